@@ -1,0 +1,161 @@
+"""Turn what a user passes into read-only arrays, or say in one line what is wrong with it."""
+
+import math
+import numbers
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sparsebeam.errors import InputError
+
+# Squares and products of amplitudes have to stay inside the range of a double.
+_LARGEST_AMPLITUDE = 1e100
+
+
+def frozen(array: NDArray[Any]) -> NDArray[Any]:
+    array.setflags(False)
+    return array
+
+
+def numeric_array(value: Any, name: str, kinds: str) -> NDArray[Any]:
+    """`value` as an array whose dtype is of one of NumPy's `kinds`; a torch tensor is welcome."""
+    if type(value) is not np.ndarray:
+        if np.ma.is_masked(value):
+            raise InputError(f"{name} has masked entries: fill them first")
+        if hasattr(value, "resolve_conj"):
+            value = value.detach().cpu().resolve_conj().numpy()
+        try:
+            value = np.asarray(value)
+        except (ValueError, TypeError) as error:
+            raise InputError(f"{name} is not a regular array: give rows of equal length") from error
+    if value.dtype.kind not in kinds:
+        wanted = "numbers" if "c" in kinds else "real numbers"
+        found = "None" if value.ndim == 0 and value.item() is None else f"{value.dtype} values"
+        raise InputError(f"{name} must hold {wanted}, but holds {found}")
+    return value
+
+
+def real_number(value: Any, name: str, low: float, high: float = math.inf) -> float:
+    """One finite number in [low, high]."""
+    if type(value) is not float:
+        array = numeric_array(value, name, "iuf")
+        if array.size != 1:
+            raise InputError(f"{name} must be one number, but has shape {array.shape}")
+        value = float(array.item())
+    if not (low <= value <= high and math.isfinite(value)):
+        raise _out_of_range(name, value, low, high)
+    return value
+
+
+def whole_number(value: Any, name: str, low: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, int | numbers.Integral) or value < low:
+        raise InputError(f"{name} must be a whole number of at least {low}, but is {value!r}")
+    return int(value)
+
+
+def one_or_each(
+    value: Any, name: str, count: int, each: str, low: float, high: float, unlimited: bool = False
+) -> NDArray[np.float64]:
+    """`count` numbers in [low, high], from one value or one per `each`.
+
+    With `unlimited`, plus infinity is accepted too, and stands for no limit.
+    """
+    values = np.empty(count)
+    if type(value) in (int, float) and low <= value <= high:
+        values.fill(value)
+        return frozen(values)
+    array = numeric_array(value, name, "iuf")
+    if array.size != 1 and (array.size != count or array.squeeze().ndim != 1):
+        found = f"{array.size} values" if array.ndim == 1 else f"shape {array.shape}"
+        raise InputError(f"{name} has {found}: give one value, or one per {each} ({count})")
+    values[:] = array.ravel()
+    valid = ((values >= low) & (values <= high)) | (unlimited & (values == math.inf))
+    if not valid.all():
+        raise _out_of_range(name, values[~valid][0], low, high)
+    return frozen(values)
+
+
+def link_mask(value: Any, name: str, users: int, bss: int) -> NDArray[np.bool_]:
+    array = numeric_array(value, name, "biuf")
+    if array.shape != (users, bss):
+        raise InputError(f"{name} has shape {array.shape}: give [user, bs] = ({users}, {bss})")
+    if array.dtype.kind != "b" and not ((array == 0) | (array == 1)).all():
+        raise InputError(f"{name} holds values other than 0 and 1: give True or False per link")
+    return frozen(np.array(array, dtype=np.bool_, order="C"))
+
+
+def channel_array(value: Any, antennas: Any) -> tuple[NDArray[np.complex128], tuple[int, ...]]:
+    """A private copy as [user, bs, antenna], zero-padded, and each BS's number of antennas."""
+    if antennas is None and isinstance(value, list | tuple):
+        value, antennas = _join_unequal_bss(value)
+    array = numeric_array(value, "channels", "iufc")
+    if array.size == 0:
+        raise InputError(
+            f"channels has an empty axis, shape {array.shape}: "
+            "give at least one user, one BS and one antenna"
+        )
+    if array.ndim != 3 and (antennas is None or array.ndim != 2):
+        raise InputError(
+            f"channels has shape {array.shape}: give [user, bs, antenna], or "
+            "[user, all antennas] with antennas=, or read other layouts with load_channels"
+        )
+    if antennas is None:
+        counts = (array.shape[2],) * array.shape[1]
+    else:
+        array, counts = _split_antennas(array, antennas)
+    channels = np.array(array, dtype=np.complex128, order="C")
+    if not np.vdot(channels, channels).real < _LARGEST_AMPLITUDE**2:
+        place = np.argwhere(~(abs(channels) < _LARGEST_AMPLITUDE / channels.size))[0]
+        cause = "is too large" if np.isfinite(channels[tuple(place)]) else "is NaN or infinite"
+        raise InputError(
+            f"channels{place.tolist()} {cause}: give linear gains, with 0 for a blocked link"
+        )
+    return frozen(channels), counts
+
+
+def _join_unequal_bss(blocks: Any) -> tuple[Any, Any]:
+    """A list of [user, antenna] arrays of unequal widths can only be one array per BS."""
+    shapes = {getattr(block, "shape", ()) for block in blocks}
+    if len(shapes) > 1 and {len(s) for s in shapes} == {2} and len({s[0] for s in shapes}) == 1:
+        arrays = [numeric_array(block, "channels", "iufc") for block in blocks]
+        return np.hstack(arrays), [array.shape[1] for array in arrays]
+    return blocks, None
+
+
+def _split_antennas(array: NDArray[Any], antennas: Any) -> tuple[NDArray[Any], tuple[int, ...]]:
+    given = numeric_array(antennas, "antennas", "iuf")
+    if given.ndim > 1 or given.size == 0 or not ((given >= 1) & (given == given.round())).all():
+        raise InputError("antennas must be a whole number of at least 1, or one per BS")
+    mismatch = InputError(
+        f"antennas={given.tolist()} does not fit channels of shape {array.shape}: "
+        "give the number of antennas of each BS"
+    )
+    if given.max() > array.shape[-1]:
+        raise mismatch
+    counts = given.astype(int).ravel()
+    if counts.size == 1:
+        counts = counts.repeat(array.shape[1] // (counts[0] if array.ndim == 2 else 1))
+    if (counts.sum() if array.ndim == 2 else counts.size) != array.shape[1]:
+        raise mismatch
+    present = np.arange(counts.max() if array.ndim == 2 else array.shape[2]) < counts[:, None]
+    if array.ndim == 2:
+        padded = np.zeros((len(array), *present.shape), dtype=np.complex128)
+        padded[:, present] = array
+        array = padded
+    elif array[:, ~present].any():
+        raise InputError(
+            f"channels is not zero beyond antennas={counts.tolist()}: "
+            "pad the BSs that have fewer antennas with zeros"
+        )
+    return array, tuple(counts.tolist())
+
+
+def _out_of_range(name: str, value: float, low: float, high: float) -> InputError:
+    if not math.isfinite(value):
+        return InputError(f"{name} is NaN or infinite ({value}): give a finite number")
+    if value < 0 <= low:
+        least = "0 or more" if low == 0 else "a positive number"
+        return InputError(f"{name} is negative ({value:g}): give {least}")
+    span = f"of at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
+    return InputError(f"{name} is {value:g}: give a number {span}")

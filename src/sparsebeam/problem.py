@@ -1,0 +1,159 @@
+"""The network, its SINR targets and its limits, in the user's units."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from sparsebeam import _checks
+from sparsebeam.errors import InputError
+
+_DBM_RANGE = (-1000.0, 1000.0)
+_SINR_DB_RANGE = (-100.0, 100.0)
+_LOAD_RANGE = (1e-30, 1e30)
+
+
+@dataclass(frozen=True, init=False, repr=False, eq=False)
+class Problem:
+    """Minimise `num_links + power_weight * power_mw` so that every user meets its SINR target.
+
+    User k receives `sum(channels[k] * beamformers[m])` from stream m, with no conjugate.
+    A problem is immutable and keeps its own copy of every array.
+
+    Args:
+        channels: complex `[user, bs, antenna]`, in physical gain.
+        sinr_db: the target, one value or one per user.
+        noise_dbm: the noise power, one value or one per user.
+        power_weight: links per mW, the paper's epsilon. 0 means fewest links, then least power.
+        conjugate: user k receives `sum(conj(channels[k]) * beamformers[m])`, as in the paper.
+        antennas: each BS's number of antennas, where they differ. `channels` is then
+            zero-padded, or flat as `[user, all antennas]`.
+        max_power_dbm: the limit on total power.
+        bs_max_power_dbm: the limit on each BS's power, one value or one per BS.
+        link_load: what one link of a user costs in the objective and loads a BS's backhaul,
+            one value or one per user.
+        bs_max_load: each BS's backhaul capacity in the unit of `link_load`, one or one per BS.
+        allowed_links: bool `[user, bs]`, False where a BS may not carry a user's data.
+        csi_error_var: variance per antenna of the error in `channels`, broadcast to
+            `[user, bs]`. The targets then hold for the effective SINR.
+    """
+
+    channels: NDArray[np.complex128]
+    sinr_db: NDArray[np.float64]
+    noise_dbm: NDArray[np.float64]
+    power_weight: float
+    conjugate: bool
+    antennas: tuple[int, ...]
+    max_power_dbm: float | None = None
+    bs_max_power_dbm: NDArray[np.float64] | None = None
+    link_load: NDArray[np.float64] | None = None
+    bs_max_load: NDArray[np.float64] | None = None
+    allowed_links: NDArray[np.bool_] | None = None
+    csi_error_var: NDArray[np.float64] | None = None
+
+    def __init__(
+        self,
+        channels: ArrayLike,
+        sinr_db: ArrayLike,
+        noise_dbm: ArrayLike,
+        power_weight: float = 0.1,
+        *,
+        conjugate: bool = False,
+        antennas: int | Sequence[int] | None = None,
+        max_power_dbm: float | None = None,
+        bs_max_power_dbm: ArrayLike | None = None,
+        link_load: ArrayLike | None = None,
+        bs_max_load: ArrayLike | None = None,
+        allowed_links: ArrayLike | None = None,
+        csi_error_var: ArrayLike | None = None,
+    ) -> None:
+        state = self.__dict__
+        state["channels"], state["antennas"] = _checks.channel_array(channels, antennas)
+        users, bss, _ = self.channels.shape
+        each = _checks.one_or_each
+        state["sinr_db"] = each(sinr_db, "sinr_db", users, "user", *_SINR_DB_RANGE)
+        state["noise_dbm"] = each(noise_dbm, "noise_dbm", users, "user", *_DBM_RANGE)
+        state["power_weight"] = _checks.real_number(power_weight, "power_weight", 0.0, 1e100)
+        if conjugate is not False and not isinstance(conjugate, bool | np.bool_):
+            raise InputError(f"conjugate must be True or False, but is {conjugate!r}")
+        state["conjugate"] = bool(conjugate)
+
+        limits: dict[str, Any] = {}
+        if max_power_dbm is not None and not np.array_equal(max_power_dbm, math.inf):
+            limits["max_power_dbm"] = _checks.real_number(
+                max_power_dbm, "max_power_dbm", *_DBM_RANGE
+            )
+        if bs_max_power_dbm is not None:
+            limits["bs_max_power_dbm"] = each(
+                bs_max_power_dbm, "bs_max_power_dbm", bss, "BS", *_DBM_RANGE, unlimited=True
+            )
+        if link_load is not None:
+            loads = each(link_load, "link_load", users, "user", *_LOAD_RANGE)
+            if (loads != 1).any():
+                limits["link_load"] = loads
+        if bs_max_load is not None:
+            limits["bs_max_load"] = each(
+                bs_max_load, "bs_max_load", bss, "BS", 0.0, 1e100, unlimited=True
+            )
+        if allowed_links is not None:
+            limits["allowed_links"] = _checks.link_mask(allowed_links, "allowed_links", users, bss)
+        if csi_error_var is not None:
+            limits["csi_error_var"] = _error_variances(csi_error_var, users, bss)
+        state.update(limits)
+        state["_limits"] = tuple(limits)
+
+    @property
+    def num_users(self) -> int:
+        return self.channels.shape[0]
+
+    @property
+    def num_bs(self) -> int:
+        return self.channels.shape[1]
+
+    @property
+    def limits(self) -> tuple[str, ...]:
+        """The names of the optional limits that are set."""
+        return self.__dict__["_limits"]
+
+    def replace(self, **changes: Any) -> "Problem":
+        """A copy with some keywords changed; None lifts a limit."""
+        keywords = self._keywords()
+        if "channels" in changes and np.shape(changes["channels"])[1:] != self.channels.shape[1:]:
+            keywords["antennas"] = None
+        return Problem(**(keywords | changes))
+
+    def _keywords(self) -> dict[str, Any]:
+        keywords = {field.name: getattr(self, field.name) for field in fields(self)}
+        if min(self.antennas) == self.channels.shape[2]:
+            keywords["antennas"] = None
+        return keywords
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _from_keywords, (self._keywords(),)
+
+    def __repr__(self) -> str:
+        limits = f", limits={self.limits}" if self.limits else ""
+        return (
+            f"Problem({self.num_users} users, {self.num_bs} BSs, {sum(self.antennas)} antennas "
+            f"in all, power_weight={self.power_weight:g}{limits})"
+        )
+
+
+def _from_keywords(keywords: dict[str, Any]) -> Problem:
+    return Problem(**keywords)
+
+
+def _error_variances(value: ArrayLike, users: int, bss: int) -> NDArray[np.float64]:
+    array = _checks.numeric_array(value, "csi_error_var", "iuf")
+    try:
+        variances = np.array(np.broadcast_to(array, (users, bss)), dtype=float, order="C")
+    except ValueError as error:
+        raise InputError(
+            f"csi_error_var has shape {array.shape}: give one value or [user, bs] = "
+            f"({users}, {bss}); one value per user has shape ({users}, 1)"
+        ) from error
+    _checks.one_or_each(variances.ravel(), "csi_error_var", variances.size, "link", 0.0, 1e200)
+    return _checks.frozen(variances)
