@@ -1,8 +1,53 @@
-"""Which base stations serve which user, and with what beamformers, at the least cost."""
+"""Which base stations serve which user, and with what beamformers, at the least cost.
+
+Only the names in an `__all__` are public.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
 
 from sparsebeam._version import __version__
-from sparsebeam.errors import InputError
-from sparsebeam.problem import Problem
-from sparsebeam.solution import Solution
 
-__all__ = ["InputError", "Problem", "Solution", "__version__"]
+if TYPE_CHECKING:
+    from sparsebeam.errors import InputError
+    from sparsebeam.methods.table import solve
+    from sparsebeam.problem import Problem
+    from sparsebeam.solution import Solution
+
+__all__ = [
+    "InputError",
+    "Problem",
+    "Solution",
+    "__version__",
+    "solve",
+]
+
+# Imported on first use, so that `sparsebeam --help` loads no Numba.
+_HOMES = {
+    "InputError": "errors",
+    "Problem": "problem",
+    "Solution": "solution",
+    "solve": "methods.table",
+    "min_power": "methods.least_power",
+    "pareto_front": "methods.front",
+    "max_sinr_margin": "methods.margin",
+    "admit": "methods.admission",
+    "load_channels": "io",
+    "load_solution": "io",
+    "save_solution": "io",
+    "simulate": "studies",
+}
+_SUBPACKAGES = ("conic", "plots", "scenarios", "studies")
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBPACKAGES:
+        return importlib.import_module(f"{__name__}.{name}")
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    globals()[name] = getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_SUBPACKAGES]

@@ -1,0 +1,116 @@
+"""The table of methods, and `solve`, which checks a request and hands it to one of them."""
+
+import difflib
+import importlib
+import inspect
+import math
+import time
+from collections.abc import Callable, Iterable
+from functools import cache
+from threading import Event
+from typing import Any
+
+from sparsebeam import _checks
+from sparsebeam.errors import InputError
+from sparsebeam.methods.settings import Settings
+from sparsebeam.problem import Problem
+from sparsebeam.solution import Solution
+
+_POWER_LIMITS = ("max_power_dbm", "bs_max_power_dbm")
+_ALL_LIMITS = (*_POWER_LIMITS, "link_load", "bs_max_load", "allowed_links", "csi_error_var")
+
+# Each method with the limits that it honours. It is `run(problem, settings, *, options...)`
+# in the module of the same name, which is imported on first use.
+METHODS: dict[str, tuple[str, ...]] = {
+    "auto": _ALL_LIMITS,
+    "exact": _ALL_LIMITS,
+    "search": _ALL_LIMITS,
+    "smoothed-l0": (),
+    "full-search": _ALL_LIMITS,
+    "full-cooperation": (),
+    "greedy-links": (),
+    "opportunistic": (),
+    "dynamic-clustering": (),
+    "link-removal": (),
+    "reweighted-l1": (),
+}
+
+
+def solve(
+    problem: Problem,
+    method: str = "auto",
+    time_limit: float | None = None,
+    seed: int = 0,
+    *,
+    node_limit: int | None = None,
+    threads: int = 1,
+    stop: Event | None = None,
+    **options: Any,
+) -> Solution:
+    """Choose the links and the beamformers.
+
+    Args:
+        method: "auto", "exact", "search", "smoothed-l0", "full-search", "full-cooperation",
+            or one of the paper's baselines.
+        time_limit: seconds after which the best design so far is returned.
+        seed: of the random choices in "search" and "smoothed-l0".
+        node_limit: the most nodes of branch and bound, in "exact" and "auto".
+        threads: for "exact", "search" and "auto". The result is the same for any count.
+        stop: once this event is set, the best design so far is returned.
+        options: the method's own keywords, such as `eta` of "smoothed-l0".
+    """
+    check_problem(problem)
+    check_request(method, problem.limits, options)
+    settings = checked_settings(time_limit, seed, node_limit, threads, stop)
+    return _runner(method)(problem, settings, **options)
+
+
+def check_problem(problem: Any) -> None:
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"expected a Problem, got {type(problem).__name__}: "
+            "pass sparsebeam.Problem(channels, sinr_db=..., noise_dbm=...)"
+        )
+
+
+def check_request(method: Any, limits: Iterable[str] = (), options: Iterable[str] = ()) -> None:
+    """Refuse an unknown method, or a limit or an option that it does not take."""
+    if not isinstance(method, str) or method not in METHODS:
+        raise InputError(f"unknown method {method!r}: {_suggestion(str(method), METHODS)}")
+    for limit in limits:
+        if limit not in METHODS[method]:
+            raise InputError(
+                f"method {method} cannot honour {limit}: use auto, exact or search, or drop it"
+            )
+    for option in options:
+        if option not in (known := option_names(method)):
+            remedy = _suggestion(option, known) if known else "it takes none of its own"
+            raise InputError(f"method {method} has no option {option!r}: {remedy}")
+
+
+def checked_settings(
+    time_limit: Any, seed: Any, node_limit: Any, threads: Any, stop: Event | None
+) -> Settings:
+    deadline_s = math.inf
+    if time_limit is not None and time_limit != math.inf:
+        deadline_s = time.monotonic() + _checks.real_number(time_limit, "time_limit", 0.0)
+    if node_limit is not None:
+        node_limit = _checks.whole_number(node_limit, "node_limit", 0)
+    seed = _checks.whole_number(seed, "seed", 0)
+    return Settings(seed, _checks.whole_number(threads, "threads", 1), node_limit, deadline_s, stop)
+
+
+def option_names(method: str) -> tuple[str, ...]:
+    parameters = inspect.signature(_runner(method)).parameters.values()
+    return tuple(each.name for each in parameters if each.kind is each.KEYWORD_ONLY)
+
+
+@cache
+def _runner(method: str) -> Callable[..., Solution]:
+    return importlib.import_module(f"sparsebeam.methods.{method.replace('-', '_')}").run
+
+
+def _suggestion(word: str, choices: Iterable[str]) -> str:
+    nearest = difflib.get_close_matches(word, list(choices), n=1)
+    listing = f"choose from {', '.join(choices)}"
+    return f"did you mean {nearest[0]}? Or {listing}" if nearest else listing
