@@ -1,0 +1,6 @@
+"""Channel files in, solution files out."""
+
+from sparsebeam.io.reading import load_channels
+from sparsebeam.io.solutions import load_solution, save_solution
+
+__all__ = ["load_channels", "load_solution", "save_solution"]

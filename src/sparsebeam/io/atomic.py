@@ -1,0 +1,62 @@
+"""Write a file whole or not at all."""
+
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from sparsebeam.errors import InputError
+
+
+@contextmanager
+def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield a hidden path with the same suffix, which replaces `path` once the block succeeds.
+
+    A failure to write is an `InputError`, and leaves what was at `path` untouched.
+    """
+    with _explained(path):
+        target = _replaceable(path)
+        temporary = _create_beside(target, Path(path).suffix)
+        try:
+            yield temporary
+            with temporary.open("rb+") as file:
+                os.fsync(file.fileno())
+            with suppress(OSError):  # There may be no old file, or no modes on this file system.
+                shutil.copymode(target, temporary)
+            temporary.replace(target)
+        finally:
+            temporary.unlink(missing_ok=True)
+
+
+def check_writable(path: str | os.PathLike[str]) -> None:
+    """Raise now the `InputError` that `atomic_path` would raise later."""
+    with _explained(path):
+        _create_beside(_replaceable(path), "").unlink()
+
+
+def _replaceable(path: str | os.PathLike[str]) -> Path:
+    # Resolved, so that a symbolic link keeps pointing at the new content.
+    target = Path(os.path.realpath(Path(path).expanduser()))
+    if not target.parent.is_dir():
+        raise InputError(f"cannot write {path}: the folder {target.parent} does not exist")
+    if target.exists() and not target.is_file():
+        kind = "a folder" if target.is_dir() else "not an ordinary file"
+        raise InputError(f"cannot write {path}: it is {kind}; give the name of a file")
+    if target.exists() and not os.access(target, os.W_OK):
+        raise InputError(f"cannot write {path}: it is read-only; give another name")
+    return target
+
+
+def _create_beside(target: Path, suffix: str) -> Path:
+    temporary = target.with_name(f".{target.stem[:40]}.{os.urandom(6).hex()}.partial{suffix}")
+    temporary.touch(exist_ok=False)
+    return temporary
+
+
+@contextmanager
+def _explained(path: str | os.PathLike[str]) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror or error}") from error

@@ -1,0 +1,71 @@
+"""Text files as editors and spreadsheets save them."""
+
+import codecs
+import re
+
+from sparsebeam.errors import InputError
+from sparsebeam.io.files import PathLike, readable_file
+
+MAX_TEXT_BYTES = 256 * 2**20
+
+# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CONTROL = re.compile("[\x00-\x08\x0e-\x1f]")
+
+
+def read_text(path: PathLike, *, only_numbers_matter: bool = False) -> str:
+    """The text of a UTF-8, UTF-16 or UTF-32 file, with no byte-order mark and with LF line ends.
+
+    A legacy code page cannot be told from its bytes, so it is refused. With
+    `only_numbers_matter` it is accepted, and what is not ASCII in it becomes U+FFFD.
+    """
+    file = readable_file(path)
+    if (size := file.stat().st_size) > MAX_TEXT_BYTES:
+        raise InputError(
+            f"{path} has {size / 2**20:,.0f} MiB, and the limit for text is "
+            f"{MAX_TEXT_BYTES // 2**20} MiB: save it in a binary format such as .npy or .mat"
+        )
+    data = file.read_bytes()
+    encoding = encoding_of(data)
+    try:
+        lenient = only_numbers_matter and encoding == "utf-8"
+        text = data.decode(encoding, "replace" if lenient else "strict")
+    except UnicodeDecodeError as error:
+        if encoding != "utf-8":
+            raise InputError(
+                f"{path} is truncated or damaged {encoding.upper()} text: save it again as UTF-8"
+            ) from error
+        if b"\0" in data:
+            raise InputError(f"{path} is not a text file: check the name") from error
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"{path}, line {line}: byte 0x{data[error.start]:02X} is from a legacy code page; "
+            "save the file as UTF-8"
+        ) from error
+    del data
+    text = text.lstrip("\ufeff").rstrip("\x1a")  # DOS tools end a file with Ctrl-Z.
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if control := _CONTROL.search(text):
+        line = text.count("\n", 0, control.start()) + 1
+        raise InputError(
+            f"{path} is not a text file, or is damaged: line {line} holds the control "
+            f"character 0x{ord(control[0]):02X}; save it again"
+        )
+    return text
+
+
+def encoding_of(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows by the zero half of every ASCII character.
+    head = data[:512]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) <= len(head) / 50:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return "utf-8"
