@@ -1,0 +1,76 @@
+"""What the conic programs share: their scaled data, the call to Clarabel, and the result."""
+
+import math
+import warnings
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import cvxpy as cp
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from sparsebeam import _checks
+from sparsebeam.problem import Problem
+from sparsebeam.units import from_db
+
+Outcome = Literal["optimal", "infeasible", "unknown"]
+
+
+@dataclass(frozen=True, eq=False)
+class ConicResult:
+    """Clarabel's answer, good to its tolerances. Unlike a `Solution`, it is not checked.
+
+    Attributes:
+        status: "optimal", "infeasible", or "unknown" where Clarabel reached neither.
+        beamformers: complex `[user, bs, antenna]` in sqrt(mW); None unless "optimal".
+        solver_time_s: Clarabel's own time, without CVXPY's.
+        eigenvalue_ratio: of a semidefinite program, the largest ratio over the users of the
+            second eigenvalue to the first. Near 0 the relaxation is tight.
+    """
+
+    status: Outcome
+    beamformers: NDArray[np.complex128] | None = None
+    solver_time_s: float = 0.0
+    eigenvalue_ratio: float | None = None
+
+    @property
+    def power_mw(self) -> float:
+        if self.beamformers is None:
+            return math.inf
+        return float(np.vdot(self.beamformers, self.beamformers).real)
+
+
+class ScaledNetwork:
+    """A problem with noise 1, where user k receives `gains[k] @ w` from a flat beamformer w."""
+
+    def __init__(self, problem: Problem, links: ArrayLike | None = None) -> None:
+        self.shape = users, bss, antennas = problem.channels.shape
+        channels = problem.channels.conj() if problem.conjugate else problem.channels
+        self.noise_mw = from_db(problem.noise_dbm)
+        self.gains = channels.reshape(users, -1) / np.sqrt(self.noise_mw)[:, None]
+        self.targets = from_db(problem.sinr_db)
+
+        self.links = np.ones((users, bss), dtype=bool)
+        if links is not None:
+            self.links &= _checks.link_mask(links, "links", users, bss)
+        if problem.allowed_links is not None:
+            self.links &= problem.allowed_links
+        # Bool [user, bs * antenna]: the entries that may be non-zero.
+        self.free = self.links.repeat(antennas, axis=1) & self.gains.any(axis=0)
+
+        reach = np.linalg.norm(self.gains * self.free, axis=1)
+        self.reaches_everyone = bool(reach.all())
+        # What each beamformer's norm would be without interference: the unit of its variables.
+        self.amplitudes = np.sqrt(self.targets) / np.where(reach > 0, reach, 1.0)
+
+
+def run_clarabel(objective: Any, constraints: list[Any], **settings: Any) -> tuple[str, float]:
+    """Minimise on one thread; returns CVXPY's status and Clarabel's time."""
+    program = cp.Problem(cp.Minimize(objective), constraints)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message=r"\s*Solution may be inaccurate")
+        try:
+            program.solve(solver=cp.CLARABEL, max_threads=1, **settings)
+        except cp.SolverError:
+            return cp.SOLVER_ERROR, 0.0
+    return program.status, program.solver_stats.solve_time or 0.0
