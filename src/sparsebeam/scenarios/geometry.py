@@ -1,0 +1,44 @@
+"""Where BSs and users stand: in a square, or on hexagonal cells. Both are centred on the origin."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sparsebeam.scenarios.randomness import uniform
+
+
+def in_square(name: str, count: int, area_m2: float) -> NDArray[np.float64]:
+    return (uniform(name, range(count), range(2)) - 0.5) * math.sqrt(area_m2)
+
+
+def cell_centres(cells: int, area_m2: float) -> NDArray[np.float64]:
+    """The centres of hexagons that together cover the area, from the middle outwards."""
+    return _as_xy(_lattice(cells) * _spacing_m(cells, area_m2))
+
+
+def in_cells(name: str, count: int, cells: int, area_m2: float) -> NDArray[np.float64]:
+    """Uniform over the hexagons of `cell_centres`, each of which is three rhombuses."""
+    cell, rhombus, along, across = uniform(name, range(count), range(4)).T
+    third_turn = np.exp(2j * np.pi / 3)
+    corner = 1j / math.sqrt(3) * third_turn ** (3 * rhombus).astype(int)
+    points = _lattice(cells)[(cells * cell).astype(int)] + corner * (along + across * third_turn)
+    return _as_xy(points * _spacing_m(cells, area_m2))
+
+
+def _spacing_m(cells: int, area_m2: float) -> float:
+    return math.sqrt(2 * area_m2 / (math.sqrt(3) * cells))
+
+
+@lru_cache(maxsize=64)
+def _lattice(cells: int) -> NDArray[np.complex128]:
+    reach = math.isqrt(cells) + 1
+    first, second = np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1)
+    points = first + second * np.exp(1j * np.pi / 3)
+    squared_radius = first**2 + first * second + second**2
+    return points[np.lexsort((np.angle(points).round(9) % (2 * np.pi), squared_radius))[:cells]]
+
+
+def _as_xy(points: NDArray[np.complex128]) -> NDArray[np.float64]:
+    return np.column_stack([points.real, points.imag])

@@ -1,0 +1,55 @@
+"""Random numbers that are a function of their index, not of what was drawn before them.
+
+Entry (i, j, ...) of a field is the same whatever the field's shape. So a draw does not depend on
+how a study is split into tasks, a denser network contains the sparser one, and no NumPy release
+changes a study. NumPy's generators promise none of these. Along each axis a field is a
+SplitMix64 stream (Steele, Lea and Flood, 2014) with that axis's own increment.
+"""
+
+import hashlib
+import math
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+# The fractional bits of the golden ratio and of the roots of 3, 13, 7 and 11.
+_INCREMENTS = np.array(
+    [
+        0x9E3779B97F4A7C15,
+        0xBB67AE8584CAA73B,
+        0x9B05688C2B3E6C1F,
+        0xA54FF53A5F1D36F1,
+        0x510E527FADE682D1,
+    ],
+    dtype=np.uint64,
+)
+
+
+def uniform(name: str, *axes: range) -> NDArray[np.float64]:
+    """The entries at `axes` of the field called `name`, uniform on (0, 1)."""
+    state = np.frombuffer(hashlib.blake2b(name.encode(), digest_size=8).digest(), "<u8")[0]
+    for axis, increment in zip(axes, _INCREMENTS, strict=False):
+        state = state[..., None] + np.arange(axis.start, axis.stop, dtype=np.uint64) * increment
+    state = (state ^ (state >> 30)) * 0xBF58476D1CE4E5B9
+    state = (state ^ (state >> 27)) * 0x94D049BB133111EB
+    return (((state ^ (state >> 31)) >> 12) + 0.5) * 2.0**-52
+
+
+def complex_normal(name: str, *axes: range) -> NDArray[np.complex128]:
+    """Like `uniform`, but circular Gaussian of variance 1."""
+    power = -np.log(uniform(f"{name} power", *axes))
+    return np.sqrt(power) * np.exp(2j * np.pi * uniform(f"{name} phase", *axes))
+
+
+def poisson(name: str, mean: float) -> int:
+    """A Poisson count, by inversion, so that it never falls as the mean rises."""
+    return int(_poisson_cdf(mean).searchsorted(uniform(name, range(1))[0])) if mean else 0
+
+
+@lru_cache(maxsize=64)
+def _poisson_cdf(mean: float) -> NDArray[np.float64]:
+    counts = np.arange(int(mean + 12 * math.sqrt(mean) + 40))
+    log_factorials = np.log(counts.clip(1)).cumsum()
+    cdf = np.exp(counts * math.log(mean) - mean - log_factorials).cumsum()
+    return cdf / cdf[-1]
