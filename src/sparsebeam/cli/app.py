@@ -1,0 +1,56 @@
+"""The list of commands, and the one place where bad input becomes one line and exit status 2."""
+
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from sparsebeam._version import __version__
+from sparsebeam.cli import terminal
+from sparsebeam.errors import InputError, MissingExtraError
+
+app = typer.Typer(
+    add_completion=False,
+    rich_markup_mode="rich",
+    context_settings={"help_option_names": ["--help", "-h"]},
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        terminal.show(f"sparsebeam {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _sparsebeam(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Choose which base stations (BSs) serve which user, and their beamformers.
+
+    Example:
+      sparsebeam solve H.mat --sinr-db 10 --noise-dbm -94 --out design.mat
+
+    Every command has its own help, such as: sparsebeam solve --help
+    """
+
+
+def run(arguments: Sequence[str] | None) -> int:
+    terminal.tolerate_any_character()
+    words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    try:
+        return typer.main.get_command(app).main(words, "sparsebeam", standalone_mode=False) or 0
+    except typer.TyperException as error:
+        context = getattr(error, "ctx", None)
+        command = context.command_path if context else "sparsebeam"
+        cause = f"{error.format_message().rstrip('.')} (see {command} --help)"
+    except (InputError, MissingExtraError, OSError) as error:
+        cause = str(error)
+    except MemoryError:
+        cause = "out of memory: try a smaller network, or close other programs"
+    terminal.tell(f"error: {cause}")
+    return 2
