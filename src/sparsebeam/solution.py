@@ -10,6 +10,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from sparsebeam import _display
 from sparsebeam._checks import frozen
 from sparsebeam.units import to_db
 
@@ -104,6 +105,15 @@ class Solution:
         if self.beamformers is None:
             return math.inf
         return max(0.0, 1.0 - self.lower_bound / self.objective) if self.objective else 0.0
+
+    def __repr__(self) -> str:
+        return _display.summary_line(self)
+
+    def __str__(self) -> str:
+        return _display.as_text(self)
+
+    def _repr_html_(self) -> str:
+        return _display.as_html(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
         values = [getattr(self, field.name) for field in fields(self)]

@@ -1,0 +1,135 @@
+"""A solution in words: one line, plain text, and HTML for notebooks."""
+
+import html
+import itertools
+import textwrap
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sparsebeam.units import to_db
+
+if TYPE_CHECKING:
+    from sparsebeam.solution import Solution
+
+USER_HEADINGS = ("User", "Power (dBm)", "SINR (dB)", "Served by BSs")
+_MOST_USERS_SHOWN = 32
+_STATUS_WORDS = {
+    "optimal": "optimal (proved)",
+    "feasible": "feasible (not proved optimal)",
+    "infeasible": "infeasible (proved)",
+    "unknown": "unknown (nothing found, nothing proved)",
+}
+
+
+def summary_line(solution: "Solution") -> str:
+    parts = [solution.status, f"method={solution.method}"]
+    if solution.beamformers is not None:
+        parts += [
+            counted(solution.num_links, "link"),
+            f"{solution.power_mw:.4g} mW",
+            f"objective={solution.objective:.6g}",
+        ]
+        if solution.status == "feasible" and solution.lower_bound > 0:
+            parts.append(f"gap={percent(solution.gap)}")
+        if solution.rejected_users:
+            parts.append(f"{counted(len(solution.rejected_users), 'user')} left out")
+    elif solution.reason:
+        parts.append(f"reason={solution.reason!r}")
+    return f"Solution({', '.join(parts)})"
+
+
+def as_text(solution: "Solution") -> str:
+    lines = [_wrapped(f"{label:<13}", text) for label, text in key_figures(solution)]
+    if rows := _first_users(solution):
+        lines.append("")
+        for user, power, sinr, bss in [USER_HEADINGS, *rows]:
+            lines.append(_wrapped(f"{user:>4}  {power:>11}  {sinr:>9}  ", bss))
+    return "\n".join(lines)
+
+
+def as_html(solution: "Solution") -> str:
+    figures = [
+        _cells("th", [label]) + _cells("td", [text]) for label, text in key_figures(solution)
+    ]
+    tables = [figures]
+    if rows := _first_users(solution):
+        tables.append([_cells("th", USER_HEADINGS), *(_cells("td", row) for row in rows)])
+    return "\n".join(f"<table><tr>{'</tr><tr>'.join(table)}</tr></table>" for table in tables)
+
+
+def key_figures(solution: "Solution") -> list[tuple[str, str]]:
+    """Labels and values, for any status."""
+    figures = [("Status", _STATUS_WORDS[solution.status]), ("Method", solution.method)]
+    bound = f"{solution.lower_bound:.6g}"
+    if solution.beamformers is not None:
+        proved = f"{bound} (gap {percent(solution.gap)})"
+        figures += [
+            ("Links", f"{solution.num_links} (backhaul cost {solution.backhaul_cost})"),
+            ("Power", power_words(solution)),
+            ("Objective", f"{solution.objective:.6g}"),
+            ("Lower bound", proved if solution.lower_bound > 0 or not solution.gap else "none"),
+        ]
+    elif solution.status == "unknown" and solution.lower_bound > 0:
+        figures.append(("Lower bound", bound))
+    if left_out := solution.rejected_users:
+        figures.append(("Left out", f"user{'s' * (len(left_out) > 1)} {index_ranges(left_out)}"))
+    if solution.reason:
+        figures.append(("Reason", solution.reason))
+    return figures
+
+
+def user_rows(solution: "Solution") -> list[tuple[str, ...]]:
+    """One row per user under `USER_HEADINGS`; none without a design."""
+    if solution.beamformers is None or solution.links is None or solution.sinr_db is None:
+        return []
+    powers_dbm = to_db((abs(solution.beamformers) ** 2).sum(axis=(1, 2)))
+    rows: list[tuple[str, ...]] = []
+    for user, links in enumerate(solution.links):
+        if links.any():
+            levels = f"{powers_dbm[user]:z.1f}", f"{solution.sinr_db[user]:z.2f}"
+            rows.append((str(user), *levels, index_ranges(np.flatnonzero(links))))
+        else:
+            rows.append((str(user), "-", "-", "none"))
+    return rows
+
+
+def power_words(solution: "Solution") -> str:
+    return f"{solution.power_mw:.5g} mW ({solution.power_dbm:z.2f} dBm)"
+
+
+def index_ranges(indices: Iterable[int]) -> str:
+    """Rising indices as "0, 2, 3, 5-9"."""
+    parts = []
+    for _, pairs in itertools.groupby(enumerate(indices), lambda pair: pair[1] - pair[0]):
+        run = [str(index) for _, index in pairs]
+        parts += [f"{run[0]}-{run[-1]}"] if len(run) > 2 else run
+    return ", ".join(parts)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def percent(share: float) -> str:
+    """A gap that is not closed never shows as 0%."""
+    if 0 < share < 1e-4:
+        return "under 0.01%"
+    return f"{share:.2%}" if share else "0%"
+
+
+def _first_users(solution: "Solution") -> list[tuple[str, ...]]:
+    rows = user_rows(solution)
+    if len(rows) > _MOST_USERS_SHOWN + 1:
+        rest = f"{len(rows) - _MOST_USERS_SHOWN} more users: see .links"
+        rows[_MOST_USERS_SHOWN:] = [("...", "", "", rest)]
+    return rows
+
+
+def _wrapped(start: str, text: str) -> str:
+    return textwrap.fill(text, 80, initial_indent=start, subsequent_indent=" " * len(start))
+
+
+def _cells(tag: str, texts: Iterable[str]) -> str:
+    return "".join(f'<{tag} style="text-align:left">{html.escape(text)}</{tag}>' for text in texts)
