@@ -10,6 +10,7 @@ from sparsebeam._version import __version__
 
 if TYPE_CHECKING:
     from sparsebeam.errors import InputError
+    from sparsebeam.methods.least_power import min_power
     from sparsebeam.methods.table import solve
     from sparsebeam.problem import Problem
     from sparsebeam.solution import Solution
@@ -19,6 +20,7 @@ __all__ = [
     "Problem",
     "Solution",
     "__version__",
+    "min_power",
     "solve",
 ]
 

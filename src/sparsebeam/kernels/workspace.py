@@ -1,0 +1,254 @@
+"""Named arrays in one aligned allocation, which kernels pass around as a single pointer.
+
+A subclass of `Workspace` declares its sizes and arrays. Python sees them as NumPy arrays; a kernel
+opens `work.memory` and sees them under the same names. Rows are padded to whole blocks of lanes,
+and a complex row holds its real parts and then its imaginary parts. Set NUMBA_BOUNDSCHECK=1 to
+have every index checked.
+"""
+
+import operator
+from functools import lru_cache
+from typing import Any, ClassVar
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.core.typing import signature, templates
+from numba.extending import (
+    intrinsic,
+    lower_builtin,
+    lower_getattr_generic,
+    lower_setattr_generic,
+    models,
+    register_model,
+)
+
+from sparsebeam.kernels.lanes import (
+    BLOCK,
+    VECTOR,
+    WIDTH,
+    LanesType,
+    joined,
+    parts_of,
+)
+
+_WORD = ir.IntType(64)
+_ELEMENTS = {float: types.float64, complex: types.complex128, int: types.int64}
+_HEADER_WORDS = 3  # of each field: where it starts, its rows, and its padded columns
+
+
+def padded(count: int) -> int:
+    return -(-count // WIDTH) * WIDTH
+
+
+class _Field:
+    def __init__(self, element: type, shape: tuple[str | int, ...], fixed: bool = False) -> None:
+        self.element, self.shape, self.fixed = element, shape, fixed
+        self.slot, self.name = 0, ""
+
+    def __get__(self, work: Any, owner: type) -> Any:
+        start, rows, columns = work.places[self.name]
+        words = work.memory if self.element is int else work.memory.view(float)
+        if not self.shape:
+            return words.item(start)
+        if self.element is complex:
+            raise TypeError("complex arrays are laid out for kernels only")
+        shape = [work.sizes.get(size, size) for size in self.shape]
+        table = words[start : start + rows * columns]
+        view = table.reshape(rows, columns)[:, : shape[1]] if len(shape) == 2 else table[: shape[0]]
+        work.__dict__[self.name] = view
+        return view
+
+
+class _Scalar(_Field):
+    def __set__(self, work: Any, value: Any) -> None:
+        words = work.memory if self.element is int else work.memory.view(float)
+        words[work.places[self.name][0]] = value
+
+
+def size() -> Any:
+    """A whole number that is given to the constructor and never changes."""
+    return _Scalar(int, (), fixed=True)
+
+
+def scalar(element: type) -> Any:
+    return _Scalar(element, ())
+
+
+def array(element: type, *shape: str | int) -> Any:
+    """A vector or a matrix; its shape names sizes."""
+    return _Field(element, shape)
+
+
+class Workspace:
+    fields: ClassVar[dict[str, _Field]]
+
+    def __init_subclass__(cls) -> None:
+        cls.fields = {name: f for name, f in vars(cls).items() if isinstance(f, _Field)}
+        for position, (name, field) in enumerate(cls.fields.items()):
+            field.slot, field.name = position * _HEADER_WORDS, name
+        _DECLARED[cls.__name__] = cls.fields
+
+    def __init__(self, **sizes: int) -> None:
+        header, self.places, words = _layout(type(self).__name__, tuple(sizes.items()))
+        self.sizes = sizes
+        unaligned = np.zeros(words + WIDTH, dtype=np.int64)
+        skip = -(unaligned.__array_interface__["data"][0] // 8) % WIDTH
+        self.memory = unaligned[skip : skip + words]
+        self.memory[: len(header)] = header
+
+
+_DECLARED: dict[str, dict[str, _Field]] = {}
+
+
+@lru_cache(maxsize=1024)
+def _layout(name: str, given: tuple[tuple[str, int], ...]) -> tuple[Any, dict[str, Any], int]:
+    fields, sizes = _DECLARED[name], dict[Any, int](given)
+    header = np.zeros(padded(len(fields) * _HEADER_WORDS), dtype=np.int64)
+    places, end = {}, len(header)
+    for field in fields.values():
+        if not field.shape:
+            header[field.slot] = sizes[field.name] if field.fixed else 0
+            places[field.name] = (field.slot, 1, 1)
+            continue
+        *_, rows, columns = 1, *(sizes.get(each, each) for each in field.shape)
+        places[field.name] = (end, rows, padded(columns))
+        header[field.slot : field.slot + _HEADER_WORDS] = places[field.name]
+        end += rows * padded(columns) * (2 if field.element is complex else 1)
+    return header, places, end
+
+
+def opener(workspace: type[Workspace]) -> Any:
+    """The kernel function that turns `work.memory` back into the workspace."""
+
+    def emit(context: Any, builder: Any, typed: Any, values: Any) -> Any:
+        return context.make_array(typed.args[0])(context, builder, values[0]).data
+
+    def open_memory(typing_context: Any, memory: Any) -> Any:
+        return _WorkspaceType(workspace.__name__)(memory), emit
+
+    return intrinsic(open_memory)
+
+
+class _WorkspaceType(types.Type):
+    def field(self, name: str) -> _Field:
+        return _DECLARED[self.name][name]
+
+
+class _ViewType(types.Type):
+    def __init__(self, element: Any, ndim: int) -> None:
+        self.element, self.ndim = element, ndim
+        super().__init__(f"View({element}, {ndim})")
+
+
+@register_model(_WorkspaceType)
+class _WorkspaceModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _WORD.as_pointer())
+
+
+@register_model(_ViewType)
+class _ViewModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, ir.LiteralStructType([_WORD.as_pointer(), _WORD, _WORD]))
+
+
+@templates.infer_getattr
+class _FieldTyping(templates.AttributeTemplate):
+    key = _WorkspaceType
+
+    def generic_resolve(self, work: _WorkspaceType, name: str) -> Any:
+        field = work.field(name)
+        element = _ELEMENTS[field.element]
+        return _ViewType(element, len(field.shape)) if field.shape else element
+
+
+def _pointer(builder: Any, base: Any, offset: Any, kind: Any) -> Any:
+    return builder.bitcast(builder.gep(base, [offset], inbounds=True), kind.as_pointer())
+
+
+@lower_getattr_generic(_WorkspaceType)
+def _get_field(context: Any, builder: Any, work: _WorkspaceType, base: Any, name: str) -> Any:
+    field = work.field(name)
+
+    def constant(slot: int) -> Any:
+        word = builder.load(_pointer(builder, base, _WORD(slot), _WORD))
+        word.set_metadata("invariant.load", builder.module.add_metadata([]))
+        return word
+
+    if field.fixed:
+        return constant(field.slot)
+    if not field.shape:
+        kind = context.get_value_type(_ELEMENTS[field.element])
+        return builder.load(_pointer(builder, base, _WORD(field.slot), kind))
+    start, rows, columns = (constant(field.slot + word) for word in range(_HEADER_WORDS))
+    return joined(builder, [_pointer(builder, base, start, _WORD), rows, columns])
+
+
+@lower_setattr_generic(_WorkspaceType)
+def _set_scalar(context: Any, builder: Any, typed: Any, values: Any, name: str) -> None:
+    field = typed.args[0].field(name)
+    value = context.cast(builder, values[1], typed.args[1], _ELEMENTS[field.element])
+    builder.store(value, _pointer(builder, values[0], _WORD(field.slot), value.type))
+
+
+def _item_type(view: Any, index: Any) -> Any:
+    indices = index.types if isinstance(index, types.BaseTuple) else (index,)
+    if not isinstance(view, _ViewType) or len(indices) != view.ndim:
+        return None
+    if indices[-1] == BLOCK:
+        return LanesType(2 if view.element == types.complex128 else 1)
+    return view.element
+
+
+@templates.infer_global(operator.getitem)
+class _GetItemTyping(templates.AbstractTemplate):
+    def generic(self, arguments: Any, keywords: Any) -> Any:
+        item = _item_type(*arguments)
+        return None if item is None else signature(item, *arguments)
+
+
+@templates.infer_global(operator.setitem)
+class _SetItemTyping(templates.AbstractTemplate):
+    def generic(self, arguments: Any, keywords: Any) -> Any:
+        item = _item_type(*arguments[:2])
+        return None if item is None else signature(types.none, *arguments[:2], item)
+
+
+def _item_pointers(context: Any, builder: Any, typed: Any, values: Any) -> list[Any]:
+    """Where the item's real part lies, and its imaginary part if it has one."""
+    view, index = typed.args[:2]
+    start, rows, columns = (builder.extract_value(values[0], member) for member in range(3))
+    indices = cgutils.unpack_tuple(builder, values[1]) if view.ndim == 2 else [values[1]]
+    *_, row, column = _WORD(0), *indices
+    whole_block = isinstance(_item_type(view, index), LanesType)
+    if numba.config.BOUNDSCHECK:
+        last = builder.add(column, _WORD(WIDTH - 1 if whole_block else 0))
+        for position, end in ((row, rows), (column, columns), (last, columns)):
+            with builder.if_then(builder.icmp_unsigned(">=", position, end), likely=False):
+                context.call_conv.return_user_exc(builder, IndexError, ("workspace index",))
+    parts = 2 if view.element == types.complex128 else 1
+    first = builder.add(builder.mul(row, builder.mul(columns, _WORD(parts))), column)
+    kind = VECTOR if whole_block else _WORD if view.element == types.int64 else VECTOR.element
+    offsets = [first, builder.add(first, columns)][:parts]
+    return [_pointer(builder, start, offset, kind) for offset in offsets]
+
+
+@lower_builtin(operator.getitem, _ViewType, types.Any)
+def _get_item(context: Any, builder: Any, typed: Any, values: Any) -> Any:
+    parts = [builder.load(at, align=8) for at in _item_pointers(context, builder, typed, values)]
+    plain = typed.return_type in (types.float64, types.int64)
+    return parts[0] if plain else joined(builder, parts)
+
+
+@lower_builtin(operator.setitem, _ViewType, types.Any, types.Any)
+def _set_item(context: Any, builder: Any, typed: Any, values: Any) -> Any:
+    item, kind = values[2], typed.args[2]
+    if isinstance(kind, LanesType):
+        parts = parts_of(context, builder, item, kind)
+    else:
+        parts = cgutils.unpack_tuple(builder, item, 2) if kind == types.complex128 else [item]
+    for part, at in zip(parts, _item_pointers(context, builder, typed, values), strict=True):
+        builder.store(part, at, align=8)
+    return context.get_dummy_value()

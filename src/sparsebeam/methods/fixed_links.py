@@ -1,0 +1,49 @@
+"""Least power on given links under every limit: the step that all methods share."""
+
+import math
+
+import numpy as np
+
+from sparsebeam.kernels import duality
+from sparsebeam.kernels.uplink import Uplink, write_beamformers
+from sparsebeam.methods import diagnosis, network
+from sparsebeam.methods.bs_power import meet_bs_limits
+from sparsebeam.methods.verdict import NUMERICAL_TROUBLE, checked_design, without_design
+from sparsebeam.problem import Problem
+from sparsebeam.solution import Solution
+
+METHOD = "min-power"
+_MARGIN = 1e-11
+
+
+def solve_links(problem: Problem, net: Uplink, explain: bool = True) -> Solution:
+    """The best design on `net.links`, which have to be usable and fit the backhaul."""
+    outcome, least_mw, found_mw = bound_power(problem, net)
+    if found_mw < math.inf:
+        return design_of(problem, net, least_mw)
+    if outcome == duality.TROUBLE:
+        if reason := diagnosis.structural_obstacle(problem, net.links != 0):
+            return without_design("infeasible", METHOD, reason)
+        return without_design("unknown", METHOD, NUMERICAL_TROUBLE)
+    reason = diagnosis.explain(problem, net, outcome, least_mw) if explain else ""
+    return without_design("infeasible", METHOD, reason)
+
+
+def bound_power(
+    problem: Problem, net: Uplink, cap_mw: float = math.inf
+) -> tuple[int, float, float]:
+    """The outcome, a lower bound on the power, and the power of the design left in `net`.
+
+    ABOVE_CAP proves that the links need more than `cap_mw`, or than the limits allow.
+    """
+    if problem.max_power_dbm is not None:
+        cap_mw = min(cap_mw, network.power_limit_mw(problem) * (1 + 1e-9))
+    if problem.bs_max_power_dbm is None:
+        return duality.run_least_power(net.memory, cap_mw, _MARGIN, False)
+    return meet_bs_limits(net, network.bs_power_limits_mw(problem), cap_mw)
+
+
+def design_of(problem: Problem, net: Uplink, least_mw: float) -> Solution:
+    beamformers = np.zeros(problem.channels.shape, dtype=np.complex128)
+    write_beamformers(net.memory, beamformers)
+    return checked_design(problem, beamformers, METHOD, least_mw)
