@@ -12,6 +12,7 @@ except ImportError as error:
     raise MissingExtraError("sparsebeam.conic", "conic") from error
 
 from sparsebeam.conic.program import ConicResult
+from sparsebeam.conic.sdp import min_power_sdp, project_sdp
 from sparsebeam.conic.socp import min_power_socp
 
-__all__ = ["ConicResult", "min_power_socp"]
+__all__ = ["ConicResult", "min_power_sdp", "min_power_socp", "project_sdp"]

@@ -3,7 +3,7 @@
 import math
 import warnings
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import cvxpy as cp
 import numpy as np
@@ -64,13 +64,12 @@ class ScaledNetwork:
         self.amplitudes = np.sqrt(self.targets) / np.where(reach > 0, reach, 1.0)
 
 
-def run_clarabel(objective: Any, constraints: list[Any], **settings: Any) -> tuple[str, float]:
-    """Minimise on one thread; returns CVXPY's status and Clarabel's time."""
-    program = cp.Problem(cp.Minimize(objective), constraints)
+def run_clarabel(program: cp.Problem) -> tuple[str, float]:
+    """Solve on one thread; returns CVXPY's status and Clarabel's time."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message=r"\s*Solution may be inaccurate")
         try:
-            program.solve(solver=cp.CLARABEL, max_threads=1, **settings)
+            program.solve(solver=cp.CLARABEL, max_threads=1)
         except cp.SolverError:
             return cp.SOLVER_ERROR, 0.0
     return program.status, program.solver_stats.solve_time or 0.0

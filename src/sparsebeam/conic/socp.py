@@ -27,7 +27,7 @@ def min_power_socp(problem: Problem, links: ArrayLike | None = None) -> ConicRes
     # The norm is the faster and the more reliable objective; its square is a second opinion.
     for measure in (cp.norm, cp.sum_squares):
         objective = measure(cp.multiply(model.scale / unit, model.x))
-        status, spent_s = run_clarabel(objective, model.constraints)
+        status, spent_s = run_clarabel(cp.Problem(cp.Minimize(objective), model.constraints))
         time_s += spent_s
         if status == cp.INFEASIBLE:
             return ConicResult("infeasible", None, time_s)

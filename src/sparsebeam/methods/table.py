@@ -25,14 +25,14 @@ METHODS: dict[str, tuple[str, ...]] = {
     "auto": _ALL_LIMITS,
     "exact": _ALL_LIMITS,
     "search": _ALL_LIMITS,
-    "smoothed-l0": (),
+    "smoothed-l0": _POWER_LIMITS,
     "full-search": _ALL_LIMITS,
-    "full-cooperation": (),
-    "greedy-links": (),
-    "opportunistic": (),
-    "dynamic-clustering": (),
-    "link-removal": (),
-    "reweighted-l1": (),
+    "full-cooperation": (*_POWER_LIMITS, "link_load", "allowed_links", "csi_error_var"),
+    "greedy-links": (*_POWER_LIMITS, "link_load", "allowed_links", "csi_error_var"),
+    "opportunistic": (*_POWER_LIMITS, "link_load", "allowed_links", "csi_error_var"),
+    "dynamic-clustering": (*_POWER_LIMITS, "link_load", "allowed_links", "csi_error_var"),
+    "link-removal": (*_POWER_LIMITS, "link_load", "allowed_links", "csi_error_var"),
+    "reweighted-l1": (*_POWER_LIMITS, "link_load", "allowed_links", "csi_error_var"),
 }
 
 

@@ -1,0 +1,74 @@
+"""Baseline 5: minimise a weighted sum of the links' amplitudes, and reweight by the result."""
+
+import numpy as np
+
+from sparsebeam.kernels.group_norm import minimise_group_norm
+from sparsebeam.kernels.uplink import Uplink
+from sparsebeam.methods import network
+from sparsebeam.methods.fixed_links import bound_power
+from sparsebeam.methods.settings import Settings
+from sparsebeam.methods.topologies import Scores, Walk, link_amplitudes
+from sparsebeam.problem import Problem
+from sparsebeam.solution import Solution
+
+_ROUNDS = 10
+# Both are shares of the amplitude of the user's strongest link.
+_OFFSET = 1e-2  # keeps a vanished link's weight finite
+_THRESHOLD = 1e-3  # a smaller amplitude counts as zero
+
+_GAP = 1e-4
+_MOST_STEPS = 400
+_STEPS_BETWEEN_CLOCKS = 20
+
+
+def run(problem: Problem, settings: Settings) -> Solution:
+    walk = Walk(problem, settings)
+    if not walk.may_go_on():
+        return walk.result("reweighted-l1", rounds=0)
+    net = full_cooperation_uplink(problem)
+    loads = network.link_loads(problem)[:, None]
+    amplitudes, links = link_amplitudes(walk.full.beamformers), walk.usable
+    rounds = 0
+    while rounds < _ROUNDS and walk.may_go_on():
+        rounds += 1
+        before = amplitudes
+        strongest = before.max(axis=1, keepdims=True)
+        weights = loads / (before + _OFFSET * strongest)
+        amplitudes = least_weighted_norm(net, weights, problem.power_weight, before, settings)
+        support = amplitudes > _THRESHOLD * amplitudes.max(axis=1, keepdims=True)
+        if (support != links).any():
+            links = support
+            walk.visit_or_restore(links, amplitudes)
+        if (abs(amplitudes - before) < _THRESHOLD * strongest).all():
+            break
+    return walk.result("reweighted-l1", rounds=rounds)
+
+
+def full_cooperation_uplink(problem: Problem) -> Uplink:
+    """The uplink, holding the design of least power on the usable links."""
+    net = network.new_uplink(problem)
+    net.links[:] = network.usable_links(problem)
+    bound_power(problem, net)
+    return net
+
+
+def least_weighted_norm(
+    net: Uplink,
+    weights: Scores,
+    power_weight: float,
+    guess: Scores,
+    settings: Settings,
+    gap: float = _GAP,
+) -> Scores:
+    """The links' amplitudes at the least `sum(weights * amplitudes) + power_weight * power`.
+
+    `net` holds a design before, and this one after. The limits on power do not enter.
+    """
+    scales, amplitudes, costs = guess.copy(), guess.copy(), np.empty_like(guess)
+    for _ in range(_MOST_STEPS // _STEPS_BETWEEN_CLOCKS):
+        finished = minimise_group_norm(
+            net.memory, weights, power_weight, gap, _STEPS_BETWEEN_CLOCKS, scales, costs, amplitudes
+        )
+        if finished or settings.out_of_time():
+            break
+    return amplitudes
