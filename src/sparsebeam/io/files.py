@@ -10,6 +10,8 @@ PathLike = str | os.PathLike[str]
 
 def readable_file(path: PathLike) -> Path:
     """`path`, once it is known to be an ordinary file that can be read and is not empty."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"give the name of a file, not a {type(path).__name__}")
     try:
         file = Path(path).expanduser()
         if file.is_dir():
@@ -24,4 +26,4 @@ def readable_file(path: PathLike) -> Path:
     except (OSError, RuntimeError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"cannot read {path}: {cause}") from error
-    return file
+    return file.absolute()

@@ -1,8 +1,8 @@
-"""Solutions as records and files."""
+"""Solution files: .mat, .npz, .json and .csv."""
 
+import csv
 import json
-import math
-from collections.abc import Mapping
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -10,53 +10,135 @@ import numpy as np
 
 from sparsebeam.errors import InputError
 from sparsebeam.io.atomic import atomic_path, check_writable
-from sparsebeam.io.files import PathLike
-from sparsebeam.io.text import read_text
-from sparsebeam.solution import Solution
-
-_NAMES = (
-    "status method reason objective lower_bound gap num_links backhaul_cost power_mw power_dbm "
-    "rejected_users links bs_power_mw sinr_db beamformers stats"
+from sparsebeam.io.files import PathLike, readable_file
+from sparsebeam.io.formats.detection import Format, detect
+from sparsebeam.io.limits import check_size
+from sparsebeam.io.solution_records import (
+    ESSENTIAL,
+    FORMAT_VERSION,
+    from_arrays,
+    from_record,
+    solution_arrays,
+    solution_record,
 )
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray) and value.dtype.kind == "c":
-        return {"re": _plain(value.real), "im": _plain(value.imag)}
-    if isinstance(value, np.ndarray | np.generic):
-        return _plain(value.tolist())
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def solution_record(solution: Solution) -> dict[str, Any]:
-    """Strict JSON values under `Solution`'s names; `beamformers` is `{"re": ..., "im": ...}`."""
-    values = {name: _plain(getattr(solution, name)) for name in _NAMES.split()}
-    return {"format": "sparsebeam-solution", "format_version": 1, **values}
-
-
-def check_output_path(path: PathLike) -> None:
-    if Path(path).suffix.lower() not in (".mat", ".npz", ".json", ".csv"):
-        raise InputError(f"cannot write {path}: end the name with .mat, .npz, .json or .csv")
-    check_writable(path)
+from sparsebeam.io.sources import examine, named_errors
+from sparsebeam.io.text import read_text
+from sparsebeam.io.tree import Array, Node, Other, Struct
+from sparsebeam.io.wording import Account, damaged, shown
+from sparsebeam.solution import Solution
 
 
 def save_solution(solution: Solution, path: PathLike) -> None:
-    check_output_path(path)
-    if Path(path).suffix.lower() != ".json":
-        raise InputError(f"cannot write {path}: end the name with .json")
+    """Write `solution` in the format that the suffix names: .mat, .npz, .json or .csv.
+
+    A file at `path` is replaced only once the new one is complete. Users and BSs count from 0.
+    """
+    if not isinstance(solution, Solution):
+        raise InputError(
+            f"save_solution takes one Solution and then a path, not a {type(solution).__name__}"
+        )
+    write = _writer(path)
     with atomic_path(path) as temporary:
-        temporary.write_text(json.dumps(solution_record(solution), allow_nan=False))
+        write(solution, temporary)
 
 
 def load_solution(path: PathLike) -> Solution:
-    record = json.loads(read_text(path))
-    beams = record["beamformers"]
-    if beams is None:
-        return Solution(record["status"], record["method"], reason=record["reason"])
-    beams = np.array(beams["re"]) + 1j * np.array(beams["im"])
-    rest = [record[name] for name in ("objective", "lower_bound", "reason", "stats")]
-    return Solution(record["status"], record["method"], beams, np.array(record["sinr_db"]), *rest)
+    """Read back a .mat, .npz or .json file that `save_solution` or `--out` wrote.
+
+    The file does not hold the problem, so the design is not checked again.
+    """
+    file = readable_file(path)
+    with named_errors(path, file):
+        format_ = detect(file)
+        if format_ is Format.JSON:
+            return from_record(_parsed_json(read_text(file)))
+        if format_ not in (Format.NPZ, Format.MAT):
+            raise InputError(f"a solution is read from .mat, .npz or .json, not {format_.value}")
+    return examine(path, _from_variables)
+
+
+def check_output_path(path: PathLike) -> None:
+    """Raise now the `InputError` that `save_solution` would raise after solving."""
+    _writer(path)
+    check_writable(path)
+
+
+def _parsed_json(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise damaged(shown(error, 100)) from error
+
+
+def _from_variables(root: Node, _: Account) -> Solution:
+    assert isinstance(root, Struct)
+    values: dict[str, Any] = {}
+    for name in set(ESSENTIAL) & set(root.fields):
+        node = root.fields[name]()
+        if isinstance(node, Array):
+            check_size([max(size, 1) for size in node.shape], name)
+            values[name] = np.empty(0) if 0 in node.shape else node.whole()
+        elif isinstance(node, Other) and node.text:
+            values[name] = node.text()
+    return from_arrays(values)
+
+
+def _write_json(solution: Solution, file: Path) -> None:
+    text = json.dumps(solution_record(solution), allow_nan=False)
+    file.write_text(text + "\n", encoding="ascii")
+
+
+def _write_npz(solution: Solution, file: Path) -> None:
+    with file.open("wb") as stream:
+        np.savez_compressed(stream, **solution_arrays(solution))
+
+
+def _write_mat(solution: Solution, file: Path) -> None:
+    import scipy.io
+
+    arrays = solution_arrays(solution)
+    # MATLAB rounds any arithmetic in which an integer type takes part.
+    for name in ("format_version", "num_links", "backhaul_cost", "rejected_users"):
+        arrays[name] = np.asarray(arrays[name], dtype=np.float64)
+    with file.open("wb") as stream:
+        scipy.io.savemat(stream, arrays, do_compression=True, oned_as="column")
+
+
+def _write_csv(solution: Solution, file: Path) -> None:
+    """A row per user, BS and antenna. Without a design there is one row, with only the totals."""
+    totals = {
+        "status": solution.status,
+        "method": _inert(solution.method),
+        "num_links": solution.num_links,
+        "power_mw": solution.power_mw,
+        "objective": float(solution.objective),
+        "lower_bound": float(solution.lower_bound),
+        "format_version": FORMAT_VERSION,
+        "reason": _inert(solution.reason),
+    }
+    columns = ("user", "bs", "antenna", "re", "im", "link", "sinr_db")
+    beams, links, sinr_db = solution.beamformers, solution.links, solution.sinr_db
+    with file.open("w", encoding="utf-8", errors="replace", newline="") as stream:
+        writer = csv.writer(stream)
+        writer.writerow([*columns, *totals])
+        if beams is None or links is None or sinr_db is None:
+            writer.writerow([""] * len(columns) + list(totals.values()))
+            return
+        for (user, bs, antenna), weight in np.ndenumerate(beams):
+            values = float(weight.real), float(weight.imag), int(links[user, bs])
+            writer.writerow([user, bs, antenna, *values, float(sinr_db[user]), *totals.values()])
+
+
+def _inert(text: str) -> str:
+    """One line that a spreadsheet does not take for a formula."""
+    line = " ".join(text.split())
+    return f"'{line}" if line.startswith(("=", "+", "-", "@")) else line
+
+
+_WRITERS = {".mat": _write_mat, ".npz": _write_npz, ".json": _write_json, ".csv": _write_csv}
+
+
+def _writer(path: PathLike) -> Callable[[Solution, Path], None]:
+    if (suffix := Path(path).suffix.lower()) not in _WRITERS:
+        raise InputError(f"cannot write {path}: end the name with .mat, .npz, .json or .csv")
+    return _WRITERS[suffix]

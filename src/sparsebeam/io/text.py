@@ -5,8 +5,7 @@ import re
 
 from sparsebeam.errors import InputError
 from sparsebeam.io.files import PathLike, readable_file
-
-MAX_TEXT_BYTES = 256 * 2**20
+from sparsebeam.io.limits import MAX_TEXT_BYTES
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _MARKS = (

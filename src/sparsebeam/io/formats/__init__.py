@@ -1,0 +1,1 @@
+"""One reader a format, each turning a file into a `tree.Node`."""

@@ -1,0 +1,119 @@
+"""Split CSV and its relatives into rows of cells, and read a cell as a number."""
+
+import csv
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+
+from sparsebeam.errors import InputError
+from sparsebeam.io.limits import MAX_AXIS
+from sparsebeam.io.wording import shown
+
+Row = tuple[int, list[str]]
+
+COMMENT_MARKS = ("#", "%", "//")
+_DELIMITERS = ("\t", ";", "|", ",", " ")
+_LINES_TO_SNIFF = 200
+_TYPOGRAPHY = {
+    "\u2212": "-",
+    "\u2013": "-",
+    "\u00a0": " ",
+    "\u202f": " ",
+    "\u200b": "",
+    "\ufeff": "",
+}
+_REAL = r"(?:(?:\d++[.,]?+\d*+|[.,]\d++)(?:e[+-]?\d++)?+|inf(?:inity)?|nan)"
+_IMAGINARY = rf" *(?:[+-]|\+ *-) *(?:{_REAL}\*?)?[ij]"
+_NUMBER = re.compile(
+    rf"(\( *)?(?:[+-]?{_REAL}(?:{_IMAGINARY}|\*?[ij])?|[+-][ij])(?(1) *\))",
+    re.IGNORECASE | re.ASCII,
+)
+_TRUTH = {"true": 1.0, "false": 0.0}
+
+
+def is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell) is not None or cell.lower() in _TRUTH
+
+
+class Numbers:
+    """Reads cells, and holds a file to one decimal mark."""
+
+    def __init__(self) -> None:
+        self.marks: dict[str, str] = {}
+        self.any_complex = False
+
+    def read(self, cell: str, line: int, column: int) -> complex:
+        if _NUMBER.fullmatch(cell) is None:
+            if cell.lower() in _TRUTH:
+                return _TRUTH[cell.lower()]
+            found = f"holds {shown(cell, 40)!r}, which is not a number" if cell else "is empty"
+            raise InputError(
+                f"line {line}, column {column + 1} {found}: write numbers as 1.5e-6 or "
+                "1e-6+2e-7i, and 0 for a blocked link"
+            )
+        for mark in ".,":
+            if mark in cell and mark not in self.marks:
+                self.marks[mark] = f"{shown(cell, 30)} in line {line}"
+                if len(self.marks) == 2:
+                    raise InputError(
+                        f"both decimal marks occur, {' and '.join(self.marks.values())}: "
+                        "use one, and no thousands separators"
+                    )
+        plain = cell.strip("( )").replace(",", ".")
+        if plain[-1] in "ijIJ":
+            self.any_complex = True
+            plain = plain[:-1].replace(" ", "").replace("*", "").replace("+-", "-") + "j"
+        return complex(plain)
+
+
+def rows_of(text: str) -> Iterator[Row]:
+    """Each line that is not blank, with its number, as cells without the empty ones at its end."""
+    for typographic, plain in _TYPOGRAPHY.items():
+        text = text.replace(typographic, plain)
+    delimiter = _delimiter(text)
+    for number, line in _lines(text):
+        if cells := _split(line, delimiter, number):
+            yield number, cells
+
+
+def _lines(text: str) -> Iterator[tuple[int, str]]:
+    number, position = 1, 0
+    for found in re.finditer(r"[^\n]+", text):
+        number += text.count("\n", position, found.start())
+        position = found.end()
+        if not found[0].isspace() and not re.fullmatch('"?sep=."?[,;\t ]*', found[0]):
+            yield number, found[0]
+
+
+def _delimiter(text: str) -> str:
+    """The one that turns the first lines into the most numbers and the least text.
+
+    A decimal comma makes "1,5;2,5" three cells by commas, but one of them is no number.
+    """
+    lines = (line for _, line in _lines(text) if not line.lstrip().startswith(COMMENT_MARKS))
+    sample = [line[:2000] for line in islice(lines, _LINES_TO_SNIFF)]
+
+    def characters_read(delimiter: str) -> int:
+        cells = (cell for line in sample for cell in _split(line, delimiter, 0))
+        return sum(sum(map(str.isdigit, cell)) for cell in cells if is_number(cell))
+
+    present = [mark for mark in _DELIMITERS if any(mark in line.strip(" ") for line in sample)]
+    # Where no line has a delimiter between numbers, any will do.
+    return max([*present, " "], key=characters_read)
+
+
+def _split(line: str, delimiter: str, number: int) -> list[str]:
+    if len(line) > MAX_AXIS and line.count(delimiter) > 4 * MAX_AXIS:
+        raise InputError(f"line {number} is too long: the limit is {MAX_AXIS:,} columns")
+    if delimiter == " ":
+        line = " ".join(line.split()).replace(" + ", "+").replace(" - ", "-")
+    cells = line.split(delimiter)
+    if '"' in line:
+        with suppress(csv.Error):  # The stray quote then shows in the message about its cell.
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    # A spreadsheet keeps a complex number as text behind an apostrophe.
+    cells = [cell.strip().strip("'") for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells

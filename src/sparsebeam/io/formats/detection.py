@@ -1,0 +1,107 @@
+"""Tell a file's format from its content, and open it."""
+
+import re
+import struct
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import Enum
+from pathlib import Path
+
+from sparsebeam.errors import InputError
+from sparsebeam.io.text import encoding_of, read_text
+from sparsebeam.io.tree import Node
+from sparsebeam.io.wording import Account, damaged
+
+
+class Format(Enum):
+    NPY = "NumPy .npy"
+    NPZ = "NumPy .npz"
+    MAT = "MAT-file"
+    HDF5 = "HDF5"
+    OCTAVE_TEXT = "Octave text"
+    JSON = "JSON"
+    TABLE = "a text table"
+
+
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_UNPACK = "it is compressed: unpack it first"
+_REFUSALS = {
+    rb"\x80[\x02-\x05]|\(dp\d+\n|cnumpy\.": (
+        "it is a pickle, which could run code and is never loaded: save the array with numpy.save"
+    ),
+    rb"Octave-1-[LB]": "it is in Octave's binary format: save it with save('-v7', ...)",
+    rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|\x28\xb5\x2f\xfd": _UNPACK,
+    rb"\xd0\xcf\x11\xe0": "it is an Excel workbook: save the sheet as CSV",
+    rb"PAR1\x15": "it is a Parquet file: save the table as CSV",
+    rb"version https://git-lfs": "it is a Git LFS pointer, not the data: run git lfs pull",
+    rb"(?i)\s*<(!doctype|html|\?xml)": "it is a web page or XML, not the data: download it again",
+}
+
+
+def detect(file: Path) -> Format:
+    with file.open("rb") as stream:
+        head = stream.read(4096)
+        if head.startswith(b"\x93NUMPY"):
+            return Format.NPY
+        if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+            return Format.NPZ
+        if head[124:128] in (b"\x00\x01IM", b"\x01\x00MI") or _is_mat4(head):
+            return Format.MAT
+        # The signature follows a user block of 0, 512, 1024, ... bytes; MATLAB's has 512.
+        for offset in (0, *(512 << power for power in range(12))):
+            stream.seek(offset)
+            if stream.read(8) == _HDF5_SIGNATURE:
+                return Format.HDF5
+    if re.match(rb"MATLAB \d\.\d MAT-file|\x89HDF|\x93N?U?M?P?$", head):
+        raise damaged("its header is incomplete")
+    for pattern, refusal in _REFUSALS.items():
+        if re.match(pattern, head):
+            raise InputError(refusal)
+    text = head.decode(encoding_of(head), "replace").lstrip("\ufeff \t\r\n")
+    if re.search("[\x00-\x08\x0e-\x19]", text):
+        raise InputError(
+            "its format is unknown, or it is damaged: give a .npy, .npz, MAT, HDF5, "
+            "Octave text or CSV file"
+        )
+    if re.search(r"[#%] *name:.*[\r\n]+\s*[#%] *type:|\A[#%] Created by Octave.*\s*\Z", text):
+        return Format.OCTAVE_TEXT
+    return Format.JSON if re.match(r'\{\s*["}]|\[\s*[\[{]', text) else Format.TABLE
+
+
+def _is_mat4(head: bytes) -> bool:
+    """Version 4 has no signature, only a first variable's header that makes sense."""
+    for order, machine in (("<", 0), (">", 1000)):
+        if len(head) > 20:
+            code, _, _, imaginary, name_bytes = struct.unpack_from(order + "5I", head)
+            if 0 <= code - machine < 53 and imaginary < 2 and 1 < name_bytes <= 64:
+                return True
+    return False
+
+
+@contextmanager
+def opened(file: Path, format_: Format, account: Account, channels: bool) -> Iterator[Node]:
+    """The file's content. Each reader is imported here, so SciPy and h5py load only if needed."""
+    if format_ in (Format.NPY, Format.NPZ):
+        from sparsebeam.io.formats.numpy_files import open_npy, open_npz
+
+        with (open_npy if format_ is Format.NPY else open_npz)(file) as root:
+            yield root
+    elif format_ is Format.HDF5:
+        from sparsebeam.io.formats.hdf5 import open_hdf5
+
+        with open_hdf5(file, account) as root:
+            yield root
+    elif format_ is Format.MAT:
+        from sparsebeam.io.formats.mat import read_mat
+
+        yield read_mat(file)
+    elif format_ is Format.OCTAVE_TEXT:
+        from sparsebeam.io.formats.octave_text import parse_octave_text
+
+        yield parse_octave_text(read_text(file, only_numbers_matter=True))
+    elif format_ is Format.TABLE:
+        from sparsebeam.io.formats.tables import parse_table
+
+        yield parse_table(read_text(file, only_numbers_matter=True), account, channels)
+    else:
+        raise InputError("it is JSON, which is read only as a solution: save arrays as .npy or CSV")

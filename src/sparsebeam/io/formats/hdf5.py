@@ -1,0 +1,196 @@
+"""Plain HDF5, MATLAB's version 7.3 and Octave's HDF5, through h5py.
+
+MATLAB and Octave store their axes in reverse; they are turned back here. Nothing that points
+outside the file is followed.
+"""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from sparsebeam.errors import InputError
+from sparsebeam.io.isolation import still_working
+from sparsebeam.io.limits import MAX_CELLS, check_size
+from sparsebeam.io.tree import (
+    SPARSE,
+    Array,
+    Cells,
+    Index,
+    Node,
+    Other,
+    Struct,
+    as_numbers,
+    from_memory,
+    number_kind,
+)
+from sparsebeam.io.wording import Account, damaged, library_errors, shown
+
+_ELSEWHERE = Other("a link to data in another file, which is not followed; give that file")
+_EMPTY = from_memory(np.empty((0, 0)), matlab=True)
+_MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint")
+
+
+@contextmanager
+def open_hdf5(file: Path, account: Account) -> Iterator[Node]:
+    still_working()
+    with library_errors():
+        handle = h5py.File(file, "r", locking=False)
+    try:
+        with library_errors():
+            root = _fields(handle)
+            marks = [
+                {"MATLAB_class", "OCTAVE_NEW_FORMAT"} & set(handle[name].attrs)
+                for name in list(root.fields)[:20]
+                if isinstance(handle.get(name, getlink=True), h5py.HardLink)
+            ]
+        if not any(marks):
+            account.note(
+                "plain HDF5, with its axes as h5py shows them; if MATLAB's h5write, Julia or "
+                "Fortran wrote it, name them in reverse with --axes (axes=)"
+            )
+        yield root
+    finally:
+        with library_errors():
+            handle.close()
+
+
+def _fields(group: h5py.Group) -> Struct:
+    names = [name for name in group if name not in ("#refs#", "#subsystem#")]
+    return Struct({str(name): partial(_child, group, name) for name in names})
+
+
+def _child(group: h5py.Group, name: str) -> Node:
+    with library_errors():
+        link = group.get(name, getlink=True)
+        if isinstance(link, h5py.SoftLink):
+            return Other(f"a link to {shown(link.path)}; give that name")
+        return _node(group, name) if isinstance(link, h5py.HardLink) else _ELSEWHERE
+
+
+def _node(group: h5py.Group, key: Any) -> Node:
+    """What `group[key]` holds, for a name or an object reference."""
+    still_working()
+    with library_errors():
+        item = group[key]
+        if isinstance(item, h5py.Group):
+            if "OCTAVE_NEW_FORMAT" in item.attrs:
+                return _octave_variable(item)
+            return SPARSE if "MATLAB_sparse" in item.attrs else _fields(item)
+        if not isinstance(item, h5py.Dataset):
+            return Other("a data type, not an array")
+        if item.is_virtual or item.external:
+            return _ELSEWHERE
+        if h5py.check_ref_dtype(item.dtype) is h5py.Reference:
+            return _matlab_cells(item)
+        if "MATLAB_class" not in item.attrs:
+            return _array(group, key, item, matlab=False)
+        if "MATLAB_empty" in item.attrs and np.any(item.attrs["MATLAB_empty"]):
+            return _EMPTY
+        matlab_class = _word(item.attrs["MATLAB_class"])
+        if not matlab_class.startswith(_MATLAB_NUMBERS) or "MATLAB_object_decode" in item.attrs:
+            return Other(f"a MATLAB {shown(matlab_class)}, not an array of numbers")
+        return _array(group, key, item, matlab=True, logical=matlab_class == "logical")
+
+
+def _word(value: Any) -> str:
+    return value.decode("latin1") if isinstance(value, bytes) else str(value)
+
+
+def _array(
+    group: h5py.Group, key: Any, dataset: h5py.Dataset, matlab: bool, logical: bool = False
+) -> Node:
+    kind = number_kind(dataset.dtype)
+    if kind is None or dataset.shape is None:
+        return Other("not an array of numbers")
+    shape = dataset.shape[::-1] if matlab else dataset.shape
+    # Opened again to be read: an open dataset for each of many cells would fill the memory.
+    read = partial(_read, group, key, matlab)
+    return Array(shape, "b" if logical else kind, read, matlab, seekable=True)
+
+
+def _read(group: h5py.Group, key: Any, reverse: bool, index: Index) -> NDArray[Any]:
+    still_working()
+    with library_errors():
+        dataset = group[key]
+        _check_storage(dataset)
+        values = as_numbers(dataset[index[::-1] if reverse else index])
+    return values.T if reverse else values
+
+
+def _check_storage(dataset: h5py.Dataset) -> None:
+    # Such a dataset reads as zeros. Octave 7 leaves one when it fails to save complex singles.
+    if not dataset.id.get_storage_size():
+        raise InputError(
+            "the array was created but its values were never written: save it again "
+            "(from Octave, with save('-v7', ...))"
+        )
+    if dataset.chunks:
+        check_size(dataset.chunks, "one HDF5 chunk", "save the array with smaller chunks")
+        pipeline = dataset.id.get_create_plist()
+        for code, _, _, name in map(pipeline.get_filter, range(pipeline.get_nfilters())):
+            if not h5py.h5z.filter_avail(code):
+                raise InputError(
+                    f"the array needs the HDF5 filter {shown(_word(name)) or code}, "
+                    "which is not installed: save it with gzip or no compression"
+                )
+
+
+def _matlab_cells(dataset: h5py.Dataset) -> Node:
+    """A cell array, or one field of a struct array: references to the items."""
+    if (count := math.prod(dataset.shape)) > MAX_CELLS:
+        return Other(f"too large: {count:,} cells, and the limit is {MAX_CELLS:,}")
+    root = dataset.file
+
+    @cache
+    def references() -> NDArray[Any]:
+        with library_errors():
+            _check_storage(dataset)
+            return np.transpose(dataset[()]).ravel()
+
+    return Cells(dataset.shape[::-1], lambda flat: _node(root, references()[flat]), matlab=True)
+
+
+def _octave_variable(group: h5py.Group) -> Node:
+    """A group with the members `type` and `value`."""
+    if "OCTAVE_EMPTY_MATRIX" in group.attrs:
+        return _EMPTY
+    words = _word(_inside(group, "type", most=1)[()]).split()
+    value = _inside(group, "value")
+    if "sparse" in words:
+        return SPARSE
+    if "struct" in words:
+        return _fields(value)
+    if words == ["cell"]:
+        shape = tuple(int(size) for size in _inside(value, "dims", most=32)[()][::-1])
+        if min(shape) < 0:
+            raise damaged("a cell array has a negative size")
+        return Cells(shape, partial(_octave_cell, value, shape), matlab=True)
+    if words[-1] in ("matrix", "scalar", "bool"):
+        return _array(group, "value", value, matlab=True, logical="bool" in words)
+    return Other(f"an Octave {shown(' '.join(words))}, not an array of numbers")
+
+
+def _octave_cell(group: h5py.Group, shape: tuple[int, ...], flat: int) -> Node:
+    """Cells are named _0, _1, ... in column order, with as many digits as their count has."""
+    number = np.ravel_multi_index(np.unravel_index(flat, shape), shape, order="F")
+    name = f"_{number:0{len(str(math.prod(shape)))}d}"
+    with library_errors():
+        _inside(group, name)
+    return _node(group, name)
+
+
+def _inside(group: h5py.Group, name: str, most: int | None = None) -> Any:
+    """A member that Octave always writes, and always into the file itself."""
+    if isinstance(group.get(name, getlink=True), h5py.HardLink):
+        item = group[name]
+        outside = isinstance(item, h5py.Dataset) and (item.is_virtual or item.external)
+        if not outside and (most is None or item.size <= most):
+            return item
+    raise damaged(f"an Octave variable lacks its {name}")

@@ -1,0 +1,151 @@
+"""Octave's text format: `# name:` and `# type:` lines, more `# key: value` lines, then values."""
+
+import math
+import re
+from array import array
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sparsebeam.errors import InputError
+from sparsebeam.io.limits import MAX_DEPTH, check_cells, check_size
+from sparsebeam.io.tree import SPARSE, Array, Cells, Index, Node, Other, Shape, Struct
+from sparsebeam.io.wording import damaged, shown
+
+_VARIABLE = re.compile(r"^[ \t]*[#%] *name:(.*)\n\s{0,999}[#%] *type:(.*)", re.MULTILINE)
+_KEYWORD = re.compile(r"\s*[#%] *(\w+): *(\d{1,18})[ \t]*$", re.MULTILINE)
+_SIZE = re.compile(r"\s*(\d{1,18})(?!\S)")
+_PIECE = re.compile(r".{1,1000000}\S{0,99}", re.DOTALL)
+_PUNCTUATION = str.maketrans("(,)\u2212", "   -")
+
+
+def parse_octave_text(text: str) -> Node:
+    parser, variables = _Parser(text), {}
+    while _VARIABLE.search(text, parser.position):
+        name, node = parser.variable(0)
+        variables[name] = node
+    return _struct(variables)
+
+
+def _struct(nodes: dict[str, Node]) -> Struct:
+    return Struct({name: partial(nodes.__getitem__, name) for name in nodes})
+
+
+class _Parser:
+    def __init__(self, text: str) -> None:
+        self.text, self.position, self.count = text, 0, 0
+
+    def variable(self, depth: int) -> tuple[str, Node]:
+        found = _VARIABLE.search(self.text, self.position)
+        if found is None:
+            raise damaged("a cell array or struct ends early")
+        if depth > 4 * MAX_DEPTH:
+            raise InputError("its variables are nested too deeply: save the array by itself")
+        self.position, self.count = found.end(), self.count + 1
+        check_cells(self.count - 1)
+        name, words = found[1].strip(), found[2].replace("global ", "").split() or ["?"]
+        if words[-1].endswith("string"):
+            self._skip_strings()
+            return name, Other("text")
+        if words == ["cell"]:
+            shape = self._shape(name)[0]
+            check_cells(math.prod(shape))
+            items = [self.variable(depth + 1)[1] for _ in range(math.prod(shape))]
+            order = np.arange(len(items)).reshape(shape if items else 0, order="F").ravel()
+            return name, Cells(shape, lambda flat: items[order[flat]], matlab=True)
+        if words[-1] == "struct":
+            if self._peek("ndims"):
+                self._shape(name)
+            count = self._keyword("length")
+            return name, _struct(dict(self.variable(depth + 1) for _ in range(count)))
+        if "sparse" in words:
+            return name, SPARSE
+        if words[-1] in ("matrix", "null_matrix", "scalar", "bool") and "permutation" not in words:
+            return name, self._numbers(name, words)
+        # An object's fields and a function's captured variables follow it as variables.
+        if members := re.search(
+            r"[#%] length: (\d{1,9})\s*\Z", self.text[self.position : self._end()]
+        ):
+            for _ in range(int(members[1])):
+                self.variable(depth + 1)
+        return name, Other(f"an Octave {shown(' '.join(words))}, not an array of numbers")
+
+    def _end(self) -> int:
+        following = _VARIABLE.search(self.text, self.position)
+        return following.start() if following else len(self.text)
+
+    def _peek(self, keyword: str) -> re.Match[str] | None:
+        found = _KEYWORD.match(self.text, self.position)
+        return found if found and found[1] == keyword else None
+
+    def _keyword(self, keyword: str) -> int:
+        if (found := self._peek(keyword)) is None:
+            line = self.text.count("\n", 0, self.position) + 2
+            raise damaged(f"line {line} should be '# {keyword}:' and a number")
+        self.position = found.end()
+        return int(found[2])
+
+    def _shape(self, name: str) -> tuple[Shape, bool]:
+        """The size, and whether the values come row by row."""
+        if not self._peek("ndims"):
+            return (self._keyword("rows"), self._keyword("columns")), True
+        count = self._keyword("ndims")
+        shape: list[int] = []
+        while len(shape) < min(count, 32) and (size := _SIZE.match(self.text, self.position)):
+            shape.append(int(size[1]))
+            self.position = size.end()
+        if len(shape) != count or count < 2:
+            raise damaged(f"the size of {shown(name)} is unreadable")
+        return tuple(shape), False
+
+    def _skip_strings(self) -> None:
+        """By their lengths in bytes, since a string may hold lines that look like a header."""
+        for _ in range(self._keyword("elements") if self._peek("elements") else 0):
+            if not self._peek("length"):
+                return
+            count = self._keyword("length") + 1
+            ahead = self.text[self.position : self.position + count]
+            self.position += len(ahead.encode()[:count].decode(errors="ignore"))
+
+    def _numbers(self, name: str, words: list[str]) -> Array:
+        shape, by_rows = self._shape(name) if "matrix" in words[-1] else ((1, 1), True)
+        start, end = self.position, self._end()
+        self.position = end
+        kind = "c" if "complex" in words else "b" if "bool" in words else "f"
+        count = min(shape) if "diagonal" in words else math.prod(shape)
+        if count > end - start:
+            raise damaged(f"{shown(name)} claims {count:,} values, more than the file has")
+        text = self.text
+
+        def read(index: Index) -> NDArray[np.generic]:
+            check_size(shape, shown(name))
+            values = _values(text, start, end, name, count, kind == "c")
+            if "float" in words:  # Printed with just enough digits for single precision.
+                with np.errstate(over="ignore"):
+                    values = values.astype(np.complex64 if kind == "c" else np.float32)
+            if "diagonal" not in words:
+                return values.reshape(shape, order="C" if by_rows else "F")[index]
+            matrix = np.zeros(shape, dtype=values.dtype)
+            matrix[(range(count),) * len(shape)] = values
+            return matrix[index]
+
+        return Array(shape, kind, read, matlab=True)
+
+
+def _values(
+    text: str, start: int, end: int, name: str, count: int, is_complex: bool
+) -> NDArray[np.generic]:
+    numbers, wanted = array("d"), count * (2 if is_complex else 1)
+    for piece in _PIECE.finditer(text, start, end):
+        words = re.sub(r"(?m)^[#%].*", "", piece[0]).translate(_PUNCTUATION).replace("NA", "NaN")
+        try:
+            numbers.extend(map(float, words.split()))
+        except ValueError as error:
+            raise damaged(f"in {shown(name)}: {shown(error, 80)}") from error
+        if len(numbers) > wanted:
+            raise damaged(f"{shown(name)} has more than its {count:,} values")
+    # A number that is cut short is still a number, so the end of the last one must show.
+    if len(numbers) < wanted or not (text[end - 1].isspace() or text[end - 1] == ")"):
+        raise damaged(f"{shown(name)} ends before its {count:,} values do")
+    return np.frombuffer(numbers, dtype=np.complex128 if is_complex else np.float64)

@@ -1,0 +1,154 @@
+"""Run the C parsers of SciPy and HDF5 in a second process.
+
+On a damaged file they can crash, loop for ever or ask for all memory, and no `except` catches
+that. One worker serves every call and is replaced when it dies. Only this package's own
+requests and answers are pickled, never the content of a file.
+"""
+
+import atexit
+import faulthandler
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+from sparsebeam.io.wording import damaged
+
+T = TypeVar("T")
+
+STALL_S = 5.0
+_SLOWEST_BYTES_PER_S = 5e6
+_MEMORY_CAP_BYTES = 2 * 2**30
+
+_lock = threading.Lock()
+_worker: "subprocess.Popen[bytes] | None" = None
+_patience_s = 0.0  # Set in the worker only.
+
+
+def isolated(file_bytes: int, function: Callable[..., T], *arguments: Any) -> T:
+    """`function(*arguments)` in the worker, which has longer between steps for a larger file."""
+    global _worker
+    request = pickle.dumps((STALL_S + file_bytes / _SLOWEST_BYTES_PER_S, function, arguments))
+    with _lock:
+        if _worker is None or _worker.poll() is not None:
+            _stop()
+            _worker = _start()
+        if _worker is None:
+            return function(*arguments)
+        assert _worker.stdin and _worker.stdout
+        try:
+            _worker.stdin.write(request)
+            _worker.stdin.flush()
+            succeeded, answer = pickle.load(_worker.stdout)
+        except (EOFError, OSError, pickle.UnpicklingError) as error:
+            _stop()
+            raise damaged("its reader crashed or got stuck") from error
+        except BaseException:
+            _stop()
+            raise
+        if not succeeded and isinstance(answer, MemoryError):
+            _stop()
+    if succeeded:
+        return answer
+    raise answer
+
+
+def still_working() -> None:
+    """Wind up the watchdog before a step of parsing; outside the worker, nothing happens."""
+    if _patience_s:
+        _set_watchdog(_patience_s)
+
+
+def _set_watchdog(seconds: float) -> None:
+    # Either one ends the process even while C code holds the interpreter's lock. Processor time
+    # is the better measure: a slow disk or a busy machine is no sign of damage.
+    if hasattr(signal, "setitimer"):
+        signal.setitimer(signal.ITIMER_PROF, seconds)
+    elif seconds:
+        faulthandler.dump_traceback_later(10 * seconds, exit=True)
+    else:
+        faulthandler.cancel_dump_traceback_later()
+
+
+def _start() -> "subprocess.Popen[bytes] | None":
+    """None where no second Python can be started, as in one that is embedded in MATLAB."""
+    if not Path(sys.executable or "").name.lower().startswith("python"):
+        return None
+    folders = [*filter(None, map(str, sys.path)), str(Path(__file__).parents[2])]
+    threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    try:
+        worker = subprocess.Popen(
+            [sys.executable, "-P", "-c", f"from {__name__} import _serve; _serve()"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            env={**os.environ, **threads, "PYTHONPATH": os.pathsep.join(folders)},
+        )
+    except OSError:
+        return None
+    assert worker.stdout
+    # Start-up hooks may print, so read up to the worker's own line.
+    if any(line.endswith(b"ready to read\n") for line in worker.stdout):
+        return worker
+    worker.communicate()
+    return None
+
+
+@atexit.register
+def _stop() -> None:
+    global _worker
+    if _worker is not None:
+        _worker.kill()
+        with suppress(OSError), _worker:  # Closes the pipes and waits.
+            pass
+    _worker = None
+
+
+def _forget() -> None:
+    """A forked child must not talk through its parent's pipes."""
+    global _lock, _worker
+    with warnings.catch_warnings(action="ignore"):
+        _lock, _worker = threading.Lock(), None
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_forget)
+
+
+def _serve() -> None:
+    global _patience_s
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    _limit_resources()
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    answers.write(b"ready to read\n")
+    answers.flush()
+    while True:  # Until the parent is gone, and EOFError ends the process.
+        _patience_s, function, arguments = pickle.load(sys.stdin.buffer)
+        try:
+            answer = True, function(*arguments)
+        except MemoryError:
+            answer = False, MemoryError()
+        except Exception as error:
+            answer = False, error
+        _set_watchdog(0)
+        pickle.dump(answer, answers, protocol=5)
+        answers.flush()
+        del answer
+
+
+def _limit_resources() -> None:
+    with suppress(ImportError, OSError, ValueError):
+        import resource
+
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        soft, hard = resource.getrlimit(resource.RLIMIT_AS)
+        if soft == resource.RLIM_INFINITY or soft > _MEMORY_CAP_BYTES:
+            resource.setrlimit(resource.RLIMIT_AS, (_MEMORY_CAP_BYTES, hard))

@@ -1,0 +1,44 @@
+"""Where the BSs and the users stand."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sparsebeam.errors import InputError
+from sparsebeam.io.limits import MAX_AXIS
+from sparsebeam.io.tree import Array, Node, Struct
+from sparsebeam.io.wording import Account, listed, sizes
+
+Positions = tuple[NDArray[np.float64], NDArray[np.float64]]
+
+# Ours, then DeepMIMO's, then QuaDRiGa's, which has a column per node.
+_BS_NAMES = ("bs_pos", "bs_xy_m", "tx_pos", "tx_position")
+_USER_NAMES = ("ue_pos", "user_pos", "user_xy_m", "rx_pos", "rx_position")
+POSITION_NAMES = _BS_NAMES + _USER_NAMES
+
+
+def positions_in(root: Node, _: Account) -> Positions:
+    return _xy(root, _BS_NAMES), _xy(root, _USER_NAMES)
+
+
+def _xy(root: Node, names: tuple[str, ...]) -> NDArray[np.float64]:
+    fields: Any = root.fields if isinstance(root, Struct) else {}
+    name = next((name for name in names if name in fields), None)
+    if name is None:
+        raise InputError(
+            f"there is no variable {listed(names)}: save bs_pos and ue_pos, "
+            "each with a row of x, y in metres per node"
+        )
+    node = fields[name]()
+    if not isinstance(node, Array) or node.kind not in "iuf":
+        raise InputError(f"{name} must hold real numbers: give a row of x, y per node")
+    shape = (1, *node.shape) if len(node.shape) == 1 else node.shape
+    if len(shape) != 2 or not {2, 3} & set(shape) or not 0 < min(shape) <= max(shape) <= MAX_AXIS:
+        raise InputError(f"{name} is {sizes(node.shape)}: give a row of x, y or x, y, z per node")
+    table = node.whole().reshape(shape)
+    if shape[1] not in (2, 3) or (name.endswith("_position") and shape[0] == 3):
+        table = table.T
+    if not np.isfinite(table[:, :2]).all():
+        raise InputError(f"{name} holds NaN or infinity: give finite positions in metres")
+    return np.array(table[:, :2], dtype=np.float64)

@@ -1,0 +1,159 @@
+"""A solution as named values, and back. Every solution file holds these names."""
+
+import json
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, get_args
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sparsebeam.errors import InputError
+from sparsebeam.io.tree import joined
+from sparsebeam.io.wording import damaged, shown
+from sparsebeam.solution import Solution, Status
+
+FORMAT_NAME = "sparsebeam-solution"
+FORMAT_VERSION = 1
+
+TEXTS = ("status", "method", "reason")
+NUMBERS = ("objective", "lower_bound", "gap", "num_links", "backhaul_cost", "power_mw", "power_dbm")
+ARRAYS = ("rejected_users", "links", "bs_power_mw", "sinr_db", "beamformers")
+# The rest follows from these, and is stored for other programs.
+ESSENTIAL = ("format", "format_version", *TEXTS, *NUMBERS[:2], *ARRAYS[-2:], "stats_json")
+
+_NOT_FINITE = "stats_not_finite"
+
+
+def solution_record(solution: Solution) -> dict[str, Any]:
+    """Strict JSON values under `Solution`'s names; `beamformers` is `{"re": ..., "im": ...}`.
+
+    What is not finite becomes null. In `stats` that would lose its value, so where there is
+    such a number, "stats_not_finite" lists its path and then "inf", "-inf" or "nan".
+    """
+    record: dict[str, Any] = {"format": FORMAT_NAME, "format_version": FORMAT_VERSION}
+    for name in (*TEXTS, *NUMBERS, *ARRAYS, "stats"):
+        record[name] = _plain(getattr(solution, name), strict=True)
+    if lost := list(_not_finite(_plain(solution.stats, strict=False), [])):
+        record[_NOT_FINITE] = lost
+    return record
+
+
+def solution_arrays(solution: Solution) -> dict[str, Any]:
+    """The same for .npz and .mat. Without a design, its arrays are empty."""
+    arrays: dict[str, Any] = {"format": FORMAT_NAME, "format_version": FORMAT_VERSION}
+    for name in (*TEXTS, *NUMBERS, *ARRAYS):
+        value = getattr(solution, name)
+        arrays[name] = np.empty(0) if value is None else value
+    arrays["rejected_users"] = np.array(solution.rejected_users, dtype=np.int64)
+    return arrays | {"stats_json": json.dumps(_plain(solution.stats, strict=False))}
+
+
+def _plain(value: Any, strict: bool) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        if value.dtype.kind == "c":
+            return {"re": _plain(value.real, strict), "im": _plain(value.imag, strict)}
+        ready = value.dtype.kind in "biuf" and np.isfinite(value).all()
+        return value.tolist() if ready else _plain(value.tolist(), strict)
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item, strict) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item, strict) for item in value]
+    if isinstance(value, float):
+        return None if strict and not math.isfinite(value) else value
+    # A design is worth more than a statistic of a strange type.
+    return value if value is None or isinstance(value, str | int) else str(value)
+
+
+def _not_finite(value: Any, path: list[Any]) -> Iterator[list[Any]]:
+    if isinstance(value, dict | list):
+        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from _not_finite(item, [*path, key])
+    elif isinstance(value, float) and not math.isfinite(value):
+        yield [*path, repr(value)]
+
+
+def check_format(name: Any, version: Any) -> None:
+    if not isinstance(name, str) or name != FORMAT_NAME:
+        raise InputError("it is not a sparsebeam solution: give a file from --out or save_solution")
+    if type(version) not in (int, float) or not version >= 1 or version % 1:
+        raise damaged("its format_version is not a whole number")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"it has format version {shown(int(version))}, and this sparsebeam reads up to "
+            f"{FORMAT_VERSION}: upgrade sparsebeam"
+        )
+
+
+def from_record(record: Any) -> Solution:
+    """The inverse of `solution_record`."""
+    record = record if isinstance(record, dict) else {}
+    check_format(record.get("format"), record.get("format_version"))
+    try:
+        values = {name: record[name] for name in (*TEXTS, "stats")}
+        for *path, last, text in record.get(_NOT_FINITE, ()):
+            holder = values["stats"]
+            for key in path:
+                holder = holder[key]
+            holder[last] = float(text)
+        for name in ("objective", "lower_bound"):
+            values[name] = math.inf if record[name] is None else _reals(record[name]).item()
+        if (parts := record["beamformers"]) is not None:
+            real, imag = _reals(parts["re"]), _reals(parts["im"])
+            if real.shape != imag.shape:
+                raise damaged("the real and imaginary parts differ in size")
+            values["beamformers"] = joined(real, imag)
+        if (sinr_db := record["sinr_db"]) is not None:
+            values["sinr_db"] = _reals([-math.inf if one is None else one for one in sinr_db])
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError, OverflowError) as error:
+        raise damaged(f"an entry is missing or of the wrong kind: {shown(error)}") from error
+    return _solution(**values)
+
+
+def from_arrays(arrays: Mapping[str, Any]) -> Solution:
+    """The inverse of `solution_arrays`, also after MATLAB has changed the number of axes."""
+    version = np.ravel(arrays.get("format_version", []))
+    check_format(arrays.get("format"), version.item() if version.size == 1 else None)
+    try:
+        values = {name: arrays[name] for name in TEXTS}
+        values["stats"] = json.loads(arrays["stats_json"])
+        for name in ("objective", "lower_bound"):
+            values[name] = _reals(arrays[name]).item()
+        if (beams := arrays["beamformers"]).size:
+            shape = beams.shape + (1,) * (3 - beams.ndim)
+            with np.errstate(all="ignore"):
+                values["beamformers"] = np.array(beams.reshape(shape), np.complex128, order="C")
+        if arrays["sinr_db"].size:
+            values["sinr_db"] = _reals(arrays["sinr_db"]).ravel()
+    except (LookupError, TypeError, ValueError, AttributeError, RecursionError) as error:
+        raise damaged(f"an entry is missing or of the wrong kind: {shown(error)}") from error
+    return _solution(**values)
+
+
+def _reals(value: Any) -> NDArray[np.float64]:
+    array = np.asarray(value)
+    if array.dtype.kind not in "iuf":
+        raise TypeError("real numbers are expected")
+    with np.errstate(all="ignore"):
+        return array.astype(np.float64)
+
+
+def _solution(**values: Any) -> Solution:
+    beams, sinr_db = values.get("beamformers"), values.get("sinr_db")
+    if not all(isinstance(values[name], str) for name in TEXTS):
+        raise damaged("status, method and reason must be text")
+    if values["status"] not in get_args(Status):
+        raise damaged(f"the status {shown(values['status'])!r} is unknown")
+    if not isinstance(values["stats"], dict):
+        raise damaged("stats must be a table of names and values")
+    if math.isnan(values["objective"]) or math.isnan(values["lower_bound"]):
+        raise damaged("the objective or its bound is NaN")
+    if beams is None and (sinr_db is not None or values["status"] in ("optimal", "feasible")):
+        raise damaged("the beamformers are missing")
+    if beams is not None and (beams.ndim != 3 or not beams.size or not np.isfinite(beams).all()):
+        raise damaged("the beamformers are not finite numbers as [user, bs, antenna]")
+    if beams is not None and (sinr_db is None or sinr_db.shape != beams.shape[:1]):
+        raise damaged("sinr_db does not have one value per user")
+    return Solution(**values)

@@ -1,0 +1,64 @@
+"""Run a job on the content of a file or an object in memory, and name the file in its errors."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+from sparsebeam.errors import InputError
+from sparsebeam.io.files import readable_file
+from sparsebeam.io.formats.detection import Format, detect, opened
+from sparsebeam.io.tree import Node, from_memory
+from sparsebeam.io.wording import Account
+
+T = TypeVar("T")
+Job = Callable[[Node, Account], T]
+
+
+def is_path(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike)
+
+
+def examine(source: Any, job: Job[T], *, channels: bool = False) -> T:
+    """`job(content, account)`, in the worker process for the formats that C code parses.
+
+    `job` and its result must therefore be picklable.
+    """
+    if not is_path(source):
+        if isinstance(source, bytes) or hasattr(source, "readinto"):
+            raise InputError("give the name of a file or an array, not bytes or an open file")
+        return job(from_memory(source), Account())
+    file = readable_file(source)
+    with named_errors(source, file):
+        format_ = detect(file)
+        if format_ not in (Format.MAT, Format.HDF5):
+            return _run(file, format_, job, channels)
+        from sparsebeam.io.isolation import isolated
+
+        return isolated(file.stat().st_size, _run, file, format_, job, channels)
+
+
+@contextmanager
+def named_errors(source: Any, file: Path) -> Iterator[None]:
+    """Every failure as an `InputError` that names the file as the user spelled it."""
+    try:
+        yield
+    except InputError as error:
+        message = str(error)
+        if not message.startswith(str(file)):
+            message = f"{file}: {message}"
+        raise InputError(f"{source}{message.removeprefix(str(file))}") from None
+    except MemoryError:
+        raise InputError(
+            f"{source} is damaged, or too large for the memory: save the array by itself, "
+            "as .npy, HDF5 or with -v7.3"
+        ) from None
+    except OSError as error:
+        raise InputError(f"cannot read {source}: {error.strerror or error}") from error
+
+
+def _run(file: Path, format_: Format, job: Job[T], channels: bool) -> T:
+    account = Account()
+    with opened(file, format_, account, channels) as root:
+        return job(root, account)

@@ -1,0 +1,163 @@
+"""What every format is turned into: arrays, cells and structs whose values are read on demand."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sparsebeam.errors import InputError
+from sparsebeam.io.limits import MAX_DEPTH
+
+Shape = tuple[int, ...]
+Index = tuple[slice, ...]
+
+_PART_NAMES = (("real", "imag"), ("re", "im"), ("r", "i"))
+
+
+@dataclass(frozen=True, slots=True)
+class Array:
+    """Numbers, with the axes in the order that their author saw.
+
+    Attributes:
+        kind: NumPy's letter for the type, one of "biufc".
+        read: takes one slice per axis, each with a start and a stop.
+        matlab: trailing axes of size 1 mean nothing, and a vector has two axes.
+        seekable: reading a part costs less than reading the whole.
+        axes, antennas: the layout, where the format states it.
+    """
+
+    shape: Shape
+    kind: str
+    read: Callable[[Index], NDArray[Any]]
+    matlab: bool = False
+    seekable: bool = False
+    axes: tuple[str, ...] | None = None
+    antennas: tuple[int, ...] | None = None
+
+    def whole(self) -> NDArray[Any]:
+        return np.asarray(self.read(tuple(slice(0, size) for size in self.shape)))
+
+
+@dataclass(frozen=True, slots=True)
+class Cells:
+    """A list, a cell array or a struct array; `item` takes a flat index in C order."""
+
+    shape: Shape
+    item: Callable[[int], "Node"]
+    matlab: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Struct:
+    fields: Mapping[str, Callable[[], "Node"]]
+
+
+@dataclass(frozen=True, slots=True)
+class Other:
+    """Something that is not read as numbers; `what` completes "H is ..."."""
+
+    what: str
+    text: Callable[[], str] | None = None
+
+
+Node = Array | Cells | Struct | Other
+
+SPARSE = Other("a sparse matrix; save it as a full one")
+
+
+def complex_parts(names: Any) -> tuple[str, str] | None:
+    """The real and the imaginary one, if `names` are such a pair and nothing else."""
+    spelled = {str(name).lower(): name for name in names or ()}
+    for real, imag in _PART_NAMES:
+        if len(spelled) == 2 and real in spelled and imag in spelled:
+            return spelled[real], spelled[imag]
+    return None
+
+
+def number_kind(dtype: np.dtype[Any]) -> str | None:
+    """The `Array.kind` of a dtype, where a record of real and imaginary parts is complex."""
+    if parts := complex_parts(dtype.names):
+        return "c" if all(dtype[part].kind in "iuf" for part in parts) else None
+    return dtype.kind if dtype.kind in "biufc" else None
+
+
+def as_numbers(values: Any) -> NDArray[Any]:
+    array = np.asarray(values)
+    parts = complex_parts(array.dtype.names)
+    return joined(array[parts[0]], array[parts[1]]) if parts else array
+
+
+def joined(real: Any, imag: Any) -> NDArray[np.complex128]:
+    """`real + 1j * imag`, without the arithmetic that loses signed zeros and infinities."""
+    values = np.empty(np.shape(real), dtype=np.complex128)
+    with np.errstate(all="ignore"):
+        values.real, values.imag = real, imag
+    return values
+
+
+def from_memory(value: Any, matlab: bool = False) -> Node:
+    """Arrays and tensors of any package, lists and dicts of them, and what `loadmat` returns."""
+    if isinstance(value, Mapping):
+        keys = [key for key in value if not str(key).startswith("__")]
+        return Struct({str(key): partial(_member, value, key, matlab) for key in keys})
+    if isinstance(value, list | tuple):
+        return _from_list(value)
+    if hasattr(value, "toarray"):
+        return SPARSE
+    if np.ma.is_masked(value):
+        raise InputError("the array has masked entries: fill them, with 0 for a blocked link")
+    # A memory map or an open HDF5 dataset stays as it is, to be read in part.
+    if not (isinstance(getattr(value, "dtype", None), np.dtype) and np.ndim(value)):
+        value = _to_numpy(value)
+    shape = tuple(value.shape)
+    if kind := number_kind(value.dtype):
+        return Array(shape, kind, partial(_part, value), matlab, seekable=True)
+    if value.dtype.kind in "US":
+        return Other("text", lambda: "".join(np.ravel(value).astype(str)))
+    if value.dtype.names and value.size == 1:
+        record = np.ravel(value)[0]
+        return Struct({name: partial(_member, record, name, True) for name in value.dtype.names})
+    if value.dtype.names or (value.dtype.kind == "O" and shape):
+        items = np.ravel(value)
+        return Cells(shape, partial(_member, items, matlab=True), matlab=True)
+    if value.dtype.kind == "O" and isinstance(value.item(), Mapping | list):
+        return from_memory(value.item())
+    found = type(value.item()).__name__ if value.dtype.kind == "O" else value.dtype
+    return Other(f"of type {found}, not an array of numbers")
+
+
+def _member(container: Any, key: Any, matlab: bool) -> Node:
+    return from_memory(container[key], matlab)
+
+
+def _part(array: Any, index: Index) -> NDArray[Any]:
+    return as_numbers(array[index])
+
+
+def _to_numpy(value: Any) -> NDArray[Any]:
+    # A torch tensor may carry a gradient, live on a GPU, or be a lazily conjugated view.
+    for step in ("detach", "cpu", "resolve_conj", "resolve_neg", "numpy"):
+        if callable(getattr(value, step, None)):
+            value = getattr(value, step)()
+    try:
+        return np.asarray(value)
+    except (TypeError, ValueError, RuntimeError) as error:
+        raise InputError(
+            f"a {type(value).__name__} cannot be turned into an array: give a NumPy array"
+        ) from error
+
+
+def _from_list(items: list[Any] | tuple[Any, ...]) -> Node:
+    first: Any = items
+    for _ in range(MAX_DEPTH):
+        if isinstance(first, list | tuple) and first:
+            first = first[0]
+    if not items or np.isscalar(first):
+        try:
+            return from_memory(np.array(items))
+        except (TypeError, ValueError):
+            pass  # Rows of unequal length: BSs with unequal numbers of antennas, perhaps.
+    return Cells((len(items),), partial(_member, items, matlab=False))

@@ -1,0 +1,62 @@
+"""The pieces that notes and error messages are made of."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from sparsebeam.errors import InputError
+
+
+@dataclass
+class Account:
+    """How an input was read, a line a fact. `doubts` are the lines that record a choice."""
+
+    notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+
+    def note(self, line: str) -> None:
+        self.notes.append(line)
+
+    def doubt(self, line: str) -> None:
+        self.notes.append(line)
+        self.doubts.append(line)
+
+
+def option(keyword: str, value: object) -> str:
+    """Both spellings of a setting: `--rx-antenna 0 (rx_antenna=0)`."""
+    return f"--{keyword.replace('_', '-')} {value} ({keyword}={value!r})"
+
+
+def shown(text: object, width: int = 60) -> str:
+    """Text from a file, made fit for one line of a terminal."""
+    whole = str(text)
+    line = "".join(char if char.isprintable() else " " for char in whole[:width])
+    return line + "..." * (len(whole) > width)
+
+
+def listed(items: Iterable[object], most: int = 8) -> str:
+    texts = [str(item) for item in items]
+    return ", ".join(texts[:most]) + f" and {len(texts) - most} more" * (len(texts) > most)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def sizes(shape: Sequence[int]) -> str:
+    return " x ".join(map(str, shape)) or "1"
+
+
+def damaged(cause: str) -> InputError:
+    return InputError(f"the file is truncated or damaged ({cause}); save or copy it again")
+
+
+@contextmanager
+def library_errors() -> Iterator[None]:
+    """Around calls to NumPy's, SciPy's and HDF5's parsers, which raise anything on bad bytes."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        raise damaged(shown(error, 120) or type(error).__name__) from error
