@@ -8,6 +8,7 @@ import typer
 
 from sparsebeam._version import __version__
 from sparsebeam.cli import terminal
+from sparsebeam.cli.solve import front, solve
 from sparsebeam.errors import InputError, MissingExtraError
 
 app = typer.Typer(
@@ -15,6 +16,8 @@ app = typer.Typer(
     rich_markup_mode="rich",
     context_settings={"help_option_names": ["--help", "-h"]},
 )
+for command in (solve, front):
+    app.command()(command)
 
 
 def _show_version(asked: bool) -> None:

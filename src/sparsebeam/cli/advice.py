@@ -1,0 +1,39 @@
+"""What to tell a user whose targets cannot be met, or whose result looks like a slip."""
+
+import math
+
+from sparsebeam.solution import Solution
+
+# One nanowatt and ten kilowatts: no radio network sends less or more.
+_PLAUSIBLE_DBM = (-60.0, 70.0)
+_UNITS = "the channels must be linear amplitudes with path loss, and the noise in dBm"
+
+
+def about_power(design: Solution, full: Solution) -> str:
+    """A warning about the design's power, or "". `full` is full cooperation."""
+    low_dbm, high_dbm = _PLAUSIBLE_DBM
+    if not design.num_links or low_dbm <= design.power_dbm <= high_dbm:
+        return ""
+    start = f"warning: a total power of {design.power_dbm:.0f} dBm is implausibly"
+    if design.power_dbm < low_dbm:
+        return f"{start} low. Check the units: {_UNITS} (for unit noise, give --noise-dbm 0)."
+    if full.power_dbm <= high_dbm:
+        return (
+            f"{start} high; full cooperation needs {full.power_dbm:.0f} dBm. "
+            "Raise --power-weight, or set --max-power-dbm."
+        )
+    return (
+        f"{start} high. Check the units: {_UNITS}. If they are, some user is nearly out of reach."
+    )
+
+
+def about_margin(margin_db: float, admit_hint: str) -> list[tuple[str, str]]:
+    """Labels and values for the report on an infeasible network."""
+    margin, remedies = "none: lowering the targets cannot help", [admit_hint]
+    if math.isfinite(margin_db):
+        # Rounded away from the edge, where the power needed can be infinite.
+        cut_db = math.floor(-100 * margin_db + 1.5) / 100
+        margin = f"{margin_db:.2f} dB"
+        remedies.insert(0, f"targets lower by {cut_db:.2f} dB or more")
+    remedy = ", or ".join(filter(None, remedies))
+    return [("Max SINR margin", margin), *([("Try", remedy)] if remedy else [])]

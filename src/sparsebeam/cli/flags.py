@@ -1,0 +1,188 @@
+"""The flags of `solve` and `front`, in groups. Each is named after the keyword that it sets."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple
+
+import typer
+
+_READING = "Reading the file (an error names the flag that is needed)"
+_TARGETS = "Targets and cost"
+_LIMITS = "Limits"
+_EFFORT = "Solving"
+_ALGORITHM = "Options of --method smoothed-l0, the paper's Algorithm 1"
+_OUTPUT = "Output"
+
+
+def flag(panel: str, metavar: str | None, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel)
+
+
+def spelled(keyword: str) -> str:
+    return f"--{keyword.replace('_', '-')}"
+
+
+ChannelFile = Annotated[
+    Path,
+    typer.Argument(
+        metavar="FILE",
+        help="Complex channels as linear gains, user x BS x antenna unless --axes says "
+        "otherwise: MATLAB or Octave .mat of any version, .npy, .npz, HDF5 or CSV.",
+    ),
+]
+Method = Annotated[
+    str,
+    flag(
+        _EFFORT,
+        "NAME",
+        "auto (search, then a bounded try at a proof), exact (runs until proved), search (fast), "
+        "smoothed-l0, full-search, full-cooperation, or a baseline: greedy-links, opportunistic, "
+        "dynamic-clustering, link-removal, reweighted-l1.",
+    ),
+]
+Admit = Annotated[
+    bool,
+    flag(_EFFORT, None, "If not all users can be served, serve as many as possible.", "--admit"),
+]
+
+
+class Targets(NamedTuple):
+    sinr_db: Annotated[str, flag(_TARGETS, "LIST", "SINR target, one or one per user.")]
+    noise_dbm: Annotated[str, flag(_TARGETS, "LIST", "Noise power, one or one per user.")]
+    power_weight: Annotated[
+        float,
+        flag(_TARGETS, "X", "Links that one mW is worth; 0 means fewest links, then least power."),
+    ] = 0.1
+    link_load: Annotated[
+        str | None,
+        flag(_TARGETS, "LIST", "Cost and backhaul load of a link, per user; 1 unless given."),
+    ] = None
+    conjugate: Annotated[
+        bool,
+        flag(_TARGETS, None, "A user receives h^H w (MATLAB's h'*w), not h^T w.", "--conjugate"),
+    ] = False
+    max_power_dbm: Annotated[float | None, flag(_LIMITS, "X", "Most power in total.")] = None
+    bs_max_power_dbm: Annotated[
+        str | None, flag(_LIMITS, "LIST", "Most power of a BS, one or one per BS; inf for none.")
+    ] = None
+    bs_max_load: Annotated[
+        str | None,
+        flag(_LIMITS, "LIST", "Backhaul capacity in the unit of --link-load, one or one per BS."),
+    ] = None
+    allowed_links: Annotated[
+        str | None, flag(_LIMITS, "TABLE", "1 where a BS may serve a user, else 0.")
+    ] = None
+    csi_error_var: Annotated[
+        str | None,
+        flag(_LIMITS, "TABLE", "Variance per antenna of the channel error, one or one per link."),
+    ] = None
+    csi_error_db: Annotated[
+        str | None,
+        flag(_LIMITS, "LIST", "That variance over each link's gain, such as -20; one or per user."),
+    ] = None
+
+
+class Layout(NamedTuple):
+    var: Annotated[
+        str | None, flag(_READING, "NAME", "The variable with the channels, such as H or data.H.")
+    ] = None
+    axes: Annotated[
+        str | None,
+        flag(
+            _READING,
+            "NAMES",
+            "The order of the axes, such as antenna,user,bs, or a preset: sionna-rt, sionna, "
+            "deepmimo, quadriga.",
+        ),
+    ] = None
+    antennas: Annotated[
+        str | None,
+        flag(
+            _READING,
+            "COUNTS",
+            "Antennas per BS, such as 2 or 4,2,2, to split a matrix with one row per user.",
+        ),
+    ] = None
+    subcarrier: Annotated[
+        int | None, flag(_READING, "N", "The subcarrier to use; 0 unless given.")
+    ] = None
+    rx_antenna: Annotated[
+        int | None, flag(_READING, "N", "The users' antenna to use, where they have several.")
+    ] = None
+    time_step: Annotated[int | None, flag(_READING, "N", "The time step or symbol to use.")] = None
+    batch: Annotated[int | None, flag(_READING, "N", "The entry of a batch to use.")] = None
+
+
+class Effort(NamedTuple):
+    time_limit: Annotated[
+        float | None, flag(_EFFORT, "SECONDS", "Then return the best so far, as Ctrl-C does.")
+    ] = None
+    node_limit: Annotated[int | None, flag(_EFFORT, "N", "Most nodes of branch and bound.")] = None
+    seed: Annotated[int, flag(_EFFORT, "N", "Seed of the random choices.")] = 0
+    threads: Annotated[int, flag(_EFFORT, "N", "The result is the same for any count.")] = 1
+
+
+class MethodOptions(NamedTuple):
+    theta1: Annotated[
+        float | None, flag(_ALGORITHM, "X", "First theta, over the largest starting amplitude.")
+    ] = None
+    eta: Annotated[float | None, flag(_ALGORITHM, "X", "Factor that lowers theta.")] = None
+    theta_min: Annotated[float | None, flag(_ALGORITHM, "X", "Last theta, as --theta1.")] = None
+    tau: Annotated[
+        float | None, flag(_ALGORITHM, "X", "Theta falls once a step gains under tau x theta.")
+    ] = None
+    mu: Annotated[float | None, flag(_ALGORITHM, "X", "Step size over theta squared.")] = None
+    rho: Annotated[float | None, flag(_ALGORITHM, "X", "Size of the perturbation.")] = None
+    backend: Annotated[
+        str | None, flag(_ALGORITHM, "NAME", "compiled, or conic for the paper's SDPs in CVXPY.")
+    ] = None
+
+
+class Output(NamedTuple):
+    out: Annotated[
+        Path | None, flag(_OUTPUT, "FILE", "Save the result as .mat, .npz, .json or .csv.")
+    ] = None
+    plot: Annotated[Path | None, flag(_OUTPUT, "FILE", "Draw it as .png, .pdf or .svg.")] = None
+    json: Annotated[
+        bool, flag(_OUTPUT, None, "Print one JSON object in place of the report.", "--json")
+    ] = False
+
+
+Positions = Annotated[
+    Path | None,
+    flag(
+        _OUTPUT,
+        "FILE",
+        "bs_pos and ue_pos in metres, which turn the picture from a link matrix into a map. "
+        "NAME_pos.npz beside the channels is found by itself.",
+    ),
+]
+
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer each field of a NamedTuple parameter as a flag, for commands to share."""
+    declared = inspect.signature(command).parameters
+    groups = {
+        name: each.annotation
+        for name, each in declared.items()
+        if "_fields" in vars(each.annotation)
+    }
+    parameters = [
+        field.replace(kind=field.KEYWORD_ONLY)
+        for name, each in declared.items()
+        for field in (
+            inspect.signature(groups[name]).parameters.values() if name in groups else [each]
+        )
+    ]
+
+    @functools.wraps(command)
+    def ungrouped(**values: Any) -> None:
+        for name, group in groups.items():
+            values[name] = group(*(values.pop(field) for field in group._fields))
+        command(**values)
+
+    vars(ungrouped)["__signature__"] = inspect.Signature(parameters)
+    ungrouped.__annotations__ = {each.name: each.annotation for each in parameters}
+    return ungrouped

@@ -1,0 +1,81 @@
+"""From the file and the flags to a `Problem`, saying aloud how the file was read."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sparsebeam import _checks
+from sparsebeam.cli import terminal, values
+from sparsebeam.cli.flags import Layout, Targets, spelled
+from sparsebeam.errors import InputError
+from sparsebeam.io.positions import Positions
+from sparsebeam.io.reading import Reading, read_channels, read_positions
+from sparsebeam.problem import Problem
+from sparsebeam.units import from_db
+
+_TABLES = ("allowed_links", "csi_error_var")
+
+
+def input_files(file: Path, targets: Targets, positions: Path | None = None) -> list[Path]:
+    """Every file that the command reads, and so must not overwrite."""
+    named = [values.named_file(text) for text in targets if isinstance(text, str)]
+    return [file, positions or _sibling(file), *(source[0] for source in named if source)]
+
+
+def read_problem(file: Path, layout: Layout, targets: Targets) -> tuple[Problem, Reading]:
+    if targets.csi_error_db is not None and targets.csi_error_var is not None:
+        raise InputError("--csi-error-db and --csi-error-var set the same thing: give one of them")
+    keywords: dict[str, Any] = targets._asdict()
+    for name, text in targets._asdict().items():
+        if isinstance(text, str):
+            table = values.numbers(text, spelled(name))
+            keywords[name] = table if name in _TABLES else np.squeeze(table)
+    reading = read_channels(file, **layout._asdict())
+    if (error_db := keywords.pop("csi_error_db")) is not None:
+        keywords["csi_error_var"] = _relative_error_var(reading, error_db)
+    return Problem(reading.channels, antennas=reading.antennas, **keywords), reading
+
+
+def find_positions(
+    file: Path, given: Path | None, reading: Reading
+) -> tuple[Positions | None, str]:
+    """The positions for the map, and a note on where they came from."""
+    if given is not None:
+        return _fitting(read_positions(given), reading), f"positions from {given}"
+    try:
+        if reading.bs_xy_m is not None and reading.user_xy_m is not None:
+            return _fitting((reading.bs_xy_m, reading.user_xy_m), reading), f"positions from {file}"
+        if (sibling := _sibling(file)).is_file():
+            return _fitting(read_positions(sibling), reading), f"positions from {sibling}"
+    except InputError as error:
+        return None, f"drawing the link matrix, as the positions found do not serve: {error}"
+    return None, "drawing the link matrix; for a map, give --positions"
+
+
+def announce(file: Path, reading: Reading, say: Callable[[str], None], *notes: str) -> None:
+    say(terminal.one_line(f"Read {file}: {reading.summary}"))
+    for note in (*reading.notes, *notes):
+        say(terminal.one_line(f"  {note}"))
+
+
+def _sibling(file: Path) -> Path:
+    return file.parent / f"{file.stem}_pos.npz"
+
+
+def _fitting(positions: Positions, reading: Reading) -> Positions:
+    from sparsebeam.plots.design import checked_positions
+
+    users, bss, _ = reading.channels.shape
+    return checked_positions(positions[0], "BS", bss), checked_positions(
+        positions[1], "user", users
+    )
+
+
+def _relative_error_var(reading: Reading, error_db: NDArray[Any]) -> NDArray[np.float64]:
+    users = len(reading.channels)
+    ratios = from_db(_checks.one_or_each(error_db, "csi_error_db", users, "user", -300.0, 100.0))
+    gain_per_antenna = (abs(reading.channels) ** 2).sum(axis=2) / reading.antennas
+    return ratios[:, None] * gain_per_antenna

@@ -1,0 +1,178 @@
+"""The steps of `solve` and `front`: check, read, solve, save, print, draw, give the exit status."""
+
+import json
+import math
+from functools import partial
+from pathlib import Path
+from threading import Event
+from typing import Any
+
+import numpy as np
+
+import sparsebeam as sb
+from sparsebeam._display import key_figures
+from sparsebeam.cli import advice, flags, inputs, outputs, terminal
+from sparsebeam.cli.interrupts import stoppable
+from sparsebeam.errors import InputError
+from sparsebeam.io.fronts import front_record, save_front
+from sparsebeam.io.positions import Positions
+from sparsebeam.io.solution_records import solution_record
+from sparsebeam.io.solutions import save_solution
+from sparsebeam.methods.table import check_request, checked_settings
+from sparsebeam.problem import Problem
+from sparsebeam.solution import Solution
+
+_ADMIT = "--admit to serve as many users as possible"
+_PER_USER = ("channels", "sinr_db", "noise_dbm", "link_load", "allowed_links", "csi_error_var")
+
+
+def solve(
+    file: Path,
+    layout: flags.Layout,
+    targets: flags.Targets,
+    output: flags.Output,
+    positions_file: Path | None,
+    effort: flags.Effort,
+    method: str,
+    admit: bool,
+    options: flags.MethodOptions,
+) -> int:
+    given = {name: value for name, value in options._asdict().items() if value is not None}
+    if given and method != "smoothed-l0":
+        raise InputError(f"{flags.spelled(next(iter(given)))} needs --method smoothed-l0")
+    if positions_file and not output.plot:
+        raise InputError("--positions is for the picture: add --plot, such as --plot map.png")
+    checked_settings(**effort._asdict(), stop=None)
+    outputs.check(output, inputs.input_files(file, targets, positions_file))
+    problem, reading = inputs.read_problem(file, layout, targets)
+    check_request(method, problem.limits)
+    positions, notes = None, []
+    if output.plot:
+        positions, note = inputs.find_positions(file, positions_file, reading)
+        notes.append(note)
+    inputs.announce(file, reading, terminal.tell if output.json else terminal.show, *notes)
+
+    def work(stop: Event) -> int:
+        solver = sb.admit if admit else sb.solve
+        solution = solver(problem, method, **effort._asdict(), stop=stop, **given)
+        failures = outputs.save(partial(save_solution, solution), output.out)
+        record = solution_record(solution) if output.json else None
+        if solution.num_links:
+            full = _full_cooperation(problem, solution.rejected_users)
+            if record is None:
+                from sparsebeam.cli import report
+
+                report.show_design(problem, solution, full)
+            if warning := advice.about_power(solution, full):
+                terminal.tell(warning)
+        else:
+            _explain(problem, solution, record, stop, "" if admit else _ADMIT)
+        return _finish(
+            output, record, failures, _panels(solution, positions, output), solution.num_links > 0
+        )
+
+    return stoppable(work)
+
+
+def front(
+    file: Path,
+    layout: flags.Layout,
+    targets: flags.Targets,
+    output: flags.Output,
+    effort: flags.Effort,
+) -> int:
+    checked_settings(**effort._asdict(), stop=None)
+    outputs.check(output, inputs.input_files(file, targets))
+    problem, reading = inputs.read_problem(file, layout, targets)
+    inputs.announce(file, reading, terminal.tell if output.json else terminal.show)
+
+    def work(stop: Event) -> int:
+        points = sb.pareto_front(problem, **effort._asdict(), stop=stop)
+        failure = None if points else _why_no_front(problem, effort, stop)
+        failures = outputs.save(partial(save_front, points, failure), output.out)
+        record = front_record(points, failure) if output.json else None
+        if failure is not None:
+            _explain(problem, failure, record, stop, f"sparsebeam solve {_ADMIT}")
+        else:
+            if record is None:
+                from sparsebeam.cli import report
+
+                report.show_front(problem, points)
+            if warning := advice.about_power(points[-1], points[-1]):
+                terminal.tell(warning)
+        panels: list[outputs.Panel] = [lambda ax: sb.plots.plot_front(points, ax)]
+        return _finish(output, record, failures, panels if points else [], bool(points))
+
+    return stoppable(work)
+
+
+def _full_cooperation(problem: Problem, rejected_users: tuple[int, ...]) -> Solution:
+    """For the users that the design serves, and with backhaul enough for all links."""
+    changes: dict[str, Any] = {"bs_max_load": None}
+    for name in _PER_USER if rejected_users else ():
+        if (values := getattr(problem, name)) is not None:
+            changes[name] = np.delete(values, rejected_users, axis=0)
+    return sb.min_power(problem.replace(**changes))
+
+
+def _why_no_front(problem: Problem, effort: flags.Effort, stop: Event) -> Solution:
+    solution = sb.solve(problem, **effort._asdict(), stop=stop)
+    if solution.beamformers is None:
+        return solution
+    return Solution("unknown", "front", reason="stopped before the first point; allow more time")
+
+
+def _explain(
+    problem: Problem, failure: Solution, record: dict[str, Any] | None, stop: Event, admit_hint: str
+) -> None:
+    """Say why there is no design, before the margin, which takes many solves."""
+    _show_figures(key_figures(failure), record is not None, spaced=True)
+    if failure.status == "infeasible" and not stop.is_set():
+        margin_db = sb.max_sinr_margin(problem)
+        _show_figures(advice.about_margin(margin_db, admit_hint), record is not None, spaced=False)
+        if record is not None:
+            record["max_sinr_margin_db"] = margin_db if math.isfinite(margin_db) else None
+
+
+def _show_figures(figures: list[tuple[str, str]], on_stderr: bool, spaced: bool) -> None:
+    if on_stderr:
+        for label, text in figures:
+            terminal.tell(f"{label}: {text}")
+    else:
+        from sparsebeam.cli import report
+
+        report.show_figures(figures, spaced)
+
+
+def _panels(
+    solution: Solution, positions: Positions | None, output: flags.Output
+) -> list[outputs.Panel]:
+    if not output.plot or not solution.num_links:
+        return []
+    from sparsebeam.plots import convergence, plot_links, plot_network
+
+    panels: list[outputs.Panel] = [
+        partial(plot_network, solution, *positions) if positions else partial(plot_links, solution)
+    ]
+    if convergence.has_history(solution):
+        panels.append(partial(convergence.plot_convergence, solution))
+    return panels
+
+
+def _finish(
+    output: flags.Output,
+    record: dict[str, Any] | None,
+    failures: list[str],
+    panels: list[outputs.Panel],
+    found: bool,
+) -> int:
+    if record is not None:
+        terminal.show(json.dumps(record, allow_nan=False))
+    saved = [output.out] if output.out and not failures else []
+    failures = failures + (not_drawn := outputs.draw(panels, output.plot))
+    saved += [output.plot] if output.plot and panels and not not_drawn else []
+    if saved and not output.json:
+        terminal.show("\n" + terminal.one_line(f"Wrote {' and '.join(map(str, saved))}"))
+    if failures:
+        raise InputError("; ".join(failures))
+    return 0 if found else 1

@@ -1,0 +1,153 @@
+"""The reports of `solve` and `front`. The totals come last, where they stay on the screen."""
+
+import math
+import sys
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from rich.console import Console
+from rich.table import Table
+
+from sparsebeam import _display
+from sparsebeam._display import counted
+from sparsebeam.cli import terminal
+from sparsebeam.problem import Problem
+from sparsebeam.solution import Solution
+from sparsebeam.units import to_db
+
+_MOST_ROWS = 40
+
+
+def show_design(problem: Problem, design: Solution, full: Solution) -> None:
+    """`full` is the design of least power on all the links."""
+    users = _display.user_rows(design)
+    if len(users) <= _MOST_ROWS:
+        _show(_table(_display.USER_HEADINGS, users, text_column=3))
+    else:
+        _show("Served by (user: BSs)\n" + _in_columns([(row[0], row[3]) for row in users]))
+    if problem.num_bs <= _MOST_ROWS:
+        _show(_bs_table(problem, design))
+    columns = [_totals(design), _totals(full)]
+    labels = (
+        "Links",
+        "Backhaul cost",
+        "Power (mW)",
+        "Power (dBm)",
+        "Highest BS (dBm)",
+        "Objective",
+    )
+    rows = zip(labels, *columns, strict=True)
+    _show(_table(("", "This design", "Full cooperation"), rows, text_column=0))
+    figures = [each for each in _display.key_figures(design) if each[0] not in (*labels, "Power")]
+    show_figures([*figures, ("Worst SINR margin", _worst_margin(problem, design))])
+
+
+def show_front(problem: Problem, points: Sequence[Solution]) -> None:
+    best = min(points, key=lambda point: (_objective(problem, point), point.power_mw))
+    rows = [
+        (
+            *_totals(point)[:4],
+            "yes" if point.status == "optimal" else "no",
+            f"best at weight {problem.power_weight:g}" if point is best else "",
+        )
+        for point in points
+    ]
+    headings = ("Links", "Backhaul cost", "Power (mW)", "Power (dBm)", "Proved", "")
+    _show(_table(headings, rows, text_column=5))
+    proved = sum(point.status == "optimal" for point in points)
+    _show(
+        f"{counted(len(points), 'point')}, {proved} proved to have the least power for its links."
+    )
+
+
+def show_figures(figures: Iterable[tuple[str, str]], spaced: bool = True) -> None:
+    grid = Table.grid()
+    grid.add_column(style="bold", width=19)
+    grid.add_column(overflow="fold")
+    for figure in figures:
+        grid.add_row(*figure)
+    _show(grid, spaced)
+
+
+def _objective(problem: Problem, point: Solution) -> float:
+    return float(_bs_loads(problem, point).sum()) + problem.power_weight * point.power_mw
+
+
+def _totals(design: Solution) -> tuple[str, ...]:
+    if design.bs_power_mw is None:
+        return (design.status, *"-" * 5)
+    return (
+        str(design.num_links),
+        str(design.backhaul_cost),
+        f"{design.power_mw:.5g}",
+        f"{design.power_dbm:z.2f}",
+        _dbm(design.bs_power_mw.max()),
+        f"{design.objective:.6g}",
+    )
+
+
+def _bs_table(problem: Problem, design: Solution) -> Table:
+    assert design.links is not None and design.bs_power_mw is not None
+    columns = {
+        "BS": [str(bs) for bs in range(problem.num_bs)],
+        "Power (dBm)": [_dbm(power_mw) for power_mw in design.bs_power_mw],
+    }
+    if problem.bs_max_power_dbm is not None:
+        columns["Limit (dBm)"] = [f"{limit:z.2f}" for limit in problem.bs_max_power_dbm]
+    columns["Users"] = [str(count) for count in design.links.sum(axis=0)]
+    if problem.link_load is not None:
+        columns["Load"] = [f"{load:g}" for load in _bs_loads(problem, design)]
+    if problem.bs_max_load is not None:
+        columns["Capacity"] = [f"{limit:g}" for limit in problem.bs_max_load]
+    return _table(list(columns), zip(*columns.values(), strict=True))
+
+
+def _bs_loads(problem: Problem, design: Solution) -> np.ndarray:
+    assert design.links is not None
+    loads = np.ones(problem.num_users) if problem.link_load is None else problem.link_load
+    return loads @ design.links
+
+
+def _worst_margin(problem: Problem, design: Solution) -> str:
+    assert design.sinr_db is not None
+    margins_db = np.delete(design.sinr_db - problem.sinr_db, list(design.rejected_users))
+    return f"{margins_db.min():z.4f} dB over the target" if len(margins_db) else "no user is served"
+
+
+def _dbm(power_mw: float) -> str:
+    return f"{to_db(power_mw):z.2f}" if power_mw else "off"
+
+
+def _in_columns(pairs: Sequence[tuple[str, str]]) -> str:
+    """Many short entries to a line; an entry that is too long takes several columns."""
+    entries = [f"{user:>{len(pairs[-1][0])}}: {bss.replace(' ', '')}  " for user, bss in pairs]
+    column = sorted(map(len, entries))[len(entries) * 3 // 4]
+    lines, width = [""], _console().width
+    for entry in entries:
+        if lines[-1] and len(lines[-1] + entry) > width:
+            lines.append("")
+        lines[-1] += entry.ljust(column * math.ceil(len(entry) / column))
+    return "\n".join(line.rstrip() for line in lines)
+
+
+def _table(headings: Sequence[str], rows: Iterable[Sequence[str]], text_column: int = -1) -> Table:
+    table = Table(box=None, pad_edge=False)
+    for index, heading in enumerate(headings):
+        table.add_column(
+            heading, justify="left" if index == text_column else "right", overflow="fold"
+        )
+    for row in rows:
+        table.add_row(*row)
+    return table
+
+
+def _console() -> Console:
+    return Console(file=sys.stdout, markup=False, emoji=False, highlight=False)
+
+
+def _show(part: Table | str, spaced: bool = True) -> None:
+    console = _console()
+    with console.capture() as captured:
+        console.print(part)
+    lines = [line.rstrip() for line in captured.get().splitlines()]
+    terminal.show("\n" * spaced + "\n".join(lines))

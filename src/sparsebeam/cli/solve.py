@@ -1,0 +1,62 @@
+"""`sparsebeam solve` and `sparsebeam front`, as Typer sees them. `jobs` does the work."""
+
+import typer
+
+from sparsebeam.cli import flags
+
+
+@flags.with_groups
+def solve(
+    file: flags.ChannelFile,
+    targets: flags.Targets,
+    output: flags.Output,
+    layout: flags.Layout,
+    *,
+    positions: flags.Positions = None,
+    method: flags.Method = "auto",
+    admit: flags.Admit = False,
+    effort: flags.Effort,
+    options: flags.MethodOptions,
+) -> None:
+    """Choose the links and the beamformers for one network.
+
+    Minimises links + power weight x power (mW), so that every user meets its
+    SINR target. User k receives sum(H(k,:,:) .* W(m,:,:)) from stream m, with
+    no conjugate. W is saved as "beamformers", user x BS x antenna, in sqrt(mW).
+    Users and BSs count from 0.
+
+    Examples:
+      sparsebeam solve H.mat --sinr-db 10 --noise-dbm -94 --out W.mat --plot W.png
+      sparsebeam solve H.mat --sinr-db 10,10,5 --noise-dbm -94 --antennas 2
+      sparsebeam solve H.mat --sinr-db H.mat:gamma_dB --noise-dbm -94 --var H
+
+    A LIST is one number, or several such as 10,-3,5. A TABLE has a row per user
+    and a column per BS, such as "1,0;1,1". Either may be FILE or FILE:VARIABLE.
+
+    Exit status: 0 with a design, 1 without one, 2 for bad input.
+    """
+    from sparsebeam.cli import jobs
+
+    status = jobs.solve(file, layout, targets, output, positions, effort, method, admit, options)
+    raise typer.Exit(status)
+
+
+@flags.with_groups
+def front(
+    file: flags.ChannelFile,
+    targets: flags.Targets,
+    output: flags.Output,
+    layout: flags.Layout,
+    effort: flags.Effort,
+) -> None:
+    """Find the least power for every number of links: the Pareto front.
+
+    Example:
+      sparsebeam front H.mat --sinr-db 10 --noise-dbm -94 --plot front.png
+
+    The file and the flags are as in: sparsebeam solve --help
+    Here --power-weight only marks the point that is best at that weight.
+    """
+    from sparsebeam.cli import jobs
+
+    raise typer.Exit(jobs.front(file, layout, targets, output, effort))
