@@ -13,7 +13,7 @@ from sparsebeam.solution import Solution
 
 _ROUNDS = 10
 # Both are shares of the amplitude of the user's strongest link.
-_OFFSET = 1e-2  # keeps a vanished link's weight finite
+_OFFSET = 1e-3  # keeps a vanished link's weight finite
 _THRESHOLD = 1e-3  # a smaller amplitude counts as zero
 
 _GAP = 1e-4

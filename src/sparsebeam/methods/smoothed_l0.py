@@ -24,7 +24,8 @@ METHOD = "smoothed-l0"
 # Takes a step per row of perturbations, fills as many rows of a history, and returns how many.
 Stepper = Callable[[Reals, Reals], int]
 
-# The clock is read after about this many operations of one Newton step per projection.
+_MOST_THETAS = 100_000
+# The clock is read after about this many operations, counting one Newton step per projection.
 _WORK_BETWEEN_CLOCKS = 1_000_000
 _MOST_STEPS_BETWEEN_CLOCKS = 128
 
@@ -58,6 +59,10 @@ def run(
     if theta_min > theta1:
         raise InputError(f"theta_min is {theta_min:g}: give at most theta1, which is {theta1:g}")
     eta, mu = _between(eta, "eta", 1.0), _between(mu, "mu", 4.0)
+    if math.log(theta_min / theta1) / math.log(eta) > _MOST_THETAS:
+        raise InputError(
+            f"eta is {eta!r}, which gives over {_MOST_THETAS:,} values of theta: lower it"
+        )
     rho = _checks.real_number(rho, "rho", 0.0, 1.0)
     targets = from_db(problem.sinr_db)
     if tau is None:

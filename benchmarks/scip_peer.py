@@ -1,0 +1,84 @@
+"""The paper's (P0) as a mixed-integer cone program in SCIP: the general-purpose peer of `exact`."""
+
+import math
+
+import numpy as np
+from pyscipopt import Model, quicksum
+
+import sparsebeam as sb
+from sparsebeam.conic import min_power_socp
+from sparsebeam.conic.program import ScaledNetwork
+
+RELATIVE_GAP = 1e-6
+
+
+def solve_with_scip(problem: sb.Problem, time_limit_s: float) -> tuple[float, bool, float]:
+    """The best objective found, whether it was proved least, and SCIP's own seconds on one thread.
+
+    Without a design the objective is infinite. Building the model is not timed.
+    """
+    if problem.limits or problem.power_weight == 0:
+        raise ValueError("the SCIP peer takes a positive power_weight and no limits")
+    model = _perspective_model(problem)
+    model.hideOutput()
+    model.setParams(
+        {
+            "limits/time": time_limit_s,
+            "limits/gap": RELATIVE_GAP,
+            "lp/threads": 1,
+            "parallel/maxnthreads": 1,
+        }
+    )
+    model.optimize()
+    proved = model.getStatus() in ("optimal", "gaplimit", "infeasible")
+    objective = model.getObjVal() if model.getNSols() else math.inf
+    return objective, proved, model.getSolvingTime()
+
+
+def _perspective_model(problem: sb.Problem) -> Model:
+    """A link has a switch z and a power p with |w|^2 <= p z, the convex hull of on and off."""
+    users, bss, antennas = problem.channels.shape
+    network, weight = ScaledNetwork(problem), problem.power_weight
+    full = min_power_socp(problem)
+    if full.beamformers is None:
+        units, most_mw = network.amplitudes, 1e6 * (network.amplitudes**2).sum()
+    else:
+        units = np.linalg.norm(full.beamformers.reshape(users, -1), axis=1)
+        # More power than this would lose to full cooperation even with one link per user.
+        most_mw = 1.001 * (full.power_mw + users * (bss - 1) / weight)
+
+    model = Model()
+    costs, beams = [], []
+    for unit in units:
+        most = math.sqrt(most_mw) / unit
+        entries = [model.addVar(lb=-most, ub=most) for _ in range(2 * bss * antennas)]
+        switches = [model.addVar(vtype="B") for _ in range(bss)]
+        model.addCons(quicksum(switches) >= 1)
+        for bs, switch in enumerate(switches):
+            power = model.addVar(ub=most**2)
+            block = entries[2 * antennas * bs : 2 * antennas * (bs + 1)]
+            model.addCons(quicksum(entry * entry for entry in block) <= power * switch)
+            # The cone alone lets the root of SCIP's tolerance leak through a link that is off.
+            for entry in block:
+                model.addCons(entry <= most * switch)
+                model.addCons(entry >= -most * switch)
+            costs.append(switch + weight * unit**2 * power)
+        beams.append(entries)
+    model.setObjective(quicksum(costs))
+
+    def received(gains: np.ndarray, stream: int) -> object:
+        """The real part of `gains @ w`, where w's real and imaginary parts alternate."""
+        factors = (units[stream] * gains).conj().view(float)
+        return quicksum(f * entry for f, entry in zip(factors, beams[stream], strict=True) if f)
+
+    for user, gains in enumerate(network.gains):
+        signal = model.addVar(lb=1.0)
+        model.addCons(signal == received(gains / math.sqrt(network.targets[user]), user))
+        model.addCons(received(-1j * gains, user) == 0)
+        leaks = []
+        for stream in range(users):
+            for turn in (1, -1j) if stream != user else ():
+                leaks.append(model.addVar(lb=None))
+                model.addCons(leaks[-1] == received(turn * gains, stream))
+        model.addCons(quicksum(leak * leak for leak in leaks) + 1 <= signal * signal)
+    return model
