@@ -14,7 +14,6 @@ from sparsebeam.scenarios import geometry, randomness
 
 # Thermal noise on one 15 kHz subcarrier. The paper states none; this gives powers near its own.
 PAPER_NOISE_DBM = -132.2
-PLACEMENTS = ("uniform", "hexagonal")
 
 _MOST_COEFFICIENTS = 10**8
 _RANGES = {
@@ -83,15 +82,13 @@ class Scenario:
         for name in ("num_bs", "num_users"):
             if state[name] is not None:
                 state[name] = _checks.whole_number(state[name], name, 1)
-        if self.placement not in PLACEMENTS:
-            raise InputError(f"placement is {self.placement!r}: give {' or '.join(PLACEMENTS)}")
+        if self.placement not in ("uniform", "hexagonal"):
+            raise InputError(f'placement is {self.placement!r}: give "uniform" or "hexagonal"')
         state["antennas"] = _antenna_counts(self.antennas, self.num_bs)
-        users = self.num_users or self.user_density_per_km2 * self.area_km2
-        bss = self.num_bs or self.bs_density_per_km2 * self.area_km2
-        if max(users, 1) * max(bss, 1) * self._most_antennas > _MOST_COEFFICIENTS:
+        if self._mean_coefficients > _MOST_COEFFICIENTS:
             raise InputError(
-                f"{users:g} users and {bss:g} BSs have over {_MOST_COEFFICIENTS:g} channel "
-                "coefficients: lower the counts, the antennas, the densities or area_km2"
+                f"a draw would have over {_MOST_COEFFICIENTS:,} channel coefficients: "
+                "lower the counts, the antennas, the densities or area_km2"
             )
 
     def draw(self, seed: int = 0, layout: int = 0, fading: int = 0) -> Network:
@@ -121,16 +118,29 @@ class Scenario:
 
     def _positions(self, name: str) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         area_m2 = 1e6 * self.area_km2
-        mean_bss = self.bs_density_per_km2 * self.area_km2
-        mean_users = self.user_density_per_km2 * self.area_km2
-        users = self.num_users or randomness.poisson(f"{name} user count", mean_users)
+        users = self.num_users or randomness.poisson(f"{name} user count", self._mean_users)
         if self.placement == "hexagonal":
-            cells = self.num_bs or max(1, round(mean_bss))
-            users_m = geometry.in_cells(f"{name} users", users, cells, area_m2)
-            return geometry.cell_centres(cells, area_m2), users_m
-        bss = self.num_bs or randomness.poisson(f"{name} BS count", mean_bss)
+            users_m = geometry.in_cells(f"{name} users", users, self._num_cells, area_m2)
+            return geometry.cell_centres(self._num_cells, area_m2), users_m
+        bss = self.num_bs or randomness.poisson(f"{name} BS count", self._mean_bss)
         users_m = geometry.in_square(f"{name} users", users, area_m2)
         return geometry.in_square(f"{name} BSs", bss, area_m2), users_m
+
+    @property
+    def _mean_users(self) -> float:
+        return self.num_users or self.user_density_per_km2 * self.area_km2
+
+    @property
+    def _mean_bss(self) -> float:
+        return self.num_bs or self.bs_density_per_km2 * self.area_km2
+
+    @property
+    def _num_cells(self) -> int:
+        return max(1, round(self._mean_bss))
+
+    @property
+    def _mean_coefficients(self) -> float:
+        return max(self._mean_users, 1) * max(self._mean_bss, 1) * self._most_antennas
 
     @property
     def _most_antennas(self) -> int:

@@ -1,0 +1,78 @@
+"""`sparsebeam simulate`."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sparsebeam.cli import terminal
+
+Out = Annotated[
+    Path,
+    typer.Option(metavar="DIR", help="The folder for the results. An unfinished run resumes."),
+]
+Workers = Annotated[
+    int | None,
+    typer.Option(
+        metavar="N", help="Local Dask workers; by default one per core. 0 solves in this process."
+    ),
+]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="Use this Dask cluster, such as tcp://HOST:8786."),
+]
+Quiet = Annotated[bool, typer.Option("--quiet", help="Show no progress.")]
+
+
+def simulate(
+    study: Annotated[Path, typer.Argument(metavar="STUDY.toml", help="The study to run.")],
+    out: Out,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    quiet: Quiet = False,
+) -> None:
+    """Run a Monte Carlo study on random networks or on your own channels.
+
+    Example:
+      sparsebeam simulate study.toml --out results
+
+    where study.toml holds:
+      layouts = 100
+      fadings = 10
+      methods = ["auto", "smoothed-l0"]
+      \\[scenario]
+      num_bs = 4
+      num_users = 6
+      \\[problem]
+      noise_dbm = -132.2
+      \\[sweep]
+      sinr_db = [5, 10, 15]
+
+    Exit status: 0 if any draw has a design, 1 if none has, 2 for bad input.
+    """
+    from sparsebeam import studies
+
+    with resumable():
+        results = studies.simulate(
+            study, out, workers=workers, scheduler=scheduler, progress=not quiet
+        )
+    from sparsebeam.studies.saving import save_summary
+    from sparsebeam.studies.text import describe
+
+    summary = results.summary()
+    terminal.show(describe(results._store, summary))
+    names = " and ".join(path.name for path in save_summary(results._store, summary))
+    terminal.show(f"\nSaved in {terminal.one_line(str(out))}: the rows as Parquet, {names}")
+    if not (summary["optimal"] + summary["feasible"]).any():
+        raise typer.Exit(1)
+
+
+@contextmanager
+def resumable() -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        terminal.tell("Stopped. The rows so far are saved: the same command resumes.")
+        raise

@@ -1,0 +1,87 @@
+"""The two things to run. Their heavy imports wait for the call."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from sparsebeam.errors import InputError
+from sparsebeam.studies.extra import require_extra
+from sparsebeam.studies.results import Results
+
+
+def simulate(
+    study: str | os.PathLike[str] | Mapping[str, Any],
+    out: str | os.PathLike[str],
+    *,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: bool = True,
+) -> Results:
+    """Run a Monte Carlo study, or resume it where the folder `out` holds part of it.
+
+    Args:
+        study: a TOML file, or a dict with the same keys. In a dict, "scenario" can be a
+            `Scenario`, and "channels" an array `[draw, user, bs, antenna]`.
+        out: the folder of results, which `pandas.read_parquet` reads.
+        workers: local Dask workers, by default one per core. 0 solves in this process.
+        scheduler: a Dask scheduler's address, or a `distributed.Client`, which stays open.
+        progress: show the draws done and the time left, on standard error.
+    """
+    require_extra()
+    from sparsebeam.studies.preflight import check_study
+    from sparsebeam.studies.study import load_study
+
+    folder, checked = _folder(out), load_study(study)
+    from sparsebeam.studies.runner import Runner
+
+    with Runner(workers, scheduler, progress) as runner:
+        check_study(checked)
+        return runner.run(checked, folder)
+
+
+def reproduce(
+    out: str | os.PathLike[str],
+    *,
+    layouts: int | None = None,
+    fadings: int | None = None,
+    paper_size: bool = False,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: bool = True,
+) -> Path:
+    """Run or resume the paper's evaluation, and return the path of its HTML report.
+
+    Args:
+        layouts, fadings: the number of layouts, and of fading draws for each.
+        paper_size: the paper's 1,000 layouts with 1,000 fading draws each.
+        workers, scheduler, progress: as for `simulate`.
+    """
+    require_extra()
+    from sparsebeam.studies.paper import presets, report
+    from sparsebeam.studies.preflight import check_study
+    from sparsebeam.studies.runner import Runner
+    from sparsebeam.studies.study import load_study
+
+    if paper_size and (layouts, fadings) != (None, None):
+        raise InputError("the paper's size sets layouts and fadings: give it or them, not both")
+    usual_layouts, usual_fadings = presets.PAPER_SIZE if paper_size else presets.DEFAULT_SIZE
+    draws = {
+        "layouts": usual_layouts if layouts is None else layouts,
+        "fadings": usual_fadings if fadings is None else fadings,
+        "seed": seed,
+    }
+    folder = _folder(out)
+    studies = {name: load_study(preset | draws) for name, preset in presets.STUDIES.items()}
+    with Runner(workers, scheduler, progress) as runner:
+        for study in studies.values():
+            check_study(study)
+        results = {name: runner.run(each, folder / "rows" / name) for name, each in studies.items()}
+    return report.write_report(results, folder)
+
+
+def _folder(out: Any) -> Path:
+    if not isinstance(out, str | os.PathLike) or out == "":
+        raise InputError(f"out is {out!r}: give the folder for the results")
+    return Path(os.path.expanduser(out))  # noqa: PTH111 (Path raises for an unknown user)

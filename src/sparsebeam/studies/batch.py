@@ -1,0 +1,156 @@
+"""What a worker does: solve some draws at every sweep point with every method."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sparsebeam import _checks, _version
+from sparsebeam.errors import InputError
+from sparsebeam.methods.table import solve
+from sparsebeam.problem import Problem
+from sparsebeam.studies.sources import RandomSource, SentChannels
+from sparsebeam.studies.study import Point, Study
+from sparsebeam.studies.trial import warm_up
+from sparsebeam.units import from_db
+
+# A row is its status, its reason, and these.
+NUMBERS = (
+    "num_users",
+    "num_bs",
+    "num_links",
+    "backhaul_cost",
+    "power_mw",
+    "objective",
+    "lower_bound",
+    "solves",
+    "time_s",
+)
+_NO_DESIGN = (math.nan,) * 4
+_UNSOLVED = (*_NO_DESIGN, math.nan, math.nan, 0.0)
+
+
+@dataclass(frozen=True)
+class Batch:
+    """The rows of consecutive draws, ordered by draw, then point, then method."""
+
+    draws: range
+    statuses: Sequence[str]
+    reasons: Sequence[str]
+    numbers: NDArray[np.float64]  # [NUMBERS, row], NaN where there is none
+    elapsed_s: float
+
+    @classmethod
+    def from_rows(cls, draws: range, rows: list[tuple[Any, ...]], elapsed_s: float) -> "Batch":
+        statuses, reasons, *numbers = zip(*rows, strict=True)
+        # Pickle sends an object once, so equal reasons become one object.
+        seen: dict[str, str] = {}
+        shared = [seen.setdefault(reason, reason) for reason in reasons]
+        return cls(draws, statuses, shared, np.array(numbers, dtype=float), elapsed_s)
+
+
+@dataclass(frozen=True)
+class Task:
+    """All that a worker needs. Once `budget_s` is spent, it returns the draws done so far."""
+
+    draws: range
+    budget_s: float
+    seed: int
+    fadings: int
+    points: tuple[Point, ...]
+    sources: tuple[RandomSource | SentChannels, ...]
+    version: str
+
+    @classmethod
+    def of(cls, study: Study, draws: range, budget_s: float) -> "Task":
+        sources = tuple(source.for_worker(draws) for source in study.sources)
+        shared = study.seed, study.fadings, study.points
+        return cls(draws, budget_s, *shared, sources, _version.__version__)
+
+    def run(self) -> Batch:
+        if self.version != _version.__version__:
+            raise InputError(f"it has sparsebeam {_version.__version__}, not {self.version}")
+        # Loading kernels is neither a draw's time nor a guide to the size of the next task.
+        for point in self.points:
+            for call in point.calls:
+                warm_up(call, ())
+        started = time.perf_counter()
+        rows: list[tuple[Any, ...]] = []
+        antennas = [source.antennas for source in self.sources]
+        drawn = zip(*(source.channels(self.draws) for source in self.sources), strict=True)
+        for draw, channels in zip(self.draws, drawn, strict=True):
+            seed = method_seed(self.seed, *divmod(draw, self.fadings))
+            for point in self.points:
+                rows += _solve_point(channels[point.source], antennas[point.source], point, seed)
+            if (elapsed_s := time.perf_counter() - started) > self.budget_s:
+                break
+        return Batch.from_rows(range(self.draws.start, draw + 1), rows, elapsed_s)
+
+    def failed(self, reason: str) -> Batch:
+        rows = []
+        drawn = zip(*(source.channels(self.draws) for source in self.sources), strict=True)
+        for channels in drawn:
+            for point in self.points:
+                rows += _unsolved("failed", reason, channels[point.source], point)
+        return Batch.from_rows(self.draws, rows, 0.0)
+
+
+def method_seed(seed: int, layout: Any, fading: Any) -> Any:
+    """The `seed` that `solve` gets at a draw, or at arrays of draws."""
+    prime = 2**31 - 1
+    return ((seed % prime * 1_000_003 + layout) % prime * 1_000_003 + fading) % prime
+
+
+def make_problem(channels: Any, antennas: Any, keywords: dict[str, Any]) -> Problem:
+    if "csi_error_db" in keywords:
+        keywords = dict(keywords)
+        given, users = keywords.pop("csi_error_db"), len(channels)
+        if not np.array_equal(given, -math.inf):
+            ratios = from_db(_checks.one_or_each(given, "csi_error_db", users, "user", -300, 100))
+            gain_per_antenna = (abs(channels) ** 2).sum(axis=2) / (antennas or channels.shape[2])
+            keywords["csi_error_var"] = ratios[:, None] * gain_per_antenna
+    return Problem(channels, antennas=antennas, **keywords)
+
+
+def _solve_point(channels: Any, antennas: Any, point: Point, seed: int) -> list[tuple[Any, ...]]:
+    if isinstance(channels, InputError):
+        return _unsolved("failed", _one_line(channels), channels, point)
+    if not channels.size:
+        return _unsolved("empty", "no BS" if len(channels) else "no user", channels, point)
+    try:
+        problem = make_problem(channels, antennas, point.problem)
+    except Exception as error:
+        return _unsolved("failed", _one_line(error), channels, point)
+
+    users, bss, _ = channels.shape
+    rows = []
+    for method, options in point.calls:
+        started = time.perf_counter()
+        try:
+            solution = solve(problem, method, seed=seed, **options)
+        except Exception as error:
+            rows.append(("failed", _one_line(error), users, bss, *_UNSOLVED))
+            continue
+        time_s = time.perf_counter() - started
+        design = _NO_DESIGN
+        if solution.beamformers is not None:
+            links = solution.num_links
+            design = links, links - users, solution.power_mw, solution.objective
+        solves = solution.stats.get("projections", solution.stats.get("solves", math.nan))
+        effort = solution.lower_bound, solves, time_s
+        rows.append((solution.status, solution.reason, users, bss, *design, *effort))
+    return rows
+
+
+def _unsolved(status: str, reason: str, channels: Any, point: Point) -> list[tuple[Any, ...]]:
+    users, bss, *_ = getattr(channels, "shape", (math.nan, math.nan))
+    return [(status, reason, users, bss, *_UNSOLVED)] * len(point.calls)
+
+
+def _one_line(error: Exception) -> str:
+    text = " ".join(str(error).split())
+    return text if isinstance(error, InputError) else f"{type(error).__name__}: {text}"

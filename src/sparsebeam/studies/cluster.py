@@ -1,0 +1,119 @@
+"""A Dask client: the caller's, one for an address, or one for new workers on loopback."""
+
+import logging
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import dask.config
+from dask.system import CPU_COUNT
+from distributed import Client, LocalCluster
+
+from sparsebeam.errors import InputError
+
+_LOOPBACK = "127.0.0.1"
+_ONE_THREAD = dict.fromkeys(
+    (
+        "OMP_NUM_THREADS",
+        "OPENBLAS_NUM_THREADS",
+        "MKL_NUM_THREADS",
+        "VECLIB_MAXIMUM_THREADS",
+        "RAYON_NUM_THREADS",
+    ),
+    "1",
+)
+_LOCAL_CONFIG = {
+    "distributed.nanny.pre-spawn-environ": {},
+    "distributed.worker.multiprocessing-method": "spawn",
+    # Dask's self-monitoring takes time from the solvers, and nobody is there to watch it.
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.tick.limit": "1h",
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.scheduler.active-memory-manager.start": False,
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+    # Crashes are retried here, where a task can be split to find the draw at fault.
+    "distributed.scheduler.allowed-failures": 0,
+    "distributed.scheduler.worker-ttl": None,
+}
+
+
+@contextmanager
+def connected(workers: int | None, scheduler: Any) -> Iterator[Client]:
+    if isinstance(scheduler, Client):
+        if scheduler.asynchronous or scheduler.status != "running":
+            raise InputError("the Dask client is closed or asynchronous: pass an open, plain one")
+        yield scheduler
+    elif scheduler is not None:
+        with _remote_client(scheduler) as client:
+            yield client
+    else:
+        with (
+            _local_cluster(workers or CPU_COUNT) as cluster,
+            Client(cluster, set_as_default=False) as client,
+        ):
+            yield client
+
+
+def _remote_client(address: Any) -> Client:
+    if not isinstance(address, str) or not address.strip():
+        raise InputError(f"scheduler is {address!r}: give an address such as tcp://HOST:8786")
+    try:
+        return Client(address, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"no Dask scheduler answers at {address} ({error}): "
+            "give the address that `dask scheduler` prints, such as tcp://HOST:8786"
+        ) from error
+
+
+@contextmanager
+def _local_cluster(workers: int) -> Iterator[LocalCluster]:
+    with (
+        _one_blas_thread(),
+        _main_script_hidden(),
+        dask.config.set(_LOCAL_CONFIG),
+        LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            processes=True,
+            protocol="tcp",
+            host=_LOOPBACK,
+            # Even without a dashboard the scheduler opens an HTTP port, 8787 unless told.
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"},
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+    ):
+        yield cluster
+
+
+@contextmanager
+def _one_blas_thread() -> Iterator[None]:
+    """Workers inherit this process's variables, which win over Dask's settings."""
+    before = {name: os.environ.get(name) for name in (*_ONE_THREAD, "PYTHONHASHSEED")}
+    os.environ.update(_ONE_THREAD)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
+
+
+@contextmanager
+def _main_script_hidden() -> Iterator[None]:
+    """A new process runs the caller's script again if it can find it. Workers need none of it."""
+    main = vars(sys.modules["__main__"])
+    hidden: dict[str, Any] = {name: main[name] for name in ("__file__", "__spec__") if name in main}
+    main.update(dict.fromkeys(hidden))
+    try:
+        yield
+    finally:
+        main.update(hidden)

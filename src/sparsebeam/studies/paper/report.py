@@ -1,0 +1,143 @@
+"""The files of `reproduce`: figures, tables, and one page that holds them all."""
+
+import base64
+from html import escape
+from pathlib import Path
+
+from matplotlib.figure import Figure
+from pandas import DataFrame
+
+from sparsebeam._version import __version__
+from sparsebeam.plots.study import panels_by_weight, trade_off
+from sparsebeam.scenarios import PAPER_NOISE_DBM, Scenario
+from sparsebeam.studies.paper import tables
+from sparsebeam.studies.paper.presets import ALGORITHM_1, NAMES
+from sparsebeam.studies.results import Results
+from sparsebeam.studies.saving import save_csv, save_figure, save_text
+from sparsebeam.studies.text import HOW_TO_READ, cautions
+
+_TITLE = "Zhuang and Lau's evaluation, run with sparsebeam"
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff;
+       max-width: 62rem; margin: 2rem auto; padding: 0 1rem; }
+h2 { margin: 2.2rem 0 .3rem; font-size: 1.2rem; }
+img { display: block; max-width: 100%; max-height: 34rem; }
+.wide { overflow-x: auto; }
+table { border-collapse: collapse; font-size: .9rem; font-variant-numeric: tabular-nums; }
+th, td { padding: .25rem .7rem; text-align: right; border-bottom: 1px solid #ddd; }
+td { white-space: nowrap; }
+th { border-bottom: 2px solid #888; vertical-align: bottom; }
+th:first-child, td:first-child { text-align: left; }
+.caution { border-left: 4px solid #d55e00; padding-left: .8rem; }
+"""
+_IN_BRACKETS = (
+    "Mean of dBm, with the paper's values in brackets. The paper gives the baselines no weight; "
+    "here they take their fewest links (ε = 0)."
+)
+_PROVED = "The proved shares are for ε = 0 / 0.1 / 0.5."
+
+
+def write_report(results: dict[str, Results], folder: Path) -> Path:
+    summaries = {name: each.summary(versus=ALGORITHM_1) for name, each in results.items()}
+    figures = _save_figures(summaries, folder)
+    sections = _tables(summaries, folder)
+    setting = _setting(results["sinr"])
+    notes = {
+        note for name, each in results.items() for note in cautions(each._store, summaries[name])
+    }
+
+    page = [
+        '<!doctype html><html lang="en"><head><meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>{_TITLE}</title><style>{_STYLE}</style></head><body><h1>{_TITLE}</h1>",
+        f"<p>{escape(setting)}</p><p>{escape(HOW_TO_READ)}</p>",
+        *(f'<p class="caution">{escape(note)}</p>' for note in sorted(notes)),
+    ]
+    for title, caption, picture in figures:
+        source = f"data:image/png;base64,{base64.b64encode(picture.read_bytes()).decode()}"
+        page.append(f'<h2>{title}</h2><p>{caption}</p><img alt="{title}" src="{source}">')
+    text = [f"# {_TITLE}", setting, *sorted(notes)]
+    for title, caption, table in sections:
+        grid = table.to_html(index=False, border=0, justify="right")
+        page.append(f'<h2>{title}</h2><p>{caption}</p><div class="wide">{grid}</div>')
+        text += [f"### {title}", caption, _markdown(table)]
+    save_text("\n\n".join(text) + "\n", folder / "tables.md")
+    save_text("\n".join([*page, "</body></html>\n"]), folder / "report.html")
+    return folder / "report.html"
+
+
+def _setting(results: Results) -> str:
+    study = results._store.study
+    return (
+        f"sparsebeam {__version__}, seed {study['seed']}: {study['layouts']:,} layouts x "
+        f"{study['fadings']:,} fading draws of the paper's Poisson model (1 km², 4 BSs and 8 users "
+        f"per km², 2 antennas per BS). The paper leaves open the noise ({PAPER_NOISE_DBM} dBm "
+        f"here), the least distance ({Scenario().min_distance_m:g} m) and the unit of ε (per mW)."
+    )
+
+
+def _save_figures(summaries: dict[str, DataFrame], folder: Path) -> list[tuple[str, str, Path]]:
+    def save(name: str, study: str, figure: Figure) -> Path:
+        save_csv(summaries[study], folder / f"{name}.csv")
+        save_figure(figure, folder / f"{name}.pdf")
+        save_figure(figure, folder / f"{name}.png")
+        return folder / f"{name}.png"
+
+    weights = ", ".join(f"{each:g}" for each in summaries["trade-off"]["power_weight"].unique())
+    by_sinr = panels_by_weight(summaries["sinr"], "sinr_db", NAMES)
+    by_density = panels_by_weight(summaries["density"], "user_density_per_km2", NAMES)
+    return [
+        (
+            "Power against backhaul",
+            f"At 15 dB. From left to right on each curve, ε is {weights}.",
+            save("power_vs_backhaul", "trade-off", trade_off(summaries["trade-off"], NAMES)),
+        ),
+        (
+            "Backhaul against SINR",
+            "Each baseline returns the best design on its path for the panel's ε.",
+            save("backhaul_vs_sinr", "sinr", by_sinr),
+        ),
+        (
+            "Backhaul against user density",
+            "At 20 dB. Outage rises with density, so fewer draws are compared at the right.",
+            save("backhaul_vs_density", "density", by_density),
+        ),
+    ]
+
+
+def _tables(summaries: dict[str, DataFrame], folder: Path) -> list[tuple[str, str, DataFrame]]:
+    sinr, density = "sinr_db", "user_density_per_km2"
+    by_sinr = tables.with_printed_power(summaries["sinr"], sinr)
+    by_density = tables.with_printed_power(summaries["density"], density)
+    small = tables.with_printed_full_search(summaries["full-search"])
+    save_csv(by_sinr, folder / "table_power_vs_sinr.csv")
+    save_csv(by_density, folder / "table_power_vs_density.csv")
+    save_csv(small, folder / "table_full_search.csv")
+    return [
+        ("Power against SINR", _IN_BRACKETS, tables.power(by_sinr, sinr)),
+        ("Power against user density", "As above, at 20 dB.", tables.power(by_density, density)),
+        (
+            "Full search",
+            f"3 BSs and 3 users at 20 dB, {small['compared'].min():,} draws compared, with the "
+            "paper's values in brackets. Algorithm 1's solves are its projections.",
+            tables.full_search(small),
+        ),
+        (
+            "Every method at 15 dB",
+            "Differences are paired draw by draw, so they are surer than the means.",
+            tables.head_to_head(summaries["trade-off"]),
+        ),
+        (
+            "Algorithm 1 against each method",
+            "Points of the SINR and density sweeps, at each ε, where Algorithm 1 needs less or "
+            "more than the other method, by the 95% interval of the paired difference.",
+            tables.scores(by_sinr, by_density),
+        ),
+        ("Outage against SINR", _PROVED, tables.draws(by_sinr, sinr)),
+        ("Outage against user density", "As above, at 20 dB.", tables.draws(by_density, density)),
+    ]
+
+
+def _markdown(table: DataFrame) -> str:
+    rule = ["---", *["--:"] * (table.shape[1] - 1)]
+    return "\n".join(f"| {' | '.join(row)} |" for row in (table.columns, rule, *table.to_numpy()))

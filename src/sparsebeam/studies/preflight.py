@@ -1,0 +1,52 @@
+"""Try a study's requests before any work starts, so that a wrong one is named at once."""
+
+from threading import Event
+
+from sparsebeam.errors import InputError
+from sparsebeam.methods.table import check_request
+from sparsebeam.problem import Problem
+from sparsebeam.studies.batch import make_problem
+from sparsebeam.studies.sources import Source
+from sparsebeam.studies.study import Point, Study
+from sparsebeam.studies.trial import trial_channels, try_solving, warm_up
+
+
+def check_study(study: Study) -> None:
+    """Raise what every draw would raise. This also compiles the kernels, once for all workers."""
+    requests = {}
+    for point in study.points:
+        source = study.sources[point.source]
+        problem = _checked_problem(source, point)
+        for call in point.calls:
+            check_request(call.method, problem.limits)
+            requests[repr((call, problem.limits, point.source))] = call, problem, source
+
+    stopped = Event()
+    stopped.set()
+    for call, problem, source in requests.values():
+        warm_up(call, problem.limits)
+        if None not in source.counts:  # A method may refuse a network of this size.
+            try_solving(problem, call, stopped)
+
+
+def _checked_problem(source: Source, point: Point) -> Problem:
+    users, bss = source.counts
+
+    def with_random_counts(count: int) -> Problem:
+        channels = trial_channels(users or count, bss or count, source.most_antennas)
+        for bs, antennas in enumerate(source.antennas or ()):
+            channels[:, bs, antennas:] = 0
+        return make_problem(channels, source.antennas, point.problem)
+
+    try:
+        problem = with_random_counts(1)
+        return with_random_counts(2) if None in source.counts else problem
+    except InputError as error:
+        key, _, cause = str(error).partition(" ")
+        if None in source.counts and cause.startswith("has "):  # the wrong number of values
+            random = [name for name, n in (("num_users", users), ("num_bs", bss)) if n is None]
+            raise InputError(
+                f"{key} has values per user or BS, which do not fit every draw: give one value, "
+                f"or fix {' and '.join(random)} in [scenario] to match"
+            ) from error
+        raise

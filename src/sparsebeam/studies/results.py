@@ -1,0 +1,69 @@
+"""The results of a study, read from its folder."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from sparsebeam.studies.extra import require_extra
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+
+class Results:
+    """What is in a study's folder now. It can be opened while the study is running."""
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        require_extra()
+        from sparsebeam.studies.store import Store
+
+        self.folder = Path(folder).expanduser().absolute()
+        self._store = Store(self.folder)
+
+    def rows(self) -> "DataFrame":
+        """One row per draw, sweep point and method, all in memory."""
+        import pandas as pd
+        import pyarrow as pa
+
+        tables = [self._store.read(draws, path, None) for draws, path in self._store.parts()]
+        return pa.concat_tables(tables).to_pandas() if tables else pd.DataFrame()
+
+    def summary(
+        self,
+        methods: Sequence[str] | None = None,
+        *,
+        versus: str | None = None,
+        same_draws: bool = False,
+    ) -> "DataFrame":
+        """One line per sweep point and method, in memory that does not grow with the draws.
+
+        Counts and `outage` cover all draws. Means cover the `compared` draws, on which every
+        method has a design. A column `x_ci` is the half-width of the 95% interval of `x`.
+
+        Args:
+            methods: compare only these labels, which can leave more draws to compare.
+            versus: add each method's differences from this one, paired draw by draw.
+            same_draws: compare only draws that have designs at every sweep point too.
+        """
+        from sparsebeam.studies.summary import summarise
+
+        chosen = [methods] if isinstance(methods, str) else methods
+        return summarise(self._store, chosen, versus, same_draws)
+
+    def plot(self) -> "Figure":
+        """Backhaul, power and outage against the first swept key, with 95% intervals."""
+        from sparsebeam.plots.study import overview
+
+        return overview(self.summary(), list(self._store.swept))
+
+    def __str__(self) -> str:
+        """The summary as text, with notes on how to read it."""
+        from sparsebeam.studies.text import describe
+
+        return describe(self._store, self.summary())
+
+    def __repr__(self) -> str:
+        done = sum(len(draws) for draws, _ in self._store.parts())
+        return f"Results({str(self.folder)!r}, {done:,} of {self._store.num_draws:,} draws)"

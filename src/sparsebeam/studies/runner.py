@@ -1,0 +1,52 @@
+"""Run studies into their folders, on workers that start when they are first needed."""
+
+import sys
+from collections.abc import Generator
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any
+
+from sparsebeam import _checks
+from sparsebeam.errors import InputError
+from sparsebeam.studies import scheduling
+from sparsebeam.studies.batch import Batch
+from sparsebeam.studies.cluster import connected
+from sparsebeam.studies.progress import progress_bar
+from sparsebeam.studies.results import Results
+from sparsebeam.studies.sources import StackSource
+from sparsebeam.studies.store import open_for_writing
+from sparsebeam.studies.study import Study
+
+
+class Runner(ExitStack):
+    def __init__(self, workers: int | None, scheduler: Any, progress: bool) -> None:
+        super().__init__()
+        if workers is not None and scheduler is not None:
+            raise InputError("workers starts local workers and scheduler uses a cluster: give one")
+        self._workers = None if workers is None else _checks.whole_number(workers, "workers", 0)
+        self._scheduler, self._progress = scheduler, progress
+        self._client: Any = None
+
+    def run(self, study: Study, folder: Path) -> Results:
+        for source in study.sources:
+            if self._progress and isinstance(source, StackSource):
+                print(f"Read the channels: {source.reading}", file=sys.stderr)
+        with open_for_writing(folder, study.description()) as store:
+            if missing := store.missing():
+                done = store.num_draws - sum(map(len, missing))
+                title = folder.absolute().name
+                with (
+                    closing(self._batches(study, missing)) as batches,
+                    progress_bar(title, done, store.num_draws, self._progress) as advance,
+                ):
+                    for batch in batches:
+                        store.write(batch)
+                        advance(len(batch.draws))
+        return Results(folder)
+
+    def _batches(self, study: Study, missing: list[range]) -> Generator[Batch, None, None]:
+        if self._workers == 0:
+            return scheduling.batches_here(study, missing)
+        if self._client is None:
+            self._client = self.enter_context(connected(self._workers, self._scheduler))
+        return scheduling.batches_on(self._client, study, missing)

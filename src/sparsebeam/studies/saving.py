@@ -1,0 +1,37 @@
+"""Tables and figures, written whole or not at all."""
+
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+from pandas import DataFrame
+
+from sparsebeam.io.atomic import atomic_path
+from sparsebeam.plots.study import overview
+from sparsebeam.studies.store import Store
+
+
+def save_summary(store: Store, summary: DataFrame) -> list[Path]:
+    table, picture = store.folder / "_summary.csv", store.folder / "_summary.png"
+    save_csv(summary, table)
+    save_figure(overview(summary, list(store.swept)), picture)
+    return [table, picture]
+
+
+def save_csv(table: DataFrame, path: Path) -> None:
+    save_text(table.map(_not_a_formula).to_csv(index=False, lineterminator="\n"), path)
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    with atomic_path(path) as temporary:
+        figure.savefig(temporary)
+
+
+def save_text(text: str, path: Path) -> None:
+    with atomic_path(path) as temporary:
+        temporary.write_text(text, encoding="utf-8")
+
+
+def _not_a_formula(cell: Any) -> Any:
+    risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if risky else cell

@@ -1,0 +1,89 @@
+"""One line per sweep point and method, from the stored rows, read a file at a time."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from sparsebeam.errors import InputError
+from sparsebeam.studies.statistics import DecibelQuantiles, LayoutMeans
+from sparsebeam.studies.store import Store
+from sparsebeam.units import to_db
+
+STATUSES = ("optimal", "feasible", "infeasible", "empty", "unknown", "failed")
+_NUMBERS = ("num_users", "num_links", "backhaul_cost", "power_mw", "objective", "solves", "time_s")
+_WITH_INTERVAL = ("num_links", "backhaul_per_user", "power_dbm", "objective_over_best")
+_DIFFERENCES = {"backhaul_per_user": "backhaul_per_user_diff", "power_dbm": "power_diff_db"}
+
+
+def summarise(
+    store: Store, methods: Sequence[str] | None, versus: str | None, same_draws: bool
+) -> pd.DataFrame:
+    labels = list(store.labels if methods is None else methods)
+    chosen = [_position(label, store.labels) for label in labels]
+    if not chosen:
+        raise InputError("methods is empty: name at least one, or leave it out")
+    reference = None if versus is None else _position(versus, labels)
+
+    shape = store.num_points, len(labels)
+    counts = {name: np.zeros(shape, np.int64) for name in ("draws", *STATUSES, "compared")}
+    means: dict[str, LayoutMeans] = defaultdict(lambda: LayoutMeans(shape))
+    powers = DecibelQuantiles(shape)
+    for draws, path in store.parts():
+        rows = _as_arrays(store.read(draws, path, ["status", *_NUMBERS]), store, chosen)
+        has = {status: rows["status"] == code for code, status in enumerate(STATUSES)}
+        solved = has["optimal"] | has["feasible"]
+        common = solved.all(axis=(1, 2) if same_draws else 2, keepdims=True) & solved
+        for name, flags in (has | {"draws": np.ones_like(solved), "compared": common}).items():
+            counts[name] += flags.sum(axis=0)
+        layouts = np.arange(draws.start, draws.stop) // store.study["fadings"]
+        means["outage"].add(layouts, 1.0 * (has["infeasible"] | has["empty"]))
+        measures = _measures({n: np.where(common, rows[n], np.nan) for n in _NUMBERS}, reference)
+        for name, values in measures.items():
+            means[name].add(layouts, values)
+        powers.add(measures["power_dbm"])
+
+    columns: dict[str, Any] = dict(counts)
+    columns["outage"] = means["outage"].mean()[0]
+    columns["outage_low"], columns["outage_high"] = means["outage"].share_interval()
+    with np.errstate(invalid="ignore"):
+        columns["proved"] = counts["optimal"] / (counts["optimal"] + counts["feasible"])
+    for name in (*_WITH_INTERVAL, *(() if versus is None else _DIFFERENCES.values())):
+        columns[name], columns[f"{name}_ci"] = means[name].mean()
+    columns["power_median_dbm"] = powers.quantile(0.5)
+    columns["power_p95_dbm"] = powers.quantile(0.95)
+    columns["power_linear_mean_dbm"] = to_db(means["power_mw"].mean()[0])
+    columns |= {name: means[name].mean()[0] for name in ("solves", "time_s")}
+
+    index = {key: np.repeat(values.to_pylist(), len(labels)) for key, values in store.swept.items()}
+    index["method"] = np.tile(labels, store.num_points)
+    return pd.DataFrame(index | {name: values.ravel() for name, values in columns.items()})
+
+
+def _position(label: str, labels: list[str]) -> int:
+    if label not in labels:
+        raise InputError(f"there is no method {label!r} to summarise: choose from {labels}")
+    return labels.index(label)
+
+
+def _as_arrays(table: pa.Table, store: Store, chosen: list[int]) -> dict[str, Any]:
+    """Each column as `[draw, point, method]`, the status as its place in `STATUSES`."""
+    columns = {name: table[name] for name in _NUMBERS}
+    columns["status"] = pc.index_in(table["status"], pa.array(STATUSES))
+    shape = -1, store.num_points, len(store.labels)
+    return {name: column.to_numpy().reshape(shape)[..., chosen] for name, column in columns.items()}
+
+
+def _measures(rows: dict[str, Any], reference: int | None) -> dict[str, Any]:
+    measures = {name: rows[name] for name in ("num_links", "power_mw", "solves", "time_s")}
+    measures["backhaul_per_user"] = rows["backhaul_cost"] / rows["num_users"]
+    measures["power_dbm"] = to_db(rows["power_mw"])
+    measures["objective_over_best"] = rows["objective"] / rows["objective"].min(2, keepdims=True)
+    if reference is not None:
+        for name, difference in _DIFFERENCES.items():
+            measures[difference] = measures[name] - measures[name][..., [reference]]
+    return measures

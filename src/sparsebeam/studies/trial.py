@@ -1,0 +1,45 @@
+"""Solves on made-up networks, which check a method's options and load its kernels."""
+
+from collections.abc import Collection
+from threading import Event
+from typing import Any
+
+from sparsebeam.errors import InputError, MissingExtraError
+from sparsebeam.methods.table import solve
+from sparsebeam.problem import Problem
+from sparsebeam.scenarios import randomness
+from sparsebeam.studies.study import Call
+
+# Loose enough for the small trial network, whose gains and noise are 1.
+_TRIAL_LIMITS: dict[str, Any] = {
+    "max_power_dbm": 30.0,
+    "bs_max_power_dbm": [0.0, 30.0, 30.0],
+    "link_load": [1.0, 2.0, 1.0],
+    "bs_max_load": 3.0,
+    "allowed_links": [[True, True, False], [True, True, True], [True, True, True]],
+    "csi_error_var": 1e-3,
+}
+_warm: set[str] = set()
+
+
+def warm_up(call: Call, limit_names: Collection[str]) -> None:
+    """Once per process, solve a small network with these kinds of limit."""
+    if (request := repr((call, limit_names))) not in _warm:
+        limits = {name: _TRIAL_LIMITS[name] for name in limit_names}
+        try_solving(Problem(trial_channels(3, 3, 2), 10, 0, **limits), call, None)
+        _warm.add(request)
+
+
+def trial_channels(*shape: int) -> Any:
+    return randomness.complex_normal("trial", *map(range, shape))
+
+
+def try_solving(problem: Problem, call: Call, stop: Event | None) -> None:
+    try:
+        solve(problem, call.method, stop=stop, **call.options)
+    except InputError as error:
+        raise InputError(f"method {call.method}: {error}") from error
+    except MissingExtraError:
+        raise
+    except Exception:
+        return  # A fault of the solver belongs in the rows of the draws that it hits.

@@ -1,0 +1,122 @@
+"""Real schedulers and worker processes, all on loopback."""
+
+import os
+import socket
+import subprocess
+import sys
+
+import dask
+import numpy as np
+import pandas as pd
+import psutil
+import pytest
+from distributed import Client, LocalCluster, WorkerPlugin
+from support import random_channels
+
+import sparsebeam as sb
+from sparsebeam.studies import backlog, batch, scheduling, store
+from sparsebeam.studies.cluster import connected
+from sparsebeam.studies.study import load_study
+
+
+def assert_same_rows(first, second):
+    frames = (pd.read_parquet(each).drop(columns="time_s") for each in (first, second))
+    pd.testing.assert_frame_equal(*frames, check_exact=True)
+
+
+def loopback_cluster(**keywords):
+    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
+    http = {"dashboard_address": "127.0.0.1:0"}
+    return LocalCluster(threads_per_worker=1, scheduler_kwargs=http, **options, **keywords)
+
+
+def test_two_workers_give_the_rows_of_a_serial_run_also_when_one_is_killed(study, run, monkeypatch):
+    serial = run(study, "serial")
+    stack = np.array([random_channels(np.random.default_rng(n), 2, 2, 3) for n in range(9)])
+    own = {"channels": stack, "methods": "link-removal", "problem": {"sinr_db": 3, "noise_dbm": 0}}
+    monkeypatch.setattr(backlog, "_MOST_ROWS", 12)
+    with loopback_cluster(n_workers=2) as cluster, Client(cluster, set_as_default=False) as client:
+        assert_same_rows(run(own, "sent", scheduler=client).folder, run(own, "kept").folder)
+        assert_same_rows(run(study, "whole", scheduler=client).folder, serial.folder)
+
+        victim = psutil.Process(min(client.run(os.getpid).values()))
+        write, written = store.Store.write, []
+
+        def write_and_kill(self, batch):
+            write(self, batch)
+            written.append(batch)
+            if len(written) == 5:
+                victim.kill()
+
+        monkeypatch.setattr(store.Store, "write", write_and_kill)
+        wounded = run(study, "wounded", scheduler=cluster.scheduler_address)
+        assert len(written) > 10
+        assert not victim.is_running()
+        assert_same_rows(wounded.folder, serial.folder)
+
+
+def test_local_workers_are_private_and_a_draw_that_kills_one_stops_nothing(study, run, monkeypatch):
+    study |= {"layouts": 9, "fadings": 1}
+    serial = run(study, "serial").rows().drop(columns="time_s")
+    fatal = serial.dropna(subset="power_mw").iloc[0]
+    fatal_seed = int(fatal["seed"])
+
+    class Crash(WorkerPlugin):
+        def setup(self, worker):
+            def solve(problem, method, seed):
+                return os._exit(1) if seed == fatal_seed else sb.solve(problem, method, seed=seed)
+
+            batch.solve = solve
+
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "7")
+    with connected(2, None) as client:
+        assert list(client.run(os.getenv, "OPENBLAS_NUM_THREADS").values()) == ["1", "1"]
+        for pid in (os.getpid(), *client.run(os.getpid).values()):
+            sockets = psutil.Process(pid).net_connections("inet")
+            assert {each.laddr.ip for each in sockets if each.status == "LISTEN"} == {"127.0.0.1"}
+        client.register_plugin(Crash())
+        rows = run(study, scheduler=client).rows().drop(columns="time_s")
+    assert os.environ["OPENBLAS_NUM_THREADS"] == "7"
+    hit = rows["layout"] == fatal["layout"]
+    assert set(rows[hit]["status"]) == {"failed"}
+    pd.testing.assert_frame_equal(rows[~hit], serial[~hit], check_dtype=False)
+
+
+def test_another_version_or_a_lost_scheduler_is_explained(study, monkeypatch):
+    loaded = load_study(study)
+    monkeypatch.setattr(backlog, "_MOST_ROWS", 4)
+    with (
+        dask.config.set({"distributed.comm.timeouts.connect": 1}),
+        loopback_cluster(n_workers=1, processes=False) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        stale = batch.Task(range(1), 1.0, 0, 1, loaded.points, loaded.sources, "0.0.0")
+        with pytest.raises(sb.InputError, match=r"not 0\.0\.0.*on every worker"):
+            scheduling._outcome(scheduling._submit(client, stale))
+        batches = scheduling.batches_on(client, loaded, [range(72)])
+        next(batches)
+        cluster.sync(cluster.scheduler.close)
+        with pytest.raises(sb.InputError, match="went away"):
+            list(batches)
+
+
+def test_an_address_where_no_scheduler_listens_is_explained(study, run):
+    with socket.socket() as reserved, dask.config.set({"distributed.comm.timeouts.connect": 0.2}):
+        reserved.bind(("127.0.0.1", 0))
+        with pytest.raises(sb.InputError, match="no Dask scheduler answers"):
+            run(study, scheduler=f"tcp://127.0.0.1:{reserved.getsockname()[1]}")
+
+
+def test_a_script_needs_no_main_guard_and_may_have_a_running_loop(study, run, tmp_path):
+    serial = run(study, "serial")
+    (tmp_path / "script.py").write_text(
+        "import asyncio, sparsebeam\n"
+        "print('started')\n"
+        f"async def cell(): sparsebeam.simulate({study}, 'out', workers=1, progress=False)\n"
+        "asyncio.run(cell())\n"
+        "print(__file__.endswith('script.py'))\n"
+    )
+    script = [sys.executable, "script.py"]
+    done = subprocess.run(script, cwd=tmp_path, capture_output=True, text=True, timeout=120)
+    assert (done.returncode, done.stdout, done.stderr) == (0, "started\nTrue\n", "")
+    assert_same_rows(tmp_path / "out", serial.folder)

@@ -1,0 +1,75 @@
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from sparsebeam import InputError
+from sparsebeam.studies.saving import save_summary
+from sparsebeam.studies.text import percent
+
+
+def test_the_summary_is_what_pandas_computes_from_the_rows(study, run):
+    results = run(study)
+    rows = pd.read_parquet(results.folder)
+    rows["dbm"] = 10 * np.log10(rows["power_mw"])
+    for line in results.summary().itertuples():
+        own = rows[(rows["sinr_db"] == line.sinr_db) & (rows["method"] == line.method)]
+        solved = own.dropna(subset="power_mw")
+        assert (line.draws, line.compared) == (72, len(solved))
+        assert line.empty == ((own["num_bs"] == 0) | (own["num_users"] == 0)).sum() > 0
+        assert 0 < line.outage_low < line.outage < line.outage_high < 1
+        expected = {
+            "outage": 1 - len(solved) / 72,
+            "proved": (solved["status"] == "optimal").mean(),
+            "backhaul_per_user": (solved["num_links"] / solved["num_users"] - 1).mean(),
+            "power_dbm": solved["dbm"].mean(),
+            "power_linear_mean_dbm": 10 * np.log10(solved["power_mw"].mean()),
+        }
+        assert {name: getattr(line, name) for name in expected} == pytest.approx(expected)
+        assert line.power_median_dbm == pytest.approx(solved["dbm"].median(), abs=0.0051)
+
+
+def test_differences_are_paired(study, run):
+    results = run(study | {"fadings": 1})
+    rows = results.rows().query("sinr_db == 10")
+    dbm = 10 * np.log10(rows.pivot(index="layout", columns="method", values="power_mw").dropna())
+    low, high = stats.ttest_rel(dbm["link-removal"], dbm["full-cooperation"]).confidence_interval()
+    line = results.summary(versus="full-cooperation").iloc[2]
+    assert (line["power_diff_db"], line["power_diff_db_ci"]) == pytest.approx(
+        ((low + high) / 2, (high - low) / 2)
+    )
+    with pytest.raises(InputError, match="no method 'auto'"):
+        results.summary(versus="auto")
+
+
+def test_on_the_same_draws_least_power_rises_at_least_as_fast_as_the_target(study, run):
+    results = run(study)
+    assert results.summary()["compared"].nunique() == 2
+    low, high = results.summary("full-cooperation", same_draws=True).itertuples()
+    assert low.compared == high.compared
+    assert high.power_dbm - low.power_dbm >= 10
+
+
+def test_a_study_without_any_design_is_all_outage(study, run):
+    results = run(study | {"scenario": {"num_bs": 1, "num_users": 9, "antennas": 1}})
+    summary = results.summary()
+    assert (summary["outage"] == 1).all()
+    assert summary["power_dbm"].isna().all()
+    assert "0 draws compared" in str(results)
+    results.plot().savefig(io.BytesIO(), dpi=20)
+
+
+def test_a_label_stays_text(study, run):
+    label = r"=1+[/bold] $\nope$"
+    results = run(study | {"methods": {"name": "link-removal", "label": label}})
+    table, _ = save_summary(results._store, results.summary())
+    assert pd.read_csv(table)["method"][0] == f"'{label}"
+    assert label in str(results)
+    assert set(pd.read_parquet(results.folder)["method"]) == {label}
+
+
+def test_a_share_is_never_rounded_to_all_or_none():
+    shares = [0, 1e-6, 0.5, 0.99996, 1]
+    assert list(map(percent, shares)) == ["0.0%", "0.0001%", "50.0%", "99.996%", "100.0%"]
