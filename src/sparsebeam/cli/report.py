@@ -121,7 +121,7 @@ def _dbm(power_mw: float) -> str:
 def _in_columns(pairs: Sequence[tuple[str, str]]) -> str:
     """Many short entries to a line; an entry that is too long takes several columns."""
     entries = [f"{user:>{len(pairs[-1][0])}}: {bss.replace(' ', '')}  " for user, bss in pairs]
-    column = sorted(map(len, entries))[len(entries) * 3 // 4]
+    column = sorted(map(len, entries))[len(entries) * 19 // 20]
     lines, width = [""], _console().width
     for entry in entries:
         if lines[-1] and len(lines[-1] + entry) > width:

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from sparsebeam.errors import InputError
 from sparsebeam.io.reading import read_matrix
 
+_VAR_HINT = re.compile(r"--var(?: ([^\s(]+))?(?: \(var=[^)]*\))?")
+
 
 def numbers(text: str, flag: str) -> NDArray[Any]:
     """`1,2;3,4` as a table, also in MATLAB's form `[1 2; 3 4]`; or FILE, or FILE:VARIABLE."""
@@ -22,7 +24,9 @@ def numbers(text: str, flag: str) -> NDArray[Any]:
         try:
             return read_matrix(source[0], var=source[1])
         except InputError as error:
-            raise InputError(f"{flag}: {error}") from error
+            # The reader suggests --var, but that flag picks the channels, not these numbers.
+            cause = _VAR_HINT.sub(lambda hint: f"{source[0]}:{hint[1] or 'VARIABLE'}", str(error))
+            raise InputError(f"{flag}: {cause}") from error
     shown = text if len(text) <= 200 else f"{text[:200]}..."
     raise InputError(
         f"{flag} {shown!r} is neither numbers nor an existing file: "

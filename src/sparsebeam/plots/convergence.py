@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 
 def plot_convergence(solution: Solution, ax: "Axes | None" = None) -> "Axes":
-    """The smoothed objective and the active links of "smoothed-l0", and theta on a twin axis."""
+    """For "smoothed-l0": the smoothed objective, the links above theta, and theta itself."""
     canvas.check_solution(solution)
     if not has_history(solution):
         raise InputError(
@@ -38,7 +38,7 @@ def plot_convergence(solution: Solution, ax: "Axes | None" = None) -> "Axes":
             f"{dots}-",
             where="mid",
             c=canvas.ORANGE,
-            label="Active links",
+            label=r"Links above $\theta$",
         ),
         *twin.semilogy(
             steps, history["theta"], f"{dots}--", c=canvas.GREY, label=r"$\theta$ (right)"

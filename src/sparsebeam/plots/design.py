@@ -51,13 +51,17 @@ def plot_network(
     ):
         if len(xy):
             ax.plot(*xy.T, marker, ms=size_pt * scale, mec=edge, mfc=fill, mew=scale, label=label)
-    _number(ax, bs_xy, -14, color=canvas.ORANGE, weight="bold")
-    _number(ax, user_xy, 5, color="black")
-    ax.margins(0.08)
+    nodes = np.vstack([bs_xy, user_xy])
+    _write_indices(ax, bs_xy, nodes, 12, color=canvas.ORANGE, weight="bold")
+    _write_indices(ax, user_xy, nodes, 9, color="black")
+    border_m = 0.04 * np.ptp(nodes, axis=0).max()
+    ax.update_datalim([nodes.min(axis=0) - border_m, nodes.max(axis=0) + border_m])
     ax.set_aspect("equal", adjustable="datalim")
     ax.set(xlabel="x (m)", ylabel="y (m)")
-    ax.legend(fontsize="small", markerscale=1 / scale)
-    return _finished(ax, lines, solution)
+    # Above the map, where it hides no node.
+    place: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 0}
+    ax.legend(ncols=3, frameon=False, fontsize="small", markerscale=0.8 / scale, **place)
+    return _finished(ax, lines, solution, title_pad_pt=20)
 
 
 def plot_links(solution: Solution, ax: "Axes | None" = None) -> "Axes":
@@ -114,21 +118,31 @@ def _colours(power_dbm: NDArray[np.float64]) -> dict[str, Any]:
     return {"cmap": shades, "norm": colors.Normalize(levels.min() - 0.5, levels.max() + 0.5)}
 
 
-def _number(ax: "Axes", xy: NDArray[np.float64], rise_pt: float, **style: Any) -> None:
+def _write_indices(
+    ax: "Axes", xy: NDArray[np.float64], nodes: NDArray[np.float64], gap_pt: float, **style: Any
+) -> None:
+    """Write each index above its node, or on the side away from a close neighbour."""
     from matplotlib.patheffects import withStroke
 
-    style |= {"ha": "center", "size": 8, "path_effects": [withStroke(linewidth=2, foreground="w")]}
-    if len(xy) <= _MOST_LABELS:
-        for index, (x, y) in enumerate(xy):
-            ax.annotate(str(index), (x, y), (0, rise_pt), textcoords="offset points", **style)
+    style |= {"ha": "center", "va": "center", "size": 8, "textcoords": "offset points"}
+    style["path_effects"] = [withStroke(linewidth=2.5, foreground="white")]
+    close_m = 0.08 * np.ptp(nodes, axis=0).max()
+    for index, place in enumerate(xy if len(xy) <= _MOST_LABELS else ()):
+        distances_m = np.linalg.norm(place - nodes, axis=1)
+        nearest = np.where(distances_m > 0, distances_m, np.inf).argmin()
+        side = np.array([0.0, 1.0])
+        if 0 < distances_m[nearest] < close_m:
+            side = (place - nodes[nearest]) / distances_m[nearest]
+        ax.annotate(str(index), tuple(place), tuple(gap_pt * side), **style)
 
 
-def _finished(ax: "Axes", links: Any, solution: Solution) -> "Axes":
+def _finished(ax: "Axes", links: Any, solution: Solution, title_pad_pt: float = 6) -> "Axes":
     if solution.num_links:
         ax.figure.colorbar(links, ax=ax, label="Power on the link (dBm)")
     ax.set_title(
         f"{counted(solution.num_links, 'link')}, {solution.power_mw:.4g} mW "
         f"({solution.method}, {solution.status})",
+        pad=title_pad_pt,
         parse_math=False,
     )
     return ax
