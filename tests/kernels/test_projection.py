@@ -115,9 +115,7 @@ def test_where_theorem_3_fails_the_step_is_shortened():
     point += 1e-4 * random_channels(np.random.default_rng(0), 3, 1, 3, 0)  # so it is no fluke
     assert (abs((problem.channels * point).sum(axis=(1, 2))) > 1e-3).all()  # its condition holds
     assert project_sdp(problem, point).eigenvalue_ratio > 0.01
-    nearest, share, _ = projected(problem, point)
+    nearest, share, multipliers = projected(problem, point)
     assert 0 < share < 1
     nearer = (1 - share) * sb.min_power(problem).beamformers + share * point
-    assert (achieved_sinr(problem, nearest) > 0.1 * (1 - 1e-7)).all()
-    distance = np.linalg.norm(project_sdp(problem, nearer).beamformers - nearer)
-    assert np.linalg.norm(nearest - nearer) == pytest.approx(distance, rel=1e-3)
+    assert_global_optimum(problem, nearer, nearest, multipliers)
