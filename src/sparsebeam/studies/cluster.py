@@ -2,9 +2,12 @@
 
 import logging
 import os
+import signal
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from multiprocessing import resource_tracker
+from threading import current_thread, main_thread
 from typing import Any
 
 import dask.config
@@ -24,7 +27,7 @@ _ONE_THREAD = dict.fromkeys(
     ),
     "1",
 )
-_LOCAL_CONFIG = {
+_CONFIG = {
     "distributed.nanny.pre-spawn-environ": {},
     "distributed.worker.multiprocessing-method": "spawn",
     # Dask's self-monitoring takes time from the solvers, and nobody is there to watch it.
@@ -51,10 +54,7 @@ def connected(workers: int | None, scheduler: Any) -> Iterator[Client]:
         with _remote_client(scheduler) as client:
             yield client
     else:
-        with (
-            _local_cluster(workers or CPU_COUNT) as cluster,
-            Client(cluster, set_as_default=False) as client,
-        ):
+        with _local_client(workers or CPU_COUNT) as client:
             yield client
 
 
@@ -71,25 +71,45 @@ def _remote_client(address: Any) -> Client:
 
 
 @contextmanager
-def _local_cluster(workers: int) -> Iterator[LocalCluster]:
-    with (
-        _one_blas_thread(),
-        _main_script_hidden(),
-        dask.config.set(_LOCAL_CONFIG),
-        LocalCluster(
-            n_workers=workers,
-            threads_per_worker=1,
-            processes=True,
-            protocol="tcp",
-            host=_LOOPBACK,
-            # Even without a dashboard the scheduler opens an HTTP port, 8787 unless told.
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"},
-            memory_limit=0,
-            silence_logs=logging.CRITICAL,
-        ) as cluster,
-    ):
-        yield cluster
+def _local_client(workers: int) -> Iterator[Client]:
+    with _one_blas_thread(), _main_script_hidden(), dask.config.set(_CONFIG), ExitStack() as opened:
+        with _interrupt_deferred():
+            cluster = LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                processes=True,
+                protocol="tcp",
+                host=_LOOPBACK,
+                # Even without a dashboard the scheduler opens an HTTP port, 8787 unless told.
+                dashboard_address=None,
+                scheduler_kwargs={"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"},
+                memory_limit=0,
+                silence_logs=logging.CRITICAL,
+            )
+            opened.enter_context(cluster)
+            client = opened.enter_context(Client(cluster, set_as_default=False))
+        yield client
+
+
+@contextmanager
+def _interrupt_deferred() -> Iterator[None]:
+    """Hold Ctrl-C back, since a half-started cluster cannot close. Workers never get it."""
+    handler = signal.getsignal(signal.SIGINT)
+    if os.name != "posix" or current_thread() is not main_thread() or not callable(handler):
+        yield
+        return
+    resource_tracker.ensure_running()  # Starting it later would clear the mask.
+    pressed: list[Any] = []
+    signal.signal(signal.SIGINT, lambda *arguments: pressed.append(arguments))
+    # Threads and processes that start now inherit the mask.
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        signal.signal(signal.SIGINT, handler)
+    if pressed:
+        handler(*pressed[0])
 
 
 @contextmanager
