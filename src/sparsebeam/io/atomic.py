@@ -37,7 +37,7 @@ def check_writable(path: str | os.PathLike[str]) -> None:
 
 def _replaceable(path: str | os.PathLike[str]) -> Path:
     # Resolved, so that a symbolic link keeps pointing at the new content.
-    target = Path(os.path.realpath(Path(path).expanduser()))
+    target = Path(os.path.realpath(os.path.expanduser(path)))  # noqa: PTH111
     if not target.parent.is_dir():
         raise InputError(f"cannot write {path}: the folder {target.parent} does not exist")
     if target.exists() and not target.is_file():

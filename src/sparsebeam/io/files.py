@@ -26,4 +26,4 @@ def readable_file(path: PathLike) -> Path:
     except (OSError, RuntimeError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"cannot read {path}: {cause}") from error
-    return file.absolute()
+    return file.resolve()  # The worker process has another working folder and another /dev/stdin.

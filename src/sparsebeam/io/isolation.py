@@ -14,28 +14,29 @@ import subprocess
 import sys
 import threading
 import warnings
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
-from sparsebeam.io.wording import damaged
+from sparsebeam.io.wording import damaged, library_errors
 
 T = TypeVar("T")
 
 STALL_S = 5.0
-_SLOWEST_BYTES_PER_S = 5e6
+_SLOWEST_PER_S = 5e6  # Bytes of a file, or values.
 _MEMORY_CAP_BYTES = 2 * 2**30
 
 _lock = threading.Lock()
 _worker: "subprocess.Popen[bytes] | None" = None
 _patience_s = 0.0  # Set in the worker only.
+_allowances_s = [0.0]
 
 
 def isolated(file_bytes: int, function: Callable[..., T], *arguments: Any) -> T:
-    """`function(*arguments)` in the worker, which has longer between steps for a larger file."""
+    """`function(*arguments)` in the worker, where a larger file gets more time a step."""
     global _worker
-    request = pickle.dumps((STALL_S + file_bytes / _SLOWEST_BYTES_PER_S, function, arguments))
+    request = pickle.dumps((STALL_S + file_bytes / _SLOWEST_PER_S, function, arguments))
     with _lock:
         if _worker is None or _worker.poll() is not None:
             _stop()
@@ -60,10 +61,19 @@ def isolated(file_bytes: int, function: Callable[..., T], *arguments: Any) -> T:
     raise answer
 
 
-def still_working() -> None:
-    """Wind up the watchdog before a step of parsing; outside the worker, nothing happens."""
+@contextmanager
+def watched(values: int = 0) -> Iterator[None]:
+    """Around one step of a C parser that unpacks `values` numbers; in the worker it is timed."""
     if _patience_s:
-        _set_watchdog(_patience_s)
+        _allowances_s.append(_patience_s + values / _SLOWEST_PER_S)
+        _set_watchdog(_allowances_s[-1])
+    try:
+        with library_errors():
+            yield
+    finally:
+        if _patience_s:
+            _allowances_s.pop()
+            _set_watchdog(_allowances_s[-1])
 
 
 def _set_watchdog(seconds: float) -> None:
@@ -138,7 +148,6 @@ def _serve() -> None:
             answer = False, MemoryError()
         except Exception as error:
             answer = False, error
-        _set_watchdog(0)
         pickle.dump(answer, answers, protocol=5)
         answers.flush()
         del answer

@@ -40,7 +40,9 @@ def _likely_channels(found: list[Variable]) -> list[Variable]:
     tables = [variable for variable in numbers if variable.long_axes >= 2]
     complex_ones = [variable for variable in numbers if variable.first.kind == "c"]
     if any(variable.first.kind == "c" for variable in tables):
-        return [one for one in tables if one.first.kind == "c" or one.long_axes >= 3]
+        return [
+            one for one in tables if one.first.kind == "c" or (one.long_axes > 2 and not one.levels)
+        ]
     return [*(one for one in complex_ones if one.long_axes or not tables), *tables] or numbers
 
 
@@ -89,7 +91,9 @@ def real_table(root: Node, account: Account, var: str | None) -> NDArray[Any]:
             f"or choose another variable, as with {option('var', 'allowed')}"
         )
     check_size(shape, str(variable))
-    return np.array(variable.first.whole().reshape(shape[:2]), ndmin=1)
+    dtype = np.bool_ if variable.first.kind == "b" else np.float64
+    with np.errstate(all="ignore"):
+        return np.array(variable.first.whole().reshape(shape[:2]), dtype=dtype, ndmin=1)
 
 
 def _likely_tables(found: list[Variable]) -> list[Variable]:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparsebeam.errors import InputError
-from sparsebeam.io.limits import MAX_DEPTH
+from sparsebeam.io.limits import MAX_CELLS, MAX_DEPTH
 
 Shape = tuple[int, ...]
 Index = tuple[slice, ...]
@@ -66,6 +66,7 @@ class Other:
 Node = Array | Cells | Struct | Other
 
 SPARSE = Other("a sparse matrix; save it as a full one")
+TOO_MANY_CELLS = Other(f"too large: the limit is {MAX_CELLS:,} cells; save one numeric array")
 
 
 def complex_parts(names: Any) -> tuple[str, str] | None:
@@ -134,15 +135,15 @@ def _member(container: Any, key: Any, matlab: bool) -> Node:
 
 
 def _part(array: Any, index: Index) -> NDArray[Any]:
-    return as_numbers(array[index])
+    return as_numbers(_to_numpy(array[index]))
 
 
 def _to_numpy(value: Any) -> NDArray[Any]:
-    # A torch tensor may carry a gradient, live on a GPU, or be a lazily conjugated view.
-    for step in ("detach", "cpu", "resolve_conj", "resolve_neg", "numpy"):
-        if callable(getattr(value, step, None)):
-            value = getattr(value, step)()
     try:
+        # A torch tensor may carry a gradient, live on a GPU, or be a lazily conjugated view.
+        for step in ("detach", "cpu", "resolve_conj", "resolve_neg", "numpy"):
+            if callable(getattr(value, step, None)):
+                value = getattr(value, step)()
         return np.asarray(value)
     except (TypeError, ValueError, RuntimeError) as error:
         raise InputError(

@@ -8,7 +8,17 @@ from itertools import islice
 
 from sparsebeam.errors import InputError
 from sparsebeam.io.limits import MAX_CELLS, MAX_DEPTH, MAX_VARIABLES
-from sparsebeam.io.tree import Array, Cells, Node, Other, Shape, Struct, complex_parts, joined
+from sparsebeam.io.tree import (
+    TOO_MANY_CELLS,
+    Array,
+    Cells,
+    Node,
+    Other,
+    Shape,
+    Struct,
+    complex_parts,
+    joined,
+)
 from sparsebeam.io.wording import Account, listed, option, shown, sizes
 
 
@@ -111,8 +121,8 @@ def _innermost(node: Node) -> tuple[tuple[Shape, ...], Node]:
         levels.append(node.shape)
         if len(levels) > MAX_DEPTH:
             return (), Other(f"nested more than {MAX_DEPTH} deep")
-        if (count := math.prod(map(math.prod, levels))) > MAX_CELLS:
-            return (), Other(f"too large: {count:,} cells, and the limit is {MAX_CELLS:,}")
+        if math.prod(map(math.prod, levels)) > MAX_CELLS:
+            return (), TOO_MANY_CELLS
         for node in map(node.item, range(math.prod(node.shape))):  # noqa: B020
             if not is_empty(node):
                 break

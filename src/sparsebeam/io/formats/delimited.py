@@ -12,7 +12,7 @@ from sparsebeam.io.wording import shown
 
 Row = tuple[int, list[str]]
 
-COMMENT_MARKS = ("#", "%", "//")
+COMMENT_MARKS = ("#", "%", "//", "```")
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _LINES_TO_SNIFF = 200
 _TYPOGRAPHY = {
@@ -64,6 +64,11 @@ class Numbers:
         if plain[-1] in "ijIJ":
             self.any_complex = True
             plain = plain[:-1].replace(" ", "").replace("*", "").replace("+-", "-") + "j"
+        elif cell.startswith("("):
+            raise InputError(
+                f"line {line}, column {column + 1} holds {shown(cell, 40)!r}, which a spreadsheet "
+                "means as negative: write it with its sign and no brackets"
+            )
         return complex(plain)
 
 

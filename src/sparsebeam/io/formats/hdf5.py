@@ -16,10 +16,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparsebeam.errors import InputError
-from sparsebeam.io.isolation import still_working
+from sparsebeam.io.isolation import watched
 from sparsebeam.io.limits import MAX_CELLS, check_size
 from sparsebeam.io.tree import (
     SPARSE,
+    TOO_MANY_CELLS,
     Array,
     Cells,
     Index,
@@ -30,7 +31,7 @@ from sparsebeam.io.tree import (
     from_memory,
     number_kind,
 )
-from sparsebeam.io.wording import Account, damaged, library_errors, shown
+from sparsebeam.io.wording import Account, damaged, shown
 
 _ELSEWHERE = Other("a link to data in another file, which is not followed; give that file")
 _EMPTY = from_memory(np.empty((0, 0)), matlab=True)
@@ -39,11 +40,10 @@ _MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint")
 
 @contextmanager
 def open_hdf5(file: Path, account: Account) -> Iterator[Node]:
-    still_working()
-    with library_errors():
+    with watched():
         handle = h5py.File(file, "r", locking=False)
     try:
-        with library_errors():
+        with watched():
             root = _fields(handle)
             marks = [
                 {"MATLAB_class", "OCTAVE_NEW_FORMAT"} & set(handle[name].attrs)
@@ -57,7 +57,7 @@ def open_hdf5(file: Path, account: Account) -> Iterator[Node]:
             )
         yield root
     finally:
-        with library_errors():
+        with watched():
             handle.close()
 
 
@@ -67,7 +67,7 @@ def _fields(group: h5py.Group) -> Struct:
 
 
 def _child(group: h5py.Group, name: str) -> Node:
-    with library_errors():
+    with watched():
         link = group.get(name, getlink=True)
         if isinstance(link, h5py.SoftLink):
             return Other(f"a link to {shown(link.path)}; give that name")
@@ -76,8 +76,7 @@ def _child(group: h5py.Group, name: str) -> Node:
 
 def _node(group: h5py.Group, key: Any) -> Node:
     """What `group[key]` holds, for a name or an object reference."""
-    still_working()
-    with library_errors():
+    with watched():
         item = group[key]
         if isinstance(item, h5py.Group):
             if "OCTAVE_NEW_FORMAT" in item.attrs:
@@ -116,8 +115,7 @@ def _array(
 
 
 def _read(group: h5py.Group, key: Any, reverse: bool, index: Index) -> NDArray[Any]:
-    still_working()
-    with library_errors():
+    with watched(math.prod(span.stop - span.start for span in index)):
         dataset = group[key]
         _check_storage(dataset)
         values = as_numbers(dataset[index[::-1] if reverse else index])
@@ -144,13 +142,13 @@ def _check_storage(dataset: h5py.Dataset) -> None:
 
 def _matlab_cells(dataset: h5py.Dataset) -> Node:
     """A cell array, or one field of a struct array: references to the items."""
-    if (count := math.prod(dataset.shape)) > MAX_CELLS:
-        return Other(f"too large: {count:,} cells, and the limit is {MAX_CELLS:,}")
+    if math.prod(dataset.shape) > MAX_CELLS:
+        return TOO_MANY_CELLS
     root = dataset.file
 
     @cache
     def references() -> NDArray[Any]:
-        with library_errors():
+        with watched():
             _check_storage(dataset)
             return np.transpose(dataset[()]).ravel()
 
@@ -181,7 +179,7 @@ def _octave_cell(group: h5py.Group, shape: tuple[int, ...], flat: int) -> Node:
     """Cells are named _0, _1, ... in column order, with as many digits as their count has."""
     number = np.ravel_multi_index(np.unravel_index(flat, shape), shape, order="F")
     name = f"_{number:0{len(str(math.prod(shape)))}d}"
-    with library_errors():
+    with watched():
         _inside(group, name)
     return _node(group, name)
 

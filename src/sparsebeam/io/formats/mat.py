@@ -14,10 +14,20 @@ from typing import IO, Any
 
 import scipy.io
 
-from sparsebeam.io.isolation import still_working
+from sparsebeam.io.isolation import watched
 from sparsebeam.io.limits import MAX_CELLS, MAX_VALUES, check_size
-from sparsebeam.io.tree import SPARSE, Array, Index, Node, Other, Shape, Struct, from_memory
-from sparsebeam.io.wording import damaged, library_errors, shown
+from sparsebeam.io.tree import (
+    SPARSE,
+    TOO_MANY_CELLS,
+    Array,
+    Index,
+    Node,
+    Other,
+    Shape,
+    Struct,
+    from_memory,
+)
+from sparsebeam.io.wording import damaged, shown
 
 # From MathWorks' "MAT-File Format": data types, array classes and array flags.
 _MATRIX, _COMPRESSED = 14, 15
@@ -25,14 +35,15 @@ _CELL, _STRUCT, _CHAR, _SPARSE, _OPAQUE = 1, 2, 4, 5, 17
 _NUMERIC = range(6, 16)
 _LOGICAL, _COMPLEX = 0x200, 0x800
 
+_CELL_EFFORT = 200  # Unpacking a cell may take as long as this many numbers.
+
 
 def read_mat(file: Path) -> Node:
     fields: dict[str, Callable[[], Node]] = {}
-    with library_errors(), file.open("rb") as stream:
+    with watched(), file.open("rb") as stream:
         head = stream.read(128)
         order = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}.get(head[124:])
         if order is None:
-            still_working()
             for name, shape, _ in scipy.io.whosmat(stream):
                 fields[name] = partial(_version_4, file, name, shape)
             return Struct(fields)
@@ -91,9 +102,9 @@ def _variable(file: Path, name: str, flags: int, shape: Shape) -> Node:
         kind = "c" if flags & _COMPLEX else "b" if flags & _LOGICAL else "f"
         return Array(shape, kind, read, matlab=True)
     if array_class in (_CELL, _STRUCT) and count > MAX_CELLS:
-        return Other(f"too large: {count:,} cells, and the limit is {MAX_CELLS:,}")
+        return TOO_MANY_CELLS
     if array_class in (_CELL, _STRUCT):
-        return from_memory(load(), matlab=True)
+        return from_memory(_load(file, name, shape, _CELL_EFFORT), matlab=True)
     if array_class == _CHAR:
         return Other("text", lambda: "".join(load().ravel().astype(str)))
     if array_class == _SPARSE:
@@ -107,10 +118,9 @@ def _version_4(file: Path, name: str, shape: Shape) -> Node:
     return from_memory(_load(file, name, shape), matlab=True)
 
 
-def _load(file: Path, name: str, shape: Shape) -> Any:
+def _load(file: Path, name: str, shape: Shape, effort: int = 1) -> Any:
     check_size(shape, shown(name), "save it with -v7.3, which can be read in part")
-    still_working()
-    with library_errors(), file.open("rb") as stream:
+    with watched(effort * math.prod(shape)), file.open("rb") as stream:
         value = scipy.io.loadmat(stream, variable_names=[name])[name]
     if isinstance(value, str):  # SciPy's way to report an unreadable variable.
         raise damaged(shown(value))

@@ -3,7 +3,7 @@
 import re
 from array import array
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -22,14 +22,17 @@ _PARTS = {
     "re": re.compile(r"(?<![a-z])re(al)?(part)?(?![a-z])"),
     "im": re.compile(r"(?<![a-z])im(ag|aginary)?(part)?(?![a-z])"),
 }
+# How spreadsheets, R and people mark a value that they do not have.
+_MISSING = re.compile(r"#[A-Z/0]+[!?]|#?n/?a|#{3,12}|null|none|-|\?", re.IGNORECASE)
 _VALUE_NAMES = ("h", "channel", "coefficient", "value")
 
 
 def parse_table(text: str, account: Account, channels: bool) -> Node:
     """With `channels`, five columns that look like a long table are one even with no header."""
-    headings, rows = _split_off_headings(rows_of(text))
-    numbers = Numbers()
-    header = next((row for row in reversed(headings) if _is_long_header(row[1])), None)
+    rows = rows_of(text)
+    headings, first = _split_off_headings(rows)
+    rows, numbers = chain([first], _without_comments(rows, account)), Numbers()
+    header = next((row for row in headings[::-1] if _is_long_header(row[1], first[1])), None)
     if header is not None:
         _note_skipped([row for row in headings if row is not header], account)
         node = _long(header, rows, numbers, account, channels)
@@ -50,19 +53,28 @@ def parse_table(text: str, account: Account, channels: bool) -> Node:
 
 
 def _is_comment(cells: list[str]) -> bool:
-    return cells[0].startswith(COMMENT_MARKS) and not re.match(r"#[A-Z/]+[!?0]|#N/A|##+$", cells[0])
+    return cells[0].startswith(COMMENT_MARKS) and not _MISSING.fullmatch(cells[0])
 
 
-def _split_off_headings(rows: Iterator[Row]) -> tuple[list[Row], Iterator[Row]]:
-    """The titles, comments and column names above the first row of numbers, and the rest."""
+def _split_off_headings(rows: Iterator[Row]) -> tuple[list[Row], Row]:
+    """The titles, comments and column names, and the first row of numbers below them."""
     headings: list[Row] = []
-    for row in rows:
+    for row in islice(rows, _MOST_HEADING_ROWS):
         if not (_is_comment(row[1]) or _is_words(row[1])):
-            return headings, (row for row in chain([row], rows) if not _is_comment(row[1]))
-        if len(headings) == _MOST_HEADING_ROWS:
-            break
+            return headings, row
         headings.append(row)
     raise InputError("there is no row of numbers: give a matrix, or user, bs, antenna, re, im")
+
+
+def _without_comments(rows: Iterator[Row], account: Account) -> Iterator[Row]:
+    comments = []
+    for row in rows:
+        if _is_comment(row[1]):
+            comments.append(row[0])
+        else:
+            yield row
+    if comments:
+        account.note(f"skipped as a comment: line {listed(comments)}")
 
 
 def _is_words(cells: list[str]) -> bool:
@@ -73,7 +85,7 @@ def _is_words(cells: list[str]) -> bool:
         for cell in filled
     ]
     if not any(numeric):
-        return True
+        return not all(map(_MISSING.fullmatch, filled))
     # A title may hold a number or two, but mostly words.
     words = sum(len(re.findall(r"[^\W\d_]{2,}", cell)) for cell in filled if not is_number(cell))
     measured = any(is_number(cell) and re.search(r"\d[eEij]", cell) for cell in filled)
@@ -96,12 +108,12 @@ def _role(name: str) -> str | None:
     return "value" if bare in _VALUE_NAMES else axis_named(bare)
 
 
-def _is_long_header(cells: list[str]) -> bool:
+def _is_long_header(cells: list[str], first_row: list[str]) -> bool:
     roles = [_role(cell) for cell in cells]
     if roles.count("bs") != 1 or "user" not in roles:
         return False
-    # A comment such as "# user by bs" is no header.
-    return not _is_comment(cells) or "re" in roles or "value" in roles
+    # A title or comment such as "channel from BS to user" is no header.
+    return "re" in roles or (len(cells) == len(first_row) and roles.count(None) <= 1)
 
 
 def _long(
@@ -127,7 +139,7 @@ def _long(
         if cells == names:  # Files that were joined repeat their header.
             continue
         if not max(columns.values()) < len(cells) <= len(names):
-            raise _ragged(line, len(cells), header_line, len(names))
+            raise _ragged(line, cells, header_line, len(names))
         lines.append(line)
         _append(table, (numbers.read(cells[place], line, place) for place in columns.values()))
     found = dict(zip(columns, _as_matrix(table, len(columns)).T, strict=True))
@@ -161,7 +173,7 @@ def _matrix(
     lines, table = array("q"), array("d")
     for line, cells in chain([first], [second] if second else [], rows):
         if len(cells) != width:
-            raise _ragged(line, len(cells), first_line, width)
+            raise _ragged(line, cells, first_line, width)
         if any(cells[:margin]) or (worded and is_number(cells[margin])):
             numbers.read(first[1][0 if any(cells[:margin]) else margin], first_line, 0)
         lines.append(line)
@@ -181,7 +193,7 @@ def _numbers_the_columns(first: Row, second: Row) -> bool:
         return True
     if any(cell.rstrip(") ").endswith(tuple("ijIJ")) for cell in second[1]):
         return True
-    if len(cells) > 2 and not all(cell.lstrip("+-").isdigit() for cell in second[1]):
+    if len(cells) > 2 and any(re.search(r"[.,]\d|\d[eE]", cell) for cell in second[1]):
         raise InputError(
             f"line {first[0]} may number the columns or hold values: delete it, "
             f"or write its first value as {cells[0]}.0"
@@ -191,7 +203,7 @@ def _numbers_the_columns(first: Row, second: Row) -> bool:
 
 def _is_label(cell: str, heading: list[str]) -> bool:
     if not is_number(cell):
-        return cell[0].isalpha()
+        return cell[0].isalpha() and not _MISSING.fullmatch(cell)
     return cell.isdigit() and any(
         name.lower() in ("", "index", "id", "row", "unnamed: 0") or _role(name) == "user"
         for name in heading
@@ -235,8 +247,13 @@ def _as_matrix(table: "array[float]", width: int) -> NDArray[np.complex128]:
     return np.frombuffer(table, dtype=np.complex128).reshape(-1, width)
 
 
-def _ragged(line: int, count: int, first_line: int, width: int) -> InputError:
+def _ragged(line: int, cells: list[str], first_line: int, width: int) -> InputError:
+    if _is_words(cells):
+        return InputError(
+            f"line {line} holds the text {shown(' '.join(cells), 30)!r} below the numbers: "
+            "delete it, or begin it with #"
+        )
     return InputError(
-        f"line {line} has {counted(count, 'column')}, but line {first_line} has {width}: "
+        f"line {line} has {counted(len(cells), 'column')}, but line {first_line} has {width}: "
         "complete or delete the line; the file may be truncated"
     )

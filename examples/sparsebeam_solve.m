@@ -1,0 +1,28 @@
+function solution = sparsebeam_solve(H, flags)
+% Solve channels H(user, bs, antenna) with the sparsebeam command, which must be on the PATH.
+%
+%   solution = sparsebeam_solve(H, '--sinr-db 10 --noise-dbm -94');
+%
+% The result is a struct. Without a design, its beamformers are empty and its reason says why.
+    name = tempname();
+    channel_file = [name '_channels.mat'];
+    solution_file = [name '_solution.mat'];
+    tidy = onCleanup(@() remove({channel_file, solution_file}));
+    save(channel_file, 'H', '-v7');
+    % The axes are named because MATLAB drops the last one when each BS has one antenna.
+    [status, output] = system(sprintf( ...
+        'sparsebeam solve "%s" --axes user,bs,antenna --out "%s" %s 2>&1', ...
+        channel_file, solution_file, flags));
+    if status > 1 || ~exist(solution_file, 'file')
+        error('sparsebeam:failed', '%s', output);
+    end
+    solution = load(solution_file);
+end
+
+function remove(files)
+    for n = 1:numel(files)
+        if exist(files{n}, 'file')
+            delete(files{n});
+        end
+    end
+end

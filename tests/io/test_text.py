@@ -1,0 +1,203 @@
+import codecs
+import re
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, arrays
+from numpy.testing import assert_array_equal
+from support import DATA
+
+import sparsebeam as sb
+from sparsebeam.io.reading import read_channels, read_matrix
+from sparsebeam.io.text import read_text
+
+ENCODINGS = {
+    "utf-8": str.encode,
+    "bom": lambda text: text.encode("utf-8-sig"),
+    "utf-16": lambda text: text.encode("utf-16"),
+    "utf-16-be": lambda text: codecs.BOM_UTF16_BE + text.encode("utf-16-be"),
+    "utf-16-unmarked": lambda text: text.encode("utf-16-le"),
+    "utf-32": lambda text: text.encode("utf-32"),
+    "crlf": lambda text: text.replace("\n", "\r\n").encode(),
+    "cr": lambda text: text.replace("\n", "\r").encode(),
+}
+HABITS = {
+    "semicolons": lambda text: text.replace(",", ";"),
+    "decimal commas": lambda text: text.replace(",", ";").replace(".", ","),
+    "tabs and decimal commas": lambda text: text.replace(",", "\t").replace(".", ","),
+    "quoted decimal commas": lambda text: re.sub("[^,\n]+", r'"\g<0>"', text).replace(".", ","),
+    "spaces": lambda text: text.replace(",", "   "),
+    "padding": lambda text: text.replace(",", " , "),
+    "excel hint": lambda text: "sep=;\n" + text.replace(",", ";"),
+    "title": lambda text: "Channels from BS to user, 3 March 2025\n\n" + text,
+    "title with a year": lambda text: "Measured channels,2025,,,\n" + text,
+    "title that begins with a year": lambda text: "2025 campaign\n" + text,
+    "title above spaces": lambda text: "channel from BS to user\n" + text.replace(",", " "),
+    "comments": lambda text: f"% 1,2,3\n{text}# the end\n",
+    "blank rows": lambda text: "\n" + text.replace("\n", "\n\n,,,,\n \n"),
+    "trailing delimiters": lambda text: text.replace("\n", ",,\n"),
+    "empty first column": lambda text: re.sub("(?m)^(?=.)", ",", text),
+    "upper case": str.upper,
+    "typographic minus": lambda text: text.replace("-", "\N{MINUS SIGN}"),
+    "no last newline": str.rstrip,
+}
+
+
+def long_table(channels, base=0, header="user,bs,antenna,re,im\n"):
+    return header + "".join(
+        f"{k + base},{n + base},{a + base},{value.real:.17g},{value.imag:.17g}\n"
+        for (k, n, a), value in np.ndenumerate(channels)
+    )
+
+
+def matrix(channels, form="{:.17g}{:+.17g}i"):
+    rows = channels.reshape(len(channels), -1)
+    return "".join(",".join(form.format(z.real, z.imag) for z in row) + "\n" for row in rows)
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(content):
+        path = tmp_path / "table.csv"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return save
+
+
+@pytest.mark.parametrize("encoding", ENCODINGS)
+def test_encodings_and_line_ends(encoding, saved, true):
+    encode = ENCODINGS[encoding]
+    assert read_text(saved(encode('name = "Zürich"\nx = 1\n'))) == 'name = "Zürich"\nx = 1\n'
+    for text in (long_table(true), matrix(true), (DATA / "files/H_text.mat").read_text()):
+        assert_array_equal(sb.load_channels(saved(encode(text)), antennas=2), true)
+
+
+def test_a_legacy_code_page_matters_only_where_words_do(saved, true, refused):
+    refused(saved(b"x = 1\nname = 'Z\xfcrich'\n"), "line 2: byte 0xFC .* UTF-8", read_text)
+    refused(saved("x = 1".encode("utf-16")[:-1]), "truncated", read_text)
+    refused(DATA / "files/H_true.npy", "not a text file", read_text)
+    assert_array_equal(sb.load_channels(saved(b"Kan\xe4le\n" + long_table(true).encode())), true)
+
+
+@pytest.mark.parametrize("habit", HABITS)
+def test_habits_give_the_clean_result(habit, saved, true):
+    real = (true.real * 1e6).round(3)
+    for text, expected in [
+        (long_table(true), true),
+        (matrix(true), true),
+        (matrix(real, "{}"), real),
+    ]:
+        assert_array_equal(sb.load_channels(saved(HABITS[habit](text)), antennas=2), expected)
+
+
+@given(
+    channels=arrays(
+        complex,
+        array_shapes(min_dims=3, max_dims=3, max_side=3),
+        elements=st.complex_numbers(max_magnitude=1e50),
+    ),
+    form=st.sampled_from(["{!s}{:+}i", "{!s}{:+}j", " ({:.18e}{:+.18e}j)", "{!s}+{!s}j", None]),
+    habit=st.sampled_from(list(HABITS.values())),
+    encode=st.sampled_from(list(ENCODINGS.values())),
+)
+def test_any_values_survive_any_way_of_saving(channels, form, habit, encode, saved):
+    text = matrix(channels, form) if form else long_table(channels, base=1)
+    reading = read_channels(saved(encode(habit(text))), antennas=channels.shape[2])
+    assert_array_equal(reading.channels, channels, strict=True)
+
+
+def test_spellings_of_complex_numbers(saved):
+    path = saved("1 + 2i, 3J, -.5, (1e3-2E-1j), 1+-2j, 2-i, '4+1*i'\n")
+    expected = [1 + 2j, 3j, -0.5, 1000 - 0.2j, 1 - 2j, 2 - 1j, 4 + 1j]
+    assert sb.load_channels(path, antennas=1).ravel().tolist() == expected
+    assert sb.load_channels(saved("1 + 2i   3 - 4i\n"), antennas=1).size == 2
+
+
+@pytest.mark.parametrize(
+    ("header", "label"),
+    [(",0,1,2,3,4,5", "{},"), ("0,1,2,3,4,5", ""), ("user,a,b,c,d,e,f", "{},"), ("", "UE {},")],
+)
+def test_headers_and_row_labels_are_not_values(header, label, saved, true):
+    rows = [label.format(user) + row for user, row in enumerate(matrix(true).splitlines())]
+    assert_array_equal(sb.load_channels(saved("\n".join([header, *rows])), antennas=2), true)
+
+
+def test_columns_of_real_and_imaginary_parts(saved, true):
+    header = ",".join(f"h{column}_re,h{column}_im" for column in range(6))
+    assert_array_equal(
+        sb.load_channels(saved(f"{header}\n{matrix(true, '{},{}')}"), antennas=2), true
+    )
+
+
+@pytest.mark.parametrize("base", [0, 1])
+def test_long_tables_in_any_order(base, saved, true):
+    rows = [row.split(",") for row in long_table(true, base, "").split()]
+    order = np.random.default_rng(0).permutation(len(rows))
+    lines = [",".join([*rows[row][::-1], "a remark"]) for row in order]
+    reading = read_channels(saved("\n".join(["Imag,Re(H),Antenna_ID, BS ,UE,Notes", *lines])))
+    assert_array_equal(reading.channels, true)
+    assert f"long table, counted from {base}; results count from 0" in reading.notes
+    assert "columns not used: Notes" in reading.notes and not reading.doubts
+    with pytest.warns(UserWarning, match="taken as user, bs, antenna, re, im"):
+        assert_array_equal(sb.load_channels(saved(long_table(true, base, ""))), true)
+    commented = long_table(true, base, "# user,bs,antenna,re,im\n")
+    assert not read_channels(saved(commented)).doubts
+
+
+def test_long_tables_with_unequal_antennas_blocked_links_and_subcarriers(saved):
+    path = saved("user,bs,antenna,re,im\n0,0,0,1,0\n0,0,1,2,0\n0,1,0,3,0\n1,1,0,4,1\n")
+    with pytest.warns(UserWarning, match="no rows for 1 link"):
+        assert sb.load_channels(path).tolist() == [[[1, 2], [3, 0]], [[0, 0], [4 + 1j, 0]]]
+    assert read_channels(path).antennas == (2, 1)
+    path = saved("subcarrier,user,bs,h\n1,1,1,1+1i\n1,1,2,2\n2,1,1,3i\n2,1,2,4\n")
+    assert sb.load_channels(path, subcarrier=1).tolist() == [[[3j], [4]]]
+    with pytest.warns(UserWarning, match="user from 1, bs from 0"):
+        assert sb.load_channels(saved("user,bs,re,im\n1,0,1,2\n")) == 1 + 2j
+
+
+LONG = "user,bs,antenna,re,im\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("1,2\n3\n", "line 2 has 1 column, but line 1 has 2"),
+        ("1,2,3\n4,,6\n", "line 2, column 2 is empty"),
+        (",2,4\n4,5,6\n", "line 1, column 1 is empty"),
+        ("1.5x-3,2\n3,4\n", "line 1, column 1 holds '1.5x-3'"),
+        ("oops,2\n3,4\n", "line 1, column 1 holds 'oops'"),
+        ("NA,NA\n3,4\n", "line 1, column 1 holds 'NA'"),
+        ("NA,2\nNA,4\n", "line 1, column 1 holds 'NA'"),
+        ("1,2\n#DIV/0!,4\n", "line 2, column 1 holds '#DIV/0!'"),
+        ("1,2\n(3.5),4\n", "means as negative"),
+        ("1_0,2\n3,4\n", "not a number"),
+        ("1.5;2\n1,234;4\n", "both decimal marks"),
+        ("1,2\n3,4\nExported by Ann\n", "line 3 holds the text"),
+        ("0,1,2\n0.5,0.1,0.2\n", "may number the columns"),
+        ("1,nan\n", "NaN"),
+        (LONG, "no row of numbers"),
+        ("user,bs,antenna,re\n0,0,0,1\n", "needs user, bs, antenna, re and im"),
+        ("k,n,l,re,im\n0,0,0,1,1\n", "name the columns"),
+        (LONG + "0,0,0,1,1\n0,0,0,2,2\n", "lines 2 and 3 repeat"),
+        (LONG + "0,0,0,1,1\n0,0,1,1,1\n1,0,0,1,1\n", "user 1, bs 0 lacks a row"),
+        (LONG + "0,0,0,1,1\n2,0,0,1,1\n", "no row has user 1"),
+        (LONG + "0,0.5,0,1,1\n", "line 2 has bs 0.5"),
+        (LONG + "0,-1,0,1,1\n", "line 2 has bs -1"),
+        (LONG + "0,1e12,0,1,1\n", "limit"),
+        (LONG + "0,0,0,1i,1\n", "complex number as re"),
+        (LONG + "0,0,0,1,5,2,5\n", "line 2 has 7 columns"),
+    ],
+)
+def test_refusals_name_the_line(text, message, saved, refused):
+    refused(saved(text), message, antennas=1)
+
+
+def test_real_tables(saved):
+    assert read_matrix(saved("TRUE;false\n0;1\n")).tolist() == [[1, 0], [0, 1]]
+    assert read_matrix(saved("0,1\n1,1\n")).tolist() == [[0, 1], [1, 1]]
+    assert read_matrix(saved("0,0,0,1,1\n0,0,1,1,1\n")).shape == (2, 5)
+    assert read_matrix(saved("sinr\n10\n12.5\n")).tolist() == [[10], [12.5]]
+    assert read_matrix(saved("user,bs,allowed\n1,1,1\n1,2,0\n")).tolist() == [[1, 0]]
