@@ -6,7 +6,10 @@ from support import achieved_sinr, random_channels
 
 import sparsebeam as sb
 from sparsebeam.conic import project_sdp
-from sparsebeam.kernels.projection import new_projector, project
+from sparsebeam.kernels import projection
+from sparsebeam.kernels.compiling import kernel
+
+project = kernel(projection.project.py_func)
 
 
 def projected(problem, point):
@@ -14,7 +17,7 @@ def projected(problem, point):
     users = problem.num_users
     targets = 10 ** (problem.sinr_db / 10)
     start = sb.min_power(problem).beamformers.reshape(users, -1).copy()
-    space = new_projector(problem.channels.conj().reshape(users, -1), targets, start)
+    space = projection.new_projector(problem.channels.conj().reshape(users, -1), targets, start)
     nearest = np.empty_like(start)
     share = project(space.memory, start, point.reshape(users, -1).astype(complex), nearest)
     return nearest.reshape(point.shape), share, space.unknowns[:users] * space.noise / targets

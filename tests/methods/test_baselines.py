@@ -146,3 +146,11 @@ def test_unequal_antennas_and_conjugation(method):
     assert not solution.beamformers[:, 1:, 2:].any()
     mirrored = sb.Problem(flat.conj(), 5, 0, antennas=[4, 2, 2], conjugate=True)
     assert sb.solve(mirrored, method).objective == pytest.approx(solution.objective)
+
+
+@every_method
+@pytest.mark.parametrize("power_weight", [0, 1e-30, 1e30])
+@pytest.mark.parametrize(("gain", "noise_dbm"), [(1e-30, 0), (1e30, -300), (1e-30, -600)])
+def test_extreme_units(method, gain, noise_dbm, power_weight):
+    problem = sb.Problem(gain * network(0).channels, 10, noise_dbm, power_weight)
+    assert_valid_design(problem, sb.solve(problem, method))

@@ -36,7 +36,7 @@ def run(
     *,
     theta1: float = 2.0,
     eta: float = 0.9,
-    theta_min: float = 1e-4,
+    theta_min: float = 1e-3,
     tau: float | None = None,
     mu: float = 1.8,
     rho: float = 1e-4,
