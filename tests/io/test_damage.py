@@ -132,6 +132,12 @@ def test_an_archives_checksum_covers_the_part_that_is_skipped(tmp_path, refused)
         refused(path, "damaged", axes="batch,user,bs,antenna", batch=batch)
 
 
+def test_an_archive_member_that_lost_its_name(true, tmp_path, refused):
+    np.savez(path := tmp_path / "a.npz", gamma=5, H=true)
+    path.write_bytes(path.read_bytes().replace(b"H.npy", b"\0.npy"))
+    refused(path, "gamma", var="H")
+
+
 def test_a_crash_in_scipy_is_survived(true, tmp_path, refused):
     data = bytearray((FILES / "H_v6.mat").read_bytes())
     data[185] = 16  # The values get a data type that SciPy looks up without checking.

@@ -65,7 +65,7 @@ def open_npz(file: Path) -> Iterator[Node]:
             raise InputError("it is a spreadsheet workbook: save the sheet as CSV")
         if names and not any(name.endswith(".npy") for name in names):
             raise InputError("it is a zip archive with no NumPy array: unpack it first")
-        members = [member for member in archive.infolist() if not member.is_dir()]
+        members = [member for member in archive.infolist() if member.filename[-1:] != "/"]
         yield Struct(
             {m.filename.removesuffix(".npy"): partial(_member, archive, m) for m in members}
         )
