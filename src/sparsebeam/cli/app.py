@@ -8,6 +8,8 @@ import typer
 
 from sparsebeam._version import __version__
 from sparsebeam.cli import terminal
+from sparsebeam.cli.reproduce import reproduce
+from sparsebeam.cli.simulate import simulate
 from sparsebeam.cli.solve import front, solve
 from sparsebeam.errors import InputError, MissingExtraError
 
@@ -16,7 +18,7 @@ app = typer.Typer(
     rich_markup_mode="rich",
     context_settings={"help_option_names": ["--help", "-h"]},
 )
-for command in (solve, front):
+for command in (solve, front, simulate, reproduce):
     app.command()(command)
 
 
