@@ -21,7 +21,7 @@ def finished(study, run, monkeypatch):
 def test_every_file_carries_the_study_and_the_versions(study, finished):
     results, files = finished
     for file in files:
-        stored = json.loads(pq.read_metadata(file).metadata[b"sparsebeam"])
+        stored = json.loads(pq.read_schema(file).metadata[b"sparsebeam"])
         assert (stored["format"], stored["version"]) == (1, sb.__version__)
         assert stored["study"] == load_study(study).description()
     pd.testing.assert_frame_equal(pd.read_parquet(results.folder), results.rows())

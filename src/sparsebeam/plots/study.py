@@ -69,7 +69,8 @@ def trade_off(summary: "DataFrame", names: Mapping[str, str]) -> "Figure":
 def _panels(rows: int, columns: int, size: Any = None, **sharing: Any) -> tuple["Figure", Any]:
     from matplotlib.figure import Figure
 
-    figure = Figure(size or (11.0, 1.0 + 3.2 * rows), dpi=150, layout="constrained")
+    figure = Figure(size or (11.0, 1.0 + 3.2 * rows), dpi=150)
+    figure.set_layout_engine("constrained", w_pad=0.1, h_pad=0.1)
     axes: Any = figure.subplots(rows, columns, squeeze=False, **sharing)
     for ax in axes.flat:
         ax.grid(alpha=0.3)
@@ -77,8 +78,15 @@ def _panels(rows: int, columns: int, size: Any = None, **sharing: Any) -> tuple[
 
 
 def _styles() -> Any:
-    for colour, marker in zip(itertools.cycle(_COLOURS), itertools.cycle(_MARKERS)):
-        yield {"color": colour, "marker": marker, "markersize": 4.5, "linewidth": 1.2}
+    """Earlier methods are drawn on top."""
+    for rank in itertools.count(1):
+        yield {
+            "color": _COLOURS[(rank - 1) % len(_COLOURS)],
+            "marker": _MARKERS[(rank - 1) % len(_MARKERS)],
+            "markersize": 4.5,
+            "linewidth": 1.2,
+            "zorder": 2 + 1 / rank,
+        }
 
 
 def _draw_methods(ax: "Axes", summary: "DataFrame", x: str, y: str) -> None:

@@ -8,7 +8,8 @@ SplitMix64 stream (Steele, Lea and Flood, 2014) with that axis's own increment.
 
 import hashlib
 import math
-from functools import lru_cache
+from functools import lru_cache, reduce
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,27 +25,51 @@ _INCREMENTS = np.array(
     ],
     dtype=np.uint64,
 )
+_WORD = 2**64 - 1
 
 
 def uniform(name: str, *axes: range) -> NDArray[np.float64]:
     """The entries at `axes` of the field called `name`, uniform on (0, 1)."""
-    state = np.frombuffer(hashlib.blake2b(name.encode(), digest_size=8).digest(), "<u8")[0]
-    for axis, increment in zip(axes, _INCREMENTS, strict=False):
-        state = state[..., None] + np.arange(axis.start, axis.stop, dtype=np.uint64) * increment
-    state = (state ^ (state >> 30)) * 0xBF58476D1CE4E5B9
-    state = (state ^ (state >> 27)) * 0x94D049BB133111EB
-    return (((state ^ (state >> 31)) >> 12) + 0.5) * 2.0**-52
+    return _scrambled(_offsets(axes) + _key(name))
 
 
 def complex_normal(name: str, *axes: range) -> NDArray[np.complex128]:
     """Like `uniform`, but circular Gaussian of variance 1."""
-    power = -np.log(uniform(f"{name} power", *axes))
-    return np.sqrt(power) * np.exp(2j * np.pi * uniform(f"{name} phase", *axes))
+    keys = np.array([_key(f"{name} power"), _key(f"{name} phase")], dtype=np.uint64)
+    power, phase = _scrambled(np.add.outer(keys, _offsets(axes)))
+    return np.sqrt(-np.log(power)) * np.exp(2j * np.pi * phase)
 
 
 def poisson(name: str, mean: float) -> int:
     """A Poisson count, by inversion, so that it never falls as the mean rises."""
-    return int(_poisson_cdf(mean).searchsorted(uniform(name, range(1))[0])) if mean else 0
+    return int(_poisson_cdf(mean).searchsorted(_scrambled(_key(name)))) if mean else 0
+
+
+def _key(name: str) -> int:
+    return int.from_bytes(hashlib.blake2b(name.encode(), digest_size=8).digest(), "little")
+
+
+def _scrambled(state: Any) -> Any:
+    """From 64-bit words, or one `int`, to (0, 1)."""
+    state = (state ^ (state >> 30)) * 0xBF58476D1CE4E5B9 & _WORD
+    state = (state ^ (state >> 27)) * 0x94D049BB133111EB & _WORD
+    return (((state ^ (state >> 31)) >> 12) + 0.5) * 2.0**-52
+
+
+def _offsets(axes: tuple[range, ...]) -> NDArray[np.uint64]:
+    small = math.prod(map(len, axes)) <= 1024
+    return (_remembered_offsets if small else _new_offsets)(axes)
+
+
+def _new_offsets(axes: tuple[range, ...]) -> NDArray[np.uint64]:
+    steps = [
+        np.arange(axis.start, axis.stop, dtype=np.uint64) * increment
+        for axis, increment in zip(axes, _INCREMENTS, strict=False)
+    ]
+    return reduce(np.add.outer, steps)
+
+
+_remembered_offsets = lru_cache(maxsize=1024)(_new_offsets)
 
 
 @lru_cache(maxsize=64)

@@ -136,10 +136,11 @@ def _solve_point(channels: Any, antennas: Any, point: Point, seed: int) -> list[
             rows.append(("failed", _one_line(error), users, bss, *_UNSOLVED))
             continue
         time_s = time.perf_counter() - started
-        design = _NO_DESIGN
-        if solution.beamformers is not None:
-            links = solution.num_links
-            design = links, links - users, solution.power_mw, solution.objective
+        design: tuple[Any, ...] = _NO_DESIGN
+        if (beams := solution.beamformers) is not None:
+            # Solution's own properties take four times as long, which shows on small networks.
+            links = np.count_nonzero(beams.any(axis=2))
+            design = links, links - users, np.vdot(beams, beams).real, solution.objective
         solves = solution.stats.get("projections", solution.stats.get("solves", math.nan))
         effort = solution.lower_bound, solves, time_s
         rows.append((solution.status, solution.reason, users, bss, *design, *effort))

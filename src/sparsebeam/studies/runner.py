@@ -29,7 +29,7 @@ class Runner(ExitStack):
 
     def run(self, study: Study, folder: Path) -> Results:
         for source in study.sources:
-            if self._progress and isinstance(source, StackSource):
+            if isinstance(source, StackSource):
                 print(f"Read the channels: {source.reading}", file=sys.stderr)
         with open_for_writing(folder, study.description()) as store:
             if missing := store.missing():

@@ -87,16 +87,10 @@ class Store:
             columns[name] = column.cast(pa.int64()) if name in _WHOLE_NUMBERS else column
         columns["seed"] = method_seed(self.study["seed"], layout, fading)
         columns["reason"] = pa.array(batch.reasons, pa.string())
-        table = pa.table(columns)
+        table = pa.table(columns, metadata={"sparsebeam": json.dumps(_manifest(self.study))})
         name = f"rows-{batch.draws.start:012d}-{batch.draws.stop:012d}.parquet"
-        with (
-            atomic_path(self.folder / name) as path,
-            pq.ParquetWriter(
-                path, table.schema, compression="zstd", write_page_checksum=True
-            ) as writer,
-        ):
-            writer.write_table(table)
-            writer.add_key_value_metadata({"sparsebeam": json.dumps(_manifest(self.study))})
+        with atomic_path(self.folder / name) as path:
+            pq.write_table(table, path, compression="zstd", write_page_checksum=True)
 
 
 @contextmanager

@@ -23,6 +23,8 @@ FORMAT = 1
 _MOST_POINTS = 10_000
 _MOST_DRAWS = 10**12 - 1
 
+_COUNTS_AND_DENSITIES = (("num_bs", "bs_density_per_km2"), ("num_users", "user_density_per_km2"))
+
 
 class Call(NamedTuple):
     method: str
@@ -94,6 +96,9 @@ def _parse(given: Mapping[str, Any], folder: Path) -> Study:
     problem = keys.table(top.get("problem", {}), "[problem]", keys.PROBLEM)
     options = {option for call in methods.values() for option in _options(call.method)}
     sweep = _sweep(top.get("sweep", {}), (*keys.PROBLEM, *network_keys, *sorted(options)))
+    for count, density in _COUNTS_AND_DENSITIES:
+        if density in sweep and None not in sweep.get(count, [network.get(count)]):
+            raise InputError(f"sweeping {density} changes nothing while {count} is set: drop one")
 
     sources: dict[tuple[int, ...], Source] = {}
     points = []

@@ -22,8 +22,7 @@ _MOST_REASONS = 3
 
 
 def describe(store: Store, summary: DataFrame) -> str:
-    layouts, fadings = store.study["layouts"], store.study["fadings"]
-    lines = [f"{store.num_draws:,} draws: {layouts:,} layouts x {fadings:,} fading draws"]
+    lines = [f"Draws: {size(store)}"]
     for start in range(0, len(summary), len(store.labels)):
         rows = summary.iloc[start : start + len(store.labels)].to_dict("records")
         point = ", ".join(f"{key} = {rows[0][key]}" for key in store.swept)
@@ -33,6 +32,11 @@ def describe(store: Store, summary: DataFrame) -> str:
     for note in (HOW_TO_READ, *cautions(store, summary)):
         lines += ["", textwrap.fill(note, 100, break_on_hyphens=False)]
     return "\n".join(lines)
+
+
+def size(store: Store) -> str:
+    counts = {"layout": store.study["layouts"], "fading draw": store.study["fadings"]}
+    return " x ".join(f"{count:,} {noun}{'s' * (count != 1)}" for noun, count in counts.items())
 
 
 def cautions(store: Store, summary: DataFrame) -> list[str]:

@@ -14,7 +14,7 @@ from sparsebeam.studies.paper import tables
 from sparsebeam.studies.paper.presets import ALGORITHM_1, NAMES
 from sparsebeam.studies.results import Results
 from sparsebeam.studies.saving import save_csv, save_figure, save_text
-from sparsebeam.studies.text import HOW_TO_READ, cautions
+from sparsebeam.studies.text import HOW_TO_READ, cautions, size
 
 _TITLE = "Zhuang and Lau's evaluation, run with sparsebeam"
 _STYLE = """
@@ -67,10 +67,10 @@ def write_report(results: dict[str, Results], folder: Path) -> Path:
 
 
 def _setting(results: Results) -> str:
-    study = results._store.study
+    store = results._store
     return (
-        f"sparsebeam {__version__}, seed {study['seed']}: {study['layouts']:,} layouts x "
-        f"{study['fadings']:,} fading draws of the paper's Poisson model (1 km², 4 BSs and 8 users "
+        f"sparsebeam {__version__}, seed {store.study['seed']}: {size(store)} "
+        "of the paper's Poisson model (1 km², 4 BSs and 8 users "
         f"per km², 2 antennas per BS). The paper leaves open the noise ({PAPER_NOISE_DBM} dBm "
         f"here), the least distance ({Scenario().min_distance_m:g} m) and the unit of ε (per mW)."
     )
