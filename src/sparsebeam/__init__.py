@@ -10,17 +10,29 @@ from sparsebeam._version import __version__
 
 if TYPE_CHECKING:
     from sparsebeam.errors import InputError
+    from sparsebeam.io import load_channels, load_solution, save_solution
+    from sparsebeam.methods.admission import admit
+    from sparsebeam.methods.front import pareto_front
     from sparsebeam.methods.least_power import min_power
+    from sparsebeam.methods.margin import max_sinr_margin
     from sparsebeam.methods.table import solve
     from sparsebeam.problem import Problem
     from sparsebeam.solution import Solution
+    from sparsebeam.studies import simulate
 
 __all__ = [
     "InputError",
     "Problem",
     "Solution",
     "__version__",
+    "admit",
+    "load_channels",
+    "load_solution",
+    "max_sinr_margin",
     "min_power",
+    "pareto_front",
+    "save_solution",
+    "simulate",
     "solve",
 ]
 

@@ -12,7 +12,7 @@ from sparsebeam import _checks
 from sparsebeam.errors import InputError
 
 _DBM_RANGE = (-1000.0, 1000.0)
-_SINR_DB_RANGE = (-100.0, 100.0)
+SINR_DB_RANGE = (-100.0, 100.0)
 _LOAD_RANGE = (1e-30, 1e30)
 
 
@@ -74,7 +74,7 @@ class Problem:
         state["channels"], state["antennas"] = _checks.channel_array(channels, antennas)
         users, bss, _ = self.channels.shape
         each = _checks.one_or_each
-        state["sinr_db"] = each(sinr_db, "sinr_db", users, "user", *_SINR_DB_RANGE)
+        state["sinr_db"] = each(sinr_db, "sinr_db", users, "user", *SINR_DB_RANGE)
         state["noise_dbm"] = each(noise_dbm, "noise_dbm", users, "user", *_DBM_RANGE)
         state["power_weight"] = _checks.real_number(power_weight, "power_weight", 0.0, 1e100)
         if conjugate is not False and not isinstance(conjugate, bool | np.bool_):

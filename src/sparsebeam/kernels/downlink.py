@@ -41,11 +41,11 @@ def measure(
                 signal = abs2(received)
             else:
                 disturbance += abs2(received)
-                uncertain += terms * _ROUNDING**2
+                slip = _ROUNDING * math.sqrt(terms)
+                uncertain += slip * (slip + 2.0 * math.sqrt(abs2(received)))
         disturbance += sinr_db[k]
         sinr_db[k] = math.log(signal / disturbance) / NEPERS_PER_DB
-        at_most = (math.sqrt(disturbance) + math.sqrt(uncertain)) ** 2
-        ratio = signal / at_most / math.exp(NEPERS_PER_DB * target_db[k])
+        ratio = signal / (disturbance + uncertain) / math.exp(NEPERS_PER_DB * target_db[k])
         least_ratio = min(least_ratio, ratio if ratio < math.inf else 0.0)
         for n in range(bss):
             used = False

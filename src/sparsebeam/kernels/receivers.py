@@ -17,13 +17,18 @@ ROUNDING = 2.3e-16
 
 @subroutine
 def group_alike(net: Any) -> None:
-    """Chain the users that have the same links."""
+    """Chain the users that have the same links, and give those that are held a constant I_k."""
     links = net.links
     for k in range(net.users):
         net.next_alike[k] = -1
-        net.first_alike[k] = 1
+        net.first_alike[k] = net.held[k] == 0
+        if net.held[k] > 0:
+            net.offset[k] = net.required[k] = net.held[k]
+            for m in range(0, net.users, WIDTH):
+                net.coupling[k, block(m)] = repeated(0.0)
+            continue
         for m in range(k - 1, -1, -1):
-            n = 0
+            n = 0 if net.held[m] == 0 else net.bss + 1
             while n < net.bss and links[k, n] == links[m, n]:
                 n += 1
             if n == net.bss:

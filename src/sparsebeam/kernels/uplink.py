@@ -30,6 +30,7 @@ class Uplink(Workspace):
     # The point at which the receivers are evaluated.
     links = array(int, "users", "bss")
     power = array(float, "users")  # q
+    held = array(float, "users")  # where positive, it stands in for I_k, and saves the receiver
 
     # What the receivers give: I(x) <= offset + coupling @ x, with equality at x = q.
     diagonal = array(float, "dims")  # D

@@ -112,7 +112,7 @@ def _layout(name: str, given: tuple[tuple[str, int], ...]) -> tuple[Any, dict[st
             header[field.slot] = sizes[field.name] if field.fixed else 0
             places[field.name] = (field.slot, 1, 1)
             continue
-        *_, rows, columns = 1, *(sizes.get(each, each) for each in field.shape)
+        rows, columns = [1, *(int(sizes.get(each, each)) for each in field.shape)][-2:]
         places[field.name] = (end, rows, padded(columns))
         header[field.slot : field.slot + _HEADER_WORDS] = places[field.name]
         end += rows * padded(columns) * (2 if field.element is complex else 1)
@@ -221,7 +221,7 @@ def _item_pointers(context: Any, builder: Any, typed: Any, values: Any) -> list[
     view, index = typed.args[:2]
     start, rows, columns = (builder.extract_value(values[0], member) for member in range(3))
     indices = cgutils.unpack_tuple(builder, values[1]) if view.ndim == 2 else [values[1]]
-    *_, row, column = _WORD(0), *indices
+    row, column = [_WORD(0), *indices][-2:]
     whole_block = isinstance(_item_type(view, index), LanesType)
     if numba.config.BOUNDSCHECK:
         last = builder.add(column, _WORD(WIDTH - 1 if whole_block else 0))

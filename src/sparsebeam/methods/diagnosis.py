@@ -24,7 +24,7 @@ def named(kind: str, indices: Iterable[int]) -> str:
 
 def structural_obstacle(problem: Problem, links: Links) -> str:
     """A proof of infeasibility that needs no iteration, or "" if there is none."""
-    reach = problem.channels.any(axis=2)
+    reach = np.any(problem.channels, axis=2)
     if not (reach & links).any(axis=1).all():
         return _unreachable(problem, reach, links)
     groups = [np.arange(problem.num_users), *_parallel_users(problem)]
@@ -34,7 +34,7 @@ def structural_obstacle(problem: Problem, links: Links) -> str:
 def too_few_antennas(problem: Problem) -> str:
     """The commonest obstacle, and the quickest to see: more streams than antennas."""
     antennas = sum(problem.antennas)
-    if problem.num_users <= antennas or (needed := _dimensions_needed(problem).sum()) < antennas:
+    if problem.num_users <= antennas or (needed := dimensions_needed(problem).sum()) < antennas:
         return ""
     if not problem.channels.any(axis=(1, 2)).all():
         return ""
@@ -44,11 +44,11 @@ def too_few_antennas(problem: Problem) -> str:
     )
 
 
-def explain(problem: Problem, net: Uplink, outcome: int, least_mw: float) -> str:
+def explain(problem: Problem, net: Uplink, outcome: int) -> str:
     """Put into words the proof that the iteration left in `net`."""
     links = net.links != 0
     if outcome == duality.ABOVE_CAP:
-        return _power_limit(problem, net, links, least_mw)
+        return _power_limit(problem, net, links)
     users = np.flatnonzero(net.power > 0)
     if problem.csi_error_var is not None:
         net.has_error = 0
@@ -78,6 +78,20 @@ def overloaded_backhaul(problem: Problem, links: Links) -> str:
     return f"these links load {named('BS', over)} above bs_max_load"
 
 
+def short_backhaul(problem: Problem) -> str:
+    """The reason when all usable links could meet the targets, but no choice that fits can."""
+    loads, capacities = network.link_loads(problem), network.bs_capacities(problem)
+    if loads.sum() > capacities.sum():
+        return (
+            f"one link for each user is a load of {loads.sum():g}, "
+            f"and bs_max_load allows {capacities.sum():g} in all"
+        )
+    tight = np.flatnonzero(loads @ network.usable_links(problem) > capacities)
+    powers = [name for name in ("max_power_dbm", "bs_max_power_dbm") if name in problem.limits]
+    within = f" within {' and '.join(powers)}" if powers else ""
+    return f"no links that fit bs_max_load at {named('BS', tight)} can meet the targets{within}"
+
+
 def _unreachable(problem: Problem, reach: Links, links: Links) -> str:
     allowed = reach if problem.allowed_links is None else reach & problem.allowed_links
     for remaining, cause in (
@@ -94,24 +108,26 @@ def _unreachable(problem: Problem, reach: Links, links: Links) -> str:
     return ""
 
 
-def _dimensions_needed(problem: Problem) -> np.ndarray:
+def dimensions_needed(problem: Problem) -> np.ndarray:
     return 1 / (1 + from_db(-problem.sinr_db))
 
 
 def _too_few_dimensions(problem: Problem, links: Links, users: np.ndarray) -> str:
     """Every design has sum(gamma / (1 + gamma)) < rank of the users' channels."""
-    rank = _rank(problem.channels[users][:, links[users].any(axis=0)].reshape(len(users), -1))
-    needed = _dimensions_needed(problem)[users].sum()
-    if needed < rank * (1 - 1e-14):
+    dimensions = rank(problem.channels[users][:, links[users].any(axis=0)].reshape(len(users), -1))
+    needed = dimensions_needed(problem)[users].sum()
+    if needed < dimensions * (1 - 1e-14):
         return ""
     return (
         f"too few antennas for these targets: {named('user', users)} need more than "
-        f"{needed:.4g} independent antennas, and their channels have rank {rank}"
+        f"{needed:.4g} independent antennas, and their channels have rank {dimensions}"
     )
 
 
-def _rank(channels: np.ndarray) -> int:
+def rank(channels: np.ndarray) -> int:
     """Up to rounding; rows and columns are levelled first, so that a weak one still counts."""
+    if not channels.size:
+        return 0
     for axis in (1, 0, 1):
         peak = abs(channels).max(axis=axis, keepdims=True)
         channels = channels / np.where(peak > 0, peak, 1.0)
@@ -126,13 +142,13 @@ def _parallel_users(problem: Problem) -> list[np.ndarray]:
     return [np.flatnonzero(row) for row in np.unique(alike[alike.sum(axis=1) > 1], axis=0)]
 
 
-def _power_limit(problem: Problem, net: Uplink, links: Links, least_mw: float) -> str:
+def _power_limit(problem: Problem, net: Uplink, links: Links) -> str:
     priced = np.flatnonzero(net.noise - 1 > 0.01 * (net.noise.max() - 1))
     unlimited = network.new_uplink(problem)
     unlimited.links[:] = links
     outcome, needed_mw, _ = duality.run_least_power(unlimited.memory, math.inf, 1e-9, False)
     if outcome == duality.INFEASIBLE:
-        return explain(problem, unlimited, outcome, needed_mw)
+        return explain(problem, unlimited, outcome)
     order = np.argsort(-unlimited.power)
     costliest = order[: np.searchsorted(unlimited.power[order].cumsum(), needed_mw / 2) + 1]
     need = f"the targets need {to_db(needed_mw):.2f} dBm, most of it for {named('user', costliest)}"

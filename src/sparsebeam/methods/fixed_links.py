@@ -21,12 +21,17 @@ def solve_links(problem: Problem, net: Uplink, explain: bool = True) -> Solution
     outcome, least_mw, found_mw = bound_power(problem, net)
     if found_mw < math.inf:
         return design_of(problem, net, least_mw)
-    if outcome == duality.TROUBLE:
-        if reason := diagnosis.structural_obstacle(problem, net.links != 0):
-            return without_design("infeasible", METHOD, reason)
-        return without_design("unknown", METHOD, NUMERICAL_TROUBLE)
-    reason = diagnosis.explain(problem, net, outcome, least_mw) if explain else ""
-    return without_design("infeasible", METHOD, reason)
+    if outcome != duality.TROUBLE and not explain:
+        return without_design("infeasible", METHOD, "")
+    return explain_failure(problem, net, outcome, METHOD)
+
+
+def explain_failure(problem: Problem, net: Uplink, outcome: int, method: str) -> Solution:
+    if outcome != duality.TROUBLE:
+        return without_design("infeasible", method, diagnosis.explain(problem, net, outcome))
+    if reason := diagnosis.structural_obstacle(problem, net.links != 0):
+        return without_design("infeasible", method, reason)
+    return without_design("unknown", method, NUMERICAL_TROUBLE)
 
 
 def bound_power(

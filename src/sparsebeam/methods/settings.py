@@ -13,6 +13,9 @@ class Settings(NamedTuple):
     deadline_s: float = math.inf  # on the clock of time.monotonic
     stop: Event | None = None
 
+    def seconds_left(self) -> float:
+        return max(0.0, self.deadline_s - time.monotonic())
+
     def out_of_time(self) -> bool:
         """True once the method should return the best that it has."""
         stopped = self.stop is not None and self.stop.is_set()

@@ -1,0 +1,155 @@
+"""For each user, a good cluster with one BS fewer, one of the same size, and one with one more.
+
+Eight clusters are scored at once, one in each lane, by x_k(S) = g_kS^H R_S^-1 g_kS. The scores
+only guide the local search, so their rounding does not matter.
+"""
+
+import math
+from typing import Any
+
+from sparsebeam.kernels.compiling import subroutine
+from sparsebeam.kernels.lanes import WIDTH, abs2, block, conj, repeated
+from sparsebeam.kernels.workspace import Workspace, array, opener, scalar
+
+FEWER, SAME, MORE = range(3)
+KINDS = 3
+MOST_CANDIDATES = 16
+_SILENCED = 1e250  # as a BS's noise, it takes the BS out of the cluster
+
+
+class Neighbours(Workspace):
+    by_strength = array(int, "users", "bss")  # each user's usable BSs, the strongest first
+    usable_count = array(int, "users")
+    overload_price = array(float, "bss")
+    work = scalar(float)  # multiplications so far, roughly
+
+    links = array(int, "options", "bss")  # row KINDS * k + kind
+    need = array(float, "options")  # I_k(q, S); infinite where there is no such cluster
+
+    members = array(int, "bss")
+    candidates = array(int, "bss")
+    antenna = array(int, "dims")
+    triangle = array(complex, "triangle_rows", WIDTH)
+    products = array(complex, "dims_and_one", WIDTH)
+    inverse_pivot = array(float, "dims_and_one", WIDTH)
+    reach = array(float, WIDTH)
+
+
+open_neighbours = opener(Neighbours)
+
+
+def new_neighbours(users: int, bss: int, antennas: int) -> Neighbours:
+    dims = bss * antennas
+    return Neighbours(
+        users=users,
+        bss=bss,
+        dims=dims,
+        options=2 * KINDS * users,  # the second half is for a rescue
+        dims_and_one=dims + 1,
+        triangle_rows=(dims + 1) * (dims + 2) // 2,
+    )
+
+
+@subroutine
+def overload_fee(net: Any, goal: Any, near: Any, k: int, n: int) -> float:
+    """The penalty for the part of user k's load that BS n's backhaul has no room for."""
+    load = goal.link_load[k]
+    excess = goal.bs_load[n] + load * (1 - net.links[k, n]) - goal.capacity[n]
+    return near.overload_price[n] * min(load, excess) if excess > 0 else 0.0
+
+
+@subroutine
+def _eliminate(near: Any, size: int) -> None:
+    """LDL^H of the lower triangle of [R_S g; g^H 0], whose last pivot is -x."""
+    triangle, products, lanes = near.triangle, near.products, block(0)
+    row = 0
+    for i in range(size + 1):
+        pivot, other = repeated(0.0), 0
+        for j in range(i):
+            entries = triangle[row + j, lanes]
+            for p in range(j):
+                entries -= products[p, lanes] * triangle[other + p, lanes]
+            products[j, lanes] = entries
+            triangle[row + j, lanes] = conj(entries) * near.inverse_pivot[j, lanes]
+            pivot += abs2(entries) * near.inverse_pivot[j, lanes]
+            other += j + 1
+        near.reach[lanes] = pivot
+        near.inverse_pivot[i, lanes] = 1.0 / (near.inverse_pivot[i, lanes] - pivot)
+        row += i + 1
+    near.work += size * size * (size + 12.0)
+
+
+@subroutine
+def _change_one(
+    net: Any, goal: Any, near: Any, k: int, option: int, adding: bool, power_price: float
+) -> None:
+    """Add to, or drop from, the cluster in row `option` the one BS that leaves it cheapest."""
+    antennas, covariance, triangle, lanes = net.antennas, net.covariance, near.triangle, block(0)
+    shared, count = 0, 0
+    for rank in range(near.usable_count[k]):
+        n = near.by_strength[k, rank]
+        if near.links[option, n]:
+            near.members[shared // antennas] = n
+            for a in range(antennas):
+                near.antenna[shared + a] = n * antennas + a
+            shared += antennas
+        elif count < MOST_CANDIDATES:
+            near.candidates[count] = n
+            count += 1
+    size = shared + antennas * adding
+    count = count if adding else shared // antennas
+    best_score, best_bs = math.inf, -1
+    near.need[option] = math.inf
+    if not adding and count == 1:
+        near.links[option, near.members[0]] = 0
+        return
+    last_row = size * (size + 1) // 2
+    for first in range(0, count, WIDTH):
+        filled = min(WIDTH, count - first)
+        for i in range(size):
+            # Lanes beyond `filled` keep this harmless copy of the first member's row.
+            here = near.antenna[i] if i < shared else 0
+            for j in range(i):
+                entry = covariance[here, near.antenna[j]] if i < shared else 0j
+                triangle[i * (i + 1) // 2 + j, lanes] = repeated(entry)
+            near.inverse_pivot[i, lanes] = repeated(covariance[here, here].real)
+            triangle[last_row + i, lanes] = repeated(net.gain_h[k, here])
+        for lane in range(filled):
+            if not adding:
+                for a in range(antennas):
+                    near.inverse_pivot[(first + lane) * antennas + a, lane] = _SILENCED
+                continue
+            for i in range(shared, size):
+                here = near.antenna[i] = near.candidates[first + lane] * antennas + i - shared
+                for j in range(i):
+                    triangle[i * (i + 1) // 2 + j, lane] = covariance[here, near.antenna[j]]
+                near.inverse_pivot[i, lane] = covariance[here, here].real
+                triangle[last_row + i, lane] = net.gain_h[k, here]
+        _eliminate(near, size)
+        for lane in range(filled):
+            n = near.candidates[first + lane] if adding else near.members[first + lane]
+            need = net.target[k] * (1.0 / near.reach[lane] - net.power[k])
+            fee = overload_fee(net, goal, near, k, n)
+            score = power_price * need + (fee if adding else -fee)
+            # A useless cluster may still be a step towards a good one.
+            if need > 0 and (score < best_score or best_bs < 0):
+                best_score, best_bs, near.need[option] = score, n, need
+    if best_bs >= 0:
+        near.links[option, best_bs] = adding
+
+
+@subroutine
+def propose(net: Any, goal: Any, near: Any, first_option: int, power_weight: float) -> None:
+    """Fill each user's options at the present q, from row `first_option` on."""
+    links, bss = near.links, net.bss
+    for i in range(net.dims):
+        for j in range(i - i % WIDTH):
+            net.covariance[i, j] = conj(net.covariance[j, i])
+    for k in range(net.users):
+        option = first_option + KINDS * k
+        power_price = power_weight * goal.price[k]
+        # The same size is reached by dropping and then adding: FEWER is its first half.
+        for turn in range(KINDS):
+            for n in range(bss):
+                links[option + turn, n] = links[option, n] if turn == SAME else net.links[k, n]
+            _change_one(net, goal, near, k, option + turn, turn != FEWER, power_price)

@@ -1,0 +1,10 @@
+"""`auto`: `search`, then `exact` under a budget of work that does not read the clock."""
+
+from sparsebeam.methods.minimising import AUTO_WORK, solve_weighted
+from sparsebeam.methods.settings import Settings
+from sparsebeam.problem import Problem
+from sparsebeam.solution import Solution
+
+
+def run(problem: Problem, settings: Settings) -> Solution:
+    return solve_weighted(problem, "auto", AUTO_WORK, settings)

@@ -1,0 +1,12 @@
+"""`exact`: branch and bound until the optimum is proved, or a limit is reached."""
+
+import math
+
+from sparsebeam.methods.minimising import solve_weighted
+from sparsebeam.methods.settings import Settings
+from sparsebeam.problem import Problem
+from sparsebeam.solution import Solution
+
+
+def run(problem: Problem, settings: Settings) -> Solution:
+    return solve_weighted(problem, "exact", math.inf, settings)

@@ -1,0 +1,71 @@
+"""`full-search`: solve every topology that serves all users. It is the check on `exact`."""
+
+import itertools
+import math
+
+import numpy as np
+
+from sparsebeam.errors import InputError
+from sparsebeam.kernels import duality
+from sparsebeam.methods import network
+from sparsebeam.methods.fixed_links import bound_power, design_of
+from sparsebeam.methods.minimising import nothing_found, reaches, solve_root
+from sparsebeam.methods.settings import Settings
+from sparsebeam.methods.verdict import is_better, relabelled
+from sparsebeam.problem import Problem
+from sparsebeam.solution import Solution
+
+METHOD = "full-search"
+MOST_TOPOLOGIES = 2_000_000
+
+
+def run(problem: Problem, settings: Settings) -> Solution:
+    usable = network.usable_links(problem)
+    count = math.prod(2 ** int(bss) - 1 for bss in usable.sum(axis=1))
+    if count > MOST_TOPOLOGIES:
+        raise InputError(
+            f"this network is too large for full-search: it has about 10^{math.log10(count):.1f} "
+            f"topologies, and the limit is {MOST_TOPOLOGIES:,}; exact finds the same optimum"
+        )
+    root = solve_root(problem, METHOD)
+    if isinstance(root, Solution):
+        return root
+    net, weight, loads = (
+        network.new_uplink(problem),
+        problem.power_weight,
+        network.link_loads(problem),
+    )
+    best, solves, finished = None, 0, True
+    bounds = (math.inf, math.inf)  # the least objective, and with it the least power
+    for links in itertools.product(*map(_clusters, usable)):
+        if settings.out_of_time() and solves:
+            bounds, finished = (float(loads.sum()) + weight * root.least_power_mw, 0.0), False
+            break
+        net.links[:] = links
+        if not network.fits_backhaul(problem, net.links):
+            continue
+        solves += 1
+        outcome, least_mw, power_mw = bound_power(problem, net)
+        if outcome in (duality.ABOVE_CAP, duality.INFEASIBLE):
+            continue
+        load = math.fsum(loads * net.links.sum(axis=1))
+        bounds = min(bounds, (load + weight * least_mw, least_mw))
+        promising = best is None or load + weight * power_mw <= best.objective * (1 + 1e-12)
+        if power_mw < math.inf and promising:
+            design = design_of(problem, net, least_mw)
+            best = design if is_better(design, best) else best
+    stats = {"solves": solves, "finished": finished}
+    if best is None:
+        return nothing_found(problem, METHOD, bounds[0], stats)
+    proved = reaches(best.objective, bounds[0]) and (
+        weight > 0 or reaches(best.power_mw, bounds[1])
+    )
+    return relabelled(best, "optimal" if proved else "feasible", METHOD, bounds[0], stats)
+
+
+def _clusters(usable: network.Links) -> list[network.Links]:
+    """Every non-empty subset of one user's usable links, the whole first."""
+    patterns = np.array(list(itertools.product((True, False), repeat=int(usable.sum())))[:-1])
+    clusters = np.zeros((len(patterns), len(usable)), dtype=bool)
+    clusters[:, usable] = patterns
+    return list(clusters)

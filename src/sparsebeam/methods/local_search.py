@@ -1,0 +1,83 @@
+"""Drive the local search: one descent, then tabu walks from the best design so far."""
+
+import math
+
+import numpy as np
+
+from sparsebeam.kernels.neighbours import KINDS, new_neighbours
+from sparsebeam.kernels.walk import Walk, advance
+from sparsebeam.methods import network
+from sparsebeam.methods.incumbent import Aim, Candidate, Incumbent, new_goal
+from sparsebeam.methods.parallel import task_runner
+from sparsebeam.methods.settings import Settings
+from sparsebeam.problem import Problem
+
+# Work is counted in multiplications, roughly; see `Neighbours.work`.
+_SLICE_WORK = 2e7
+_DESCENT_WORK = 1e11
+_WALKS = 2
+# Beside full cooperation's power, this weight only breaks ties between equal links.
+_LEAST_WEIGHT = 1e-9
+
+
+class _Walker:
+    def __init__(self, problem: Problem, aim: Aim, full_power_mw: float) -> None:
+        users, bss, antennas = problem.channels.shape
+        self.net = network.new_uplink(problem)
+        self.goal = new_goal(problem, aim, math.inf)
+        self.near = new_neighbours(users, bss, antennas)
+        self.walk = walk = Walk(users=users, bss=bss, options=KINDS * users)
+        weight_unit = float(self.goal.link_cost[0]) / full_power_mw
+        if aim.link_weight > 0:
+            weight = max(aim.power_weight / aim.link_weight, _LEAST_WEIGHT * weight_unit)
+            self.goal.power_weight = weight * aim.link_weight
+        else:
+            # The cap on the cost, or the backhaul, decides how many links there are.
+            weight = weight_unit * (1.0 if aim.cost_cap < math.inf else 1e3)
+        walk.final_weight = weight
+        walk.start_cap = 10 * full_power_mw
+        walk.weight_step = 0.56
+        walk.tune[:6] = 1, 1, 1, 1, 5, 8
+
+    def start_from(self, candidate: Candidate | None) -> None:
+        if candidate is None:
+            self.walk.start_size, self.walk.start_weight = 3, 1.0
+        else:
+            self.net.links[:] = candidate.links
+
+    def advance(self, work: float) -> bool:
+        memories = self.net.memory, self.goal.memory, self.near.memory, self.walk.memory
+        return advance(memories, work)
+
+    def run(self, work: float, settings: Settings) -> None:
+        while self.advance(min(work, _SLICE_WORK)):
+            if self.near.work >= work or settings.out_of_time():
+                return
+
+
+def descend(incumbent: Incumbent, full_power_mw: float, settings: Settings) -> None:
+    """Lower the power weight step by step, from one at which links are cheap to the aim's."""
+    walker = _Walker(incumbent.problem, incumbent.aim, full_power_mw)
+    walker.start_from(None)
+    walker.run(_DESCENT_WORK, settings)
+    incumbent.collect(walker.goal)
+
+
+def wander(
+    incumbent: Incumbent, full_power_mw: float, turns: int, work: float, settings: Settings
+) -> None:
+    """Independent tabu walks, which share out at most `turns` moves and `work`."""
+    seeds = np.random.SeedSequence(settings.seed).generate_state(_WALKS).tolist()
+
+    def walk(seed: int) -> _Walker:
+        walker = _Walker(incumbent.problem, incumbent.aim, full_power_mw)
+        walker.start_from(incumbent.best)
+        walker.walk.random, walker.walk.wanted_turns = seed, turns // _WALKS
+        # Under a cap on the cost there is no path to go down first.
+        walker.walk.tabu_turns = incumbent.best is not None and incumbent.aim.cost_cap < math.inf
+        walker.run(work / _WALKS, settings)
+        return walker
+
+    with task_runner(settings.threads) as run_all:
+        for walker in run_all(walk, seeds):
+            incumbent.collect(walker.goal)

@@ -1,0 +1,131 @@
+"""The sequence behind `search`, `auto` and `exact`, which differ only in how long they branch.
+
+Descend; branch briefly, which settles most small networks; walk; then branch with what is left.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from sparsebeam.kernels import duality
+from sparsebeam.methods import diagnosis, local_search, network
+from sparsebeam.methods.fixed_links import bound_power, explain_failure
+from sparsebeam.methods.incumbent import Aim, Candidate, Incumbent, candidate_of
+from sparsebeam.methods.settings import Settings
+from sparsebeam.methods.tree_search import Root, TreeSearch
+from sparsebeam.methods.verdict import (
+    NUMERICAL_TROUBLE,
+    OPTIMALITY_TOLERANCE,
+    is_better,
+    relabelled,
+    without_design,
+)
+from sparsebeam.problem import Problem
+from sparsebeam.solution import Solution
+
+# Budgets are in multiplications, roughly, so that they repeat on any machine and at any load.
+AUTO_WORK = 6e8
+_BRIEF_WORK = 1.5e6
+_WALK_WORK = 5e8
+
+
+def solve_root(problem: Problem, method: str) -> Root | Solution:
+    """The solve on all usable links or, where that has no design, the final answer."""
+    if reason := diagnosis.too_few_antennas(problem):
+        return without_design("infeasible", method, reason)
+    net = network.borrowed_uplink(problem)
+    if problem.limits:
+        net.links[:] = network.usable_links(problem)
+    outcome, least_mw, power_mw = bound_power(problem, net)
+    if power_mw == math.inf:
+        return explain_failure(problem, net, outcome, method)
+    proved = outcome == duality.SETTLED
+    return Root(least_mw, power_mw, net.power * proved, net.noise.copy())
+
+
+def minimise(
+    incumbent: Incumbent, root: Root, work: float, settings: Settings, stats: dict[str, Any]
+) -> float:
+    """Improve the incumbent, and return a lower bound on its aim. `work` is for branching."""
+    problem = incumbent.problem
+    if incumbent.best is None:
+        local_search.descend(incumbent, root.power_mw, settings)
+    tree = TreeSearch(incumbent, root)
+    allowed = math.inf if settings.node_limit is None else settings.node_limit - stats["nodes"]
+    brief_nodes = _BRIEF_WORK * (30 if problem.limits else 1) // tree.node_work
+    tree.run(min(allowed, brief_nodes), settings)
+    if not tree.finished:
+        offer_full_cooperation(incumbent, root)
+        turns = min(3 * problem.num_users * problem.num_bs, 600)
+        local_search.wander(incumbent, root.power_mw, turns, _WALK_WORK, settings)
+        if settings.node_limit is None or work == 0:
+            allowed = min(allowed, brief_nodes + work / tree.node_work)
+        tree.run(allowed, settings)
+    stats["nodes"] += tree.nodes
+    stats["finished"] = tree.finished
+    return tree.lower_bound
+
+
+def offer_full_cooperation(incumbent: Incumbent, root: Root) -> None:
+    links = network.usable_links(incumbent.problem)
+    if network.fits_backhaul(incumbent.problem, links):
+        cost = float(np.sum(incumbent.aim.link_cost * links.sum(axis=1)))
+        incumbent.offer(Candidate(links, cost, root.power_mw))
+
+
+def solve_weighted(problem: Problem, method: str, work: float, settings: Settings) -> Solution:
+    """The paper's (P0). At weight 0, the fewest links first and then the least power."""
+    root = solve_root(problem, method)
+    if isinstance(root, Solution):
+        return root
+    link_cost = 1.0 if problem.link_load is None else problem.link_load
+    incumbent = Incumbent(problem, Aim(1.0, problem.power_weight, link_cost))
+    stats: dict[str, Any] = {"nodes": 0}
+    bound = minimise(incumbent, root, work, settings, stats)
+    design = incumbent.checked_design()
+    if design is None:
+        offer_full_cooperation(incumbent, root)
+        design = incumbent.checked_design()
+    if design is None:
+        return nothing_found(problem, method, bound, stats)
+    proved = reaches(design.objective, bound)
+    if problem.power_weight == 0 and proved:
+        aim = Aim(0.0, 1.0, link_cost, design.objective * (1 + 1e-12))
+        incumbent = Incumbent(problem, aim)
+        incumbent.offer(candidate_of(design, aim))
+        stats["power_lower_bound_mw"] = minimise(incumbent, root, work, settings, stats)
+        if is_better(leaner := incumbent.checked_design(), design) and leaner is not None:
+            design = leaner
+        proved = reaches(design.power_mw, stats["power_lower_bound_mw"])
+    return relabelled(design, "optimal" if proved else "feasible", method, bound, stats)
+
+
+def least_power_within_backhaul(
+    problem: Problem, method: str, power_weight: float, settings: Settings
+) -> Solution:
+    """Any links that `bs_max_load` can carry; with `power_weight` 0, the first that are found."""
+    root = solve_root(problem, method)
+    if isinstance(root, Solution):
+        return root
+    incumbent = Incumbent(problem, Aim(0.0, power_weight, 1.0))
+    stats: dict[str, Any] = {"nodes": 0}
+    least_mw = minimise(incumbent, root, AUTO_WORK, settings, stats)
+    design = incumbent.checked_design()
+    if design is None:
+        return nothing_found(problem, method, math.inf if least_mw == math.inf else 0.0, stats)
+    bound = design.objective - problem.power_weight * max(design.power_mw - least_mw, 0.0)
+    proved = reaches(design.power_mw, least_mw)
+    return relabelled(design, "optimal" if proved else "feasible", method, bound, stats)
+
+
+def reaches(value: float, bound: float) -> bool:
+    return value <= bound * (1 + OPTIMALITY_TOLERANCE)
+
+
+def nothing_found(problem: Problem, method: str, bound: float, stats: dict[str, Any]) -> Solution:
+    if bound == math.inf:
+        return without_design("infeasible", method, diagnosis.short_backhaul(problem), stats=stats)
+    unfinished = "no design was found, and none ruled out, within the limit: give exact more time"
+    reason = NUMERICAL_TROUBLE if stats["finished"] else unfinished
+    return without_design("unknown", method, reason, bound, stats)
