@@ -12,8 +12,11 @@ from typing import Any
 import numba
 from numba.core import event
 
+from sparsebeam.kernels.linking import link_into_callers
+
 # Fused multiply-add only: the proofs rely on IEEE infinities and on the written order of sums.
-_OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy", "no_cfunc_wrapper": True}
+_FASTMATH = {"contract"}
+_OPTIONS = {"fastmath": _FASTMATH, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -28,7 +31,8 @@ def allocating_kernel(function: Callable[..., Any]) -> Any:
 
 def subroutine(function: Callable[..., Any]) -> Any:
     """Compile a function that only other kernels call. It cannot allocate."""
-    return numba.jit(nopython=True, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
+    link_into_callers(function, _FASTMATH)
+    return function
 
 
 def _cached(function: Callable[..., Any], **options: Any) -> Any:

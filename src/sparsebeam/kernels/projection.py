@@ -7,7 +7,6 @@ import contextlib
 import math
 from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -23,9 +22,6 @@ _TOLERANCE_AT_A_STALL = 1e-7  # where rounding allows no more
 _NEWTON_STEPS = 25
 _HALVINGS = 6
 _ATTEMPTS = 24
-
-# Every level of calls compiles all the code below it once more.
-_inlined: Any = numba.njit(inline="always")
 
 
 class Projector(Workspace):
@@ -99,7 +95,7 @@ def _load(memory: Any, basis: Complexes, triangle: Complexes) -> None:
             space.channels[k, j] = triangle[j, k]
 
 
-@_inlined
+@subroutine
 def project(memory: Any, start: Complexes, point: Complexes, nearest: Complexes) -> float:
     """Write the projection of `start + share * (point - start)` to `nearest`; return the share.
 
@@ -139,7 +135,7 @@ def project(memory: Any, start: Complexes, point: Complexes, nearest: Complexes)
     return reached
 
 
-@_inlined
+@subroutine
 def _newton(space: Any) -> bool:
     """Solve the two equations from `unknowns`, halving steps that do not lower the residual."""
     unknowns, before, step = space.unknowns, space.before_step, space.system

@@ -171,6 +171,8 @@ def _pointer(builder: Any, base: Any, offset: Any, kind: Any) -> Any:
 @lower_getattr_generic(_WorkspaceType)
 def _get_field(context: Any, builder: Any, work: _WorkspaceType, base: Any, name: str) -> Any:
     field = work.field(name)
+    # These loops are short and already in lanes: unrolling only slows them, and the compiler.
+    builder.function.attributes.add("optsize")
 
     def constant(slot: int) -> Any:
         word = builder.load(_pointer(builder, base, _WORD(slot), _WORD))
