@@ -74,8 +74,10 @@ def key_figures(solution: "Solution") -> list[tuple[str, str]]:
     elif solution.status == "unknown" and solution.lower_bound > 0:
         figures.append(("Lower bound", bound))
     if left_out := solution.rejected_users:
-        figures.append(("Left out", f"user{'s' * (len(left_out) > 1)} {index_ranges(left_out)}"))
-    if solution.reason:
+        users = f"user{'s' * (len(left_out) > 1)} {index_ranges(left_out)}"
+        more = "impossible" if solution.stats.get("most_users_proved") else "not ruled out"
+        figures.append(("Left out", f"{users} (serving more is {more})"))
+    elif solution.reason:
         figures.append(("Reason", solution.reason))
     return figures
 

@@ -56,7 +56,7 @@ def show_front(problem: Problem, points: Sequence[Solution]) -> None:
     _show(_table(headings, rows, text_column=5))
     proved = sum(point.status == "optimal" for point in points)
     _show(
-        f"{counted(len(points), 'point')}, {proved} proved to have the least power for its links."
+        f"{counted(len(points), 'point')}, {proved} proved to need the least power for that many links."
     )
 
 
@@ -126,6 +126,8 @@ def _in_columns(pairs: Sequence[tuple[str, str]]) -> str:
     for entry in entries:
         if lines[-1] and len(lines[-1] + entry) > width:
             lines.append("")
+        if len(entry) > width:
+            entry = entry.replace(",", ", ")  # Rich then breaks it between numbers.
         lines[-1] += entry.ljust(column * math.ceil(len(entry) / column))
     return "\n".join(line.rstrip() for line in lines)
 
