@@ -3,6 +3,8 @@
 Modules here import NumPy and the solvers inside their functions, so that `--help` is quick.
 """
 
+import atexit
+import gc
 from collections.abc import Sequence
 
 __all__ = ["main"]
@@ -10,6 +12,9 @@ __all__ = ["main"]
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, by default on `sys.argv`, and return its exit status."""
+    if arguments is None:
+        # Python's last garbage collection, over all of Numba's objects, outlasts a small solve.
+        atexit.register(gc.freeze)
     try:
         from sparsebeam.cli.app import run
 

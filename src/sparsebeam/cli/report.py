@@ -56,7 +56,7 @@ def show_front(problem: Problem, points: Sequence[Solution]) -> None:
     _show(_table(headings, rows, text_column=5))
     proved = sum(point.status == "optimal" for point in points)
     _show(
-        f"{counted(len(points), 'point')}, {proved} proved to need the least power for that many links."
+        f"{counted(len(points), 'point')}, {proved} proved to be the least power for so many links."
     )
 
 
