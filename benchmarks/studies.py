@@ -1,11 +1,10 @@
-"""`sparsebeam simulate` on the paper's setting with `auto`: scaling, overhead and memory.
+"""`sparsebeam simulate` with `auto` on the paper's model: scaling, overhead and memory.
 
 Run as `python -m benchmarks.studies [--quick]` on two idle cores. Each figure is of the whole
 command. Its fixed cost (imports, starting workers, the summary's figure) is the cost of one draw.
 """
 
 import os
-import re
 import subprocess
 import sys
 import tempfile
@@ -17,7 +16,15 @@ from typing import NamedTuple
 import pandas as pd
 import psutil
 
-_STUDY = Path(__file__).parent.parent / "examples" / "million_draws.toml"
+# The paper's mean counts. Poisson counts add slow draws, which would hide the overhead.
+_STUDY = """
+[scenario]
+num_bs = 4
+num_users = 8
+[problem]
+sinr_db = 15
+noise_dbm = -132.2
+"""
 _COMMAND = [sys.executable, "-c", "import sparsebeam.cli as cli; raise SystemExit(cli.main())"]
 
 
@@ -60,12 +67,9 @@ def measure(quick: bool) -> list[tuple[str, str, str]]:
 
 
 def _run(layouts: int, fadings: int, workers: int) -> Run:
-    text = _STUDY.read_text(encoding="utf-8")
-    for key, count in (("layouts", layouts), ("fadings", fadings)):
-        text = re.sub(rf"(?m)^{key} = \d+", f"{key} = {count}", text)
     with tempfile.TemporaryDirectory() as folder:
         study, out = Path(folder, "study.toml"), Path(folder, "out")
-        study.write_text(text, encoding="utf-8")
+        study.write_text(f"layouts = {layouts}\nfadings = {fadings}{_STUDY}", encoding="utf-8")
         words = ["simulate", str(study), "--out", str(out), "--workers", str(workers), "--quiet"]
         started_s, cpu_before_s, peak = time.perf_counter(), _children_cpu_s(), 0
         process = psutil.Popen([*_COMMAND, *words], stdout=subprocess.DEVNULL)

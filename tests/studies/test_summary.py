@@ -24,11 +24,22 @@ def test_the_summary_is_what_pandas_computes_from_the_rows(study, run):
             "outage": 1 - len(solved) / 72,
             "proved": (solved["status"] == "optimal").mean(),
             "backhaul_per_user": (solved["num_links"] / solved["num_users"] - 1).mean(),
+            "gap": (1 - solved["lower_bound"] / solved["objective"]).mean(),
             "power_dbm": solved["dbm"].mean(),
             "power_linear_mean_dbm": 10 * np.log10(solved["power_mw"].mean()),
         }
         assert {name: getattr(line, name) for name in expected} == pytest.approx(expected)
         assert line.power_median_dbm == pytest.approx(solved["dbm"].median(), abs=0.0051)
+
+
+def test_outage_in_the_papers_model_is_the_chance_of_more_users_than_antennas(run):
+    problem = {"sinr_db": 20, "noise_dbm": -132.2}
+    study = {"layouts": 1000, "methods": "full-cooperation", "scenario": {}, "problem": problem}
+    line = run(study).summary().iloc[0]
+    bss, users = np.arange(50), stats.poisson(8)
+    served = stats.poisson.pmf(bss, 4) @ (users.cdf(2 * bss) - users.pmf(0))
+    assert line["outage_low"] < 1 - served < line["outage_high"] < line["outage_low"] + 0.07
+    assert line["unknown"] == line["failed"] == 0
 
 
 def test_differences_are_paired(study, run):

@@ -127,7 +127,7 @@ def _solve_point(channels: Any, antennas: Any, point: Point, seed: int) -> list[
         return _unsolved("failed", _one_line(error), channels, point)
 
     users, bss, _ = channels.shape
-    rows = []
+    rows: list[tuple[Any, ...]] = []
     for method, options in point.calls:
         started = time.perf_counter()
         try:

@@ -10,12 +10,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sparsebeam.errors import InputError
+from sparsebeam.studies.batch import NUMBERS
 from sparsebeam.studies.statistics import DecibelQuantiles, LayoutMeans
 from sparsebeam.studies.store import Store
 from sparsebeam.units import to_db
 
 STATUSES = ("optimal", "feasible", "infeasible", "empty", "unknown", "failed")
-_NUMBERS = ("num_users", "num_links", "backhaul_cost", "power_mw", "objective", "solves", "time_s")
 _WITH_INTERVAL = ("num_links", "backhaul_per_user", "power_dbm", "objective_over_best")
 _DIFFERENCES = {"backhaul_per_user": "backhaul_per_user_diff", "power_dbm": "power_diff_db"}
 
@@ -34,7 +34,7 @@ def summarise(
     means: dict[str, LayoutMeans] = defaultdict(lambda: LayoutMeans(shape))
     powers = DecibelQuantiles(shape)
     for draws, path in store.parts():
-        rows = _as_arrays(store.read(draws, path, ["status", *_NUMBERS]), store, chosen)
+        rows = _as_arrays(store.read(draws, path, ["status", *NUMBERS]), store, chosen)
         has = {status: rows["status"] == code for code, status in enumerate(STATUSES)}
         solved = has["optimal"] | has["feasible"]
         common = solved.all(axis=(1, 2) if same_draws else 2, keepdims=True) & solved
@@ -42,7 +42,7 @@ def summarise(
             counts[name] += flags.sum(axis=0)
         layouts = np.arange(draws.start, draws.stop) // store.study["fadings"]
         means["outage"].add(layouts, 1.0 * (has["infeasible"] | has["empty"]))
-        measures = _measures({n: np.where(common, rows[n], np.nan) for n in _NUMBERS}, reference)
+        measures = _measures({n: np.where(common, rows[n], np.nan) for n in NUMBERS}, reference)
         for name, values in measures.items():
             means[name].add(layouts, values)
         powers.add(measures["power_dbm"])
@@ -57,7 +57,7 @@ def summarise(
     columns["power_median_dbm"] = powers.quantile(0.5)
     columns["power_p95_dbm"] = powers.quantile(0.95)
     columns["power_linear_mean_dbm"] = to_db(means["power_mw"].mean()[0])
-    columns |= {name: means[name].mean()[0] for name in ("solves", "time_s")}
+    columns |= {name: means[name].mean()[0] for name in ("gap", "solves", "time_s")}
 
     index = {key: np.repeat(values.to_pylist(), len(labels)) for key, values in store.swept.items()}
     index["method"] = np.tile(labels, store.num_points)
@@ -72,7 +72,7 @@ def _position(label: str, labels: list[str]) -> int:
 
 def _as_arrays(table: pa.Table, store: Store, chosen: list[int]) -> dict[str, Any]:
     """Each column as `[draw, point, method]`, the status as its place in `STATUSES`."""
-    columns = {name: table[name] for name in _NUMBERS}
+    columns = {name: table[name] for name in NUMBERS}
     columns["status"] = pc.index_in(table["status"], pa.array(STATUSES))
     shape = -1, store.num_points, len(store.labels)
     return {name: column.to_numpy().reshape(shape)[..., chosen] for name, column in columns.items()}
@@ -83,6 +83,7 @@ def _measures(rows: dict[str, Any], reference: int | None) -> dict[str, Any]:
     measures["backhaul_per_user"] = rows["backhaul_cost"] / rows["num_users"]
     measures["power_dbm"] = to_db(rows["power_mw"])
     measures["objective_over_best"] = rows["objective"] / rows["objective"].min(2, keepdims=True)
+    measures["gap"] = np.maximum(1 - rows["lower_bound"] / rows["objective"], 0)
     if reference is not None:
         for name, difference in _DIFFERENCES.items():
             measures[difference] = measures[name] - measures[name][..., [reference]]

@@ -5,14 +5,16 @@ from typing import Any
 from sparsebeam.scenarios import PAPER_NOISE_DBM
 
 # Layouts, and fading draws of each. For a given time, new layouts narrow the intervals most.
-DEFAULT_SIZE = 400, 1
+DEFAULT_SIZE = 600, 1
 PAPER_SIZE = 1000, 1000
 
 WEIGHTS = (0.0, 0.1, 0.5)
+# A Poisson model has a tail of large networks, whose proofs would take nearly all of the time.
+NODE_LIMIT = 500
 OPTIMUM, ALGORITHM_1 = "auto", "smoothed-l0"
 BASELINES = ("greedy-links", "opportunistic", "dynamic-clustering", "link-removal", "reweighted-l1")
 NAMES = {
-    OPTIMUM: "Optimum (auto)",
+    OPTIMUM: "auto",
     ALGORITHM_1: "Algorithm 1",
     **{method: f"B{number} {method}" for number, method in enumerate(BASELINES, 1)},
     "full-search": "Full search",
@@ -21,7 +23,7 @@ NAMES = {
 
 def _study(problem: dict[str, Any], **sweep: Any) -> dict[str, Any]:
     return {
-        "methods": [OPTIMUM, ALGORITHM_1, *BASELINES],
+        "methods": [{"name": OPTIMUM, "node_limit": NODE_LIMIT}, ALGORITHM_1, *BASELINES],
         "scenario": {},
         "problem": problem | {"noise_dbm": PAPER_NOISE_DBM},
         "sweep": sweep,

@@ -11,7 +11,7 @@ from sparsebeam._version import __version__
 from sparsebeam.plots.study import panels_by_weight, trade_off
 from sparsebeam.scenarios import PAPER_NOISE_DBM, Scenario
 from sparsebeam.studies.paper import tables
-from sparsebeam.studies.paper.presets import ALGORITHM_1, NAMES
+from sparsebeam.studies.paper.presets import ALGORITHM_1, NAMES, NODE_LIMIT
 from sparsebeam.studies.results import Results
 from sparsebeam.studies.saving import save_csv, save_figure, save_text
 from sparsebeam.studies.text import HOW_TO_READ, cautions, size
@@ -34,7 +34,10 @@ _IN_BRACKETS = (
     "Mean of dBm, with the paper's values in brackets. The paper gives the baselines no weight; "
     "here they take their fewest links (ε = 0)."
 )
-_PROVED = "The proved shares are for ε = 0 / 0.1 / 0.5."
+_PROVED = (
+    "The last two columns are for ε = 0 / 0.1 / 0.5. The gap is the mean share of auto's objective "
+    "that lies above its lower bound."
+)
 
 
 def write_report(results: dict[str, Results], folder: Path) -> Path:
@@ -72,7 +75,9 @@ def _setting(results: Results) -> str:
         f"sparsebeam {__version__}, seed {store.study['seed']}: {size(store)} "
         "of the paper's Poisson model (1 km², 4 BSs and 8 users "
         f"per km², 2 antennas per BS). The paper leaves open the noise ({PAPER_NOISE_DBM} dBm "
-        f"here), the least distance ({Scenario().min_distance_m:g} m) and the unit of ε (per mW)."
+        f"here), the least distance ({Scenario().min_distance_m:g} m) and the unit of ε (per mW). "
+        "auto is sparsebeam's optimum where that is proved, and otherwise the best design found "
+        f"within {NODE_LIMIT} nodes; the last two tables give the share proved."
     )
 
 
@@ -89,7 +94,8 @@ def _save_figures(summaries: dict[str, DataFrame], folder: Path) -> list[tuple[s
     return [
         (
             "Power against backhaul",
-            f"At 15 dB. From left to right on each curve, ε is {weights}.",
+            f"At 15 dB. From left to right on each curve, ε is {weights}. These averages are "
+            "not the objective, so a curve can dip below the optimum's.",
             save("power_vs_backhaul", "trade-off", trade_off(summaries["trade-off"], NAMES)),
         ),
         (

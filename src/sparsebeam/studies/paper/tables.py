@@ -66,8 +66,8 @@ def head_to_head(summary: DataFrame) -> DataFrame:
             "minus Algorithm 1's": _difference(row, "backhaul_per_user_diff", 2),
             "Power (dBm)": number(row["power_dbm"], 1),
             "minus Algorithm 1's (dB)": _difference(row, "power_diff_db", 1),
-            "Median (dBm)": number(row["power_median_dbm"], 1),
             "Mean of mW (dBm)": number(row["power_linear_mean_dbm"], 1),
+            "Objective over best": number(row["objective_over_best"], 2),
         }
         for row in summary[summary["power_weight"].isin(WEIGHTS)].to_dict("records")
     )
@@ -102,9 +102,9 @@ def draws(summary: DataFrame, key: str) -> DataFrame:
                 "Infeasible": f"{first['infeasible']:,}",
                 "Outage": outage(first),
                 "Compared": _span(rows["compared"]),
-                "Unknown rows": f"{rows['unknown'].sum():,}",
-                "Failed rows": f"{rows['failed'].sum():,}",
+                "Unknown or failed rows": f"{(rows['unknown'] + rows['failed']).sum():,}",
                 "Proved by auto": " / ".join(map(percent, optimum["proved"])),
+                "Gap": " / ".join(map(percent, optimum["gap"])),
             }
         )
     return DataFrame(lines)
