@@ -146,6 +146,7 @@ def test_any_toml_value_anywhere_is_accepted_or_refused_in_one_line(study, value
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.name)
 def test_the_examples_run(path, run):
     small = tomllib.loads(path.read_text()) | {"layouts": 4, "fadings": 1}
+    small["sweep"] = small.get("sweep", {}) | {"time_limit": [0.2]}
     statuses = set(run(small).rows()["status"])
     assert statuses & {"optimal", "feasible"}
     assert "failed" not in statuses

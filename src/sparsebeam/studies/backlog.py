@@ -9,7 +9,7 @@ from sparsebeam.studies.study import Study
 
 _MOST_ROWS = 20_000
 _MOST_BYTES = 4 * 2**20
-_TASK_S_RANGE = (0.5, 30.0)
+_TASK_S_RANGE = (1.0, 30.0)
 
 
 class Backlog:
