@@ -36,7 +36,7 @@ def overview(summary: "DataFrame", swept: Sequence[str]) -> "Figure":
             _draw_methods(ax, group, x, y)
         title = ", ".join(f"{key} = {value}" for key, value in zip(others, values, strict=True))
         row[1].set_title(_literal(title), fontsize="medium")
-    axes[0, 2].set_ylim(bottom=0)
+    axes[0, 2].set_ylim(bottom=-0.03 * axes[0, 2].get_ylim()[1])  # room for a marker at 0
     if len(groups) > len(shown):
         figure.suptitle(f"The first {len(shown)} of {len(groups)} combinations")
     if swept:
