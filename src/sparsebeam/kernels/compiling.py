@@ -31,7 +31,13 @@ def allocating_kernel(function: Callable[..., Any]) -> Any:
 
 def subroutine(function: Callable[..., Any]) -> Any:
     """Compile a function that only other kernels call. It cannot allocate."""
-    link_into_callers(function, _FASTMATH)
+    link_into_callers(function, _FASTMATH, unroll=False)
+    return function
+
+
+def unrolled_subroutine(function: Callable[..., Any]) -> Any:
+    """Like `subroutine`, for a function whose inner loops have constant lengths."""
+    link_into_callers(function, _FASTMATH, unroll=True)
     return function
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from sparsebeam.kernels.compiling import kernel, subroutine
 from sparsebeam.kernels.lanes import WIDTH, abs2, block, repeated, total
-from sparsebeam.kernels.receivers import evaluate_receivers, group_alike
+from sparsebeam.kernels.receivers import arrange, evaluate_receivers
 from sparsebeam.kernels.uplink import open_uplink
 
 SETTLED, ABOVE_CAP, INFEASIBLE, TROUBLE = range(4)
@@ -20,7 +20,7 @@ _MAX_STEPS = 80
 
 
 @subroutine
-def _invert(net: Any, shift: float, offset_weight: float) -> bool:
+def invert(net: Any, shift: float, offset_weight: float) -> bool:
     """inverse = (shift - F - offset_weight b 1^T)^-1, if that has no negative entry.
 
     Gauss-Jordan needs no pivoting here: the pivots are positive exactly when the inverse is.
@@ -76,7 +76,7 @@ def _balance(net: Any, level: float) -> None:
             everything += step[k]
         if turn > 0 and most - least < 0.2 * (least - 1.0):
             return
-        if turn % 2 and turn > 1 and _invert(net, most * (1.0 + 1e-12), 1.0 / level):
+        if turn % 2 and turn > 1 and invert(net, most * (1.0 + 1e-12), 1.0 / level):
             everything = _multiply(net.inverse, power, step, users)
         for k in range(users):
             power[k] = step[k] * (level / everything)
@@ -89,7 +89,7 @@ def settle(net: Any, cap: float, margin: float) -> int:
     Newton aims at I(q) = (1 + margin) q, so that it lands on the side that gives a proof.
     """
     users, power, step = net.users, net.power, net.step
-    group_alike(net)
+    arrange(net)
     net.lower = 0.0
     for _ in range(_MAX_STEPS):
         evaluate_receivers(net, 0.1 * margin)
@@ -105,7 +105,7 @@ def settle(net: Any, cap: float, margin: float) -> int:
             net.lower = max(net.lower, required)
             if required >= cap:
                 return ABOVE_CAP
-        if _invert(net, 1.0, 0.0):
+        if invert(net, 1.0, 0.0):
             net.upper = _multiply(net.inverse, net.offset, step, users)
         if not net.upper < 1e6 * cap:
             _balance(net, 2.0 * cap)

@@ -72,13 +72,13 @@ def assess(net: Any, goal: Any) -> None:
             prices += net.inverse[k, block(m)]
         goal.price[block(m)] = prices
     powers = repeated(0.0)
-    for n in range(0, net.bss, WIDTH):
+    for n in range(0, net.bss * goal.has_power_limits, WIDTH):
         bs_powers = repeated(0.0)
         for k in range(net.users):
             bs_powers += goal.price[k] * net.bs_share[k, block(n)]
         goal.bs_power[block(n)] = bs_powers
         powers += bs_powers
-    power = total(powers)
+    power = total(powers) if goal.has_power_limits else net.upper
     objective = goal.link_weight * goal.cost + goal.power_weight * power
     keep = objective < goal.best * (1.0 - 1e-12)
     keep &= goal.cost <= goal.cost_cap and power <= goal.power_cap

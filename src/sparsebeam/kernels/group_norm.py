@@ -10,7 +10,7 @@ import math
 from typing import Any
 
 from sparsebeam.kernels.compiling import kernel
-from sparsebeam.kernels.duality import _invert
+from sparsebeam.kernels.duality import invert
 from sparsebeam.kernels.receivers import evaluate_receivers
 from sparsebeam.kernels.uplink import open_uplink
 
@@ -52,16 +52,14 @@ def minimise_group_norm(
             net.power[k] = 0.0
             for m in range(users):
                 net.power[k] += net.inverse[k, m] * net.offset[m]
-            net.first_alike[k], net.next_alike[k] = 0, -1
 
         # No two users see the same noise, so each receiver is evaluated alone.
         for k in range(users):
             for n in range(bss):
                 net.noise[n] = costs[k, n]
-            net.first_alike[k] = 1
+            net.active, net.order[0], net.alike_run[0] = 1, k, 1
             evaluate_receivers(net, 1e-10)
-            net.first_alike[k] = 0
-        if not _invert(net, 1.0, 0.0):
+        if not invert(net, 1.0, 0.0):
             return True
 
         # At the optimum amplitude / scale is 1 on every link in use, and below 1 on the others.

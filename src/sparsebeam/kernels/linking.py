@@ -14,6 +14,15 @@ from numba.extending import lower_builtin
 
 
 class _UnoptimisedLibrary(codegen.JITCodeLibrary):
+    unroll = False
+
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            # Most loops are short and already in lanes: unrolling slows them, and the compiler.
+            if not (self.unroll or function.is_declaration):
+                function.attributes.add("optsize")
+        super().add_ir_module(module)
+
     def finalize(self) -> None:
         self._finalized = True
 
@@ -26,7 +35,7 @@ def _with_callees(library: Any) -> Iterator[Any]:
             yield from _with_callees(callee)
 
 
-def link_into_callers(function: Callable[..., Any], fastmath: set[str]) -> None:
+def link_into_callers(function: Callable[..., Any], fastmath: set[str], unroll: bool) -> None:
     @cache
     def translated(*arguments: Any) -> Any:
         target = registry.cpu_target
@@ -34,6 +43,7 @@ def link_into_callers(function: Callable[..., Any], fastmath: set[str]) -> None:
         flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
         flags.nrt, flags.error_model, flags.fastmath = False, "numpy", cpu.FastMathOptions(fastmath)
         library = _UnoptimisedLibrary(target.target_context.codegen(), function.__name__)
+        library.unroll = unroll
         return compiler.compile_extra(
             target.typing_context,
             target.target_context,

@@ -8,13 +8,13 @@ import math
 from typing import Any
 
 from sparsebeam.kernels.compiling import subroutine
-from sparsebeam.kernels.lanes import WIDTH, abs2, block, conj, repeated
+from sparsebeam.kernels.factors import eliminate_lanes
+from sparsebeam.kernels.lanes import WIDTH, block, conj, repeated
 from sparsebeam.kernels.workspace import Workspace, array, opener, scalar
 
 FEWER, SAME, MORE = range(3)
 KINDS = 3
 MOST_CANDIDATES = 16
-_SILENCED = 1e250  # as a BS's noise, it takes the BS out of the cluster
 
 
 class Neighbours(Workspace):
@@ -31,8 +31,7 @@ class Neighbours(Workspace):
     antenna = array(int, "dims")
     triangle = array(complex, "triangle_rows", WIDTH)
     products = array(complex, "dims_and_one", WIDTH)
-    inverse_pivot = array(float, "dims_and_one", WIDTH)
-    reach = array(float, WIDTH)
+    pivots = array(float, "dims_and_one", WIDTH)
 
 
 open_neighbours = opener(Neighbours)
@@ -46,7 +45,7 @@ def new_neighbours(users: int, bss: int, antennas: int) -> Neighbours:
         dims=dims,
         options=2 * KINDS * users,  # the second half is for a rescue
         dims_and_one=dims + 1,
-        triangle_rows=(dims + 1) * (dims + 2) // 2,
+        triangle_rows=dims * (dims + 1) // 2,
     )
 
 
@@ -56,27 +55,6 @@ def overload_fee(net: Any, goal: Any, near: Any, k: int, n: int) -> float:
     load = goal.link_load[k]
     excess = goal.bs_load[n] + load * (1 - net.links[k, n]) - goal.capacity[n]
     return near.overload_price[n] * min(load, excess) if excess > 0 else 0.0
-
-
-@subroutine
-def _eliminate(near: Any, size: int) -> None:
-    """LDL^H of the lower triangle of [R_S g; g^H 0], whose last pivot is -x."""
-    triangle, products, lanes = near.triangle, near.products, block(0)
-    row = 0
-    for i in range(size + 1):
-        pivot, other = repeated(0.0), 0
-        for j in range(i):
-            entries = triangle[row + j, lanes]
-            for p in range(j):
-                entries -= products[p, lanes] * triangle[other + p, lanes]
-            products[j, lanes] = entries
-            triangle[row + j, lanes] = conj(entries) * near.inverse_pivot[j, lanes]
-            pivot += abs2(entries) * near.inverse_pivot[j, lanes]
-            other += j + 1
-        near.reach[lanes] = pivot
-        near.inverse_pivot[i, lanes] = 1.0 / (near.inverse_pivot[i, lanes] - pivot)
-        row += i + 1
-    near.work += size * size * (size + 12.0)
 
 
 @subroutine
@@ -103,7 +81,7 @@ def _change_one(
     if not adding and count == 1:
         near.links[option, near.members[0]] = 0
         return
-    last_row = size * (size + 1) // 2
+    last_row = size * (size - 1) // 2
     for first in range(0, count, WIDTH):
         filled = min(WIDTH, count - first)
         for i in range(size):
@@ -111,24 +89,26 @@ def _change_one(
             here = near.antenna[i] if i < shared else 0
             for j in range(i):
                 entry = covariance[here, near.antenna[j]] if i < shared else 0j
-                triangle[i * (i + 1) // 2 + j, lanes] = repeated(entry)
-            near.inverse_pivot[i, lanes] = repeated(covariance[here, here].real)
+                triangle[i * (i - 1) // 2 + j, lanes] = repeated(entry)
+            near.pivots[i, lanes] = repeated(covariance[here, here].real)
             triangle[last_row + i, lanes] = repeated(net.gain_h[k, here])
         for lane in range(filled):
             if not adding:
                 for a in range(antennas):
-                    near.inverse_pivot[(first + lane) * antennas + a, lane] = _SILENCED
+                    near.pivots[(first + lane) * antennas + a, lane] = math.inf
                 continue
             for i in range(shared, size):
                 here = near.antenna[i] = near.candidates[first + lane] * antennas + i - shared
                 for j in range(i):
-                    triangle[i * (i + 1) // 2 + j, lane] = covariance[here, near.antenna[j]]
-                near.inverse_pivot[i, lane] = covariance[here, here].real
+                    triangle[i * (i - 1) // 2 + j, lane] = covariance[here, near.antenna[j]]
+                near.pivots[i, lane] = covariance[here, here].real
                 triangle[last_row + i, lane] = net.gain_h[k, here]
-        _eliminate(near, size)
+        near.pivots[size, lanes] = repeated(0.0)
+        eliminate_lanes(triangle, near.pivots, near.products, size)
+        near.work += size * size * (size + 12.0)
         for lane in range(filled):
             n = near.candidates[first + lane] if adding else near.members[first + lane]
-            need = net.target[k] * (1.0 / near.reach[lane] - net.power[k])
+            need = net.target[k] * (-near.pivots[size, lane] - net.power[k])
             fee = overload_fee(net, goal, near, k, n)
             score = power_price * need + (fee if adding else -fee)
             # A useless cluster may still be a step towards a good one.

@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsebeam.kernels.compiling import subroutine
-from sparsebeam.kernels.lanes import WIDTH, abs2, block, conj, maximum, repeated, where_less
+from sparsebeam.kernels.compiling import subroutine, unrolled_subroutine
+from sparsebeam.kernels.lanes import WIDTH, abs2, block, conj, maximum, minimum, repeated, where_less
 from sparsebeam.kernels.node import BANNED
 from sparsebeam.kernels.receivers import ROUNDING
 from sparsebeam.kernels.workspace import Workspace, array, opener, padded, scalar, size
@@ -36,6 +36,8 @@ class Subsets(Workspace):
     need = array(float, "levels", "users")  # [c, k]: the least I_k(q, S) with |S| = c
 
     schur = array(complex, "schur_rows", "columns")  # one complement for each level
+    lower = array(complex, "antennas", "antennas")
+    inverse_pivots = array(float, "antennas")
     pivot_rows = array(complex, "antennas", "columns")
     scaled_rows = array(complex, "antennas", "columns")
     reach = array(float, "levels", "users")  # x_k along the present branch
@@ -94,19 +96,65 @@ def choose_subset(net: Any, subsets: Any, node: Any, k: int, members: int) -> No
         subset = subsets.tree[_PARENT, subset]
 
 
+def _bs_eliminator(fixed_antennas: int) -> Any:
+    """The step down the tree, compiled for that many antennas per BS; 0 serves any number."""
+
+    def eliminate_bs(net: Any, subsets: Any, n: int, members: int, has_children: bool) -> None:
+        antennas, dims = fixed_antennas if fixed_antennas else net.antennas, net.dims
+        schur, lower, pivots = subsets.schur, subsets.lower, subsets.inverse_pivots
+        rows, scaled = subsets.pivot_rows, subsets.scaled_rows
+        parent, first, first_user = (members - 1) * dims, n * antennas, subsets.first_user
+        # The BS's own block is L diag(d) L^H.
+        for a in range(antennas):
+            pivot = schur[parent + first + a, first + a].real
+            for b in range(a):
+                entry = conj(schur[parent + first + b, first + a])
+                for p in range(b):
+                    entry -= rows[0, p] * conj(lower[b, p])
+                rows[0, b] = entry
+                lower[a, b] = complex(entry.real * pivots[b], entry.imag * pivots[b])
+                pivot -= abs2(entry) * pivots[b]
+            # A pivot lost to rounding makes x infinite, which bounds I by zero.
+            pivots[a] = 1.0 / pivot if pivot > 0 else math.inf
+        rest = first + antennas
+        start = rest - rest % WIDTH if has_children and rest < dims else first_user
+        for j in range(start, first_user + net.users, WIDTH):
+            reach = repeated(0.0)
+            for a in range(antennas):
+                entries = schur[parent + first + a, block(j)]
+                for p in range(a):
+                    entries -= lower[a, p] * rows[p, block(j)]
+                rows[a, block(j)] = entries
+                reach += abs2(entries) * pivots[a]
+            if j >= first_user:
+                lanes = block(j - first_user)
+                subsets.reach[members, lanes] = subsets.reach[members - 1, lanes] + reach
+            else:
+                for a in range(antennas):
+                    scaled[a, block(j)] = conj(rows[a, block(j)]) * pivots[a]
+            for i in range(rest, min(j + WIDTH, dims) * has_children):
+                entries = schur[parent + i, block(j)]
+                for a in range(antennas):
+                    entries -= scaled[a, i] * rows[a, block(j)]
+                schur[parent + dims + i, block(j)] = entries
+
+    return (unrolled_subroutine if fixed_antennas else subroutine)(eliminate_bs)
+
+
+_eliminate_2, _eliminate_4, _eliminate_any = map(_bs_eliminator, (2, 4, 0))
+
+
 @subroutine
 def tabulate(net: Any, subsets: Any, node: Any, depth: int) -> None:
-    """Fill `need` and `choice` up to `depth` from `net.covariance`."""
-    users, dims, antennas, first_user = net.users, net.dims, net.antennas, subsets.first_user
-    schur, pivot_rows, scaled_rows = subsets.schur, subsets.pivot_rows, subsets.scaled_rows
-    end, most = first_user + users, subsets.need
+    """Fill `subsets.need` and `node.choice` up to `depth` from `net.covariance`."""
+    users, dims, antennas, schur, most = net.users, net.dims, net.antennas, subsets.schur, subsets.need
     shrink = 1.0 - ROUNDING * (users + 2 * depth * antennas + 8)
     for i in range(dims):
         for j in range(i - i % WIDTH, dims, WIDTH):
             schur[i, block(j)] = net.covariance[i, block(j)]
-        schur[i, i] *= shrink
+        schur[i, i] = net.covariance[i, i].real * shrink
         for k in range(0, users, WIDTH):
-            schur[i, block(first_user + k)] = net.gain[i, block(k)]
+            schur[i, block(subsets.first_user + k)] = net.gain[i, block(k)]
     for members in range(1, depth + 1):
         for k in range(0, users, WIDTH):
             most[members, block(k)] = repeated(-1.0)
@@ -114,47 +162,22 @@ def tabulate(net: Any, subsets: Any, node: Any, depth: int) -> None:
     subset = 0
     while subset < subsets.count:
         n, members = subsets.tree[_LAST_BS, subset], subsets.tree[_SIZE, subset]
-        first, parent_rows = n * antennas, (members - 1) * dims
-        for k in range(0, users, WIDTH):
-            subsets.reach[members, block(k)] = subsets.reach[members - 1, block(k)]
-        for a in range(antennas):
-            i = first + a
-            pivot = schur[parent_rows + i, i].real
-            for p in range(a):
-                pivot -= (conj(scaled_rows[p, i]) * pivot_rows[p, i]).real
-            # A pivot lost to rounding makes x infinite, which bounds I by zero.
-            inverse_pivot = 1.0 / pivot if pivot > 0 else math.inf
-            for j in range(i - i % WIDTH, end, WIDTH):
-                entries = schur[parent_rows + i, block(j)]
-                for p in range(a):
-                    entries -= conj(scaled_rows[p, i]) * pivot_rows[p, block(j)]
-                pivot_rows[a, block(j)] = entries
-                scaled_rows[a, block(j)] = entries * inverse_pivot
-                if j >= first_user:
-                    subsets.reach[members, block(j - first_user)] += abs2(entries) * inverse_pivot
+        if antennas == 4:
+            _eliminate_4(net, subsets, n, members, members < depth)
+        elif antennas == 2:
+            _eliminate_2(net, subsets, n, members, members < depth)
+        else:
+            _eliminate_any(net, subsets, n, members, members < depth)
         for k in range(0, users, WIDTH):
             lanes = block(k)
             score = subsets.score[members - 1, lanes] + node.rule[n, lanes]
             subsets.score[members, lanes] = score
-            reach = where_less(
-                subsets.reach[members, lanes], math.inf, subsets.reach[members, lanes], math.inf
-            )
+            reach = minimum(repeated(math.inf), subsets.reach[members, lanes])
             reach = where_less(score, node.forced[lanes], -1.0, reach)
-            best = most[members, lanes]
-            node.choice[members, lanes] = where_less(
-                best, reach, subset, node.choice[members, lanes]
-            )
+            best, choice = most[members, lanes], node.choice[members, lanes]
+            node.choice[members, lanes] = where_less(best, reach, subset, choice)
             most[members, lanes] = maximum(best, reach)
-        if members == depth:
-            subset = subsets.tree[_AFTER_SUBTREE, subset]
-            continue
-        for i in range(first + antennas, dims):
-            for j in range(i - i % WIDTH, end, WIDTH):
-                entries = schur[parent_rows + i, block(j)]
-                for p in range(antennas):
-                    entries -= conj(scaled_rows[p, i]) * pivot_rows[p, block(j)]
-                schur[parent_rows + dims + i, block(j)] = entries
-        subset += 1
+        subset = subset + 1 if members < depth else subsets.tree[_AFTER_SUBTREE, subset]
 
     for members in range(1, depth + 1):
         for k in range(0, users, WIDTH):

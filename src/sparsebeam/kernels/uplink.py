@@ -7,9 +7,11 @@ import math
 from typing import Any
 
 from sparsebeam.kernels.compiling import kernel
+from sparsebeam.kernels.lanes import WIDTH, block, repeated
 from sparsebeam.kernels.workspace import Workspace, array, opener, scalar, size
 
 NEPERS_PER_DB = math.log(10) / 10
+SIDE_BY_SIDE_DIMS = 24  # the largest cluster that is factored in one lane
 
 
 class Uplink(Workspace):
@@ -22,6 +24,8 @@ class Uplink(Workspace):
     gain = array(complex, "dims", "users")  # G, whose column k is g_k
     gain_h = array(complex, "users", "dims")  # G^H
     target = array(float, "users")  # gamma
+    top_target = scalar(float)
+    others = array(float, "users", "users")  # 1 off the diagonal, 0 on it
     error = array(float, "bss", "users")  # e, the variance of the channel error
     has_error = scalar(int)
     noise = array(float, "bss")  # 1 + nu: what a mW costs at each BS
@@ -32,12 +36,22 @@ class Uplink(Workspace):
     power = array(float, "users")  # q
     held = array(float, "users")  # where positive, it stands in for I_k, and saves the receiver
 
+    # The links as `arrange` lists them.
+    cluster = array(int, "users", "dims")  # each user's antennas
+    cluster_size = array(int, "users")
+    cluster_key = array(int, "users")
+    order = array(int, "users")  # the users that are not held, large clusters first
+    active = scalar(int)  # how many they are
+    alike_run = array(int, "users")  # how many in `order`, from here on, have the same cluster
+
     # What the receivers give: I(x) <= offset + coupling @ x, with equality at x = q.
     diagonal = array(float, "dims")  # D
     covariance = array(complex, "dims", "dims")  # R = D + G diag(q) G^H, upper triangle
+    spread = scalar(float)  # max R_ii / D_i
     receiver = array(complex, "users", "dims")  # u_k on its own antennas, packed to the left
     own_scale = array(float, "users")  # gamma_k / |g_k^H u_k|^2
-    bs_share = array(float, "users", "bss")  # own_scale_k |u_kn|^2
+    wants_shares = scalar(int)
+    bs_share = array(float, "users", "bss")  # own_scale_k |u_kn|^2, if wanted
     coupling = array(float, "users", "users")  # F
     offset = array(float, "users")  # b
     required = array(float, "users")  # I(q), rounded down
@@ -55,9 +69,8 @@ class Uplink(Workspace):
     columns = array(complex, "dims", "users")
     row = array(complex, "dims")
     inverse_pivot = array(float, "dims")
-    cluster = array(int, "dims")
-    next_alike = array(int, "users")
-    first_alike = array(int, "users")
+    triangle = array(complex, SIDE_BY_SIDE_DIMS * (SIDE_BY_SIDE_DIMS + 1) // 2, WIDTH)
+    pivots = array(float, SIDE_BY_SIDE_DIMS + 1, WIDTH)
     step = array(float, "users")
     correction = array(float, "users")
     saved_power = array(float, "users")
@@ -72,8 +85,13 @@ def load(memory: Any, channels: Any, sinr_db: Any, noise_dbm: Any, conjugate: bo
     """Scale the problem, and start from full cooperation with no channel error."""
     net = open_uplink(memory)
     gain, gain_h, antennas = net.gain, net.gain_h, net.antennas
+    net.top_target = 0.0
     for k in range(net.users):
         net.target[k] = math.exp(NEPERS_PER_DB * sinr_db[k])
+        net.top_target = max(net.top_target, net.target[k])
+        for m in range(0, net.users, WIDTH):
+            net.others[k, block(m)] = repeated(1.0)
+        net.others[k, k] = 0.0
         scale = math.exp(-0.5 * NEPERS_PER_DB * noise_dbm[k])
         imaginary_scale = scale if conjugate else -scale
         for n in range(net.bss):
@@ -84,8 +102,7 @@ def load(memory: Any, channels: Any, sinr_db: Any, noise_dbm: Any, conjugate: bo
                 g = complex(scale * h.real, imaginary_scale * h.imag)
                 gain[n * antennas + a, k] = g
                 gain_h[k, n * antennas + a] = g.conjugate()
-    net.has_error = 0
-    net.evaluations = 0
+    net.has_error = net.wants_shares = net.evaluations = 0
 
 
 @kernel

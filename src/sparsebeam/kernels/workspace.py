@@ -137,9 +137,9 @@ class _WorkspaceType(types.Type):
 
 
 class _ViewType(types.Type):
-    def __init__(self, element: Any, ndim: int) -> None:
+    def __init__(self, name: str, element: Any, ndim: int) -> None:
         self.element, self.ndim = element, ndim
-        super().__init__(f"View({element}, {ndim})")
+        super().__init__(name)
 
 
 @register_model(_WorkspaceType)
@@ -161,18 +161,24 @@ class _FieldTyping(templates.AttributeTemplate):
     def generic_resolve(self, work: _WorkspaceType, name: str) -> Any:
         field = work.field(name)
         element = _ELEMENTS[field.element]
-        return _ViewType(element, len(field.shape)) if field.shape else element
+        return _ViewType(f"{work}.{name}", element, len(field.shape)) if field.shape else element
 
 
 def _pointer(builder: Any, base: Any, offset: Any, kind: Any) -> Any:
     return builder.bitcast(builder.gep(base, [offset], inbounds=True), kind.as_pointer())
 
 
+def _apart(builder: Any, access: Any, name: str) -> Any:
+    """Tell LLVM that fields never overlap, so that it may keep their values in registers."""
+    node = builder.module.add_metadata
+    field = node([name, node(["workspace"]), _WORD(0)])
+    access.set_metadata("tbaa", node([field, field, _WORD(0)]))
+    return access
+
+
 @lower_getattr_generic(_WorkspaceType)
 def _get_field(context: Any, builder: Any, work: _WorkspaceType, base: Any, name: str) -> Any:
     field = work.field(name)
-    # These loops are short and already in lanes: unrolling only slows them, and the compiler.
-    builder.function.attributes.add("optsize")
 
     def constant(slot: int) -> Any:
         word = builder.load(_pointer(builder, base, _WORD(slot), _WORD))
@@ -183,7 +189,8 @@ def _get_field(context: Any, builder: Any, work: _WorkspaceType, base: Any, name
         return constant(field.slot)
     if not field.shape:
         kind = context.get_value_type(_ELEMENTS[field.element])
-        return builder.load(_pointer(builder, base, _WORD(field.slot), kind))
+        value = builder.load(_pointer(builder, base, _WORD(field.slot), kind))
+        return _apart(builder, value, f"{work}.{name}")
     start, rows, columns = (constant(field.slot + word) for word in range(_HEADER_WORDS))
     return joined(builder, [_pointer(builder, base, start, _WORD), rows, columns])
 
@@ -192,7 +199,8 @@ def _get_field(context: Any, builder: Any, work: _WorkspaceType, base: Any, name
 def _set_scalar(context: Any, builder: Any, typed: Any, values: Any, name: str) -> None:
     field = typed.args[0].field(name)
     value = context.cast(builder, values[1], typed.args[1], _ELEMENTS[field.element])
-    builder.store(value, _pointer(builder, values[0], _WORD(field.slot), value.type))
+    stored = builder.store(value, _pointer(builder, values[0], _WORD(field.slot), value.type))
+    _apart(builder, stored, f"{typed.args[0]}.{name}")
 
 
 def _item_type(view: Any, index: Any) -> Any:
@@ -239,7 +247,8 @@ def _item_pointers(context: Any, builder: Any, typed: Any, values: Any) -> list[
 
 @lower_builtin(operator.getitem, _ViewType, types.Any)
 def _get_item(context: Any, builder: Any, typed: Any, values: Any) -> Any:
-    parts = [builder.load(at, align=8) for at in _item_pointers(context, builder, typed, values)]
+    places = _item_pointers(context, builder, typed, values)
+    parts = [_apart(builder, builder.load(at, align=8), typed.args[0].name) for at in places]
     plain = typed.return_type in (types.float64, types.int64)
     return parts[0] if plain else joined(builder, parts)
 
@@ -252,5 +261,5 @@ def _set_item(context: Any, builder: Any, typed: Any, values: Any) -> Any:
     else:
         parts = cgutils.unpack_tuple(builder, item, 2) if kind == types.complex128 else [item]
     for part, at in zip(parts, _item_pointers(context, builder, typed, values), strict=True):
-        builder.store(part, at, align=8)
+        _apart(builder, builder.store(part, at, align=8), typed.args[0].name)
     return context.get_dummy_value()

@@ -76,4 +76,6 @@ def _loaded(net: Uplink, problem: Problem) -> Uplink:
     if problem.csi_error_var is not None:
         net.error[:] = problem.csi_error_var.T / from_db(problem.noise_dbm)
         net.has_error = 1
+    if problem.limits:
+        net.wants_shares = 1
     return net

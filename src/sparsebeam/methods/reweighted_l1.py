@@ -47,6 +47,7 @@ def run(problem: Problem, settings: Settings) -> Solution:
 def full_cooperation_uplink(problem: Problem) -> Uplink:
     """The uplink, holding the design of least power on the usable links."""
     net = network.new_uplink(problem)
+    net.wants_shares = 1
     net.links[:] = network.usable_links(problem)
     bound_power(problem, net)
     return net
