@@ -124,12 +124,31 @@ def settle(net: Any, cap: float, margin: float) -> int:
 
 
 @subroutine
+def silence_noise(net: Any, price_share: float) -> None:
+    """Set q and the noise aside, and keep of the noise only that share of the prices nu."""
+    for k in range(net.users):
+        net.saved_power[k] = net.power[k]
+    for n in range(net.bss):
+        net.saved_noise[n] = net.noise[n]
+        net.noise[n] = price_share * (net.noise[n] - 1.0)
+    net.noise_floor = CHANNEL_PRECISION
+
+
+@subroutine
+def restore_noise(net: Any) -> None:
+    for k in range(net.users):
+        net.refuting[k], net.power[k] = net.power[k] > 0, net.saved_power[k]
+    for n in range(net.bss):
+        net.noise[n] = net.saved_noise[n]
+    net.noise_floor = 0.0
+
+
+@subroutine
 def refute(net: Any, allowance: float) -> bool:
-    """Whether some users' q <= I(q) at the present `noise`, with sum(q) above `allowance`.
+    """After `silence_noise`: whether q <= I(q) for some users, with sum(q) above `allowance`.
 
     With no noise every multiple of such a q is a lower bound too, so no design exists.
     """
-    net.noise_floor = CHANNEL_PRECISION
     dropped, remaining = True, math.inf
     while dropped and remaining > allowance:
         evaluate_receivers(net, 1e-12)
@@ -139,7 +158,7 @@ def refute(net: Any, allowance: float) -> bool:
                 net.power[k] = 0.0
                 dropped = True
             remaining += net.power[k]
-    net.noise_floor = 0.0
+    restore_noise(net)
     return remaining > allowance
 
 
@@ -152,6 +171,9 @@ def least_power(net: Any, cap: float, margin: float, warm: bool) -> int:
         for n in range(net.bss):
             for i in range(n * net.antennas, (n + net.links[k, n]) * net.antennas):
                 strength += abs2(net.gain_h[k, i]) / net.noise[n]
+        if strength == 0:
+            net.lower = net.upper = math.inf
+            return INFEASIBLE
         alone += net.target[k] / strength
         if not warm:
             net.power[k] = 4.0 * net.target[k] / strength
@@ -160,18 +182,10 @@ def least_power(net: Any, cap: float, margin: float, warm: bool) -> int:
         outcome = settle(net, min(level, cap), margin)
         if outcome != ABOVE_CAP or net.lower >= cap:
             return outcome
-        for k in range(users):
-            net.saved_power[k] = net.power[k]
-        for n in range(net.bss):
-            net.saved_noise[n], net.noise[n] = net.noise[n], 0.0
-        impossible = refute(net, 0.0)
-        for n in range(net.bss):
-            net.noise[n] = net.saved_noise[n]
-        if impossible:
+        silence_noise(net, 0.0)
+        if refute(net, 0.0):
             net.lower = math.inf
             return INFEASIBLE
-        for k in range(users):
-            net.power[k] = net.saved_power[k]
         level = 1e3 * net.lower
 
 

@@ -63,14 +63,19 @@ def rent(net: Any, goal: Any) -> float:
 
 
 @subroutine
-def assess(net: Any, goal: Any) -> None:
-    """Measure the settled design, and keep its links if it is within the limits and the best."""
-    count_links(net, goal)
+def price_users(net: Any, goal: Any) -> None:
     for m in range(0, net.users, WIDTH):
         prices = repeated(0.0)
         for k in range(net.users):
             prices += net.inverse[k, block(m)]
         goal.price[block(m)] = prices
+
+
+@subroutine
+def assess(net: Any, goal: Any) -> None:
+    """Measure the settled design, and keep its links if it is within the limits and the best."""
+    count_links(net, goal)
+    price_users(net, goal)
     powers = repeated(0.0)
     for n in range(0, net.bss * goal.has_power_limits, WIDTH):
         bs_powers = repeated(0.0)

@@ -9,12 +9,13 @@ from typing import Any
 
 from sparsebeam.kernels.compiling import subroutine
 from sparsebeam.kernels.factors import eliminate_lanes
-from sparsebeam.kernels.lanes import WIDTH, block, conj, repeated
+from sparsebeam.kernels.lanes import WIDTH, abs2, block, conj, repeated
 from sparsebeam.kernels.workspace import Workspace, array, opener, scalar
 
 FEWER, SAME, MORE = range(3)
 KINDS = 3
-MOST_CANDIDATES = 16
+_MOST_CANDIDATES = 16
+_MOST_DRIFT, _DRIFT_PER_TURN = 1.0, 0.04
 
 
 class Neighbours(Workspace):
@@ -26,7 +27,10 @@ class Neighbours(Workspace):
     links = array(int, "options", "bss")  # row KINDS * k + kind
     need = array(float, "options")  # I_k(q, S); infinite where there is no such cluster
 
-    members = array(int, "bss")
+    basis = array(float, "users")  # I_k of the present cluster, when `need` was last updated
+    drift = array(float, "users")  # how far that has moved since the options were scored
+
+    strength = array(float, "bss")
     candidates = array(int, "bss")
     antenna = array(int, "dims")
     triangle = array(complex, "triangle_rows", WIDTH)
@@ -50,6 +54,25 @@ def new_neighbours(users: int, bss: int, antennas: int) -> Neighbours:
 
 
 @subroutine
+def rank_bss(net: Any, goal: Any, near: Any) -> None:
+    strength = near.strength
+    for k in range(net.users):
+        count = 0
+        for n in range(net.bss):
+            strength[n] = 0.0
+            for a in range(net.antennas):
+                strength[n] += abs2(net.gain_h[k, n * net.antennas + a])
+            if goal.usable[k, n]:
+                place = count
+                while place > 0 and strength[near.by_strength[k, place - 1]] < strength[n]:
+                    near.by_strength[k, place] = near.by_strength[k, place - 1]
+                    place -= 1
+                near.by_strength[k, place] = n
+                count += 1
+        near.usable_count[k] = count
+
+
+@subroutine
 def overload_fee(net: Any, goal: Any, near: Any, k: int, n: int) -> float:
     """The penalty for the part of user k's load that BS n's backhaul has no room for."""
     load = goal.link_load[k]
@@ -67,11 +90,10 @@ def _change_one(
     for rank in range(near.usable_count[k]):
         n = near.by_strength[k, rank]
         if near.links[option, n]:
-            near.members[shared // antennas] = n
             for a in range(antennas):
                 near.antenna[shared + a] = n * antennas + a
             shared += antennas
-        elif count < MOST_CANDIDATES:
+        elif count < _MOST_CANDIDATES:
             near.candidates[count] = n
             count += 1
     size = shared + antennas * adding
@@ -79,13 +101,13 @@ def _change_one(
     best_score, best_bs = math.inf, -1
     near.need[option] = math.inf
     if not adding and count == 1:
-        near.links[option, near.members[0]] = 0
+        near.links[option, near.antenna[0] // antennas] = 0
         return
     last_row = size * (size - 1) // 2
     for first in range(0, count, WIDTH):
         filled = min(WIDTH, count - first)
         for i in range(size):
-            # Lanes beyond `filled` keep this harmless copy of the first member's row.
+            # Lanes beyond `filled` keep this harmless filling.
             here = near.antenna[i] if i < shared else 0
             for j in range(i):
                 entry = covariance[here, near.antenna[j]] if i < shared else 0j
@@ -107,7 +129,7 @@ def _change_one(
         eliminate_lanes(triangle, near.pivots, near.products, size)
         near.work += size * size * (size + 12.0)
         for lane in range(filled):
-            n = near.candidates[first + lane] if adding else near.members[first + lane]
+            n = near.candidates[first + lane] if adding else near.antenna[(first + lane) * antennas] // antennas
             need = net.target[k] * (-near.pivots[size, lane] - net.power[k])
             fee = overload_fee(net, goal, near, k, n)
             score = power_price * need + (fee if adding else -fee)
@@ -119,17 +141,29 @@ def _change_one(
 
 
 @subroutine
-def propose(net: Any, goal: Any, near: Any, first_option: int, power_weight: float) -> None:
-    """Fill each user's options at the present q, from row `first_option` on."""
+def propose(net: Any, goal: Any, near: Any, rescue: bool, power_weight: float) -> None:
+    """Bring each user's options up to date with q. A rescue fills only SAME, in spare rows.
+
+    Where a user's I_k has hardly moved since its options were scored, they move along with it.
+    """
     links, bss = near.links, net.bss
     for i in range(net.dims):
         for j in range(i - i % WIDTH):
             net.covariance[i, j] = conj(net.covariance[j, i])
     for k in range(net.users):
-        option = first_option + KINDS * k
-        power_price = power_weight * goal.price[k]
+        option = KINDS * (k + net.users * rescue)
+        change = net.required[k] / near.basis[k]
+        drift = near.drift[k] + abs(change - 1.0) + _DRIFT_PER_TURN
+        recent = drift < _MOST_DRIFT and not goal.has_capacities
+        if rescue:
+            near.need[option + SAME] = math.inf
+        else:
+            near.basis[k], near.drift[k] = net.required[k], drift if recent else 0.0
+            for kind in range(KINDS):
+                near.need[option + kind] *= change
         # The same size is reached by dropping and then adding: FEWER is its first half.
-        for turn in range(KINDS):
+        for kind in range(0 if recent else KINDS - rescue):
             for n in range(bss):
-                links[option + turn, n] = links[option, n] if turn == SAME else net.links[k, n]
-            _change_one(net, goal, near, k, option + turn, turn != FEWER, power_price)
+                links[option + kind, n] = links[option, n] if kind == SAME else net.links[k, n]
+            price = power_weight * goal.price[k]
+            _change_one(net, goal, near, k, option + kind, kind != FEWER, price)

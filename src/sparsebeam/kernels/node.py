@@ -1,28 +1,51 @@
-"""A node of branch and bound: a set of topologies, and what is proved about all of them."""
+"""A node of branch and bound, which is a set of topologies, and the state of one worker."""
 
 from sparsebeam.kernels.workspace import Workspace, array, opener, scalar
 
 # A subset obeys a user's rules exactly when their sum over it reaches the number that are forced.
 FORCED, BANNED = 1.0, -1e6
+# How well a node's bounds fit its set: solved tightly, solved, or set before sizes or rules changed.
+TIGHT, CURRENT, NEW_SIZES, NEW_RULES = range(4)
 
 
 class Node(Workspace):
     bound = scalar(float)  # on the objective
-    stale = scalar(int)  # the set has shrunk since `power` was computed
-    priced = scalar(int)  # `noise` was last set by the exact search for prices
+    freshness = scalar(int)
 
     fewest = array(int, "users")  # fewest_k <= |S_k| <= most_k
     most = array(int, "users")
-    refreshed_most = array(int, "users")
     rule = array(float, "bss", "users")  # FORCED, BANNED or 0 for each link
     forced = array(float, "users")  # how many links are
     available = array(int, "users")  # how many are not banned
 
-    noise = array(float, "bss")  # 1 + nu
+    noise = array(float, "bss")  # 1 + nu, at which the following hold
     power = array(float, "users")  # below the fixed point of every topology in the set
-    price = array(float, "users")
     need = array(float, "levels", "users")  # [c, k] <= q_k if |S_k| = c; last row: larger ones
-    choice = array(float, "levels", "users")  # the subset that reached it
+
+    # Guesses, which steer the search and prove nothing.
+    choice = array(float, "levels", "users")  # the subset that reached `need`
+    price = array(float, "users")
+    solved_most = array(int, "users")  # `most` when `power` was computed
+    next_noise = array(float, "bss")
+    priced = scalar(int)  # `next_noise` comes from the exact search for prices
+
+
+class Tree(Workspace):
+    height = scalar(int)  # of the stack of open nodes
+    roomy_height = scalar(int)  # below it, there is room to jump to the node of least bound
+    nodes = scalar(int)  # relaxations solved
+    next_jump = scalar(int)
+
+    # Of the node in hand.
+    link_price = scalar(float)
+    term = array(float, "users")  # each user's part of the bound
+    cheapest = array(int, "users")  # the size at which that is reached
+    slack = scalar(float)  # between the bound and the objective to beat
+
+    # [c, k]: the share of the slack that |S_k| <= c has closed, over recent trials.
+    gains = array(float, "levels", "users")
+    trials = array(float, "levels", "users")
 
 
 open_node = opener(Node)
+open_tree = opener(Tree)

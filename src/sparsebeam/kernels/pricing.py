@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from sparsebeam.kernels.compiling import kernel, subroutine
-from sparsebeam.kernels.duality import refute, settle
+from sparsebeam.kernels.duality import refute, settle, silence_noise
 from sparsebeam.kernels.uplink import open_uplink
 
 _LOG_STEP = 1e-4
@@ -36,21 +36,17 @@ def power_response(memory: Any, priced: Any, response: Any) -> None:
 
 
 @kernel
-def exceeds_limits(memory: Any, limits: Any) -> bool:
+def exceeds_limits(memory: Any, limits: Any, slack: float) -> bool:
     """Whether the prices nu alone prove that every design has sum(nu * (power - limit)) > 0."""
     net = open_uplink(memory)
     cap, rent = 10.0 * net.upper, 0.0
+    # Every user needs some slack, or it could not do without the 1 in 1 + nu.
+    for k in range(net.users):
+        net.power[k] *= 1.1
+    settle(net, cap, slack)
+    silence_noise(net, 1.0)
     for n in range(net.bss):
-        net.saved_noise[n] = net.noise[n]
-        net.noise[n] -= 1.0
         rent += net.noise[n] * limits[n]
-    for k in range(net.users):
-        net.saved_power[k] = net.power[k]
-        net.power[k] *= 0.5 + 0.5 * rent / net.upper
     proved = refute(net, rent * (1.0 + 1e-9))
-    for n in range(net.bss):
-        net.noise[n] = net.saved_noise[n]
-    for k in range(net.users):
-        net.power[k] = net.saved_power[k]
     settle(net, cap, 1e-12)
     return proved

@@ -8,30 +8,51 @@ import math
 from typing import Any
 
 from sparsebeam.kernels.compiling import subroutine
-from sparsebeam.kernels.duality import ABOVE_CAP, CHANNEL_PRECISION, SETTLED, TROUBLE, settle
-from sparsebeam.kernels.goal import assess, rent
-from sparsebeam.kernels.receivers import evaluate_receivers
+from sparsebeam.kernels.duality import ABOVE_CAP, TROUBLE, restore_noise, settle, silence_noise
+from sparsebeam.kernels.goal import assess, price_users, rent
+from sparsebeam.kernels.receivers import evaluate_receivers, form_covariance
 from sparsebeam.kernels.subsets import choose_subset, tabulate
 
-_MAX_ROUNDS = 12
+_MAX_ROUNDS = 16
+_REPRICINGS = 4
+# A larger cluster's receiver is dear to compute, and its small power hardly moves.
+_LARGEST_FOLLOWED_DIMS = 8
+
+
+@subroutine
+def _record(net: Any, subsets: Any, node: Any, depth: int) -> None:
+    for k in range(net.users):
+        node.power[k] = net.power[k]
+        for members in range(1, subsets.depth + 2):
+            need = subsets.need[members, k] if members <= depth else node.need[members, k]
+            node.need[members, k] = max(need, net.power[k])
+
+
+@subroutine
+def retabulate(net: Any, subsets: Any, node: Any) -> None:
+    """Bring `node.need` up to date with new rules, at the node's present powers."""
+    for k in range(net.users):
+        net.power[k] = node.power[k]
+    for n in range(net.bss):
+        net.noise[n] = node.noise[n]
+    form_covariance(net)
+    tabulate(net, subsets, node, subsets.depth)
+    _record(net, subsets, node, subsets.depth)
 
 
 @subroutine
 def _least_need(net: Any, subsets: Any, node: Any, k: int) -> float:
-    if node.most[k] > subsets.depth:
+    if net.held[k] > 0 or node.most[k] > subsets.depth:
         return net.required[k]
     return subsets.need[node.most[k], k]
 
 
 @subroutine
 def _holds_without_noise(net: Any, subsets: Any, node: Any, depth: int) -> bool:
-    """Whether some users' q <= I(q) with no noise at all, which rules out any power."""
+    """`refute`, for the least I_k over all clusters."""
+    silence_noise(net, 0.0)
     for k in range(net.users):
-        net.saved_power[k] = net.power[k]
         net.power[k] *= net.held[k] == 0
-    for n in range(net.bss):
-        net.saved_noise[n], net.noise[n] = net.noise[n], 0.0
-    net.noise_floor = CHANNEL_PRECISION
     dropped, remaining = True, 1.0
     while dropped and remaining > 0:
         evaluate_receivers(net, 1e-12)
@@ -42,11 +63,7 @@ def _holds_without_noise(net: Any, subsets: Any, node: Any, depth: int) -> bool:
                 net.power[k] = 0.0
                 dropped = True
             remaining += net.power[k]
-    net.noise_floor = 0.0
-    for n in range(net.bss):
-        net.noise[n] = net.saved_noise[n]
-    for k in range(net.users):
-        net.power[k] = net.saved_power[k]
+    restore_noise(net)
     return remaining > 0
 
 
@@ -57,32 +74,37 @@ def _reprice(net: Any, goal: Any) -> bool:
     for n in range(net.bss):
         use = goal.bs_power[n] / goal.power_limit[n]
         noise = min(max(1.0, net.noise[n] * min(max(use, 0.5), 2.0)), 1e9)
-        moved |= abs(noise / net.noise[n] - 1.0) > 0.02
-        net.noise[n] = noise
+        if abs(noise / net.noise[n] - 1.0) > 0.02:
+            net.noise[n], moved = noise, True
     return moved
 
 
 @subroutine
 def relax(
-    net: Any, goal: Any, subsets: Any, node: Any, power_cap: float, margin: float, depth: int
-) -> int:
-    """Raise `node.power` and `node.need`, or prove that the power is at least `power_cap`.
+    net: Any, goal: Any, subsets: Any, node: Any, tree: Any, power_cap: float, margin: float
+) -> bool:
+    """Raise `node.power` and `node.need`; False on a proof that the power is at least the cap.
 
-    Users with a positive `net.held` keep that power; the table goes down to size `depth`.
-    After TROUBLE the node's bounds are as before, and still valid.
+    Where rounding allows neither, the node's bounds stay as they were.
     """
-    users, level, complete, active_depth = net.users, 0.0, True, 1
+    users, last_row = net.users, subsets.depth + 1
+    level, complete, followed_depth, depth = 0.0, True, 1, 1
     for k in range(users):
-        start = node.need[min(node.most[k], subsets.depth + 1), k]
-        net.power[k] = max(start, node.power[k])
+        most = node.solved_most[k] = node.most[k]
+        net.power[k] = node.need[min(most, last_row), k]
         level += 1e6 * net.power[k]
-        complete &= net.held[k] == 0
-        if net.held[k] == 0:
-            active_depth = max(active_depth, min(node.most[k], subsets.depth))
+        hold = most * net.antennas > _LARGEST_FOLLOWED_DIMS and node.fewest[k] < most < last_row
+        # Bounds found at other prices nu do not carry over, so with limits all are followed.
+        hold &= not goal.has_power_limits
+        net.held[k] = net.power[k] if hold else 0.0
+        complete &= not hold
+        followed_depth = max(followed_depth, 0 if hold else min(most, subsets.depth))
+        depth = max(depth, followed_depth, min(tree.cheapest[k], subsets.depth))
     for n in range(net.bss):
-        net.noise[n] = node.noise[n]
-    repricings = 4 * goal.has_power_limits * (1 - node.priced)
-    for _ in range(_MAX_ROUNDS + repricings):
+        net.noise[n] = node.next_noise[n]
+    repricings = _REPRICINGS * goal.has_power_limits * (1 - node.priced)
+
+    for _ in range(_MAX_ROUNDS):
         for k in range(users):
             if net.held[k] == 0:
                 choose_subset(net, subsets, node, k, node.most[k])
@@ -90,42 +112,32 @@ def relax(
         outcome = settle(net, min(cap, level), margin)
         if outcome == TROUBLE:
             break
-        if outcome == SETTLED and complete:
+        if outcome != ABOVE_CAP and complete:
             assess(net, goal)
-            if repricings:
-                repricings -= 1
-                if _reprice(net, goal):
-                    continue
-                repricings = 0
-                settle(net, min(cap, level), margin)
-        rows = max(depth, active_depth) if outcome == SETTLED else active_depth
-        tabulate(net, subsets, node, rows)
-        subsets.tables += 1
-        confirmed, improvable, least_power = True, False, 0.0
+            repricings -= 1
+            if repricings >= 0 and _reprice(net, goal):
+                continue
+        tabulate(net, subsets, node, followed_depth if outcome == ABOVE_CAP else depth)
+        confirmed, least_power = True, 0.0
         for k in range(users):
-            need = net.held[k] if net.held[k] > 0 else _least_need(net, subsets, node, k)
+            need = _least_need(net, subsets, node, k)
             confirmed &= net.power[k] <= need
-            improvable |= need < net.required[k] * (1.0 - 0.5 * margin)
             least_power += need
         if not confirmed:
             continue
-        if least_power >= power_cap + rent(net, goal):
-            return ABOVE_CAP
+        if least_power >= cap:
+            return False
         if outcome == ABOVE_CAP and level < cap:
-            if _holds_without_noise(net, subsets, node, active_depth):
-                return ABOVE_CAP
+            if _holds_without_noise(net, subsets, node, followed_depth):
+                return False
             level *= 1e4
             continue
+        price_users(net, goal)
         for k in range(users):
-            for members in range(1, rows + 1):
-                node.need[members, k] = max(subsets.need[members, k], net.power[k])
-            node.need[subsets.depth + 1, k] = net.required[k]
-            node.power[k] = net.power[k]
-            price = 0.0
-            for m in range(users):
-                price += net.inverse[m, k]
-            node.price[k] = price if net.upper < math.inf else 1.0
+            node.need[last_row, k] = net.required[k]
+            node.price[k] = goal.price[k] if net.upper < math.inf else 1.0
         for n in range(net.bss):
-            node.noise[n] = net.noise[n]
-        return SETTLED
-    return TROUBLE
+            node.noise[n] = node.next_noise[n] = net.noise[n]
+        _record(net, subsets, node, followed_depth if outcome == ABOVE_CAP else depth)
+        break
+    return True

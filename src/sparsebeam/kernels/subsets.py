@@ -19,7 +19,7 @@ from sparsebeam.kernels.compiling import subroutine, unrolled_subroutine
 from sparsebeam.kernels.lanes import WIDTH, abs2, block, conj, maximum, minimum, repeated, where_less
 from sparsebeam.kernels.node import BANNED
 from sparsebeam.kernels.receivers import ROUNDING
-from sparsebeam.kernels.workspace import Workspace, array, opener, padded, scalar, size
+from sparsebeam.kernels.workspace import Workspace, array, opener, padded, size
 
 _MOST_SUBSETS = 1200
 _LAST_BS, _SIZE, _PARENT, _AFTER_SUBTREE = range(4)
@@ -30,7 +30,6 @@ class Subsets(Workspace):
     depth = size()  # the largest cluster in the tree
     first_user = size()  # the column at which G starts
 
-    tables = scalar(int)
     tree = array(int, 4, "count")  # in depth-first order
 
     need = array(float, "levels", "users")  # [c, k]: the least I_k(q, S) with |S| = c

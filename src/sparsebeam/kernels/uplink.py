@@ -61,6 +61,7 @@ class Uplink(Workspace):
     inverse = array(float, "users", "users")  # (1 - F)^-1
     lower = scalar(float)  # no design on these links needs less power
     upper = scalar(float)  # the power of the design with these receivers
+    refuting = array(int, "users")  # the users in the last proof of infeasibility
     evaluations = scalar(int)
 
     # Scratch.

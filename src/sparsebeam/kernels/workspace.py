@@ -1,11 +1,12 @@
 """Named arrays in one aligned allocation, which kernels pass around as a single pointer.
 
-A subclass of `Workspace` declares its sizes and arrays. Python sees them as NumPy arrays; a kernel
-opens `work.memory` and sees them under the same names. Rows are padded to whole blocks of lanes,
+A subclass of `Workspace` declares its sizes and arrays. Python sees the real and whole ones as NumPy
+arrays; a kernel opens `work.memory` and sees all under the same names. Rows are padded to whole blocks of lanes,
 and a complex row holds its real parts and then its imaginary parts. Set NUMBA_BOUNDSCHECK=1 to
 have every index checked.
 """
 
+import ctypes
 import operator
 from functools import lru_cache
 from typing import Any, ClassVar
@@ -46,25 +47,20 @@ class _Field:
     def __init__(self, element: type, shape: tuple[str | int, ...], fixed: bool = False) -> None:
         self.element, self.shape, self.fixed = element, shape, fixed
         self.slot, self.name = 0, ""
+        self.dtype = np.dtype(np.int64 if element is int else float)
 
     def __get__(self, work: Any, owner: type) -> Any:
-        start, rows, columns = work.places[self.name]
-        words = work.memory if self.element is int else work.memory.view(float)
-        if not self.shape:
-            return words.item(start)
-        if self.element is complex:
-            raise TypeError("complex arrays are laid out for kernels only")
-        shape = [work.sizes.get(size, size) for size in self.shape]
-        table = words[start : start + rows * columns]
-        view = table.reshape(rows, columns)[:, : shape[1]] if len(shape) == 2 else table[: shape[0]]
-        work.__dict__[self.name] = view
+        shape, offset, strides = work.views[self.name]
+        view = work.__dict__[self.name] = np.ndarray(shape, self.dtype, work.memory, offset, strides)
         return view
 
 
 class _Scalar(_Field):
+    def __get__(self, work: Any, owner: type) -> Any:
+        return (work.words if self.element is int else work.reals)[self.slot]
+
     def __set__(self, work: Any, value: Any) -> None:
-        words = work.memory if self.element is int else work.memory.view(float)
-        words[work.places[self.name][0]] = value
+        (work.words if self.element is int else work.reals)[self.slot] = self.element(value)
 
 
 def size() -> Any:
@@ -91,12 +87,13 @@ class Workspace:
         _DECLARED[cls.__name__] = cls.fields
 
     def __init__(self, **sizes: int) -> None:
-        header, self.places, words = _layout(type(self).__name__, tuple(sizes.items()))
-        self.sizes = sizes
-        unaligned = np.zeros(words + WIDTH, dtype=np.int64)
-        skip = -(unaligned.__array_interface__["data"][0] // 8) % WIDTH
-        self.memory = unaligned[skip : skip + words]
+        header, self.views, length = _layout(type(self).__name__, tuple(sizes.items()))
+        unaligned = np.zeros(length + WIDTH, dtype=np.int64)
+        skip = -(ctypes.addressof(ctypes.c_char.from_buffer(unaligned.data)) // 8) % WIDTH
+        self.memory = unaligned[skip : skip + length]
         self.memory[: len(header)] = header
+        header_bytes = self.memory.data.cast("B")
+        self.words, self.reals = header_bytes.cast("q"), header_bytes.cast("d")
 
 
 _DECLARED: dict[str, dict[str, _Field]] = {}
@@ -104,19 +101,21 @@ _DECLARED: dict[str, dict[str, _Field]] = {}
 
 @lru_cache(maxsize=1024)
 def _layout(name: str, given: tuple[tuple[str, int], ...]) -> tuple[Any, dict[str, Any], int]:
+    """The header, where NumPy finds each real or whole array, and the length in words."""
     fields, sizes = _DECLARED[name], dict[Any, int](given)
     header = np.zeros(padded(len(fields) * _HEADER_WORDS), dtype=np.int64)
-    places, end = {}, len(header)
+    views, end = {}, len(header)
     for field in fields.values():
         if not field.shape:
             header[field.slot] = sizes[field.name] if field.fixed else 0
-            places[field.name] = (field.slot, 1, 1)
             continue
-        rows, columns = [1, *(int(sizes.get(each, each)) for each in field.shape)][-2:]
-        places[field.name] = (end, rows, padded(columns))
-        header[field.slot : field.slot + _HEADER_WORDS] = places[field.name]
-        end += rows * padded(columns) * (2 if field.element is complex else 1)
-    return header, places, end
+        shape = [int(sizes.get(each, each)) for each in field.shape]
+        rows, columns = [1, *shape][-2], padded(shape[-1])
+        header[field.slot : field.slot + _HEADER_WORDS] = end, rows, columns
+        if field.element is not complex:
+            views[field.name] = tuple(shape), 8 * end, (8 * columns, 8)[-len(shape) :]
+        end += rows * columns * (2 if field.element is complex else 1)
+    return header, views, end
 
 
 def opener(workspace: type[Workspace]) -> Any:

@@ -53,7 +53,8 @@ def meet_bs_limits(net: Uplink, limits_mw: Vector, cap_mw: float) -> tuple[int, 
             return duality.SETTLED, lower_mw, power_mw
         if lower_mw >= cap_mw:
             return duality.ABOVE_CAP, lower_mw, math.inf
-        if point.noise.max() > 1e3 and exceeds_limits(net.memory, finite_limits_mw):
+        top = point.noise.max()
+        if top > 1e3 and exceeds_limits(net.memory, finite_limits_mw, top**-0.5):
             return duality.ABOVE_CAP, math.inf, math.inf
         direction = _newton_direction(net, point, limits_mw)
         for length in 0.5 ** np.arange(30):
@@ -104,7 +105,7 @@ def _bounded_step(curvature: Vector, gradient: Vector, scale: Vector, least: Vec
             free = ~held
             move = np.zeros(len(scale))
             move[free] = np.linalg.solve(model[free][:, free], (gradient - model @ step)[free])
-            blocked = step + move < least
+            blocked = (step + move < least) & (move < 0)
             if blocked.any():
                 reach = np.where(blocked, (least - step) / np.where(blocked, move, 1), 1.0)
                 step += reach.min() * move

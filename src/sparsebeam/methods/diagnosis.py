@@ -49,7 +49,9 @@ def explain(problem: Problem, net: Uplink, outcome: int) -> str:
     links = net.links != 0
     if outcome == duality.ABOVE_CAP:
         return _power_limit(problem, net, links)
-    users = np.flatnonzero(net.power > 0)
+    users = np.flatnonzero(net.refuting)
+    if not len(users) or not (np.any(problem.channels, axis=2) & links).any(axis=1).all():
+        return structural_obstacle(problem, links) or "a user's channel is too weak for any power"
     if problem.csi_error_var is not None:
         net.has_error = 0
         perfect = duality.run_least_power(net.memory, math.inf, 1e-6, False)[0]

@@ -29,8 +29,6 @@ def solve_links(problem: Problem, net: Uplink, explain: bool = True) -> Solution
 def explain_failure(problem: Problem, net: Uplink, outcome: int, method: str) -> Solution:
     if outcome != duality.TROUBLE:
         return without_design("infeasible", method, diagnosis.explain(problem, net, outcome))
-    if reason := diagnosis.structural_obstacle(problem, net.links != 0):
-        return without_design("infeasible", method, reason)
     return without_design("unknown", method, NUMERICAL_TROUBLE)
 
 
@@ -44,8 +42,13 @@ def bound_power(
     if problem.max_power_dbm is not None:
         cap_mw = min(cap_mw, network.power_limit_mw(problem) * (1 + 1e-9))
     if problem.bs_max_power_dbm is None:
-        return duality.run_least_power(net.memory, cap_mw, _MARGIN, False)
-    return meet_bs_limits(net, network.bs_power_limits_mw(problem), cap_mw)
+        result = duality.run_least_power(net.memory, cap_mw, _MARGIN, False)
+    else:
+        result = meet_bs_limits(net, network.bs_power_limits_mw(problem), cap_mw)
+    if result[0] == duality.TROUBLE and diagnosis.structural_obstacle(problem, net.links != 0):
+        net.refuting[:] = 0
+        return duality.INFEASIBLE, math.inf, math.inf
+    return result
 
 
 def design_of(problem: Problem, net: Uplink, least_mw: float) -> Solution:

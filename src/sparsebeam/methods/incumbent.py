@@ -28,21 +28,24 @@ class Candidate(NamedTuple):
     power_mw: float  # of a design that the kernels found; the least may be a little lower
 
 
-def new_goal(problem: Problem, aim: Aim, best: float) -> Goal:
+def _goal(problem: Problem, aim: Aim) -> Goal:
     goal = Goal(users=problem.num_users, bss=problem.num_bs)
     goal.link_weight, goal.power_weight, goal.link_cost[:], goal.cost_cap = aim
-    goal.best = best
+    goal.best = math.inf
     if not problem.limits:
-        goal.usable[:] = goal.link_load[:] = 1
-        goal.capacity[:] = goal.power_limit[:] = goal.power_cap = math.inf
-        return goal
-    goal.usable[:] = network.usable_links(problem)
-    goal.link_load[:] = network.link_loads(problem)
-    goal.capacity[:] = network.bs_capacities(problem)
-    goal.power_limit[:] = network.bs_power_limits_mw(problem)
-    goal.power_cap = min(network.power_limit_mw(problem), goal.power_limit.sum()) * (1 + 1e-9)
-    goal.has_capacities = not network.fits_backhaul(problem, goal.usable)
-    goal.has_power_limits = bool(np.isfinite(goal.power_limit).any())
+        goal.usable.fill(1)
+        goal.link_load.fill(1)
+        goal.capacity.fill(math.inf)
+        goal.power_limit.fill(math.inf)
+        goal.power_cap = math.inf
+    else:
+        goal.usable[:] = network.usable_links(problem)
+        goal.link_load[:] = network.link_loads(problem)
+        goal.capacity[:] = network.bs_capacities(problem)
+        goal.power_limit[:] = network.bs_power_limits_mw(problem)
+        goal.power_cap = min(network.power_limit_mw(problem), goal.power_limit.sum()) * (1 + 1e-9)
+        goal.has_capacities = not network.fits_backhaul(problem, goal.usable)
+        goal.has_power_limits = np.isfinite(goal.power_limit).any()
     return goal
 
 
@@ -51,6 +54,13 @@ class Incumbent:
         self.problem, self.aim = problem, aim
         self.value = math.inf
         self._improvements: list[Candidate] = []
+        self._goal_memory = _goal(problem, aim).memory
+
+    def new_goal(self) -> Goal:
+        """The aim and the limits for one thread's kernels, with nothing to beat yet."""
+        goal = Goal(users=self.problem.num_users, bss=self.problem.num_bs)
+        goal.memory[:] = self._goal_memory
+        return goal
 
     @property
     def best(self) -> Candidate | None:

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
+from sparsebeam.kernels.moves import Walk
 from sparsebeam.kernels.neighbours import KINDS, new_neighbours
-from sparsebeam.kernels.walk import Walk, advance
+from sparsebeam.kernels.walk import advance
 from sparsebeam.methods import network
-from sparsebeam.methods.incumbent import Aim, Candidate, Incumbent, new_goal
+from sparsebeam.methods.incumbent import Candidate, Incumbent
 from sparsebeam.methods.parallel import task_runner
 from sparsebeam.methods.settings import Settings
-from sparsebeam.problem import Problem
 
 # Work is counted in multiplications, roughly; see `Neighbours.work`.
 _SLICE_WORK = 2e7
@@ -21,10 +21,11 @@ _LEAST_WEIGHT = 1e-9
 
 
 class _Walker:
-    def __init__(self, problem: Problem, aim: Aim, full_power_mw: float) -> None:
+    def __init__(self, incumbent: Incumbent, full_power_mw: float) -> None:
+        problem, aim = incumbent.problem, incumbent.aim
         users, bss, antennas = problem.channels.shape
-        self.net = network.new_uplink(problem)
-        self.goal = new_goal(problem, aim, math.inf)
+        self.net = network.borrowed_uplink(problem)
+        self.goal = incumbent.new_goal()
         self.near = new_neighbours(users, bss, antennas)
         self.walk = walk = Walk(users=users, bss=bss, options=KINDS * users)
         weight_unit = float(self.goal.link_cost[0]) / full_power_mw
@@ -36,12 +37,10 @@ class _Walker:
             weight = weight_unit * (1.0 if aim.cost_cap < math.inf else 1e3)
         walk.final_weight = weight
         walk.start_cap = 10 * full_power_mw
-        walk.weight_step = 0.56
-        walk.tune[:6] = 1, 1, 1, 1, 5, 8
 
     def start_from(self, candidate: Candidate | None) -> None:
         if candidate is None:
-            self.walk.start_size, self.walk.start_weight = 3, 1.0
+            self.walk.start_size = 3
         else:
             self.net.links[:] = candidate.links
 
@@ -57,7 +56,7 @@ class _Walker:
 
 def descend(incumbent: Incumbent, full_power_mw: float, settings: Settings) -> None:
     """Lower the power weight step by step, from one at which links are cheap to the aim's."""
-    walker = _Walker(incumbent.problem, incumbent.aim, full_power_mw)
+    walker = _Walker(incumbent, full_power_mw)
     walker.start_from(None)
     walker.run(_DESCENT_WORK, settings)
     incumbent.collect(walker.goal)
@@ -70,11 +69,11 @@ def wander(
     seeds = np.random.SeedSequence(settings.seed).generate_state(_WALKS).tolist()
 
     def walk(seed: int) -> _Walker:
-        walker = _Walker(incumbent.problem, incumbent.aim, full_power_mw)
+        walker = _Walker(incumbent, full_power_mw)
         walker.start_from(incumbent.best)
         walker.walk.random, walker.walk.wanted_turns = seed, turns // _WALKS
         # Under a cap on the cost there is no path to go down first.
-        walker.walk.tabu_turns = incumbent.best is not None and incumbent.aim.cost_cap < math.inf
+        walker.walk.exploring = incumbent.best is not None and incumbent.aim.cost_cap < math.inf
         walker.run(work / _WALKS, settings)
         return walker
 

@@ -57,7 +57,7 @@ def minimise(
     tree.run(min(allowed, brief_nodes), settings)
     if not tree.finished:
         offer_full_cooperation(incumbent, root)
-        turns = min(3 * problem.num_users * problem.num_bs, 600)
+        turns = min(2 * problem.num_users * problem.num_bs, 500)
         local_search.wander(incumbent, root.power_mw, turns, _WALK_WORK, settings)
         if settings.node_limit is None or work == 0:
             allowed = min(allowed, brief_nodes + work / tree.node_work)

@@ -11,33 +11,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparsebeam.kernels import branching, duality
-from sparsebeam.kernels.branching import PRUNING_TOLERANCE, Tree, explore
-from sparsebeam.kernels.node import BANNED, Node
+from sparsebeam.kernels.bounding import PRUNING_TOLERANCE
+from sparsebeam.kernels.node import BANNED, NEW_RULES, Node, Tree
 from sparsebeam.kernels.subsets import new_subsets
 from sparsebeam.methods import network
 from sparsebeam.methods.fixed_links import bound_power
-from sparsebeam.methods.incumbent import Incumbent, new_goal
+from sparsebeam.methods.incumbent import Incumbent
 from sparsebeam.methods.parallel import task_runner
 from sparsebeam.methods.settings import Settings
 
 _WORKERS = 8
 _ROUND_WORK = 2e7
 _STACK_BYTES = 16 * 2**20
-TUNE = dict(
-    hold=12,
-    holdgap=1,
-    extra=1,
-    margin=1e-2,
-    up0=0.01,
-    p0=1,
-    ratio=0,
-    pc=1,
-    sp=0.3,
-    prior=0.3,
-    up=1,
-    re=1.5,
-    decay=0.9,
-)
 
 
 class Root(NamedTuple):
@@ -54,11 +39,11 @@ class _Worker:
         self.problem = problem = incumbent.problem
         users, bss, antennas = problem.channels.shape
         self.net = network.new_uplink(problem)
-        self.goal = new_goal(problem, incumbent.aim, incumbent.value)
+        self.goal = incumbent.new_goal()
         self.subsets = new_subsets(users, bss, antennas)
+        self.net.wants_shares |= self.subsets.depth < bss
         self.node = Node(users=users, bss=bss, levels=self.subsets.depth + 2)
         self.tree = Tree(users=users, levels=self.subsets.depth + 2)
-        self.tree.tune[: len(TUNE)] = list(TUNE.values())
         deepest = 2 * users * bss + 2
         rows = max(8, min(deepest * 16, _STACK_BYTES // self.node.memory.nbytes))
         self.stack = np.empty((rows, len(self.node.memory)), dtype=np.int64)
@@ -83,7 +68,7 @@ class _Worker:
     def run(self, settings: Settings) -> None:
         parts = self.net, self.goal, self.subsets, self.tree, self.node
         memories = tuple(part.memory for part in parts)
-        while (state := explore(memories, self.stack, self.node_limit)) > branching.PAUSED:
+        while (state := branching.explore(memories, self.stack, self.node_limit)) > branching.PAUSED:
             self._answer(state)
             if settings.out_of_time():
                 return
@@ -107,9 +92,8 @@ class _Worker:
             goal.best_links[:], goal.best_cost, goal.best_power = net.links, cost, power_mw
             goal.improved = 1
         if question == branching.PRICE_LINKS:
-            self.node.noise[:] = net.noise
-            self.node.power[:] = 0
-            self.stack[self.tree.height - 1] = self.node.memory
+            self.node.next_noise[:] = net.noise
+            self.push(self.node.memory)
         elif outcome in (duality.SETTLED, duality.TROUBLE):
             bound = goal.link_weight * cost + goal.power_weight * least_mw
             self.undecided_bound = min(self.undecided_bound, max(bound, self.node.bound))
@@ -121,8 +105,8 @@ class TreeSearch:
         first = _Worker(incumbent)
         self._workers = [first]
         node, (users, bss, antennas) = first.node, incumbent.problem.channels.shape
-        node.stale, node.fewest[:], node.most[:], node.price[:] = branching.NEW, 1, bss, 1.0
-        node.power[:], node.noise[:] = root.uplink_power, root.noise
+        node.freshness, node.fewest[:], node.most[:], node.price[:] = NEW_RULES, 1, bss, 1.0
+        node.power[:], node.noise[:], node.next_noise[:] = root.uplink_power, root.noise, root.noise
         node.bound = incumbent.aim.power_weight * root.least_power_mw
         if incumbent.problem.limits:
             node.rule[:] = np.where(first.goal.usable.T, 0.0, BANNED)
