@@ -1,5 +1,6 @@
 """Reference cases, random networks, and a check of a design that shares no code with the source."""
 
+import itertools
 import json
 from pathlib import Path
 
@@ -63,3 +64,48 @@ def assert_valid_design(problem, solution):
         assert (load @ links <= slack * problem.bs_max_load).all()
     if problem.allowed_links is not None:
         assert not links[~problem.allowed_links].any()
+
+
+def random_problem(seed, most_topologies=2500, spreads_db=(10, 30, 120, 150)):
+    """A small network, now and then with zero links, twin users, twin BSs or weight 0."""
+    rng = np.random.default_rng(seed)
+    while True:
+        bss, antennas, users = (int(rng.integers(1, top)) for top in (6, 4, 6))
+        if (2**bss - 1) ** users <= most_topologies and users <= bss * antennas + 1:
+            break
+    spread_db, zero_share = rng.choice(spreads_db), rng.choice([0, 0, 0.3])
+    channels = random_channels(rng, bss, antennas, users, spread_db, zero_share)
+    sinr_db = rng.uniform(-10, 25) + rng.uniform(-3, 3, users) * rng.integers(2)
+    if users > 1 and rng.random() < 0.2:
+        channels[0], sinr_db[:2] = channels[1], rng.uniform(-8, 0, 2)
+    if bss > 1 and rng.random() < 0.1:
+        channels[:, 0] = channels[:, 1]
+    problem = sb.Problem(channels, sinr_db, rng.uniform(-3, 3, users))
+    worth = rng.choice([0, 1e-3, 0.1, 1, 10, 100])
+    return problem.replace(power_weight=worth / sb.min_power(problem).power_mw)
+
+
+def random_limited_problem(seed, most_topologies=400):
+    """A small network that is feasible until it gets a random mix of limits, most of them tight."""
+    for attempt in itertools.count():
+        problem = random_problem([seed, attempt], most_topologies, spreads_db=(10, 30))
+        if (full := sb.min_power(problem)).status == "optimal" and problem.num_bs > 1:
+            break
+    rng = np.random.default_rng(seed)
+    users, bss = problem.num_users, problem.num_bs
+    bs_power_dbm = 10 * np.log10(full.bs_power_mw.max()) + rng.uniform(-2, 5, bss)
+    limits = {
+        "max_power_dbm": full.power_dbm + rng.uniform(-0.2, 8),
+        "bs_max_power_dbm": np.where(rng.random(bss) < 0.15, np.inf, bs_power_dbm),
+        "link_load": rng.uniform(0.5, 1.5, users),
+        "bs_max_load": rng.integers(1, users + 1, bss) + 0.25,
+        "allowed_links": rng.random((users, bss)) < 0.85,
+        "csi_error_var": (abs(problem.channels) ** 2).mean(axis=2) * 10 ** rng.uniform(-5, -2.5),
+    }
+    return problem.replace(**{name: value for name, value in limits.items() if rng.random() < 0.45})
+
+
+def case_network(name, sinr_db=10, power_weight=0.1, **limits):
+    channels = np.load(DATA / "cases" / f"{name}.npy")
+    noise_dbm = -94 if name.startswith("munich") else -132.2
+    return sb.Problem(channels, sinr_db, noise_dbm, power_weight, **limits)

@@ -14,7 +14,7 @@ _LARGEST_AMPLITUDE = 1e100
 
 
 def frozen(array: NDArray[Any]) -> NDArray[Any]:
-    array.setflags(False)
+    array.flags.writeable = False
     return array
 
 
@@ -116,7 +116,7 @@ def channel_array(value: Any, antennas: Any) -> tuple[NDArray[np.complex128], tu
 
 def _join_unequal_bss(blocks: Any) -> tuple[Any, Any]:
     """A list of [user, antenna] arrays of unequal widths can only be one array per BS."""
-    shapes = {getattr(block, "shape", ()) for block in blocks}
+    shapes: set[Any] = {getattr(block, "shape", ()) for block in blocks}
     if len(shapes) > 1 and {len(s) for s in shapes} == {2} and len({s[0] for s in shapes}) == 1:
         arrays = [numeric_array(block, "channels", "iufc") for block in blocks]
         return np.hstack(arrays), [array.shape[1] for array in arrays]
@@ -138,7 +138,7 @@ def _split_antennas(array: NDArray[Any], antennas: Any) -> tuple[NDArray[Any], t
         counts = counts.repeat(array.shape[1] // (counts[0] if array.ndim == 2 else 1))
     if (counts.sum() if array.ndim == 2 else counts.size) != array.shape[1]:
         raise mismatch
-    present = np.arange(counts.max() if array.ndim == 2 else array.shape[2]) < counts[:, None]
+    present = np.arange(counts.max() if array.ndim == 2 else array.shape[-1]) < counts[:, None]
     if array.ndim == 2:
         padded = np.zeros((len(array), *present.shape), dtype=np.complex128)
         padded[:, present] = array

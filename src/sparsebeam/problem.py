@@ -1,7 +1,7 @@
 """The network, its SINR targets and its limits, in the user's units."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -14,6 +14,7 @@ from sparsebeam.errors import InputError
 _DBM_RANGE = (-1000.0, 1000.0)
 SINR_DB_RANGE = (-100.0, 100.0)
 _LOAD_RANGE = (1e-30, 1e30)
+_PER_USER = ("channels", "sinr_db", "noise_dbm", "link_load", "allowed_links", "csi_error_var")
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -140,6 +141,12 @@ class Problem:
             f"Problem({self.num_users} users, {self.num_bs} BSs, {sum(self.antennas)} antennas "
             f"in all, power_weight={self.power_weight:g}{limits})"
         )
+
+
+def only_users(problem: Problem, users: Iterable[int]) -> Problem:
+    rows = sorted(users)
+    names = [name for name in _PER_USER if getattr(problem, name) is not None]
+    return problem.replace(**{name: getattr(problem, name)[rows] for name in names})
 
 
 def _from_keywords(keywords: dict[str, Any]) -> Problem:

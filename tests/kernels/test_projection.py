@@ -9,7 +9,7 @@ from sparsebeam.conic import project_sdp
 from sparsebeam.kernels import projection
 from sparsebeam.kernels.compiling import kernel
 
-project = kernel(projection.project.py_func)
+project = kernel(projection.project)
 
 
 def projected(problem, point):

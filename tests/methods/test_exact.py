@@ -1,7 +1,26 @@
+import math
+import threading
+
+import numpy as np
 import pytest
-from support import assert_valid_design, case_problem, cases
+from support import (
+    assert_valid_design,
+    case_network,
+    case_problem,
+    cases,
+    random_channels,
+    random_limited_problem,
+    random_problem,
+)
 
 import sparsebeam as sb
+from sparsebeam.kernels import subsets
+from sparsebeam.methods import tree_search
+from sparsebeam.methods.incumbent import Aim, Incumbent
+from sparsebeam.methods.minimising import solve_root
+from sparsebeam.methods.network import link_loads
+from sparsebeam.methods.settings import Settings
+from sparsebeam.methods.tree_search import TreeSearch
 
 
 @pytest.mark.parametrize("method", ["exact", "auto"])
@@ -17,3 +36,95 @@ def test_reference_optima(row, method):
     assert solution.objective == pytest.approx(row["objective"], rel=1e-5)
     assert solution.num_links == row.get("num_links", solution.num_links)
     assert_valid_design(problem, solution)
+
+
+@pytest.mark.parametrize("first_seed", range(0, 1000, 250))
+def test_equals_full_search_and_bounds_hold(first_seed):
+    for seed in range(first_seed, first_seed + 250):
+        problem = random_problem(seed)
+        every, exact, search = (sb.solve(problem, m) for m in ("full-search", "exact", "search"))
+        assert exact.status == every.status != "unknown", seed
+        assert exact.objective == pytest.approx(every.objective, rel=1e-6), seed
+        assert max(exact.lower_bound, search.lower_bound) <= every.objective * (1 + 1e-9), seed
+        if exact.status != "infeasible":
+            assert exact.status == "optimal", seed
+            assert_valid_design(problem, exact)
+            assert_valid_design(problem, search)
+            if problem.power_weight == 0:
+                assert exact.power_mw == pytest.approx(every.power_mw, rel=2e-6), seed
+
+
+@pytest.mark.parametrize("most_subsets", [1, 10, 1200])
+@pytest.mark.parametrize("seed", range(60))
+def test_the_tree_alone_finds_the_optimum(seed, most_subsets, monkeypatch):
+    """With no local search to hand it the answer, a bound that cuts too much would show."""
+    monkeypatch.setattr(subsets, "_MOST_SUBSETS", most_subsets)
+    monkeypatch.setattr(subsets, "_depth_first", subsets._depth_first.__wrapped__)
+    problem = random_problem(seed, 4000, (30, 120)) if seed % 2 else random_limited_problem(seed)
+    problem = problem.replace(power_weight=problem.power_weight or 1e-3)
+    every, root = sb.solve(problem, "full-search"), solve_root(problem, "exact")
+    if isinstance(root, sb.Solution):
+        assert root.status == every.status == "infeasible"
+        return
+    incumbent = Incumbent(problem, Aim(1.0, problem.power_weight, link_loads(problem)))
+    tree = TreeSearch(incumbent, root)
+    tree.run(math.inf, Settings())
+    assert incumbent.value == pytest.approx(every.objective, rel=1e-6)
+    assert tree.lower_bound == pytest.approx(every.objective, rel=1e-6)
+
+
+@pytest.mark.parametrize("weight", [0, 0.3, 3, 30, 300])
+@pytest.mark.parametrize("bss", [12, 70])
+def test_more_bss_than_the_subset_table_holds(bss, weight):
+    """One user's best cluster of each size is its strongest BSs."""
+    channels = random_channels(np.random.default_rng(bss), bss, 1, 1, spread_db=10, zero_share=0.2)
+    power_mw = 10 / np.sort(abs(channels.ravel()) ** 2)[::-1].cumsum()
+    solution = sb.solve(sb.Problem(channels, 10, 0, weight), "exact", node_limit=3000)
+    optimum = (np.arange(1, bss + 1) + weight * power_mw).min()
+    assert solution.objective == pytest.approx(optimum, rel=1e-6)
+    assert solution.lower_bound <= optimum
+    assert solution.status == "optimal" or bss == 70
+
+
+@pytest.mark.parametrize("node_limit", [0, 1, 30, 300])
+def test_a_node_limit_gives_a_design_and_a_valid_bound(node_limit):
+    problem = case_network("munich_7x4x16")
+    optimum, stopped = sb.solve(problem, "exact"), sb.solve(problem, "exact", node_limit=node_limit)
+    assert (optimum.status, stopped.status) == ("optimal", "feasible")
+    assert_valid_design(problem, stopped)
+    assert stopped.stats["nodes"] == node_limit
+    assert problem.num_users < stopped.lower_bound < optimum.objective
+    assert stopped.gap == pytest.approx(1 - stopped.lower_bound / stopped.objective)
+
+
+def test_a_time_limit_and_a_stop_end_a_hopeless_proof():
+    problem, stop = case_network("random_19x4x48"), threading.Event()
+    stop.set()
+    for solution in (sb.solve(problem, "exact", 0.05), sb.solve(problem, "exact", stop=stop)):
+        assert solution.status == "feasible"
+        assert_valid_design(problem, solution)
+
+
+def test_a_full_stack_gives_up_the_proof_and_not_the_bound(monkeypatch):
+    problem = case_network("munich_7x4x16")
+    optimum = sb.solve(problem, "exact").objective
+    monkeypatch.setattr(tree_search, "_STACK_BYTES", 0)
+    monkeypatch.setattr(tree_search, "_LEAST_ROWS", 3)
+    solution = sb.solve(problem, "exact")
+    assert solution.status == "feasible"
+    assert solution.lower_bound < optimum * (1 - 1e-6)
+
+
+@pytest.mark.parametrize("method", ["exact", "search", "auto"])
+def test_any_number_of_threads_gives_the_same_result(method):
+    problem = case_network("random_7x4x16", sinr_db=12)
+    one, *others = (sb.solve(problem, method, node_limit=3000, threads=n) for n in (1, 2, 5))
+    for other in others:
+        assert np.array_equal(other.beamformers, one.beamformers)
+        assert (other.lower_bound, other.stats) == (one.lower_bound, one.stats)
+
+
+def test_full_search_counts_the_topologies_and_refuses_too_many():
+    assert sb.solve(case_network("random_3x2x3_0"), "full-search").stats["solves"] == 343
+    with pytest.raises(sb.InputError, match=r"too large for full-search.*exact"):
+        sb.solve(case_network("random_4x2x8_0"), "full-search")

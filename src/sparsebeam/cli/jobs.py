@@ -7,8 +7,6 @@ from pathlib import Path
 from threading import Event
 from typing import Any
 
-import numpy as np
-
 import sparsebeam as sb
 from sparsebeam._display import key_figures
 from sparsebeam.cli import advice, flags, inputs, outputs, terminal
@@ -19,11 +17,10 @@ from sparsebeam.io.positions import Positions
 from sparsebeam.io.solution_records import solution_record
 from sparsebeam.io.solutions import save_solution
 from sparsebeam.methods.table import check_request, checked_settings
-from sparsebeam.problem import Problem
+from sparsebeam.problem import Problem, only_users
 from sparsebeam.solution import Solution
 
 _ADMIT = "--admit to serve as many users as possible"
-_PER_USER = ("channels", "sinr_db", "noise_dbm", "link_load", "allowed_links", "csi_error_var")
 
 
 def solve(
@@ -108,11 +105,8 @@ def front(
 
 def _full_cooperation(problem: Problem, rejected_users: tuple[int, ...]) -> Solution:
     """For the users that the design serves, and with backhaul enough for all links."""
-    changes: dict[str, Any] = {"bs_max_load": None}
-    for name in _PER_USER if rejected_users else ():
-        if (values := getattr(problem, name)) is not None:
-            changes[name] = np.delete(values, rejected_users, axis=0)
-    return sb.min_power(problem.replace(**changes))
+    served = set(range(problem.num_users)) - set(rejected_users)
+    return sb.min_power(only_users(problem, served).replace(bs_max_load=None))
 
 
 def _why_no_front(problem: Problem, effort: flags.Effort, stop: Event) -> Solution:
@@ -128,7 +122,7 @@ def _explain(
     """Say why there is no design, before the margin, which takes many solves."""
     _show_figures(key_figures(failure), record is not None, spaced=True)
     if failure.status == "infeasible" and not stop.is_set():
-        margin_db = sb.max_sinr_margin(problem)
+        margin_db = sb.max_sinr_margin(problem, stop=stop)
         _show_figures(advice.about_margin(margin_db, admit_hint), record is not None, spaced=False)
         if record is not None:
             record["max_sinr_margin_db"] = margin_db if math.isfinite(margin_db) else None

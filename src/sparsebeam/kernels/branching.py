@@ -88,7 +88,9 @@ def _write_only_topology(net: Any, node: Any) -> None:
     for k in range(net.users):
         only_forced = node.forced[k] == node.most[k]
         for n in range(net.bss):
-            net.links[k, n] = node.rule[n, k] == FORCED if only_forced else node.rule[n, k] != BANNED
+            net.links[k, n] = (
+                node.rule[n, k] == FORCED if only_forced else node.rule[n, k] != BANNED
+            )
 
 
 @subroutine

@@ -4,6 +4,7 @@ import hashlib
 import os
 import sys
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
@@ -58,7 +59,7 @@ def _cache_folder() -> str:
 
     Numba notices a change only in a function's own file, so the name covers every kernel file.
     """
-    digest = hashlib.sha256(numba.__version__.encode())
+    digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode())
     for source in sorted(Path(__file__).parent.glob("*.py")):
         digest.update(source.read_bytes())
     for root in _cache_roots():
@@ -102,4 +103,22 @@ class _CompileNotice(event.Listener):
         pass
 
 
+class _CompileTimer(event.Listener):
+    depth, started_s, total_s = 0, 0.0, 0.0
+
+    def on_start(self, started: Any) -> None:
+        self.started_s = self.started_s if self.depth else time.monotonic()
+        self.depth += 1
+
+    def on_end(self, ended: Any) -> None:
+        self.depth -= 1
+        self.total_s += 0.0 if self.depth else time.monotonic() - self.started_s
+
+
+def solving_clock_s() -> float:
+    """A clock that leaves out compiling and loading kernels, so a first run gets its full time."""
+    return time.monotonic() - _timer.total_s
+
+
 event.register("numba:compile", _CompileNotice())
+event.register("numba:compiler_lock", _timer := _CompileTimer())

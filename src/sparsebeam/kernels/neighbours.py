@@ -129,7 +129,11 @@ def _change_one(
         eliminate_lanes(triangle, near.pivots, near.products, size)
         near.work += size * size * (size + 12.0)
         for lane in range(filled):
-            n = near.candidates[first + lane] if adding else near.antenna[(first + lane) * antennas] // antennas
+            n = (
+                near.candidates[first + lane]
+                if adding
+                else near.antenna[(first + lane) * antennas] // antennas
+            )
             need = net.target[k] * (-near.pivots[size, lane] - net.power[k])
             fee = overload_fee(net, goal, near, k, n)
             score = power_price * need + (fee if adding else -fee)

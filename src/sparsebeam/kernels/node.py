@@ -4,7 +4,7 @@ from sparsebeam.kernels.workspace import Workspace, array, opener, scalar
 
 # A subset obeys a user's rules exactly when their sum over it reaches the number that are forced.
 FORCED, BANNED = 1.0, -1e6
-# How well a node's bounds fit its set: solved tightly, solved, or set before sizes or rules changed.
+# A node's relaxation was solved tightly, or roughly, or before its sizes or its rules changed.
 TIGHT, CURRENT, NEW_SIZES, NEW_RULES = range(4)
 
 

@@ -152,7 +152,9 @@ def evaluate_receivers(net: Any, accuracy: float) -> None:
             condition = 0.0
             for i in range(size):
                 here = net.cluster[k, i]
-                condition = max(condition, size * net.covariance[here, here].real / net.diagonal[here])
+                condition = max(
+                    condition, size * net.covariance[here, here].real / net.diagonal[here]
+                )
             doubt = unit_doubt * condition * condition
         if doubt < accuracy:
             factor_covariance(net, k)

@@ -29,7 +29,8 @@ def user_to_split(net: Any, goal: Any, node: Any, tree: Any, last_row: int) -> i
     chosen, top_score = -1, -1.0
     for k in range(net.users):
         most = node.most[k]
-        if node.fewest[k] == most and (most < last_row or most == node.available[k]):
+        known = most < last_row or most == node.available[k] or most == node.forced[k]
+        if node.fewest[k] == most and known:
             continue
         members = split_size(node, tree, k)
         row = min(members, last_row)

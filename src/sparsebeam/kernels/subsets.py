@@ -16,8 +16,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparsebeam.kernels.compiling import subroutine, unrolled_subroutine
-from sparsebeam.kernels.lanes import WIDTH, abs2, block, conj, maximum, minimum, repeated, where_less
-from sparsebeam.kernels.node import BANNED
+from sparsebeam.kernels.lanes import (
+    WIDTH,
+    abs2,
+    block,
+    conj,
+    maximum,
+    minimum,
+    repeated,
+    where_less,
+)
+from sparsebeam.kernels.node import FORCED
 from sparsebeam.kernels.receivers import ROUNDING
 from sparsebeam.kernels.workspace import Workspace, array, opener, padded, size
 
@@ -85,10 +94,10 @@ def _depth_first(bss: int) -> NDArray[np.int64]:
 
 @subroutine
 def choose_subset(net: Any, subsets: Any, node: Any, k: int, members: int) -> None:
-    """Give user k its best cluster of that size; beyond the tree, all that is not banned."""
-    beyond = members > subsets.depth
+    """Give user k its best cluster of that size; beyond the tree, all that it may still use."""
+    beyond, only_forced = members > subsets.depth, node.forced[k] == members
     for n in range(net.bss):
-        net.links[k, n] = beyond and node.rule[n, k] != BANNED
+        net.links[k, n] = beyond and node.rule[n, k] >= (FORCED if only_forced else 0.0)
     subset = -1 if beyond else int(node.choice[members, k])
     while subset >= 0:
         net.links[k, subsets.tree[_LAST_BS, subset]] = 1
@@ -146,7 +155,13 @@ _eliminate_2, _eliminate_4, _eliminate_any = map(_bs_eliminator, (2, 4, 0))
 @subroutine
 def tabulate(net: Any, subsets: Any, node: Any, depth: int) -> None:
     """Fill `subsets.need` and `node.choice` up to `depth` from `net.covariance`."""
-    users, dims, antennas, schur, most = net.users, net.dims, net.antennas, subsets.schur, subsets.need
+    users, dims, antennas, schur, most = (
+        net.users,
+        net.dims,
+        net.antennas,
+        subsets.schur,
+        subsets.need,
+    )
     shrink = 1.0 - ROUNDING * (users + 2 * depth * antennas + 8)
     for i in range(dims):
         for j in range(i - i % WIDTH, dims, WIDTH):

@@ -1,9 +1,9 @@
 """Named arrays in one aligned allocation, which kernels pass around as a single pointer.
 
-A subclass of `Workspace` declares its sizes and arrays. Python sees the real and whole ones as NumPy
-arrays; a kernel opens `work.memory` and sees all under the same names. Rows are padded to whole blocks of lanes,
-and a complex row holds its real parts and then its imaginary parts. Set NUMBA_BOUNDSCHECK=1 to
-have every index checked.
+A subclass of `Workspace` declares its sizes and arrays. Python sees the real and whole ones as
+NumPy arrays; a kernel opens `work.memory` and sees all under the same names. Rows are padded to
+whole blocks of lanes, and a complex row holds its real parts and then its imaginary parts.
+Set NUMBA_BOUNDSCHECK=1 to have every index checked.
 """
 
 import ctypes
@@ -51,7 +51,9 @@ class _Field:
 
     def __get__(self, work: Any, owner: type) -> Any:
         shape, offset, strides = work.views[self.name]
-        view = work.__dict__[self.name] = np.ndarray(shape, self.dtype, work.memory, offset, strides)
+        view = work.__dict__[self.name] = np.ndarray(
+            shape, self.dtype, work.memory, offset, strides
+        )
         return view
 
 

@@ -16,13 +16,12 @@ from sparsebeam.methods.feasibility import any_design
 from sparsebeam.methods.settings import Settings
 from sparsebeam.methods.table import check_problem, check_request, checked_settings, solve
 from sparsebeam.methods.verdict import is_better, without_design
-from sparsebeam.problem import Problem
+from sparsebeam.problem import Problem, only_users
 from sparsebeam.solution import Solution
 from sparsebeam.units import from_db
 
 Users = tuple[int, ...]
 _TRIAL_WORK = 2e9
-_PER_USER = ("sinr_db", "noise_dbm", "link_load", "allowed_links", "csi_error_var")
 
 
 def admit(
@@ -49,12 +48,12 @@ def admit(
     everyone = tuple(range(problem.num_users))
     served = everyone if trials.design(everyone) else _most_users(trials)
     if not served:
-        reason = f"no user can be served: {solve(_restricted(problem, (0,)), 'search').reason}"
+        reason = f"no user can be served: {solve(only_users(problem, (0,)), 'search').reason}"
         return without_design("infeasible" if trials.conclusive else "unknown", method, reason)
 
     left_s = None if time_limit is None else settings.seconds_left()
     keywords = {"node_limit": node_limit, "threads": threads, "stop": stop, **options}
-    solution = solve(_restricted(problem, served), method, left_s, seed, **keywords)
+    solution = solve(only_users(problem, served), method, left_s, seed, **keywords)
     if solution.beamformers is not None and served == everyone:
         return solution
     design = solution if is_better(solution, None) else trials.design(served)
@@ -92,7 +91,7 @@ class _Trials:
     def design(self, users: Users) -> Solution | None:
         # No clock here: asking twice about the same users has to give the same answer.
         settings = Settings(self._settings.seed, self._settings.threads, node_limit=2000)
-        solution = any_design(_restricted(self.problem, users), settings)
+        solution = any_design(only_users(self.problem, users), settings)
         self.conclusive &= solution.status != "unknown"
         return None if solution.beamformers is None else solution
 
@@ -104,12 +103,6 @@ class _Trials:
 
     def servable(self, users: Users) -> bool:
         return self.power_mw(users) < math.inf
-
-
-def _restricted(problem: Problem, users: Users) -> Problem:
-    rows = sorted(users)
-    names = [name for name in ("channels", *_PER_USER) if getattr(problem, name) is not None]
-    return problem.replace(**{name: getattr(problem, name)[rows] for name in names})
 
 
 def _most_users(trials: _Trials) -> Users:

@@ -54,7 +54,7 @@ def meet_bs_limits(net: Uplink, limits_mw: Vector, cap_mw: float) -> tuple[int, 
         if lower_mw >= cap_mw:
             return duality.ABOVE_CAP, lower_mw, math.inf
         top = point.noise.max()
-        if top > 1e3 and exceeds_limits(net.memory, finite_limits_mw, top**-0.5):
+        if top > 1e3 and exceeds_limits(net.memory, finite_limits_mw, max(top**-0.5, 1e-5)):
             return duality.ABOVE_CAP, math.inf, math.inf
         direction = _newton_direction(net, point, limits_mw)
         for length in 0.5 ** np.arange(30):

@@ -23,6 +23,8 @@ from sparsebeam.solution import Solution
 
 METHOD = "pareto-front"
 _FRONT_WORK = 20 * AUTO_WORK
+# Weights to seed the front at, as the links per user that full cooperation's power is worth.
+_SEED_POWER_SHARES = (1.0, 0.1, 0.01, 0.3, 3.0, 10.0)
 
 
 def pareto_front(
@@ -71,18 +73,17 @@ def pareto_front(
 
 def _find_points(problem: Problem, root: Root, settings: Settings) -> list[Incumbent]:
     """From the fewest links upwards, each number of links starting from the one before."""
-    fewest = Incumbent(problem, Aim(1.0, 0.0, 1.0))
-    minimise(fewest, root, AUTO_WORK, settings, {"nodes": 0})
-    if (previous := fewest.best) is None:
+    seeds = _seeds(problem, root, settings)
+    if not seeds:
         return []
-    counts = range(round(previous.cost), _most_links(problem) + 1)
-    points = []
+    counts = range(min(seeds), _most_links(problem) + 1)
+    points, previous = [], seeds[counts[0]]
     for count in counts:
-        last = count == counts[-1]
-        if not (count == counts[0] or last) and settings.out_of_time():
+        if settings.out_of_time() and count not in seeds and count != counts[-1]:
             continue
         incumbent = Incumbent(problem, Aim(0.0, 1.0, 1.0, count))
         incumbent.offer(previous)
+        incumbent.offer(seeds.get(count, previous))
         offer_full_cooperation(incumbent, root)
         if not settings.out_of_time():
             work = 0.25 * _FRONT_WORK / len(counts)
@@ -90,6 +91,21 @@ def _find_points(problem: Problem, root: Root, settings: Settings) -> list[Incum
         previous = incumbent.best or previous
         points.append(incumbent)
     return points
+
+
+def _seeds(problem: Problem, root: Root, settings: Settings) -> dict[int, Candidate]:
+    """Good designs across the whole front, by their number of links, in case time runs out."""
+    seeds: dict[int, Candidate] = {}
+    for share in (*_SEED_POWER_SHARES, 0.0):
+        incumbent = Incumbent(problem, Aim(1.0, share * problem.num_users / root.power_mw, 1.0))
+        if share:
+            local_search.descend(incumbent, root.power_mw, settings)
+        else:
+            minimise(incumbent, root, AUTO_WORK, settings, {"nodes": 0})
+        if found := incumbent.best:
+            count = round(found.cost)
+            seeds[count] = min(found, seeds.get(count, found), key=lambda each: each.power_mw)
+    return seeds
 
 
 def _most_links(problem: Problem) -> int:

@@ -1,33 +1,37 @@
 """`max_sinr_margin`: how far all targets can be shifted together."""
 
 import math
+from threading import Event
 
 import numpy as np
 
 from sparsebeam.methods import diagnosis
 from sparsebeam.methods.feasibility import any_design
-from sparsebeam.methods.settings import Settings
-from sparsebeam.methods.table import check_problem
+from sparsebeam.methods.table import check_problem, checked_settings
 from sparsebeam.problem import SINR_DB_RANGE, Problem
 
 _RESOLUTION_DB = 1e-4
 
 
-def max_sinr_margin(problem: Problem) -> float:
+def max_sinr_margin(
+    problem: Problem, time_limit: float | None = None, *, stop: Event | None = None
+) -> float:
     """The largest shift of all targets, in dB, that a design within every limit can meet.
 
     It is negative when the targets cannot be met, `inf` when power is unlimited and all
     interference can be cancelled, and `-inf` when some user cannot be served at any target.
-    A checked design exists at the value returned, which is within 0.0001 dB of the edge; on a
-    large network whose `bs_max_load` binds, the edge may lie further up.
+    A checked design exists at the value returned, which is within 0.0001 dB of the edge. The edge
+    may lie further up on a large network whose `bs_max_load` binds, or once `time_limit` or `stop`
+    ends the search.
     """
     check_problem(problem)
+    settings = checked_settings(time_limit, 0, None, 1, stop)
     lowest_db = SINR_DB_RANGE[0] - float(problem.sinr_db.min())
     highest_db = SINR_DB_RANGE[1] - float(problem.sinr_db.max())
     met_db, missed_db, shift_db, stride_db = -math.inf, math.inf, 0.0, 8.0
     while missed_db - met_db > _RESOLUTION_DB:
         targets_db = (problem.sinr_db + shift_db).clip(*SINR_DB_RANGE)
-        links = any_design(problem.replace(sinr_db=targets_db), Settings()).links
+        links = any_design(problem.replace(sinr_db=targets_db), settings).links
         if links is None:
             missed_db = shift_db
         elif shift_db >= highest_db or _scales_without_end(problem, links):
@@ -36,6 +40,8 @@ def max_sinr_margin(problem: Problem) -> float:
             met_db = shift_db
         if missed_db <= lowest_db:
             return -math.inf
+        if met_db > -math.inf and settings.out_of_time():
+            break
         if missed_db - met_db < math.inf:
             shift_db = (met_db + missed_db) / 2
         else:

@@ -45,9 +45,9 @@ class SdpRoute:
             return 0.0
 
         def step(perturbations: Reals, history: Reals) -> int:
-            smoothing.step_uphill.py_func(ascent, perturbations[0])
+            smoothing.step_uphill(ascent, perturbations[0])
             history[0, smoothing.SHARE] = project()
-            smoothing.accept_projection.py_func(ascent, history[0])
+            smoothing.accept_projection(ascent, history[0])
             return 1
 
         return step

@@ -4,7 +4,6 @@ import difflib
 import importlib
 import inspect
 import math
-import time
 from collections.abc import Callable, Iterable
 from functools import cache
 from threading import Event
@@ -12,6 +11,7 @@ from typing import Any
 
 from sparsebeam import _checks
 from sparsebeam.errors import InputError
+from sparsebeam.kernels.compiling import solving_clock_s
 from sparsebeam.methods.settings import Settings
 from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution
@@ -93,7 +93,7 @@ def checked_settings(
 ) -> Settings:
     deadline_s = math.inf
     if time_limit is not None and time_limit != math.inf:
-        deadline_s = time.monotonic() + _checks.real_number(time_limit, "time_limit", 0.0)
+        deadline_s = solving_clock_s() + _checks.real_number(time_limit, "time_limit", 0.0)
     if node_limit is not None:
         node_limit = _checks.whole_number(node_limit, "node_limit", 0)
     seed = _checks.whole_number(seed, "seed", 0)

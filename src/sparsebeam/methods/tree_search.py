@@ -23,6 +23,7 @@ from sparsebeam.methods.settings import Settings
 _WORKERS = 8
 _ROUND_WORK = 2e7
 _STACK_BYTES = 16 * 2**20
+_LEAST_ROWS = 8
 
 
 class Root(NamedTuple):
@@ -45,7 +46,7 @@ class _Worker:
         self.node = Node(users=users, bss=bss, levels=self.subsets.depth + 2)
         self.tree = Tree(users=users, levels=self.subsets.depth + 2)
         deepest = 2 * users * bss + 2
-        rows = max(8, min(deepest * 16, _STACK_BYTES // self.node.memory.nbytes))
+        rows = max(_LEAST_ROWS, min(deepest * 16, _STACK_BYTES // self.node.memory.nbytes))
         self.stack = np.empty((rows, len(self.node.memory)), dtype=np.int64)
         self.tree.roomy_height = max(0, rows - deepest)
         self.undecided_bound = math.inf  # the least bound of the nodes that were given up
@@ -68,7 +69,9 @@ class _Worker:
     def run(self, settings: Settings) -> None:
         parts = self.net, self.goal, self.subsets, self.tree, self.node
         memories = tuple(part.memory for part in parts)
-        while (state := branching.explore(memories, self.stack, self.node_limit)) > branching.PAUSED:
+        while (
+            state := branching.explore(memories, self.stack, self.node_limit)
+        ) > branching.PAUSED:
             self._answer(state)
             if settings.out_of_time():
                 return
@@ -148,7 +151,7 @@ class TreeSearch:
                 run_all(lambda worker: worker.run(settings), busy)
                 for worker in busy:
                     self._incumbent.collect(worker.goal)
-                if self.nodes >= node_limit or settings.out_of_time():
+                if self.nodes + 1 > node_limit or settings.out_of_time():
                     return
                 self._share_nodes()
 

@@ -1,0 +1,52 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import sparsebeam
+
+NOTICE = "compiling kernels"
+ONE_KERNEL = """
+import sparsebeam as sb
+from sparsebeam.methods.network import new_uplink
+print(new_uplink(sb.Problem([[[1.0]]], 10, 0)).target[0].round(9))
+"""
+PAST_THE_END = """
+from sparsebeam.kernels.compiling import _OPTIONS, numba
+from sparsebeam.kernels.uplink import Uplink, open_uplink
+net = Uplink(users=3, bss=1, antennas=1, dims=1)
+numba.njit(lambda memory: open_uplink(memory).power[8], **_OPTIONS)(net.memory)
+"""
+
+
+def run(code, **variables):
+    environment = {name: value for name, value in os.environ.items() if "CACHE" not in name}
+    environment |= {name: str(value) for name, value in variables.items()}
+    return subprocess.run(
+        [sys.executable, "-B", "-c", code], env=environment, capture_output=True, text=True
+    )
+
+
+def test_only_a_first_run_or_changed_kernels_compile_and_nothing_is_written_to_the_install(
+    tmp_path,
+):
+    install = tmp_path / "site" / "sparsebeam"
+    ignore = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(Path(sparsebeam.__file__).parent, install, ignore=ignore)
+    files = sorted(install.rglob("*"))
+    # A home that is a file has no cache folder, which leaves the temporary one.
+    places = {"PYTHONPATH": install.parent, "HOME": install / "py.typed", "TMPDIR": tmp_path}
+    first, second = run(ONE_KERNEL, **places), run(ONE_KERNEL, **places)
+    assert first.stdout == second.stdout == "10.0\n"
+    assert first.stderr.count(NOTICE) == 1
+    assert second.stderr == ""
+    assert sorted(install.rglob("*")) == files
+
+    with (install / "kernels" / "lanes.py").open("a") as source:
+        source.write("# changed\n")
+    assert NOTICE in run(ONE_KERNEL, **places).stderr
+
+
+def test_bounds_checks_reach_into_workspaces():
+    assert "IndexError: workspace index" in run(PAST_THE_END, NUMBA_BOUNDSCHECK=1).stderr

@@ -1,0 +1,121 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
+from oracles import cone_program_optimum
+from support import assert_valid_design, case_network, random_channels, random_limited_problem
+
+import sparsebeam as sb
+from sparsebeam.conic import min_power_socp
+
+
+@pytest.mark.parametrize("first_seed", range(0, 300, 100))
+def test_exact_equals_full_search_and_search_is_close(first_seed):
+    ratios = []
+    for seed in range(first_seed, first_seed + 100):
+        problem = random_limited_problem(seed)
+        every, exact, search = (sb.solve(problem, m) for m in ("full-search", "exact", "search"))
+        assert exact.status == every.status != "unknown", seed
+        assert exact.objective == pytest.approx(every.objective, rel=1e-6), seed
+        if exact.status == "infeasible":
+            assert exact.reason
+            continue
+        assert exact.status == "optimal", seed
+        assert_valid_design(problem, exact)
+        assert_valid_design(problem, search)
+        ratios.append(search.objective / exact.objective)
+    assert np.mean(ratios) < 1.02
+
+
+@pytest.mark.parametrize("seed", range(1000, 1030))
+def test_exact_equals_enumeration_with_cone_programs(seed):
+    problem = random_limited_problem(seed, most_topologies=60)
+    assert sb.solve(problem, "exact").objective == pytest.approx(
+        cone_program_optimum(problem), 1e-4
+    )
+
+
+@given(st.integers(0, 10**6), st.floats(-6, 0), st.booleans())
+def test_binding_per_bs_power_agrees_with_the_cone_program(seed, below_db, one_unlimited):
+    rng = np.random.default_rng(seed)
+    problem = sb.Problem(random_channels(rng, 4, 2, 5, zero_share=0.1), rng.uniform(0, 15), 0)
+    free = sb.min_power(problem)
+    assume(free.status == "optimal")
+    limits_dbm = np.full(4, 10 * np.log10(free.bs_power_mw.max()) + below_db)
+    limits_dbm[0] = math.inf if one_unlimited else limits_dbm[0]
+    problem = problem.replace(bs_max_power_dbm=limits_dbm)
+    solution, oracle = sb.min_power(problem), min_power_socp(problem)
+    assume(oracle.status != "unknown")
+    assert solution.status == oracle.status
+    assert solution.power_mw == pytest.approx(oracle.power_mw, rel=1e-4)
+    assert solution.status == "optimal" or "bs_max_power_dbm" in solution.reason
+
+
+def test_effective_sinr_agrees_with_a_simulation_of_the_signal_model():
+    rng = np.random.default_rng(3)
+    channels = random_channels(rng, 3, 2, 3, spread_db=10)
+    problem = sb.Problem(channels, 8, -10, csi_error_var=rng.uniform(0.005, 0.03, (3, 3)))
+    solution = sb.solve(problem)
+
+    def normal(*shape):
+        return (
+            rng.normal(size=(100_000, *shape)) + 1j * rng.normal(size=(100_000, *shape))
+        ) / 2**0.5
+
+    symbols = normal(3)
+    true_channels = channels + normal(3, 3, 2) * np.sqrt(problem.csi_error_var)[:, :, None]
+    sent = np.einsum("mna,tm->tna", solution.beamformers, symbols)
+    received = np.einsum("tkna,tna->tk", true_channels, sent) + normal(3) * 0.1**0.5
+    known = (channels * solution.beamformers).sum(axis=(1, 2)) * symbols
+    simulated = (abs(known) ** 2).mean(axis=0) / (abs(received - known) ** 2).mean(axis=0)
+    np.testing.assert_allclose(10 * np.log10(simulated), 8, atol=0.08)
+    assert solution.power_mw > 1.1 * sb.min_power(problem.replace(csi_error_var=None)).power_mw
+
+
+def test_a_macro_with_picos():
+    rng = np.random.default_rng(1)
+    blocks = [random_channels(rng, 1, antennas, 5)[:, 0] for antennas in (4, 2, 2)]
+    problem = sb.Problem(np.hstack(blocks), 8, 0, antennas=(4, 2, 2), csi_error_var=1e-4)
+    assert np.array_equal(problem.channels, sb.Problem(blocks, 8, 0).channels)
+    solution = sb.solve(problem)
+    assert_valid_design(problem, solution)
+    assert not solution.beamformers[:, 1:, 2:].any()
+    as_one_bs = sb.Problem(np.hstack(blocks)[:, None], 8, 0, csi_error_var=1e-4)
+    assert sb.min_power(problem).power_mw == pytest.approx(sb.min_power(as_one_bs).power_mw)
+
+
+def test_link_load_in_bits_per_second_scales_the_objective():
+    counted = case_network("random_4x2x6_0", 15, bs_max_load=3)
+    in_bits = counted.replace(link_load=2e7, bs_max_load=6e7, power_weight=2e6)
+    assert sb.solve(in_bits).status == "optimal"
+    assert sb.solve(in_bits).objective == pytest.approx(2e7 * sb.solve(counted).objective)
+
+
+def test_min_power_chooses_links_where_the_backhaul_cannot_carry_all():
+    problem = case_network("random_3x2x3_0", bs_max_load=2)
+    chosen = sb.min_power(problem)
+    assert_valid_design(problem, chosen)
+    assert chosen.status == "optimal"
+    heavy = sb.solve(problem.replace(power_weight=1e9), "full-search")
+    assert chosen.power_mw == pytest.approx(heavy.power_mw)
+    assert "BSs 0, 1, 2 above bs_max_load" in sb.min_power(problem, np.ones((3, 3))).reason
+
+
+@pytest.mark.parametrize(
+    ("limits", "words"),
+    [
+        ({"max_power_dbm": -20}, "above max_power_dbm = -20"),
+        ({"bs_max_power_dbm": -20}, "bs_max_power_dbm"),
+        ({"bs_max_load": [1, 1, 0]}, "a load of 3, and bs_max_load allows 2"),
+        ({"bs_max_load": 1, "link_load": [1, 2, 1]}, "user 1 has a link_load above bs_max_load"),
+        ({"allowed_links": [[1, 0, 0]] * 3}, "users 0, 1, 2"),
+        ({"allowed_links": [[0, 0, 0], [1, 1, 1], [1, 1, 1]]}, "user 0 has no channel on any link"),
+        ({"csi_error_var": 1e-9}, "csi_error_var"),
+    ],
+)
+def test_the_reason_names_the_limit(limits, words):
+    solution = sb.solve(case_network("random_3x2x3_0", **limits))
+    assert solution.status == "infeasible"
+    assert words in solution.reason

@@ -1,0 +1,100 @@
+import dataclasses
+import math
+import pickle
+
+import numpy as np
+import pytest
+from support import case_network
+
+import sparsebeam as sb
+
+GOOD = {"channels": np.ones((3, 2, 2)), "sinr_db": 0, "noise_dbm": 0}
+
+
+def with_entry(value):
+    channels = np.ones((3, 2, 2), dtype=complex)
+    channels[1, 0, 1] = value
+    return channels
+
+
+@pytest.mark.parametrize(
+    ("keywords", "words"),
+    [
+        ({"channels": with_entry(math.nan)}, r"channels\[1, 0, 1\] is NaN or infinite"),
+        ({"channels": with_entry(1j * math.inf)}, "NaN or infinite"),
+        ({"channels": with_entry(1e200)}, "too large"),
+        ({"channels": np.ones((3, 2))}, r"shape \(3, 2\)"),
+        ({"channels": np.ones((3, 0, 2))}, "empty axis"),
+        ({"channels": [[[1, 2]], [[1]]]}, "not a regular array"),
+        ({"channels": "H.npy"}, "must hold numbers"),
+        ({"channels": np.ma.masked_equal(with_entry(7), 7)}, "masked"),
+        ({"sinr_db": [1, 2]}, r"2 values: give one value, or one per user \(3\)"),
+        ({"sinr_db": math.nan}, "sinr_db is NaN"),
+        ({"sinr_db": 1000}, "from -100 to 100"),
+        ({"sinr_db": None}, "holds None"),
+        ({"sinr_db": 1j}, "real numbers"),
+        ({"noise_dbm": [0, 0, -math.inf]}, "noise_dbm is NaN or infinite"),
+        ({"power_weight": -0.1}, "power_weight is negative"),
+        ({"power_weight": math.inf}, "infinite"),
+        ({"power_weight": [1, 2]}, "one number"),
+        ({"conjugate": "no"}, "True or False"),
+        ({"antennas": (2, 1)}, "not zero beyond"),
+        ({"antennas": (2, 2, 2)}, "does not fit"),
+        ({"antennas": 0}, "at least 1"),
+        ({"channels": np.ones((3, 5)), "antennas": 2}, "does not fit"),
+        ({"max_power_dbm": math.nan}, "max_power_dbm is NaN"),
+        ({"bs_max_power_dbm": [1, 2, 3]}, r"one per BS \(2\)"),
+        ({"link_load": 0}, "link_load is 0"),
+        ({"bs_max_load": -1}, "negative"),
+        ({"allowed_links": np.ones((2, 3))}, r"\[user, bs\] = \(3, 2\)"),
+        ({"csi_error_var": [1, 2, 3]}, r"shape \(3, 1\)"),
+        ({"csi_error_var": -1}, "negative"),
+    ],
+)
+def test_bad_input_gets_one_line_with_its_cause(keywords, words):
+    with pytest.raises(ValueError, match=words) as caught:
+        sb.Problem(**GOOD | keywords)
+    assert isinstance(caught.value, sb.InputError)
+    assert "\n" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("keywords", "words"),
+    [
+        ({"method": "exakt"}, "did you mean exact"),
+        ({"time_limit": -1}, "time_limit is negative"),
+        ({"seed": 1.5}, "seed must be a whole number"),
+        ({"threads": 0}, "threads"),
+        ({"node_limit": -1}, "node_limit"),
+        ({"eta": 0.9}, "auto has no option 'eta'"),
+    ],
+)
+def test_a_bad_request_is_refused(keywords, words):
+    with pytest.raises(sb.InputError, match=words):
+        sb.solve(sb.Problem(**GOOD), **keywords)
+
+
+def test_a_problem_keeps_its_own_frozen_copy():
+    channels = np.asfortranarray(with_entry(2j)).astype(np.complex64)
+    problem = sb.Problem(channels, [[1], [2], [3]], np.float32(-90))
+    channels[:] = 0
+    assert problem.channels[1, 0, 1] == 2j
+    assert problem.sinr_db.tolist() == [1, 2, 3]
+    with pytest.raises(ValueError, match="read-only"):
+        problem.channels[0] = 0
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        problem.power_weight = 1
+
+
+def test_a_solution_is_immutable_and_both_survive_pickling():
+    problem = case_network("random_3x2x3_0", bs_max_load=2)
+    solution = sb.solve(problem)
+    copied = pickle.loads(pickle.dumps(solution))
+    assert np.array_equal(sb.solve(pickle.loads(pickle.dumps(problem))).links, copied.links)
+    assert (copied.objective, copied.stats) == (solution.objective, solution.stats)
+    for array in (copied.beamformers, copied.links, copied.sinr_db, copied.bs_power_mw):
+        assert not array.flags.writeable
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        solution.num_links = 0
+    with pytest.raises(TypeError):
+        solution.stats["nodes"] = 0
