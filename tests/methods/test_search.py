@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support import assert_valid_design, case_network, case_problem, cases
+from support import assert_valid_design, case_network, case_problem, cases, random_channels
 
 import sparsebeam as sb
 from sparsebeam.scenarios import PAPER_NOISE_DBM, Scenario
@@ -49,3 +49,10 @@ def test_limits_on_a_network_too_large_to_branch_on():
     solution = sb.solve(problem, "search")
     assert_valid_design(problem, solution)
     assert solution.objective < 1.15 * free.objective
+
+
+def test_power_prices_that_swing_back_and_forth_do_not_stall_the_descent():
+    channels = random_channels(np.random.default_rng(3), 2, 2, 3)
+    problem = sb.Problem(channels, 5, 0, bs_max_power_dbm=[-6, 20])
+    found, every = sb.solve(problem, "search", time_limit=20), sb.solve(problem, "full-search")
+    assert (found.status, found.objective) == (every.status, pytest.approx(every.objective))

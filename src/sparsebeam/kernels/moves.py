@@ -23,6 +23,7 @@ class Walk(Workspace):
     random = scalar(int)
 
     weight = scalar(float)  # at this point of the descent
+    turns_at_weight = scalar(int)
     batch = scalar(int)  # moves that the descent tries at once
     exploring = scalar(int)
     turn = scalar(int)

@@ -19,6 +19,7 @@ from sparsebeam.kernels.uplink import open_uplink
 
 _MARGIN = 0.02  # the power is right to about its square
 _WEIGHT_STEP = 0.56  # a quarter of a decade
+_TURNS_PER_WEIGHT = 40
 _FIRST_POWER_SHARE = 0.4  # weight * power at the start, over the links' cost
 _UPHILL_LINKS = 1.5  # by how much a move may raise the merit while exploring
 _UNDO_TURNS, _RETRY_TURNS = 5, 8  # at most, plus 2, for which a move stays tabu
@@ -90,13 +91,16 @@ def _descend(net: Any, goal: Any, near: Any, walk: Any) -> None:
         moves, last = moves + 1, made
     if moves + swaps > 0 and _accept_if_below(net, goal, near, walk, merit * (1.0 - 1e-9)):
         walk.batch = min(2 * walk.batch, net.users)
-        # Prices that follow the limits can go round in circles.
-        if not (goal.has_capacities or goal.has_power_limits) or walk.turn % 32:
-            return
     elif moves > 0:
         walk.batch = max(moves // 2, 1)
-        walk.tabu_until[last] = (walk.turn + 1000) * (moves == 1)
+        walk.tabu_until[last] = (walk.turn + _TURNS_PER_WEIGHT) * (moves == 1)
+    else:
+        walk.turns_at_weight = _TURNS_PER_WEIGHT
+    # Prices that follow the limits can go round in circles, so each weight has its time.
+    walk.turns_at_weight += 1
+    if walk.turns_at_weight < _TURNS_PER_WEIGHT:
         return
+    walk.turns_at_weight = 0
     for option in range(KINDS * net.users):
         walk.tabu_until[option] = 0
     walk.exploring = walk.weight == walk.final_weight
