@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,11 @@ from sparsebeam.errors import InputError
 
 # Squares and products of amplitudes have to stay inside the range of a double.
 _LARGEST_AMPLITUDE = 1e100
+_LARGEST_POWER = _LARGEST_AMPLITUDE**2
 
 
 def frozen(array: NDArray[Any]) -> NDArray[Any]:
-    array.flags.writeable = False
+    array.setflags(False)  # type: ignore[call-arg]  # by position is three times as fast
     return array
 
 
@@ -61,10 +63,9 @@ def one_or_each(
 
     With `unlimited`, plus infinity is accepted too, and stands for no limit.
     """
+    if (isinstance(value, float) or type(value) is int) and low <= value <= high:
+        return _repeated(value, count)
     values = np.empty(count)
-    if type(value) in (int, float) and low <= value <= high:
-        values.fill(value)
-        return frozen(values)
     array = numeric_array(value, name, "iuf")
     if array.size != 1 and (array.size != count or array.squeeze().ndim != 1):
         found = f"{array.size} values" if array.ndim == 1 else f"shape {array.shape}"
@@ -74,6 +75,12 @@ def one_or_each(
     if not valid.all():
         raise _out_of_range(name, values[~valid][0], low, high)
     return frozen(values)
+
+
+@lru_cache(maxsize=256)
+def _repeated(value: float, count: int) -> NDArray[np.float64]:
+    """Shared between problems, so it lies in bytes, which nobody can make writable again."""
+    return np.frombuffer(np.full(count, value, dtype=float).tobytes())
 
 
 def link_mask(value: Any, name: str, users: int, bss: int) -> NDArray[np.bool_]:
@@ -87,7 +94,7 @@ def link_mask(value: Any, name: str, users: int, bss: int) -> NDArray[np.bool_]:
 
 def channel_array(value: Any, antennas: Any) -> tuple[NDArray[np.complex128], tuple[int, ...]]:
     """A private copy as [user, bs, antenna], zero-padded, and each BS's number of antennas."""
-    if antennas is None and isinstance(value, list | tuple):
+    if antennas is None and isinstance(value, (list, tuple)):
         value, antennas = _join_unequal_bss(value)
     array = numeric_array(value, "channels", "iufc")
     if array.size == 0:
@@ -104,8 +111,8 @@ def channel_array(value: Any, antennas: Any) -> tuple[NDArray[np.complex128], tu
         counts = (array.shape[2],) * array.shape[1]
     else:
         array, counts = _split_antennas(array, antennas)
-    channels = np.array(array, dtype=np.complex128, order="C")
-    if not np.vdot(channels, channels).real < _LARGEST_AMPLITUDE**2:
+    channels = array.astype(np.complex128, "C")
+    if not np.vdot(channels, channels).real < _LARGEST_POWER:
         place = np.argwhere(~(abs(channels) < _LARGEST_AMPLITUDE / channels.size))[0]
         cause = "is too large" if np.isfinite(channels[tuple(place)]) else "is NaN or infinite"
         raise InputError(

@@ -54,6 +54,7 @@ class Problem:
     bs_max_load: NDArray[np.float64] | None = None
     allowed_links: NDArray[np.bool_] | None = None
     csi_error_var: NDArray[np.float64] | None = None
+    limits: tuple[str, ...] = ()  # the names of the optional limits that are set
 
     def __init__(
         self,
@@ -73,7 +74,7 @@ class Problem:
     ) -> None:
         state = self.__dict__
         state["channels"], state["antennas"] = _checks.channel_array(channels, antennas)
-        users, bss, _ = self.channels.shape
+        users, bss, _ = state["channels"].shape
         each = _checks.one_or_each
         state["sinr_db"] = each(sinr_db, "sinr_db", users, "user", *SINR_DB_RANGE)
         state["noise_dbm"] = each(noise_dbm, "noise_dbm", users, "user", *_DBM_RANGE)
@@ -104,7 +105,7 @@ class Problem:
         if csi_error_var is not None:
             limits["csi_error_var"] = _error_variances(csi_error_var, users, bss)
         state.update(limits)
-        state["_limits"] = tuple(limits)
+        state["limits"] = tuple(limits)
 
     @property
     def num_users(self) -> int:
@@ -114,11 +115,6 @@ class Problem:
     def num_bs(self) -> int:
         return self.channels.shape[1]
 
-    @property
-    def limits(self) -> tuple[str, ...]:
-        """The names of the optional limits that are set."""
-        return self.__dict__["_limits"]
-
     def replace(self, **changes: Any) -> "Problem":
         """A copy with some keywords changed; None lifts a limit."""
         keywords = self._keywords()
@@ -127,7 +123,7 @@ class Problem:
         return Problem(**(keywords | changes))
 
     def _keywords(self) -> dict[str, Any]:
-        keywords = {field.name: getattr(self, field.name) for field in fields(self)}
+        keywords = {field.name: getattr(self, field.name) for field in fields(self)[:-1]}
         if min(self.antennas) == self.channels.shape[2]:
             keywords["antennas"] = None
         return keywords

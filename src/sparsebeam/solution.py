@@ -15,6 +15,7 @@ from sparsebeam._checks import frozen
 from sparsebeam.units import to_db
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
+_NO_STATS: Mapping[str, Any] = MappingProxyType({})
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -60,7 +61,7 @@ class Solution:
         state["objective"] = objective
         state["lower_bound"] = lower_bound
         state["reason"] = reason
-        state["stats"] = MappingProxyType(dict(stats) if stats else {})
+        state["stats"] = MappingProxyType(dict(stats)) if stats else _NO_STATS
 
     @cached_property
     def links(self) -> NDArray[np.bool_] | None:

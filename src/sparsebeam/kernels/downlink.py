@@ -3,15 +3,42 @@
 import math
 from typing import Any
 
-from sparsebeam.kernels.compiling import kernel
-from sparsebeam.kernels.lanes import abs2
+from sparsebeam.kernels.compiling import kernel, subroutine
+from sparsebeam.kernels.lanes import WIDTH, abs2, block, repeated, root, total
 from sparsebeam.kernels.uplink import NEPERS_PER_DB
+from sparsebeam.kernels.workspace import Workspace, array, opener
 
 _ROUNDING = 4.5e-16
 
 
+class Downlink(Workspace):
+    beams = array(complex, "dims", "users")
+    beam_power = array(float, "dims", "users")
+    heard = array(float, "users")  # by one user, from each stream
+    uncertain = array(float, "users")  # how much of that may be rounding
+
+
+open_downlink = opener(Downlink)
+
+
+@subroutine
+def _listen(work: Any, channels: Any, k: int, sign: float) -> None:
+    users, bss, antennas = channels.shape
+    for m in range(0, users, WIDTH):
+        received, terms = repeated(0j), repeated(0.0)
+        for n in range(bss):
+            for a in range(antennas):
+                h, i = channels[k, n, a], n * antennas + a
+                received += complex(h.real, sign * h.imag) * work.beams[i, block(m)]
+                terms += abs2(h) * work.beam_power[i, block(m)]
+        slip = _ROUNDING * root(terms)
+        work.heard[block(m)] = abs2(received)
+        work.uncertain[block(m)] = slip * (slip + 2.0 * root(abs2(received)))
+
+
 @kernel
 def measure(
+    memory: Any,
     channels: Any,
     conjugate: bool,
     target_db: Any,
@@ -19,38 +46,30 @@ def measure(
     beamformers: Any,
     sinr_db: Any,
 ) -> tuple[float, float, int]:
-    """Return the least SINR over its target, the power and the number of links.
+    """Return the least SINR margin in dB, the power and the number of links.
 
     `sinr_db` comes in holding the power that channel error adds at each user, and leaves with
-    the SINRs. The least ratio allows for rounding, so that it holds however the sums are ordered.
+    the SINRs. The margin allows for rounding, so that it holds however the sums are ordered.
     """
-    users, bss, antennas = channels.shape
-    sign = -1.0 if conjugate else 1.0
-    least_ratio, power, links = math.inf, 0.0, 0
-    for k in range(users):
-        signal, disturbance, uncertain = 0.0, math.exp(NEPERS_PER_DB * noise_dbm[k]), 0.0
-        for m in range(users):
-            received, terms = 0j, 0.0
-            for n in range(bss):
-                for a in range(antennas):
-                    h = channels[k, n, a]
-                    term = complex(h.real, sign * h.imag) * beamformers[m, n, a]
-                    received += term
-                    terms += abs2(term)
-            if m == k:
-                signal = abs2(received)
-            else:
-                disturbance += abs2(received)
-                slip = _ROUNDING * math.sqrt(terms)
-                uncertain += slip * (slip + 2.0 * math.sqrt(abs2(received)))
-        disturbance += sinr_db[k]
-        sinr_db[k] = math.log(signal / disturbance) / NEPERS_PER_DB
-        ratio = signal / (disturbance + uncertain) / math.exp(NEPERS_PER_DB * target_db[k])
-        least_ratio = min(least_ratio, ratio if ratio < math.inf else 0.0)
+    work, (users, bss, antennas) = open_downlink(memory), channels.shape
+    margin_db, power, links = math.inf, 0.0, 0
+    for m in range(users):
         for n in range(bss):
             used = False
             for a in range(antennas):
-                power += abs2(beamformers[k, n, a])
-                used |= beamformers[k, n, a] != 0
+                work.beams[n * antennas + a, m] = weight = beamformers[m, n, a]
+                work.beam_power[n * antennas + a, m] = abs2(weight)
+                power += abs2(weight)
+                used |= weight != 0
             links += used
-    return least_ratio, power, links
+    for k in range(users):
+        _listen(work, channels, k, -1.0 if conjugate else 1.0)
+        signal, work.heard[k], work.uncertain[k] = work.heard[k], 0.0, 0.0
+        disturbance, uncertain = math.exp(NEPERS_PER_DB * noise_dbm[k]) + sinr_db[k], 0.0
+        for m in range(0, users, WIDTH):
+            disturbance += total(work.heard[block(m)])
+            uncertain += total(work.uncertain[block(m)])
+        sinr_db[k] = math.log(signal / disturbance) / NEPERS_PER_DB
+        excess_db = sinr_db[k] - target_db[k] - uncertain / disturbance / NEPERS_PER_DB
+        margin_db = min(margin_db, excess_db if excess_db < math.inf else -math.inf)
+    return margin_db, power, links

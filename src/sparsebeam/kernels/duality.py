@@ -17,6 +17,7 @@ SETTLED, ABOVE_CAP, INFEASIBLE, TROUBLE = range(4)
 # With no noise, channels count as known to this relative power: 11 digits of amplitude.
 CHANNEL_PRECISION = 1e-22
 _MAX_STEPS = 80
+_START_FACTOR = 8.0  # over the power that a user needs alone; it takes the fewest steps
 
 
 @subroutine
@@ -176,7 +177,7 @@ def least_power(net: Any, cap: float, margin: float, warm: bool) -> int:
             return INFEASIBLE
         alone += net.target[k] / strength
         if not warm:
-            net.power[k] = 4.0 * net.target[k] / strength
+            net.power[k] = _START_FACTOR * net.target[k] / strength
     level = 1e4 * alone
     while True:
         outcome = settle(net, min(level, cap), margin)

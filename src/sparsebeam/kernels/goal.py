@@ -72,7 +72,7 @@ def price_users(net: Any, goal: Any) -> None:
 
 
 @subroutine
-def assess(net: Any, goal: Any) -> None:
+def assess(net: Any, goal: Any, eligible: bool) -> None:
     """Measure the settled design, and keep its links if it is within the limits and the best."""
     count_links(net, goal)
     price_users(net, goal)
@@ -85,7 +85,7 @@ def assess(net: Any, goal: Any) -> None:
         powers += bs_powers
     power = total(powers) if goal.has_power_limits else net.upper
     objective = goal.link_weight * goal.cost + goal.power_weight * power
-    keep = objective < goal.best * (1.0 - 1e-12)
+    keep = eligible and objective < goal.best * (1.0 - 1e-12)
     keep &= goal.cost <= goal.cost_cap and power <= goal.power_cap
     for n in range(net.bss):
         keep &= goal.bs_load[n] <= goal.capacity[n] and goal.bs_power[n] <= goal.power_limit[n]

@@ -172,6 +172,14 @@ def conj(context: Any, builder: Any, value: Any, kind: Any) -> Any:
     return builder.insert_value(value, builder.fneg(builder.extract_value(value, 1)), 1)
 
 
+@_unary(lambda kind: kind)
+def root(context: Any, builder: Any, lanes: Any, kind: Any) -> Any:
+    """The square root of each real lane."""
+    shape = ir.FunctionType(VECTOR, [VECTOR])
+    sqrt = cgutils.get_or_insert_function(builder.module, shape, f"llvm.sqrt.v{WIDTH}f64")
+    return joined(builder, [builder.call(sqrt, [builder.extract_value(lanes, 0)])])
+
+
 @_unary(lambda kind: types.float64)
 def total(context: Any, builder: Any, lanes: Any, kind: Any) -> Any:
     """The sum of eight real lanes."""

@@ -16,12 +16,15 @@ _NOISE_NEPERS = 1.0  # the range of the random factor on a prediction, while exp
 
 
 class Walk(Workspace):
-    start_size = scalar(int)  # of the first clusters; 0 keeps the links that are in the uplink
-    start_cap = scalar(float)  # the power above which larger clusters are tried
+    links_given = scalar(int)  # start from those in the uplink
+    full_power = scalar(float)  # of full cooperation
     final_weight = scalar(float)  # in units of link cost per mW
     wanted_turns = scalar(int)  # of exploring
     random = scalar(int)
 
+    target = array(float, "users")  # the true targets
+    target_share = scalar(float)  # below 1 while they are eased
+    target_step = scalar(float)
     weight = scalar(float)  # at this point of the descent
     turns_at_weight = scalar(int)
     batch = scalar(int)  # moves that the descent tries at once

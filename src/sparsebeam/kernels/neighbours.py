@@ -15,6 +15,8 @@ from sparsebeam.kernels.workspace import Workspace, array, opener, scalar
 FEWER, SAME, MORE = range(3)
 KINDS = 3
 _MOST_CANDIDATES = 16
+# Scoring costs the fourth power of the size; a larger cluster is offered only its weakest BS less.
+_MOST_SCORED_DIMS = 160
 _MOST_DRIFT, _DRIFT_PER_TURN = 1.0, 0.04
 
 
@@ -34,8 +36,8 @@ class Neighbours(Workspace):
     candidates = array(int, "bss")
     antenna = array(int, "dims")
     triangle = array(complex, "triangle_rows", WIDTH)
-    products = array(complex, "dims_and_one", WIDTH)
-    pivots = array(float, "dims_and_one", WIDTH)
+    products = array(complex, "scored_and_one", WIDTH)
+    pivots = array(float, "scored_and_one", WIDTH)
 
 
 open_neighbours = opener(Neighbours)
@@ -43,13 +45,14 @@ open_neighbours = opener(Neighbours)
 
 def new_neighbours(users: int, bss: int, antennas: int) -> Neighbours:
     dims = bss * antennas
+    scored = min(dims, max(_MOST_SCORED_DIMS, 3 * antennas) + antennas)
     return Neighbours(
         users=users,
         bss=bss,
         dims=dims,
         options=2 * KINDS * users,  # the second half is for a rescue
-        dims_and_one=dims + 1,
-        triangle_rows=dims * (dims + 1) // 2,
+        scored_and_one=scored + 1,
+        triangle_rows=scored * (scored + 1) // 2,
     )
 
 
@@ -102,6 +105,11 @@ def _change_one(
     near.need[option] = math.inf
     if not adding and count == 1:
         near.links[option, near.antenna[0] // antennas] = 0
+        return
+    if shared > max(_MOST_SCORED_DIMS, 3 * antennas):
+        if not adding:
+            near.links[option, near.antenna[shared - 1] // antennas] = 0
+            near.need[option] = net.required[k] * (1.0 + 1.0 / count)
         return
     last_row = size * (size - 1) // 2
     for first in range(0, count, WIDTH):

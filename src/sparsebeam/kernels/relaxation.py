@@ -113,7 +113,7 @@ def relax(
         if outcome == TROUBLE:
             break
         if outcome != ABOVE_CAP and complete:
-            assess(net, goal)
+            assess(net, goal, True)
             repricings -= 1
             if repricings >= 0 and _reprice(net, goal):
                 continue

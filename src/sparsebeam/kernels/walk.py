@@ -15,11 +15,13 @@ from sparsebeam.kernels.moves import (
     uniform,
 )
 from sparsebeam.kernels.neighbours import FEWER, KINDS, SAME, open_neighbours, propose, rank_bss
+from sparsebeam.kernels.starting import ease_targets, first_design, take_strongest
 from sparsebeam.kernels.uplink import open_uplink
 
 _MARGIN = 0.02  # the power is right to about its square
 _WEIGHT_STEP = 0.56  # a quarter of a decade
 _TURNS_PER_WEIGHT = 40
+_TARGET_STEP, _MOST_EASED_TURNS = 1.26, 400
 _FIRST_POWER_SHARE = 0.4  # weight * power at the start, over the links' cost
 _UPHILL_LINKS = 1.5  # by how much a move may raise the merit while exploring
 _UNDO_TURNS, _RETRY_TURNS = 5, 8  # at most, plus 2, for which a move stays tabu
@@ -42,9 +44,9 @@ def _reprice(net: Any, goal: Any, near: Any) -> bool:
 
 @subroutine
 def _accept(net: Any, goal: Any, near: Any, walk: Any) -> None:
-    assess(net, goal)
+    assess(net, goal, walk.target_share == 1.0)
     if _reprice(net, goal, near) and settle(net, 1e3 * net.upper, _MARGIN) == SETTLED:
-        assess(net, goal)
+        assess(net, goal, walk.target_share == 1.0)
     walk.priced_power = net.upper
     for k in range(net.users):
         walk.power[k], walk.required[k] = net.power[k], net.required[k]
@@ -91,13 +93,16 @@ def _descend(net: Any, goal: Any, near: Any, walk: Any) -> None:
         moves, last = moves + 1, made
     if moves + swaps > 0 and _accept_if_below(net, goal, near, walk, merit * (1.0 - 1e-9)):
         walk.batch = min(2 * walk.batch, net.users)
-    elif moves > 0:
-        walk.batch = max(moves // 2, 1)
-        walk.tabu_until[last] = (walk.turn + _TURNS_PER_WEIGHT) * (moves == 1)
+    elif moves == 1:
+        walk.tabu_until[last] = walk.turn + _TURNS_PER_WEIGHT
+    elif moves > 1:
+        walk.batch = moves // 2
     else:
         walk.turns_at_weight = _TURNS_PER_WEIGHT
     # Prices that follow the limits can go round in circles, so each weight has its time.
     walk.turns_at_weight += 1
+    if walk.target_share < 1.0:
+        walk.turns_at_weight = 0
     if walk.turns_at_weight < _TURNS_PER_WEIGHT:
         return
     walk.turns_at_weight = 0
@@ -129,31 +134,56 @@ def _explore(net: Any, goal: Any, near: Any, walk: Any) -> None:
 
 
 @subroutine
-def _start(net: Any, goal: Any, near: Any, walk: Any) -> bool:
-    """Serve each user from its strongest BSs, doubling their number until that is enough."""
-    rank_bss(net, goal, near)
-    members = walk.start_size
-    while True:
-        for k in range(net.users if members else 0):
-            for n in range(net.bss):
-                net.links[k, n] = 0
-            for rank in range(min(members, near.usable_count[k])):
-                net.links[k, near.by_strength[k, rank]] = 1
-        last = not 0 < members < net.bss
-        cap = goal.power_cap if last else min(goal.power_cap, walk.start_cap)
-        if least_power(net, cap, _MARGIN, False) == SETTLED:
-            break
-        if last:
-            return False
-        members *= 2
-    count_links(net, goal)
-    first_weight = _FIRST_POWER_SHARE * goal.cost / net.upper if members else 0.0
-    walk.weight, walk.batch, walk.turn = max(walk.final_weight, first_weight), net.users, 1
-    for n in range(net.bss):
-        near.overload_price[n] = 0.3 * goal.link_cost[0] / goal.link_load[0]
+def _restart(net: Any, goal: Any, near: Any, walk: Any) -> None:
     for k in range(net.users):
         near.drift[k] = math.inf
     _accept(net, goal, near, walk)
+
+
+@subroutine
+def _start_on_links(net: Any, goal: Any, walk: Any) -> bool:
+    ease_targets(net, walk, 1.0)
+    return least_power(net, goal.power_cap, _MARGIN, False) == SETTLED
+
+
+@subroutine
+def _start(net: Any, goal: Any, near: Any, walk: Any) -> bool:
+    rank_bss(net, goal, near)
+    walk.target_share, walk.target_step, walk.batch, walk.turn = 1.0, _TARGET_STEP, net.users, 1
+    for k in range(net.users):
+        walk.target[k] = net.target[k]
+    if walk.links_given or not first_design(net, goal, near, walk, _MARGIN):
+        if not walk.links_given:
+            take_strongest(net, near, net.bss)
+        if not _start_on_links(net, goal, walk):
+            return False
+    count_links(net, goal)
+    first_weight = _FIRST_POWER_SHARE * goal.cost * walk.target_share / net.upper
+    walk.weight = max(walk.final_weight, 0.0 if walk.links_given else first_weight)
+    for n in range(net.bss):
+        near.overload_price[n] = 0.3 * goal.link_cost[0] / goal.link_load[0]
+    _restart(net, goal, near, walk)
+    return True
+
+
+@subroutine
+def _raise_targets(net: Any, goal: Any, near: Any, walk: Any) -> bool:
+    """Try one step towards the true targets; after too many, start from full cooperation."""
+    share = walk.target_share
+    _begin_turn(net, goal, near, walk)
+    ease_targets(net, walk, min(1.0, share * walk.target_step))
+    cap = min(2.0 * walk.priced_power, goal.power_cap + rent(net, goal))
+    if settle(net, cap, _MARGIN) == SETTLED and net.upper < cap:
+        walk.target_step = min(walk.target_step**1.5, _TARGET_STEP)
+        _accept(net, goal, near, walk)
+    elif walk.turn < _MOST_EASED_TURNS:
+        walk.target_step = math.sqrt(walk.target_step)
+        ease_targets(net, walk, share)
+    else:
+        take_strongest(net, near, net.bss)
+        if not _start_on_links(net, goal, walk):
+            return False
+        _restart(net, goal, near, walk)
     return True
 
 
@@ -168,6 +198,8 @@ def advance(memories: Any, work: float) -> bool:
     while near.work < work:
         if not walk.exploring:
             _descend(net, goal, near, walk)
+            if walk.target_share < 1.0 and not _raise_targets(net, goal, near, walk):
+                return False
         elif walk.wanted_turns > 0:
             _explore(net, goal, near, walk)
         else:

@@ -13,7 +13,8 @@ from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution
 
 METHOD = "min-power"
-_MARGIN = 1e-11
+# Near the edge of feasibility the gap is many times the margin, and takes a second go.
+_FIRST_MARGIN, _FINE_MARGIN, _WANTED_GAP = 1e-8, 1e-11, 1e-7
 
 
 def solve_links(problem: Problem, net: Uplink, explain: bool = True) -> Solution:
@@ -42,7 +43,9 @@ def bound_power(
     if problem.max_power_dbm is not None:
         cap_mw = min(cap_mw, network.power_limit_mw(problem) * (1 + 1e-9))
     if problem.bs_max_power_dbm is None:
-        result = duality.run_least_power(net.memory, cap_mw, _MARGIN, False)
+        result = duality.run_least_power(net.memory, cap_mw, _FIRST_MARGIN, False)
+        if result[0] == duality.SETTLED and result[2] > result[1] * (1 + _WANTED_GAP):
+            result = duality.run_least_power(net.memory, cap_mw, _FINE_MARGIN, True)
     else:
         result = meet_bs_limits(net, network.bs_power_limits_mw(problem), cap_mw)
     if result[0] == duality.TROUBLE and diagnosis.structural_obstacle(problem, net.links != 0):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sparsebeam.methods import local_search, network
-from sparsebeam.methods.incumbent import Aim, Candidate, Incumbent
+from sparsebeam.methods.incumbent import Aim, Candidate, Incumbent, Root
 from sparsebeam.methods.minimising import (
     AUTO_WORK,
     minimise,
@@ -16,7 +16,7 @@ from sparsebeam.methods.minimising import (
 )
 from sparsebeam.methods.settings import Settings
 from sparsebeam.methods.table import check_problem, checked_settings
-from sparsebeam.methods.tree_search import Root, TreeSearch
+from sparsebeam.methods.tree_search import TreeSearch
 from sparsebeam.methods.verdict import relabelled
 from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution
@@ -87,7 +87,7 @@ def _find_points(problem: Problem, root: Root, settings: Settings) -> list[Incum
         offer_full_cooperation(incumbent, root)
         if not settings.out_of_time():
             work = 0.25 * _FRONT_WORK / len(counts)
-            local_search.wander(incumbent, root.power_mw, 4 * problem.num_users, work, settings)
+            local_search.wander(incumbent, root, 4 * problem.num_users, work, settings)
         previous = incumbent.best or previous
         points.append(incumbent)
     return points
@@ -99,7 +99,7 @@ def _seeds(problem: Problem, root: Root, settings: Settings) -> dict[int, Candid
     for share in (*_SEED_POWER_SHARES, 0.0):
         incumbent = Incumbent(problem, Aim(1.0, share * problem.num_users / root.power_mw, 1.0))
         if share:
-            local_search.descend(incumbent, root.power_mw, settings)
+            local_search.descend(incumbent, root, settings)
         else:
             minimise(incumbent, root, AUTO_WORK, settings, {"nodes": 0})
         if found := incumbent.best:

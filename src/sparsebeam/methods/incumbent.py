@@ -22,6 +22,15 @@ class Aim(NamedTuple):
     cost_cap: float = math.inf
 
 
+class Root(NamedTuple):
+    """What the solve on all usable links has proved."""
+
+    least_power_mw: float
+    power_mw: float
+    uplink_power: NDArray[np.float64]
+    noise: NDArray[np.float64]
+
+
 class Candidate(NamedTuple):
     links: NDArray[Any]
     cost: float

@@ -8,27 +8,27 @@ from sparsebeam.kernels.moves import Walk
 from sparsebeam.kernels.neighbours import KINDS, new_neighbours
 from sparsebeam.kernels.walk import advance
 from sparsebeam.methods import network
-from sparsebeam.methods.incumbent import Candidate, Incumbent
+from sparsebeam.methods.incumbent import Incumbent, Root
 from sparsebeam.methods.parallel import task_runner
 from sparsebeam.methods.settings import Settings
 
 # Work is counted in multiplications, roughly; see `Neighbours.work`.
 _SLICE_WORK = 2e7
-_DESCENT_WORK = 1e11
+_DESCENT_WORK = 2e11
 _WALKS = 2
 # Beside full cooperation's power, this weight only breaks ties between equal links.
 _LEAST_WEIGHT = 1e-9
 
 
 class _Walker:
-    def __init__(self, incumbent: Incumbent, full_power_mw: float) -> None:
+    def __init__(self, incumbent: Incumbent, root: Root) -> None:
         problem, aim = incumbent.problem, incumbent.aim
         users, bss, antennas = problem.channels.shape
         self.net = network.borrowed_uplink(problem)
         self.goal = incumbent.new_goal()
         self.near = new_neighbours(users, bss, antennas)
         self.walk = walk = Walk(users=users, bss=bss, options=KINDS * users)
-        weight_unit = float(self.goal.link_cost[0]) / full_power_mw
+        weight_unit = float(self.goal.link_cost[0]) / root.power_mw
         if aim.link_weight > 0:
             weight = max(aim.power_weight / aim.link_weight, _LEAST_WEIGHT * weight_unit)
             self.goal.power_weight = weight * aim.link_weight
@@ -36,13 +36,9 @@ class _Walker:
             # The cap on the cost, or the backhaul, decides how many links there are.
             weight = weight_unit * (1.0 if aim.cost_cap < math.inf else 1e3)
         walk.final_weight = weight
-        walk.start_cap = 10 * full_power_mw
-
-    def start_from(self, candidate: Candidate | None) -> None:
-        if candidate is None:
-            self.walk.start_size = 3
-        else:
-            self.net.links[:] = candidate.links
+        walk.full_power = root.power_mw
+        if incumbent.best is not None:
+            walk.links_given, self.net.links[:] = True, incumbent.best.links
 
     def advance(self, work: float) -> bool:
         memories = self.net.memory, self.goal.memory, self.near.memory, self.walk.memory
@@ -54,23 +50,19 @@ class _Walker:
                 return
 
 
-def descend(incumbent: Incumbent, full_power_mw: float, settings: Settings) -> None:
+def descend(incumbent: Incumbent, root: Root, settings: Settings) -> None:
     """Lower the power weight step by step, from one at which links are cheap to the aim's."""
-    walker = _Walker(incumbent, full_power_mw)
-    walker.start_from(None)
+    walker = _Walker(incumbent, root)
     walker.run(_DESCENT_WORK, settings)
     incumbent.collect(walker.goal)
 
 
-def wander(
-    incumbent: Incumbent, full_power_mw: float, turns: int, work: float, settings: Settings
-) -> None:
+def wander(incumbent: Incumbent, root: Root, turns: int, work: float, settings: Settings) -> None:
     """Independent tabu walks, which share out at most `turns` moves and `work`."""
     seeds = np.random.SeedSequence(settings.seed).generate_state(_WALKS).tolist()
 
     def walk(seed: int) -> _Walker:
-        walker = _Walker(incumbent, full_power_mw)
-        walker.start_from(incumbent.best)
+        walker = _Walker(incumbent, root)
         walker.walk.random, walker.walk.wanted_turns = seed, turns // _WALKS
         # Under a cap on the cost there is no path to go down first.
         walker.walk.exploring = incumbent.best is not None and incumbent.aim.cost_cap < math.inf

@@ -11,9 +11,9 @@ import numpy as np
 from sparsebeam.kernels import duality
 from sparsebeam.methods import diagnosis, local_search, network
 from sparsebeam.methods.fixed_links import bound_power, explain_failure
-from sparsebeam.methods.incumbent import Aim, Candidate, Incumbent, candidate_of
+from sparsebeam.methods.incumbent import Aim, Candidate, Incumbent, Root, candidate_of
 from sparsebeam.methods.settings import Settings
-from sparsebeam.methods.tree_search import Root, TreeSearch
+from sparsebeam.methods.tree_search import TreeSearch
 from sparsebeam.methods.verdict import (
     NUMERICAL_TROUBLE,
     OPTIMALITY_TOLERANCE,
@@ -27,7 +27,8 @@ from sparsebeam.solution import Solution
 # Budgets are in multiplications, roughly, so that they repeat on any machine and at any load.
 AUTO_WORK = 6e8
 _BRIEF_WORK = 1.5e6
-_WALK_WORK = 5e8
+_WALK_WORK = 1.5e8
+_MOST_TURNS = 400
 
 
 def solve_root(problem: Problem, method: str) -> Root | Solution:
@@ -50,15 +51,15 @@ def minimise(
     """Improve the incumbent, and return a lower bound on its aim. `work` is for branching."""
     problem = incumbent.problem
     if incumbent.best is None:
-        local_search.descend(incumbent, root.power_mw, settings)
+        local_search.descend(incumbent, root, settings)
     tree = TreeSearch(incumbent, root)
     allowed = math.inf if settings.node_limit is None else settings.node_limit - stats["nodes"]
     brief_nodes = _BRIEF_WORK * (30 if problem.limits else 1) // tree.node_work
     tree.run(min(allowed, brief_nodes), settings)
     if not tree.finished:
         offer_full_cooperation(incumbent, root)
-        turns = min(2 * problem.num_users * problem.num_bs, 500)
-        local_search.wander(incumbent, root.power_mw, turns, _WALK_WORK, settings)
+        turns = min(2 * problem.num_users * problem.num_bs, _MOST_TURNS)
+        local_search.wander(incumbent, root, turns, _WALK_WORK, settings)
         if settings.node_limit is None or work == 0:
             allowed = min(allowed, brief_nodes + work / tree.node_work)
         tree.run(allowed, settings)

@@ -2,16 +2,18 @@
 
 import math
 import threading
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sparsebeam.kernels.uplink import Uplink, load
+from sparsebeam.kernels.workspace import Workspace
 from sparsebeam.problem import Problem
 from sparsebeam.units import from_db
 
 Links = NDArray[np.bool_]
+Work = TypeVar("Work", bound=Workspace)
 
 _recent = threading.local()
 
@@ -59,16 +61,26 @@ def fits_backhaul(problem: Problem, links: Any) -> bool:
 
 
 def new_uplink(problem: Problem) -> Uplink:
-    users, bss, antennas = problem.channels.shape
-    return _loaded(Uplink(users=users, bss=bss, antennas=antennas, dims=bss * antennas), problem)
+    return _loaded(_allocated(Uplink, problem), problem)
 
 
 def borrowed_uplink(problem: Problem) -> Uplink:
-    """Like `new_uplink`, but valid only until this thread borrows again: it reuses the memory."""
-    if getattr(_recent, "shape", None) != problem.channels.shape:
-        _recent.uplink, _recent.shape = new_uplink(problem), problem.channels.shape
-        return _recent.uplink
-    return _loaded(_recent.uplink, problem)
+    """Like `new_uplink`, but valid only until this thread borrows again."""
+    return _loaded(borrowed(Uplink, problem), problem)
+
+
+def borrowed(kind: type[Work], problem: Problem) -> Work:
+    """This thread's workspace of that kind, with whatever its last user left in it."""
+    shape, work = _recent.__dict__.get(kind.__name__, ((), None))
+    if shape != problem.channels.shape:
+        work = _allocated(kind, problem)
+        _recent.__dict__[kind.__name__] = problem.channels.shape, work
+    return work
+
+
+def _allocated(kind: type[Work], problem: Problem) -> Work:
+    users, bss, antennas = problem.channels.shape
+    return kind(users=users, bss=bss, antennas=antennas, dims=bss * antennas)
 
 
 def _loaded(net: Uplink, problem: Problem) -> Uplink:

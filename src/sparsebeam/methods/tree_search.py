@@ -5,7 +5,6 @@ depends on the clock or on the number of threads, except where a time limit ends
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +15,7 @@ from sparsebeam.kernels.node import BANNED, NEW_RULES, Node, Tree
 from sparsebeam.kernels.subsets import new_subsets
 from sparsebeam.methods import network
 from sparsebeam.methods.fixed_links import bound_power
-from sparsebeam.methods.incumbent import Incumbent
+from sparsebeam.methods.incumbent import Incumbent, Root
 from sparsebeam.methods.parallel import task_runner
 from sparsebeam.methods.settings import Settings
 
@@ -24,15 +23,6 @@ _WORKERS = 8
 _ROUND_WORK = 2e7
 _STACK_BYTES = 16 * 2**20
 _LEAST_ROWS = 8
-
-
-class Root(NamedTuple):
-    """What the solve on all usable links has proved."""
-
-    least_power_mw: float
-    power_mw: float
-    uplink_power: NDArray[np.float64]
-    noise: NDArray[np.float64]
 
 
 class _Worker:

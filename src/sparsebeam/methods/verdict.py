@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsebeam.kernels.downlink import measure
+from sparsebeam.kernels.downlink import Downlink, measure
 from sparsebeam.methods import network
 from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution, Status
 
 # A design may miss a target or a limit by this share, half of what the manual promises.
 FEASIBILITY_TOLERANCE = 5e-7
+_LEAST_MARGIN_DB = 10 * math.log10(1 - FEASIBILITY_TOLERANCE)
 # "optimal" means that no design is better by more than this share.
 OPTIMALITY_TOLERANCE = 1e-6
 
@@ -33,7 +34,8 @@ def checked_design(
     sinr_db = np.zeros(len(beamformers))
     if problem.csi_error_var is not None:
         sinr_db += problem.csi_error_var @ _bs_power_mw(beamformers)
-    least_ratio, power_mw, load = measure(
+    margin_db, power_mw, load = measure(
+        network.borrowed(Downlink, problem).memory,
         problem.channels,
         problem.conjugate,
         problem.sinr_db,
@@ -41,7 +43,7 @@ def checked_design(
         beamformers,
         sinr_db,
     )
-    meets_targets = least_ratio >= 1 - FEASIBILITY_TOLERANCE and power_mw < math.inf
+    meets_targets = margin_db >= _LEAST_MARGIN_DB and power_mw < math.inf
     if not meets_targets or (problem.limits and not _within_limits(problem, beamformers)):
         return Solution("unknown", method, reason=NUMERICAL_TROUBLE)
     if problem.link_load is not None:
