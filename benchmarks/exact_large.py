@@ -18,8 +18,9 @@ def measure(quick: bool) -> Rows:
             cones.append(time_s / cone_s if proved else np.inf)
             gaps += [] if proved else [solution.gap]
         median = np.median(cones)
+        targets = " to ".join(map(str, sorted(set(sinr_db))))
         yield (
-            f"`exact` at 7x4x16, {len(cones)} networks at {' to '.join(map(str, sorted(set(sinr_db))))} dB",
+            f"`exact` at 7x4x16, {len(cones)} networks at {targets} dB",
             "median 1 cone solve; 95% within 15" if sinr_db == (10, 15) else "",
             f"median {f'{median:.1f}' if median < np.inf else 'above 15'}; "
             f"{np.isfinite(cones).mean():.0%} within 15"

@@ -31,5 +31,6 @@ def measure(quick: bool) -> Rows:
     yield (
         f"`exact` at 4x2x8 against SCIP, median of {len(ratios)}",
         "20,000x",
-        f"{np.median(ratios):,.0f}x (least {min(ratios):,.0f}x); SCIP proved {proofs} in {limit_s:g} s",
+        f"{np.median(ratios):,.0f}x (least {min(ratios):,.0f}x); "
+        f"SCIP proved {proofs} in {limit_s:g} s",
     )

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from sparsebeam import _checks
 from sparsebeam.errors import InputError
+from sparsebeam.units import from_db
 
 _DBM_RANGE = (-1000.0, 1000.0)
 SINR_DB_RANGE = (-100.0, 100.0)
@@ -143,6 +144,13 @@ def only_users(problem: Problem, users: Iterable[int]) -> Problem:
     rows = sorted(users)
     names = [name for name in _PER_USER if getattr(problem, name) is not None]
     return problem.replace(**{name: getattr(problem, name)[rows] for name in names})
+
+
+def relative_error_var(channels: NDArray[Any], antennas: Any, error_db: Any) -> NDArray[Any]:
+    """`csi_error_var` for an error of `error_db`, per user, over each link's gain per antenna."""
+    error_db = _checks.one_or_each(error_db, "csi_error_db", len(channels), "user", -300.0, 100.0)
+    gain_per_antenna = (abs(channels) ** 2).sum(axis=2) / (antennas or channels.shape[2])
+    return from_db(error_db)[:, None] * gain_per_antenna
 
 
 def _from_keywords(keywords: dict[str, Any]) -> Problem:

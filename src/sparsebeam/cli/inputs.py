@@ -5,16 +5,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sparsebeam import _checks
 from sparsebeam.cli import terminal, values
 from sparsebeam.cli.flags import Layout, Targets, spelled
 from sparsebeam.errors import InputError
 from sparsebeam.io.positions import Positions
 from sparsebeam.io.reading import Reading, read_channels, read_positions
-from sparsebeam.problem import Problem
-from sparsebeam.units import from_db
+from sparsebeam.problem import Problem, relative_error_var
 
 _TABLES = ("allowed_links", "csi_error_var")
 
@@ -35,7 +32,7 @@ def read_problem(file: Path, layout: Layout, targets: Targets) -> tuple[Problem,
             keywords[name] = table if name in _TABLES else np.squeeze(table)
     reading = read_channels(file, **layout._asdict())
     if (error_db := keywords.pop("csi_error_db")) is not None:
-        keywords["csi_error_var"] = _relative_error_var(reading, error_db)
+        keywords["csi_error_var"] = relative_error_var(reading.channels, reading.antennas, error_db)
     return Problem(reading.channels, antennas=reading.antennas, **keywords), reading
 
 
@@ -72,10 +69,3 @@ def _fitting(positions: Positions, reading: Reading) -> Positions:
     return checked_positions(positions[0], "BS", bss), checked_positions(
         positions[1], "user", users
     )
-
-
-def _relative_error_var(reading: Reading, error_db: NDArray[Any]) -> NDArray[np.float64]:
-    users = len(reading.channels)
-    ratios = from_db(_checks.one_or_each(error_db, "csi_error_db", users, "user", -300.0, 100.0))
-    gain_per_antenna = (abs(reading.channels) ** 2).sum(axis=2) / reading.antennas
-    return ratios[:, None] * gain_per_antenna

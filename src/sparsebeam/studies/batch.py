@@ -9,14 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsebeam import _checks, _version
+from sparsebeam import _version
 from sparsebeam.errors import InputError
 from sparsebeam.methods.table import solve
-from sparsebeam.problem import Problem
+from sparsebeam.problem import Problem, relative_error_var
 from sparsebeam.studies.sources import RandomSource, SentChannels
 from sparsebeam.studies.study import Point, Study
 from sparsebeam.studies.trial import warm_up
-from sparsebeam.units import from_db
 
 # A row is its status, its reason, and these.
 NUMBERS = (
@@ -108,11 +107,8 @@ def method_seed(seed: int, layout: Any, fading: Any) -> Any:
 def make_problem(channels: Any, antennas: Any, keywords: dict[str, Any]) -> Problem:
     if "csi_error_db" in keywords:
         keywords = dict(keywords)
-        given, users = keywords.pop("csi_error_db"), len(channels)
-        if not np.array_equal(given, -math.inf):
-            ratios = from_db(_checks.one_or_each(given, "csi_error_db", users, "user", -300, 100))
-            gain_per_antenna = (abs(channels) ** 2).sum(axis=2) / (antennas or channels.shape[2])
-            keywords["csi_error_var"] = ratios[:, None] * gain_per_antenna
+        if not np.array_equal(error_db := keywords.pop("csi_error_db"), -math.inf):
+            keywords["csi_error_var"] = relative_error_var(channels, antennas, error_db)
     return Problem(channels, antennas=antennas, **keywords)
 
 
