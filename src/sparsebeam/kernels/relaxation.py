@@ -99,7 +99,7 @@ def relax(
         net.held[k] = net.power[k] if hold else 0.0
         complete &= not hold
         followed_depth = max(followed_depth, 0 if hold else min(most, subsets.depth))
-        depth = max(depth, followed_depth, min(tree.cheapest[k], subsets.depth))
+        depth = max(depth, followed_depth, min(tree.cheapest[k] + 1, most, subsets.depth))
     for n in range(net.bss):
         net.noise[n] = node.next_noise[n]
     repricings = _REPRICINGS * goal.has_power_limits * (1 - node.priced)
