@@ -29,7 +29,7 @@ from sparsebeam.kernels.uplink import open_uplink
 DONE, PAUSED, PRICE_LINKS, DECIDE_LINKS = range(4)
 _DIVE_NODES = 64
 # A narrower range of sizes is worth a new solve once it multiplies a user's power by this.
-_WORTHWHILE_RISE = 3.0
+_WORTHWHILE_RISE = 1.3
 
 
 @subroutine

@@ -15,8 +15,8 @@ from sparsebeam.kernels.subsets import choose_subset, tabulate
 
 _MAX_ROUNDS = 16
 _REPRICINGS = 4
-# A larger cluster's receiver is dear to compute, and its small power hardly moves.
-_LARGEST_FOLLOWED_DIMS = 8
+# A larger cluster's receiver is dear to compute, so its power is held while it is worth few links.
+_LARGEST_FOLLOWED_DIMS, _MOST_HELD_WORTH = 8, 0.3
 
 
 @subroutine
@@ -94,6 +94,10 @@ def relax(
         net.power[k] = node.need[min(most, last_row), k]
         level += 1e6 * net.power[k]
         hold = most * net.antennas > _LARGEST_FOLLOWED_DIMS and node.fewest[k] < most < last_row
+        hold &= (
+            goal.power_weight * net.power[k]
+            < _MOST_HELD_WORTH * tree.link_price * goal.link_cost[k]
+        )
         # Bounds found at other prices nu do not carry over, so with limits all are followed.
         hold &= not goal.has_power_limits
         net.held[k] = net.power[k] if hold else 0.0
