@@ -92,7 +92,7 @@ def test_a_node_limit_gives_a_design_and_a_valid_bound(node_limit):
     optimum, stopped = sb.solve(problem, "exact"), sb.solve(problem, "exact", node_limit=node_limit)
     assert (optimum.status, stopped.status) == ("optimal", "feasible")
     assert_valid_design(problem, stopped)
-    assert stopped.stats["nodes"] == node_limit
+    assert node_limit <= stopped.stats["nodes"] <= 1.1 * node_limit + 1
     assert problem.num_users < stopped.lower_bound < optimum.objective
     assert stopped.gap == pytest.approx(1 - stopped.lower_bound / stopped.objective)
 
@@ -128,3 +128,12 @@ def test_full_search_counts_the_topologies_and_refuses_too_many():
     assert sb.solve(case_network("random_3x2x3_0"), "full-search").stats["solves"] == 343
     with pytest.raises(sb.InputError, match=r"too large for full-search.*exact"):
         sb.solve(case_network("random_4x2x8_0"), "full-search")
+
+
+@pytest.mark.parametrize("name", ["random_4x2x8_0", "random_4x2x8_2"])
+def test_weight_zero_rules_out_fewer_links_without_enumerating(name):
+    problem = case_network(name, sinr_db=15, power_weight=0)
+    solution = sb.solve(problem, "exact", node_limit=20_000)
+    assert solution.status == "optimal"
+    nearly = sb.solve(problem.replace(power_weight=1e-9), "exact", node_limit=20_000)
+    assert (solution.num_links, solution.power_mw) == (17, pytest.approx(nearly.power_mw, 1e-4))

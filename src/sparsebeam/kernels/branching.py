@@ -28,6 +28,7 @@ from sparsebeam.kernels.uplink import open_uplink
 
 DONE, PAUSED, PRICE_LINKS, DECIDE_LINKS = range(4)
 _DIVE_NODES = 64
+_EVALUATIONS_PER_NODE = 12
 # A narrower range of sizes is worth a new solve once it multiplies a user's power by this.
 _WORTHWHILE_RISE = 1.3
 
@@ -73,14 +74,17 @@ def _freshness_wanted(net: Any, node: Any, last_row: int) -> int:
 
 @subroutine
 def _solve(net: Any, goal: Any, subsets: Any, node: Any, tree: Any) -> bool:
-    tree.nodes += 1
     allowance, cap = goal.best * (1.0 - PRUNING_TOLERANCE), goal.power_cap
     for k in range(net.users):
         allowance -= goal.link_weight * goal.link_cost[k] * node.fewest[k]
     if goal.power_weight > 0:
         cap = min(cap, allowance / goal.power_weight)
     margin = 1e-10 if node.freshness == TIGHT else 1e-5 if goal.has_power_limits else 1e-2
-    return cap > 0 and relax(net, goal, subsets, node, tree, cap, margin)
+    before = net.evaluations
+    alive = cap > 0 and relax(net, goal, subsets, node, tree, cap, margin)
+    # A slow relaxation counts as several, so that a limit on nodes is a limit on work.
+    tree.nodes += 1 + (net.evaluations - before) // _EVALUATIONS_PER_NODE
+    return alive
 
 
 @subroutine

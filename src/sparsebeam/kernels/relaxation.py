@@ -10,11 +10,12 @@ from typing import Any
 from sparsebeam.kernels.compiling import subroutine
 from sparsebeam.kernels.duality import ABOVE_CAP, TROUBLE, restore_noise, settle, silence_noise
 from sparsebeam.kernels.goal import assess, price_users, rent
-from sparsebeam.kernels.receivers import evaluate_receivers, form_covariance
+from sparsebeam.kernels.receivers import arrange, evaluate_receivers, form_covariance
 from sparsebeam.kernels.subsets import choose_subset, tabulate
 
 _MAX_ROUNDS = 16
 _REPRICINGS = 4
+_MAX_RISES = 3  # of the power at which infeasibility is looked for
 # A larger cluster's receiver is dear to compute, so its power is held while it is worth few links.
 _LARGEST_FOLLOWED_DIMS, _MOST_HELD_WORTH = 8, 0.3
 
@@ -41,6 +42,19 @@ def retabulate(net: Any, subsets: Any, node: Any) -> None:
 
 
 @subroutine
+def _choose_clusters(net: Any, subsets: Any, node: Any) -> bool:
+    """Take the table's choice for each followed user; return whether that changed nothing."""
+    same = True
+    for k in range(net.users):
+        if net.held[k] == 0:
+            choose_subset(net, subsets, node, k, node.most[k])
+            choice = node.choice[min(node.most[k], subsets.depth), k]
+            same &= choice == subsets.taken[k]
+            subsets.taken[k] = choice
+    return same
+
+
+@subroutine
 def _least_need(net: Any, subsets: Any, node: Any, k: int) -> float:
     if net.held[k] > 0 or node.most[k] > subsets.depth:
         return net.required[k]
@@ -50,6 +64,7 @@ def _least_need(net: Any, subsets: Any, node: Any, k: int) -> float:
 @subroutine
 def _holds_without_noise(net: Any, subsets: Any, node: Any, depth: int) -> bool:
     """`refute`, for the least I_k over all clusters."""
+    arrange(net)
     silence_noise(net, 0.0)
     for k in range(net.users):
         net.power[k] *= net.held[k] == 0
@@ -107,11 +122,10 @@ def relax(
     for n in range(net.bss):
         net.noise[n] = node.next_noise[n]
     repricings = _REPRICINGS * goal.has_power_limits * (1 - node.priced)
+    _choose_clusters(net, subsets, node)
+    rises = 0
 
     for _ in range(_MAX_ROUNDS):
-        for k in range(users):
-            if net.held[k] == 0:
-                choose_subset(net, subsets, node, k, node.most[k])
         cap = power_cap + rent(net, goal)
         outcome = settle(net, min(cap, level), margin)
         if outcome == TROUBLE:
@@ -122,19 +136,23 @@ def relax(
             if repricings >= 0 and _reprice(net, goal):
                 continue
         tabulate(net, subsets, node, followed_depth if outcome == ABOVE_CAP else depth)
+        same_clusters = _choose_clusters(net, subsets, node)
         confirmed, least_power = True, 0.0
         for k in range(users):
             need = _least_need(net, subsets, node, k)
             confirmed &= net.power[k] <= need
             least_power += need
-        if not confirmed:
-            continue
-        if least_power >= cap:
+        if confirmed and least_power >= cap:
             return False
-        if outcome == ABOVE_CAP and level < cap:
+        # Far above the noise, rounding alone can keep users outside the conflict unconfirmed.
+        if outcome == ABOVE_CAP and (level < cap if confirmed else same_clusters):
             if _holds_without_noise(net, subsets, node, followed_depth):
                 return False
-            level *= 1e4
+            level, rises = 1e3 * level, rises + 1
+            if rises > _MAX_RISES:
+                break
+            continue
+        if not confirmed:
             continue
         price_users(net, goal)
         for k in range(users):

@@ -30,7 +30,7 @@ from sparsebeam.kernels.node import FORCED
 from sparsebeam.kernels.receivers import ROUNDING
 from sparsebeam.kernels.workspace import Workspace, array, opener, padded, size
 
-_MOST_SUBSETS = 1200
+_MOST_SUBSETS = 4200
 _LAST_BS, _SIZE, _PARENT, _AFTER_SUBTREE = range(4)
 
 
@@ -42,6 +42,7 @@ class Subsets(Workspace):
     tree = array(int, 4, "count")  # in depth-first order
 
     need = array(float, "levels", "users")  # [c, k]: the least I_k(q, S) with |S| = c
+    taken = array(float, "users")  # the subsets in `net.links`
 
     schur = array(complex, "schur_rows", "columns")  # one complement for each level
     lower = array(complex, "antennas", "antennas")

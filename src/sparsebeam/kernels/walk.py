@@ -28,6 +28,12 @@ _UNDO_TURNS, _RETRY_TURNS = 5, 8  # at most, plus 2, for which a move stays tabu
 
 
 @subroutine
+def _link_worth(goal: Any, walk: Any, k: int) -> float:
+    """The scale of one move: a link's cost, or its share of the power's merit if that is more."""
+    return goal.link_cost[k] * max(1.0, walk.weight * walk.priced_power / goal.cost)
+
+
+@subroutine
 def _reprice(net: Any, goal: Any, near: Any) -> bool:
     """Make a BS dearer while it breaks a limit, and cheaper while it does not."""
     moved = False
@@ -120,7 +126,7 @@ def _explore(net: Any, goal: Any, near: Any, walk: Any) -> None:
     make_swaps(net, goal, near, walk, False)
     option = make_best_resize(net, goal, near, walk, math.inf)
     kind, k = option % KINDS, max(option, 0) // KINDS
-    merit += goal.link_cost[k] * (1e6 if goal.cost_cap < math.inf else _UPHILL_LINKS)
+    merit += _link_worth(goal, walk, k) * (1e6 if goal.cost_cap < math.inf else _UPHILL_LINKS)
     accepted = _accept_if_below(net, goal, near, walk, merit)
     if not accepted and kind == FEWER:
         # The link may be spared after all, once the others have chosen again.
@@ -160,8 +166,9 @@ def _start(net: Any, goal: Any, near: Any, walk: Any) -> bool:
     count_links(net, goal)
     first_weight = _FIRST_POWER_SHARE * goal.cost * walk.target_share / net.upper
     walk.weight = max(walk.final_weight, 0.0 if walk.links_given else first_weight)
+    walk.priced_power = net.upper
     for n in range(net.bss):
-        near.overload_price[n] = 0.3 * goal.link_cost[0] / goal.link_load[0]
+        near.overload_price[n] = 0.3 * _link_worth(goal, walk, 0) / goal.link_load[0]
     _restart(net, goal, near, walk)
     return True
 
@@ -178,6 +185,9 @@ def _raise_targets(net: Any, goal: Any, near: Any, walk: Any) -> bool:
         _accept(net, goal, near, walk)
     elif walk.turn < _MOST_EASED_TURNS:
         walk.target_step = math.sqrt(walk.target_step)
+        # Where the targets stall, links have to get cheaper.
+        walk.weight *= 1.5 if walk.target_step < 1.02 else 1.0
+        walk.target_step = max(walk.target_step, 1.01)
         ease_targets(net, walk, share)
     else:
         take_strongest(net, near, net.bss)

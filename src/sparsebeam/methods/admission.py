@@ -22,6 +22,7 @@ from sparsebeam.units import from_db
 
 Users = tuple[int, ...]
 _TRIAL_WORK = 2e9
+_TRIALS_PER_FAILED_SEARCH = 40
 
 
 def admit(
@@ -77,22 +78,22 @@ class _Trials:
         self.problem, self._settings = problem, settings
         size = problem.num_users + sum(problem.antennas)
         slow = "bs_max_power_dbm" in problem.limits or "bs_max_load" in problem.limits
-        self._budget = _TRIAL_WORK / (size**3 + 2e5) / (4 if slow else 1)
+        self._left = 2 * problem.num_users + _TRIAL_WORK / (size**3 + 2e5) / (4 if slow else 1)
         self._power_mw: dict[frozenset[int], float] = {}
         self.conclusive = True
 
     @property
     def spent(self) -> bool:
-        spent = len(self._power_mw) > self._budget + 2 * self.problem.num_users
-        if spent := spent or self._settings.out_of_time():
+        if spent := self._left < 0 or self._settings.out_of_time():
             self.conclusive = False
         return spent
 
     def design(self, users: Users) -> Solution | None:
         # No clock here: asking twice about the same users has to give the same answer.
-        settings = Settings(self._settings.seed, self._settings.threads, node_limit=2000)
+        settings = Settings(self._settings.seed, self._settings.threads)
         solution = any_design(only_users(self.problem, users), settings)
         self.conclusive &= solution.status != "unknown"
+        self._left -= 1 if solution.stats.get("finished", True) else _TRIALS_PER_FAILED_SEARCH
         return None if solution.beamformers is None else solution
 
     def power_mw(self, users: Users) -> float:

@@ -2,7 +2,7 @@
 
 from sparsebeam.methods import network
 from sparsebeam.methods.fixed_links import METHOD, solve_links
-from sparsebeam.methods.minimising import least_power_within_backhaul
+from sparsebeam.methods.minimising import AUTO_WORK, least_power_within_backhaul
 from sparsebeam.methods.settings import Settings
 from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution
@@ -16,4 +16,4 @@ def any_design(problem: Problem, settings: Settings) -> Solution:
     full = solve_links(unloaded, net, explain=False)
     if full.beamformers is None or network.fits_backhaul(problem, full.links):
         return full
-    return least_power_within_backhaul(problem, METHOD, 0.0, settings)
+    return least_power_within_backhaul(problem, METHOD, 0.0, AUTO_WORK / 10, settings)

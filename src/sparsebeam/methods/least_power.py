@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 from sparsebeam import _checks
 from sparsebeam.methods import diagnosis, network
 from sparsebeam.methods.fixed_links import METHOD, solve_links
-from sparsebeam.methods.minimising import least_power_within_backhaul
+from sparsebeam.methods.minimising import AUTO_WORK, least_power_within_backhaul
 from sparsebeam.methods.settings import Settings
 from sparsebeam.methods.table import check_problem
 from sparsebeam.methods.verdict import without_design
@@ -29,7 +29,7 @@ def min_power(problem: Problem, links: ArrayLike | None = None) -> Solution:
     if links is None:
         chosen = network.usable_links(problem)
         if not network.fits_backhaul(problem, chosen):
-            return least_power_within_backhaul(problem, METHOD, 1.0, Settings())
+            return least_power_within_backhaul(problem, METHOD, 1.0, AUTO_WORK, Settings())
     else:
         chosen = _checks.link_mask(links, "links", problem.num_users, problem.num_bs)
         if problem.allowed_links is not None:

@@ -14,7 +14,7 @@ from sparsebeam.methods.settings import Settings
 
 # Work is counted in multiplications, roughly; see `Neighbours.work`.
 _SLICE_WORK = 2e7
-_DESCENT_WORK = 2e11
+_DESCENT_STEPS, _DESCENT_WORK = 6000, 2e11
 _WALKS = 2
 # Beside full cooperation's power, this weight only breaks ties between equal links.
 _LEAST_WEIGHT = 1e-9
@@ -53,7 +53,8 @@ class _Walker:
 def descend(incumbent: Incumbent, root: Root, settings: Settings) -> None:
     """Lower the power weight step by step, from one at which links are cheap to the aim's."""
     walker = _Walker(incumbent, root)
-    walker.run(_DESCENT_WORK, settings)
+    users, dims = walker.net.users, walker.net.dims
+    walker.run(min(_DESCENT_STEPS * users * (dims**2 + users**2), _DESCENT_WORK), settings)
     incumbent.collect(walker.goal)
 
 

@@ -29,6 +29,7 @@ AUTO_WORK = 6e8
 _BRIEF_WORK = 1.5e6
 _WALK_WORK = 1.5e8
 _MOST_TURNS = 400
+_EFFORT_UNDER_BS_LIMITS = 5  # they couple the users' choices
 
 
 def solve_root(problem: Problem, method: str) -> Root | Solution:
@@ -54,12 +55,22 @@ def minimise(
         local_search.descend(incumbent, root, settings)
     tree = TreeSearch(incumbent, root)
     allowed = math.inf if settings.node_limit is None else settings.node_limit - stats["nodes"]
-    brief_nodes = _BRIEF_WORK * (30 if problem.limits else 1) // tree.node_work
+    effort = (
+        _EFFORT_UNDER_BS_LIMITS if {"bs_max_load", "bs_max_power_dbm"} & {*problem.limits} else 1
+    )
+    brief_nodes = _BRIEF_WORK * effort**2 // tree.node_work
     tree.run(min(allowed, brief_nodes), settings)
     if not tree.finished:
         offer_full_cooperation(incumbent, root)
-        turns = min(2 * problem.num_users * problem.num_bs, _MOST_TURNS)
-        local_search.wander(incumbent, root, turns, _WALK_WORK, settings)
+        turns = effort * min(2 * problem.num_users * problem.num_bs, _MOST_TURNS)
+        local_search.wander(incumbent, root, turns, effort * _WALK_WORK, settings)
+        if incumbent.best is None:
+            # A design that fits the backhaul is easier to find when power hardly counts.
+            lean = Incumbent(problem, incumbent.aim._replace(link_weight=1.0, power_weight=0.0))
+            local_search.wander(lean, root, turns, effort * _WALK_WORK, settings)
+            if lean.best is not None:
+                incumbent.offer(lean.best)
+                local_search.wander(incumbent, root, turns, effort * _WALK_WORK, settings)
         if settings.node_limit is None or work == 0:
             allowed = min(allowed, brief_nodes + work / tree.node_work)
         tree.run(allowed, settings)
@@ -103,7 +114,7 @@ def solve_weighted(problem: Problem, method: str, work: float, settings: Setting
 
 
 def least_power_within_backhaul(
-    problem: Problem, method: str, power_weight: float, settings: Settings
+    problem: Problem, method: str, power_weight: float, work: float, settings: Settings
 ) -> Solution:
     """Any links that `bs_max_load` can carry; with `power_weight` 0, the first that are found."""
     root = solve_root(problem, method)
@@ -111,7 +122,7 @@ def least_power_within_backhaul(
         return root
     incumbent = Incumbent(problem, Aim(0.0, power_weight, 1.0))
     stats: dict[str, Any] = {"nodes": 0}
-    least_mw = minimise(incumbent, root, AUTO_WORK, settings, stats)
+    least_mw = minimise(incumbent, root, work, settings, stats)
     design = incumbent.checked_design()
     if design is None:
         return nothing_found(problem, method, math.inf if least_mw == math.inf else 0.0, stats)
