@@ -5,7 +5,7 @@ import numpy as np
 from benchmarks.common import WEIGHTS, Rows, cone_solve_s, random_problems, timed_solve, warm_up
 from benchmarks.scip_peer import solve_with_scip
 
-_SCIP_LIMIT_S = 30.0
+_SCIP_LIMIT_S = 20.0
 
 
 def measure(quick: bool) -> Rows:

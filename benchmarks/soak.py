@@ -79,5 +79,5 @@ def measure(quick: bool) -> Rows:
     yield (
         f"Soak: `auto` with 300 nodes on {count:,} hard networks",
         "no crash, hang, broken constraint or false proof",
-        "none; " + ", ".join(f"{statuses[name] / count:.2%} `{name}`" for name in names),
+        "none; " + ", ".join(f"{statuses[name]:,} `{name}`" for name in names),
     )

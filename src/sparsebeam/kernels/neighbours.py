@@ -15,7 +15,7 @@ from sparsebeam.kernels.workspace import Workspace, array, opener, scalar
 FEWER, SAME, MORE = range(3)
 KINDS = 3
 _MOST_CANDIDATES = 16
-# Scoring costs the fourth power of the size; a larger cluster is offered only its weakest BS less.
+# Scoring costs the fourth power of the size, so a larger cluster can only lose its weakest BS.
 _MOST_SCORED_DIMS = 160
 _MOST_DRIFT, _DRIFT_PER_TURN = 1.0, 0.04
 
@@ -137,11 +137,8 @@ def _change_one(
         eliminate_lanes(triangle, near.pivots, near.products, size)
         near.work += size * size * (size + 12.0)
         for lane in range(filled):
-            n = (
-                near.candidates[first + lane]
-                if adding
-                else near.antenna[(first + lane) * antennas] // antennas
-            )
+            place = first + lane
+            n = near.candidates[place] if adding else near.antenna[place * antennas] // antennas
             need = net.target[k] * (-near.pivots[size, lane] - net.power[k])
             fee = overload_fee(net, goal, near, k, n)
             score = power_price * need + (fee if adding else -fee)

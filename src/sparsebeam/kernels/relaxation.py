@@ -109,10 +109,8 @@ def relax(
         net.power[k] = node.need[min(most, last_row), k]
         level += 1e6 * net.power[k]
         hold = most * net.antennas > _LARGEST_FOLLOWED_DIMS and node.fewest[k] < most < last_row
-        hold &= (
-            goal.power_weight * net.power[k]
-            < _MOST_HELD_WORTH * tree.link_price * goal.link_cost[k]
-        )
+        link_worth = tree.link_price * goal.link_cost[k]
+        hold &= goal.power_weight * net.power[k] < _MOST_HELD_WORTH * link_worth
         # Bounds found at other prices nu do not carry over, so with limits all are followed.
         hold &= not goal.has_power_limits
         net.held[k] = net.power[k] if hold else 0.0

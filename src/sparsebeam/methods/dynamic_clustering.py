@@ -1,13 +1,13 @@
 """Baseline 3: each user's cluster is its strongest BSs, and all clusters grow together."""
 
 from sparsebeam.methods.settings import Settings
-from sparsebeam.methods.topologies import Walk, strength_ranks
+from sparsebeam.methods.topologies import TopologyWalk, strength_ranks
 from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution
 
 
 def run(problem: Problem, settings: Settings) -> Solution:
-    walk = Walk(problem, settings)
+    walk = TopologyWalk(problem, settings)
     ranks = strength_ranks(problem, walk.usable)
     for cluster_size in range(1, walk.usable.sum(axis=1).max()):
         if not walk.may_go_on():

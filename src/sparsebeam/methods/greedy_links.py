@@ -1,13 +1,13 @@
 """Baseline 1: drop links in the order of their channels' strength, weakest first."""
 
 from sparsebeam.methods.settings import Settings
-from sparsebeam.methods.topologies import Walk, link_amplitudes
+from sparsebeam.methods.topologies import TopologyWalk, link_amplitudes
 from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution
 
 
 def run(problem: Problem, settings: Settings) -> Solution:
-    walk = Walk(problem, settings)
+    walk = TopologyWalk(problem, settings)
     if walk.may_go_on():
         strength = link_amplitudes(problem.channels)
         # Beside the user's own strongest, or the users far from every BS would lose theirs first.

@@ -1,12 +1,12 @@
 """Baseline 4: drop the link that carries the least power, solve again, and repeat."""
 
 from sparsebeam.methods.settings import Settings
-from sparsebeam.methods.topologies import Walk, link_amplitudes
+from sparsebeam.methods.topologies import TopologyWalk, link_amplitudes
 from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution
 
 
 def run(problem: Problem, settings: Settings) -> Solution:
-    walk = Walk(problem, settings)
+    walk = TopologyWalk(problem, settings)
     walk.deflate(lambda design: link_amplitudes(design.beamformers), persist=False)
     return walk.result("link-removal")

@@ -50,33 +50,36 @@ def minimise(
     incumbent: Incumbent, root: Root, work: float, settings: Settings, stats: dict[str, Any]
 ) -> float:
     """Improve the incumbent, and return a lower bound on its aim. `work` is for branching."""
-    problem = incumbent.problem
+    coupled = {"bs_max_load", "bs_max_power_dbm"}.intersection(incumbent.problem.limits)
+    effort = _EFFORT_UNDER_BS_LIMITS if coupled else 1
     if incumbent.best is None:
         local_search.descend(incumbent, root, settings)
     tree = TreeSearch(incumbent, root)
     allowed = math.inf if settings.node_limit is None else settings.node_limit - stats["nodes"]
-    effort = (
-        _EFFORT_UNDER_BS_LIMITS if {"bs_max_load", "bs_max_power_dbm"} & {*problem.limits} else 1
-    )
     brief_nodes = _BRIEF_WORK * effort**2 // tree.node_work
     tree.run(min(allowed, brief_nodes), settings)
     if not tree.finished:
-        offer_full_cooperation(incumbent, root)
-        turns = effort * min(2 * problem.num_users * problem.num_bs, _MOST_TURNS)
-        local_search.wander(incumbent, root, turns, effort * _WALK_WORK, settings)
-        if incumbent.best is None:
-            # A design that fits the backhaul is easier to find when power hardly counts.
-            lean = Incumbent(problem, incumbent.aim._replace(link_weight=1.0, power_weight=0.0))
-            local_search.wander(lean, root, turns, effort * _WALK_WORK, settings)
-            if lean.best is not None:
-                incumbent.offer(lean.best)
-                local_search.wander(incumbent, root, turns, effort * _WALK_WORK, settings)
+        _walk(incumbent, root, effort, settings)
         if settings.node_limit is None or work == 0:
             allowed = min(allowed, brief_nodes + work / tree.node_work)
         tree.run(allowed, settings)
     stats["nodes"] += tree.nodes
     stats["finished"] = tree.finished
     return tree.lower_bound
+
+
+def _walk(incumbent: Incumbent, root: Root, effort: int, settings: Settings) -> None:
+    problem = incumbent.problem
+    budget = effort * min(2 * problem.num_users * problem.num_bs, _MOST_TURNS), effort * _WALK_WORK
+    offer_full_cooperation(incumbent, root)
+    local_search.wander(incumbent, root, *budget, settings)
+    if incumbent.best is None:
+        # A design that fits the backhaul is easier to find when power hardly counts.
+        lean = Incumbent(problem, incumbent.aim._replace(link_weight=1.0, power_weight=0.0))
+        local_search.wander(lean, root, *budget, settings)
+        if lean.best is not None:
+            incumbent.offer(lean.best)
+            local_search.wander(incumbent, root, *budget, settings)
 
 
 def offer_full_cooperation(incumbent: Incumbent, root: Root) -> None:

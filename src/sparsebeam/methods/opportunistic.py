@@ -1,13 +1,13 @@
 """Baseline 2: coordination, each user served by its strongest BS alone, or full cooperation."""
 
 from sparsebeam.methods.settings import Settings
-from sparsebeam.methods.topologies import Walk, strength_ranks
+from sparsebeam.methods.topologies import TopologyWalk, strength_ranks
 from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution
 
 
 def run(problem: Problem, settings: Settings) -> Solution:
-    walk = Walk(problem, settings)
+    walk = TopologyWalk(problem, settings)
     if walk.may_go_on():
         walk.visit(strength_ranks(problem, walk.usable) == 0)
     return walk.result("opportunistic")

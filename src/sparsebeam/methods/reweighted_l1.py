@@ -7,7 +7,7 @@ from sparsebeam.kernels.uplink import Uplink
 from sparsebeam.methods import network
 from sparsebeam.methods.fixed_links import bound_power
 from sparsebeam.methods.settings import Settings
-from sparsebeam.methods.topologies import Scores, Walk, link_amplitudes
+from sparsebeam.methods.topologies import Scores, TopologyWalk, link_amplitudes
 from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution
 
@@ -22,7 +22,7 @@ _STEPS_BETWEEN_CLOCKS = 20
 
 
 def run(problem: Problem, settings: Settings) -> Solution:
-    walk = Walk(problem, settings)
+    walk = TopologyWalk(problem, settings)
     if not walk.may_go_on():
         return walk.result("reweighted-l1", rounds=0)
     net = full_cooperation_uplink(problem)

@@ -14,7 +14,7 @@ from sparsebeam.kernels.projection import Reals, new_projector
 from sparsebeam.kernels.smoothing import Ascent
 from sparsebeam.methods import network
 from sparsebeam.methods.settings import Settings
-from sparsebeam.methods.topologies import Walk, link_amplitudes
+from sparsebeam.methods.topologies import TopologyWalk, link_amplitudes
 from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution
 from sparsebeam.units import from_db
@@ -71,7 +71,7 @@ def run(
     route = _conic_route(problem, settings, backend)
 
     # Step 1: least power under full cooperation.
-    walk = Walk(problem, settings, route and route.solve_links)
+    walk = TopologyWalk(problem, settings, route and route.solve_links)
     if not walk.may_go_on():
         return walk.result(METHOD, **_describe(np.empty((0, smoothing.COLUMNS)), 1.0, 0))
     start: Any = route.start(walk.full) if route else walk.full.beamformers

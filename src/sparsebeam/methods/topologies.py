@@ -17,7 +17,7 @@ from sparsebeam.solution import Solution
 Scores = NDArray[np.float64]  # [user, bs]
 
 
-class Walk:
+class TopologyWalk:
     """A path through topologies that starts at full cooperation.
 
     `solver`, if given, replaces the kernels on every later topology.

@@ -10,7 +10,7 @@ PAPER_SIZE = 1000, 1000
 
 WEIGHTS = (0.0, 0.1, 0.5)
 # A Poisson model has a tail of large networks, whose proofs would take nearly all of the time.
-NODE_LIMIT = 1000
+NODE_LIMIT = 4000
 OPTIMUM, ALGORITHM_1 = "auto", "smoothed-l0"
 BASELINES = ("greedy-links", "opportunistic", "dynamic-clustering", "link-removal", "reweighted-l1")
 NAMES = {

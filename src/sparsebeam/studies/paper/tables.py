@@ -104,7 +104,7 @@ def draws(summary: DataFrame, key: str) -> DataFrame:
                 "Compared": _span(rows["compared"]),
                 "Unknown or failed rows": f"{(rows['unknown'] + rows['failed']).sum():,}",
                 "Proved by auto": " / ".join(map(percent, optimum["proved"])),
-                "Gap": " / ".join(map(percent, optimum["gap"])),
+                "Gap": " / ".join(map(percent, optimum["gap"].round(5))),
             }
         )
     return DataFrame(lines)
