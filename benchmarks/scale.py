@@ -1,8 +1,8 @@
-"""How the time and memory of `search` grow. Each size runs in a process of its own."""
+"""How the time and memory of `search` grow. Each size runs in a process; Linux only."""
 
-import resource
 import subprocess
 import sys
+from pathlib import Path
 
 import sparsebeam as sb
 from benchmarks.common import ROOT, Rows, cone_solve_s, random_problems, timed_solve
@@ -34,5 +34,6 @@ if __name__ == "__main__":
     problem = random_problems(sys.argv[1], 1, (10, 10))[0].replace(power_weight=0.1)
     solution, elapsed_s = timed_solve(problem, "search")
     assert solution.beamformers is not None
-    peak_kb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    print(elapsed_s, peak_kb / (1e9 if sys.platform == "darwin" else 1e6), solution.num_links)
+    # Not getrusage, whose peak is inherited from the parent.
+    peak_kb = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+    print(elapsed_s, peak_kb / 1e6, solution.num_links)
