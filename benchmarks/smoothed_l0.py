@@ -26,6 +26,10 @@ def measure(quick: bool) -> list[tuple[str, str, str]]:
         same_links += bool((compiled.links == literal.links).all())
     speed = f"{statistics.median(ratios):,.0f}x (least {min(ratios):,.0f}x)"
     return [
-        ("smoothed-l0 at 4x2x6, against its SDP route", "3,000x", speed),
-        ("  networks on which both choose the same links", "", f"{same_links} of {len(ratios)}"),
+        ("`smoothed-l0` at 4x2x6, against its SDP route", "3,000x", speed),
+        (
+            "Networks on which both routes choose the same links",
+            "",
+            f"{same_links} of {len(ratios)}",
+        ),
     ]

@@ -46,20 +46,20 @@ def measure(quick: bool) -> list[tuple[str, str, str]]:
     working_one_s, working_two_s = one.wall_s - idle_one.wall_s, two.wall_s - idle_two.wall_s
     return [
         (
-            f"study of {draws:,} draws, two workers over one",
+            f"Study of {draws:,} draws, two workers over one",
             "at least 1.7x",
             f"{one.wall_s / two.wall_s:.2f}x; {working_one_s / working_two_s:.2f}x without "
             f"the fixed {idle_two.wall_s:.1f} s",
         ),
         (
-            "study overhead over solver time, one worker, without the fixed cost",
+            "Study overhead over solver time, one worker, without the fixed cost",
             "under 15%",
             f"{working_one_s / one.solver_s - 1:.1%} by the clock, "
             f"{(one.cpu_s - idle_one.cpu_s) / one.solver_s - 1:.1%} in CPU time of all processes, "
             f"at {1e3 * one.solver_s / draws:.2f} ms a draw",
         ),
         (
-            f"study peak memory, {draws:,} over {draws // 10:,} draws",
+            f"Study peak memory, {draws:,} over {draws // 10:,} draws",
             "within 20%",
             f"{two.peak_mb / tenth.peak_mb - 1:+.1%} ({two.peak_mb:.0f} MB in all)",
         ),
