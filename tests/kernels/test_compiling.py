@@ -4,6 +4,9 @@ import subprocess
 import sys
 from pathlib import Path
 
+from numba.extending import is_jitted
+from support import case_network
+
 import sparsebeam
 
 NOTICE = "compiling kernels"
@@ -46,6 +49,19 @@ def test_only_a_first_run_or_changed_kernels_compile_and_nothing_is_written_to_t
     with (install / "kernels" / "lanes.py").open("a") as source:
         source.write("# changed\n")
     assert NOTICE in run(ONE_KERNEL, **places).stderr
+
+
+def test_no_kernel_is_compiled_again_for_another_type_of_argument():
+    for problem in (
+        case_network("random_3x2x3_0", power_weight=0, max_power_dbm=30),
+        case_network("random_4x2x6_0", bs_max_power_dbm=[-3, -3, 9, 9], link_load=2),
+        case_network("random_7x4x16", sinr_db=14),
+    ):
+        sparsebeam.solve(problem)
+        sparsebeam.pareto_front(problem, time_limit=0.05)
+    modules = [each for name, each in list(sys.modules.items()) if "sparsebeam.kernels." in name]
+    kernels = [value for module in modules for value in vars(module).values() if is_jitted(value)]
+    assert max(len(kernel.signatures) for kernel in kernels) == 1
 
 
 def test_bounds_checks_reach_into_workspaces():

@@ -42,7 +42,7 @@ class _Walker:
 
     def advance(self, work: float) -> bool:
         memories = self.net.memory, self.goal.memory, self.near.memory, self.walk.memory
-        return advance(memories, work)
+        return advance(memories, float(work))
 
     def run(self, work: float, settings: Settings) -> None:
         while self.advance(min(work, _SLICE_WORK)):
