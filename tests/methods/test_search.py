@@ -3,6 +3,7 @@ import pytest
 from support import assert_valid_design, case_network, case_problem, cases, random_channels
 
 import sparsebeam as sb
+from sparsebeam.problem import relative_error_var
 from sparsebeam.scenarios import PAPER_NOISE_DBM, Scenario
 
 
@@ -56,3 +57,14 @@ def test_power_prices_that_swing_back_and_forth_do_not_stall_the_descent():
     problem = sb.Problem(channels, 5, 0, bs_max_power_dbm=[-6, 20])
     found, every = sb.solve(problem, "search", time_limit=20), sb.solve(problem, "full-search")
     assert (found.status, found.objective) == (every.status, pytest.approx(every.objective))
+
+
+def test_auto_branches_on_while_tight_limits_leave_it_without_a_design():
+    antennas = (4, 2, 2, 2, 2, 2, 2)
+    scenario = Scenario(placement="hexagonal", num_bs=7, num_users=6, antennas=antennas)
+    for fading in range(2):
+        channels = scenario.draw(0, 23, fading).channels
+        error = relative_error_var(channels, antennas, -30)
+        limits = {"bs_max_load": 3, "bs_max_power_dbm": -10, "csi_error_var": error}
+        problem = sb.Problem(channels, 10, PAPER_NOISE_DBM, antennas=antennas, **limits)
+        assert sb.solve(problem).objective <= 1.1 * sb.solve(problem, "exact").objective

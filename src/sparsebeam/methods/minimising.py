@@ -29,6 +29,7 @@ AUTO_WORK = 6e8
 _BRIEF_WORK = 1.5e6
 _WALK_WORK = 1.5e8
 _MOST_TURNS = 400
+_PATIENCE_WITHOUT_DESIGN = 10  # times the budget
 _EFFORT_UNDER_BS_LIMITS = 5  # they couple the users' choices
 
 
@@ -63,6 +64,8 @@ def minimise(
         if settings.node_limit is None or work == 0:
             allowed = min(allowed, brief_nodes + work / tree.node_work)
         tree.run(allowed, settings)
+        if incumbent.best is None and incumbent.aim.link_weight and settings.node_limit is None:
+            tree.run(_PATIENCE_WITHOUT_DESIGN * allowed, settings)
     stats["nodes"] += tree.nodes
     stats["finished"] = tree.finished
     return tree.lower_bound
