@@ -18,6 +18,10 @@ Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 _NO_STATS: Mapping[str, Any] = MappingProxyType({})
 
 
+def power_per_bs_mw(beamformers: NDArray[np.complex128]) -> NDArray[np.float64]:
+    return (beamformers.real**2 + beamformers.imag**2).sum(axis=(0, 2))
+
+
 @dataclass(frozen=True, init=False, repr=False, eq=False)
 class Solution:
     """A checked design, or the reason why there is none. It is immutable.
@@ -90,7 +94,7 @@ class Solution:
     def bs_power_mw(self) -> NDArray[np.float64] | None:
         if self.beamformers is None:
             return None
-        return frozen((self.beamformers.real**2 + self.beamformers.imag**2).sum(axis=(0, 2)))
+        return frozen(power_per_bs_mw(self.beamformers))
 
     @property
     def power_mw(self) -> float:

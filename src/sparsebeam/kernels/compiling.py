@@ -22,12 +22,14 @@ _OPTIONS = {"fastmath": _FASTMATH, "error_model": "numpy", "no_cfunc_wrapper": T
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls. It is cached on disk and cannot allocate."""
-    return _cached(function, _nrt=False)
-
-
-def allocating_kernel(function: Callable[..., Any]) -> Any:
-    """Like `kernel`, for a function that creates its own work arrays."""
-    return _cached(function)
+    folder = _cache_folder()
+    users_choice = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = folder or users_choice
+    try:
+        compiler = numba.jit(nopython=True, nogil=True, cache=bool(folder), _nrt=False, **_OPTIONS)
+        return compiler(function)
+    finally:
+        numba.config.CACHE_DIR = users_choice
 
 
 def subroutine(function: Callable[..., Any]) -> Any:
@@ -40,17 +42,6 @@ def unrolled_subroutine(function: Callable[..., Any]) -> Any:
     """Like `subroutine`, for a function whose inner loops have constant lengths."""
     link_into_callers(function, _FASTMATH, unroll=True)
     return function
-
-
-def _cached(function: Callable[..., Any], **options: Any) -> Any:
-    folder = _cache_folder()
-    users_choice = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = folder or users_choice
-    try:
-        compiler = numba.jit(nopython=True, nogil=True, cache=bool(folder), **options, **_OPTIONS)
-        return compiler(function)
-    finally:
-        numba.config.CACHE_DIR = users_choice
 
 
 @cache

@@ -96,9 +96,9 @@ def _newton_direction(net: Uplink, point: _Point, limits_mw: Vector) -> Vector:
 
 def _bounded_step(curvature: Vector, gradient: Vector, scale: Vector, least: Vector) -> Vector:
     """Maximise the quadratic model over step >= least, damped until no price moves too far."""
+    values, vectors = np.linalg.eigh(curvature)
     damping = 1e-9
     while True:
-        values, vectors = np.linalg.eigh(curvature)
         model = (vectors * (abs(values) + damping)) @ vectors.T * np.outer(scale, scale)
         step, held = np.zeros(len(scale)), np.zeros(len(scale), dtype=bool)
         for _ in range(4 * len(scale)):

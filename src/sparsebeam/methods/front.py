@@ -11,13 +11,12 @@ from sparsebeam.methods.minimising import (
     AUTO_WORK,
     minimise,
     offer_full_cooperation,
-    reaches,
     solve_root,
 )
 from sparsebeam.methods.settings import Settings
 from sparsebeam.methods.table import check_problem, checked_settings
 from sparsebeam.methods.tree_search import TreeSearch
-from sparsebeam.methods.verdict import relabelled
+from sparsebeam.methods.verdict import reaches, relabelled
 from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution
 

@@ -9,9 +9,9 @@ from sparsebeam.errors import InputError
 from sparsebeam.kernels import duality
 from sparsebeam.methods import network
 from sparsebeam.methods.fixed_links import bound_power, design_of
-from sparsebeam.methods.minimising import nothing_found, reaches, solve_root
+from sparsebeam.methods.minimising import nothing_found, solve_root
 from sparsebeam.methods.settings import Settings
-from sparsebeam.methods.verdict import is_better, relabelled
+from sparsebeam.methods.verdict import is_better, reaches, relabelled
 from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution
 

@@ -21,6 +21,9 @@ class Aim(NamedTuple):
     link_cost: NDArray[np.float64] | float
     cost_cap: float = math.inf
 
+    def cost_of(self, links: NDArray[Any]) -> float:
+        return float((self.link_cost * links.sum(axis=1)).sum())
+
 
 class Root(NamedTuple):
     """What the solve on all usable links has proved."""
@@ -105,5 +108,4 @@ class Incumbent:
 
 def candidate_of(design: Solution, aim: Aim) -> Candidate:
     assert design.links is not None
-    cost = float((aim.link_cost * design.links.sum(axis=1)).sum())
-    return Candidate(design.links, cost, design.power_mw)
+    return Candidate(design.links, aim.cost_of(design.links), design.power_mw)

@@ -5,7 +5,7 @@ from threading import Event
 
 import numpy as np
 
-from sparsebeam.methods import diagnosis
+from sparsebeam.methods import diagnosis, network
 from sparsebeam.methods.feasibility import any_design
 from sparsebeam.methods.table import check_problem, checked_settings
 from sparsebeam.problem import SINR_DB_RANGE, Problem
@@ -52,13 +52,11 @@ def max_sinr_margin(
 
 def _scales_without_end(problem: Problem, links: np.ndarray) -> bool:
     """Whether these links can zero-force, with no limit or channel error in the way."""
-    limited = links.any(axis=0) & np.isfinite(
-        math.inf if problem.bs_max_power_dbm is None else problem.bs_max_power_dbm
-    )
-    if problem.csi_error_var is not None:
-        limited = limited | problem.csi_error_var.any(axis=0)
     if problem.max_power_dbm is not None or problem.num_users > sum(problem.antennas):
         return False
+    limited = np.isfinite(network.bs_power_limits_mw(problem))
+    if problem.csi_error_var is not None:
+        limited |= problem.csi_error_var.any(axis=0)
     ranks: dict[bytes, int] = {}
     for user, cluster in enumerate(links & ~limited):
         if not cluster.any():

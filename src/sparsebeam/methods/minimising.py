@@ -6,8 +6,6 @@ Descend; branch briefly, which settles most small networks; walk; then branch wi
 import math
 from typing import Any
 
-import numpy as np
-
 from sparsebeam.kernels import duality
 from sparsebeam.methods import diagnosis, local_search, network
 from sparsebeam.methods.fixed_links import bound_power, explain_failure
@@ -16,8 +14,8 @@ from sparsebeam.methods.settings import Settings
 from sparsebeam.methods.tree_search import TreeSearch
 from sparsebeam.methods.verdict import (
     NUMERICAL_TROUBLE,
-    OPTIMALITY_TOLERANCE,
     is_better,
+    reaches,
     relabelled,
     without_design,
 )
@@ -88,8 +86,7 @@ def _walk(incumbent: Incumbent, root: Root, effort: int, settings: Settings) -> 
 def offer_full_cooperation(incumbent: Incumbent, root: Root) -> None:
     links = network.usable_links(incumbent.problem)
     if network.fits_backhaul(incumbent.problem, links):
-        cost = float(np.sum(incumbent.aim.link_cost * links.sum(axis=1)))
-        incumbent.offer(Candidate(links, cost, root.power_mw))
+        incumbent.offer(Candidate(links, incumbent.aim.cost_of(links), root.power_mw))
 
 
 def solve_weighted(problem: Problem, method: str, work: float, settings: Settings) -> Solution:
@@ -135,10 +132,6 @@ def least_power_within_backhaul(
     bound = design.objective - problem.power_weight * max(design.power_mw - least_mw, 0.0)
     proved = reaches(design.power_mw, least_mw)
     return relabelled(design, "optimal" if proved else "feasible", method, bound, stats)
-
-
-def reaches(value: float, bound: float) -> bool:
-    return value <= bound * (1 + OPTIMALITY_TOLERANCE)
 
 
 def nothing_found(problem: Problem, method: str, bound: float, stats: dict[str, Any]) -> Solution:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from sparsebeam.kernels.downlink import Downlink, measure
 from sparsebeam.methods import network
 from sparsebeam.problem import Problem
-from sparsebeam.solution import Solution, Status
+from sparsebeam.solution import Solution, Status, power_per_bs_mw
 
 # A design may miss a target or a limit by this share, half of what the manual promises.
 FEASIBILITY_TOLERANCE = 5e-7
@@ -33,7 +33,7 @@ def checked_design(
     """
     sinr_db = np.zeros(len(beamformers))
     if problem.csi_error_var is not None:
-        sinr_db += problem.csi_error_var @ _bs_power_mw(beamformers)
+        sinr_db += problem.csi_error_var @ power_per_bs_mw(beamformers)
     margin_db, power_mw, load = measure(
         network.borrowed(Downlink, problem).memory,
         problem.channels,
@@ -49,10 +49,14 @@ def checked_design(
     if problem.link_load is not None:
         load = float((problem.link_load @ beamformers.any(axis=2)).sum())
     weight = problem.power_weight
-    proved = power_mw <= least_power_mw * (1 + OPTIMALITY_TOLERANCE)
+    proved = reaches(power_mw, least_power_mw)
     bound = load + weight * min(least_power_mw, power_mw) if least_power_mw else 0.0
     status: Status = "optimal" if proved else "feasible"
     return Solution(status, method, beamformers, sinr_db, load + weight * power_mw, bound)
+
+
+def reaches(value: float, bound: float) -> bool:
+    return value <= bound * (1 + OPTIMALITY_TOLERANCE)
 
 
 def is_better(challenger: Solution | None, holder: Solution | None) -> bool:
@@ -77,16 +81,14 @@ def conclude(
 
     Every user needs one link, and no design needs less power than full cooperation.
     """
+    least_power_mw = full.power_mw * (1 - OPTIMALITY_TOLERANCE) if full.status == "optimal" else 0.0
+    bound = float(network.link_loads(problem).sum()) + problem.power_weight * least_power_mw
     if best is None or best.beamformers is None:
         if full.status == "infeasible":
             return without_design("infeasible", method, full.reason, stats=stats)
-        best = None
-    least_power_mw = full.power_mw * (1 - OPTIMALITY_TOLERANCE) if full.status == "optimal" else 0.0
-    bound = float(network.link_loads(problem).sum()) + problem.power_weight * least_power_mw
-    if best is None:
         reason = full.reason or f"{method} found no design; exact can decide whether there is one"
         return without_design("unknown", method, reason, bound, stats)
-    proved = best.objective <= bound * (1 + OPTIMALITY_TOLERANCE) and (
+    proved = reaches(best.objective, bound) and (
         problem.power_weight > 0 or best.power_mw <= least_power_mw * (1 + 2 * OPTIMALITY_TOLERANCE)
     )
     return relabelled(best, "optimal" if proved else "feasible", method, bound, stats)
@@ -112,13 +114,9 @@ def without_design(
     return Solution(status, method, lower_bound=bound, reason=reason, stats=stats)
 
 
-def _bs_power_mw(beamformers: NDArray[np.complex128]) -> NDArray[np.float64]:
-    return (beamformers.real**2 + beamformers.imag**2).sum(axis=(0, 2))
-
-
 def _within_limits(problem: Problem, beamformers: NDArray[np.complex128]) -> bool:
     links = beamformers.any(axis=2)
-    power_mw = _bs_power_mw(beamformers) / (1 + FEASIBILITY_TOLERANCE)
+    power_mw = power_per_bs_mw(beamformers) / (1 + FEASIBILITY_TOLERANCE)
     return bool(
         power_mw.sum() <= network.power_limit_mw(problem)
         and (power_mw <= network.bs_power_limits_mw(problem)).all()
