@@ -7,13 +7,14 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from benchmarks.common import Rows, random_problems, seconds
-from sparsebeam.kernels.duality import invert, run_least_power
-from sparsebeam.kernels.factors import factor_covariance
-from sparsebeam.kernels.node import Node, open_node
-from sparsebeam.kernels.receivers import form_covariance
-from sparsebeam.kernels.subsets import new_subsets, open_subsets, tabulate
-from sparsebeam.kernels.uplink import open_uplink
-from sparsebeam.methods import network
+from sparsebeam import _network
+from sparsebeam.solvers.clusters.subsets import new_subsets, open_subsets, tabulate
+from sparsebeam.solvers.exact.node import Node, open_node
+from sparsebeam.solvers.fixed_links.duality import invert, run_least_power
+from sparsebeam.solvers.fixed_links.factors import factor_covariance
+from sparsebeam.solvers.fixed_links.loading import new_uplink
+from sparsebeam.solvers.fixed_links.receivers import form_covariance
+from sparsebeam.solvers.fixed_links.uplink import open_uplink
 
 _COVARIANCE, _FACTOR, _INVERSE, _TABLE = range(4)
 
@@ -51,12 +52,12 @@ def measure(quick: bool) -> Rows:
         users, bss, antennas = problem.channels.shape
         dims, net, subsets = (
             bss * antennas,
-            network.new_uplink(problem),
+            new_uplink(problem),
             new_subsets(users, bss, antennas),
         )
         run_least_power(net.memory, np.inf, 1e-6, False)
         memories = net.memory, subsets.memory, Node(users=users, bss=bss, levels=bss + 2).memory
-        gains = np.asfortranarray(network.normalised_channels(problem).T * np.sqrt(net.power))
+        gains = np.asfortranarray(_network.normalised_channels(problem).T * np.sqrt(net.power))
         covariance = np.asfortranarray(gains @ gains.conj().T + np.eye(dims))
         system = np.eye(users) - net.coupling
         kernels = [

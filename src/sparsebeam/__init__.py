@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 from sparsebeam._version import __version__
 
 if TYPE_CHECKING:
+    from sparsebeam.analysis.admission import admit
+    from sparsebeam.analysis.front import pareto_front
+    from sparsebeam.analysis.least_power import min_power
+    from sparsebeam.analysis.margin import max_sinr_margin
     from sparsebeam.errors import InputError
     from sparsebeam.io import load_channels, load_solution, save_solution
-    from sparsebeam.methods.admission import admit
-    from sparsebeam.methods.front import pareto_front
-    from sparsebeam.methods.least_power import min_power
-    from sparsebeam.methods.margin import max_sinr_margin
     from sparsebeam.methods.table import solve
     from sparsebeam.problem import Problem
     from sparsebeam.solution import Solution
@@ -42,10 +42,10 @@ _HOMES = {
     "Problem": "problem",
     "Solution": "solution",
     "solve": "methods.table",
-    "min_power": "methods.least_power",
-    "pareto_front": "methods.front",
-    "max_sinr_margin": "methods.margin",
-    "admit": "methods.admission",
+    "min_power": "analysis.least_power",
+    "pareto_front": "analysis.front",
+    "max_sinr_margin": "analysis.margin",
+    "admit": "analysis.admission",
     "load_channels": "io",
     "load_solution": "io",
     "save_solution": "io",

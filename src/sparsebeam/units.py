@@ -1,9 +1,12 @@
 """Decibels to and from linear ratios; the same functions turn dBm to and from mW."""
 
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+NEPERS_PER_DB = math.log(10) / 10
 
 
 def from_db(value_db: ArrayLike) -> Any:

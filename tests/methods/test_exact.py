@@ -14,13 +14,13 @@ from support import (
 )
 
 import sparsebeam as sb
-from sparsebeam.kernels import subsets
-from sparsebeam.methods import tree_search
-from sparsebeam.methods.incumbent import Aim, Incumbent
-from sparsebeam.methods.minimising import solve_root
-from sparsebeam.methods.network import link_loads
-from sparsebeam.methods.settings import Settings
-from sparsebeam.methods.tree_search import TreeSearch
+from sparsebeam._network import link_loads
+from sparsebeam.solvers.clusters import subsets
+from sparsebeam.solvers.exact import tree_search
+from sparsebeam.solvers.exact.tree_search import TreeSearch
+from sparsebeam.solvers.incumbent import Aim, Incumbent
+from sparsebeam.solvers.minimising import solve_root
+from sparsebeam.solvers.settings import Settings
 
 
 @pytest.mark.parametrize("method", ["exact", "auto"])

@@ -7,7 +7,7 @@ import sparsebeam as sb
 from sparsebeam.conic.program import ScaledNetwork
 from sparsebeam.conic.socp import ConeModel
 from sparsebeam.methods.reweighted_l1 import full_cooperation_uplink, least_weighted_norm
-from sparsebeam.methods.settings import Settings
+from sparsebeam.solvers.settings import Settings
 
 
 def amplitudes_by_cone_program(problem, weights):

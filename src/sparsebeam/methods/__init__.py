@@ -1,1 +1,1 @@
-"""One method a file. `table.py` lists them."""
+"""The table of methods, and one file a method."""

@@ -2,10 +2,10 @@
 
 import math
 
-from sparsebeam.methods.minimising import solve_weighted
-from sparsebeam.methods.settings import Settings
 from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution
+from sparsebeam.solvers.minimising import solve_weighted
+from sparsebeam.solvers.settings import Settings
 
 
 def run(problem: Problem, settings: Settings) -> Solution:

@@ -5,22 +5,24 @@ import math
 
 import numpy as np
 
+from sparsebeam import _network
 from sparsebeam.errors import InputError
-from sparsebeam.kernels import duality
-from sparsebeam.methods import network
-from sparsebeam.methods.fixed_links import bound_power, design_of
-from sparsebeam.methods.minimising import nothing_found, solve_root
-from sparsebeam.methods.settings import Settings
-from sparsebeam.methods.verdict import is_better, reaches, relabelled
+from sparsebeam.evaluation import reaches
 from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution
+from sparsebeam.solvers.fixed_links import duality
+from sparsebeam.solvers.fixed_links.design import bound_power, design_of
+from sparsebeam.solvers.fixed_links.loading import new_uplink
+from sparsebeam.solvers.minimising import nothing_found, solve_root
+from sparsebeam.solvers.settings import Settings
+from sparsebeam.solvers.verdict import is_better, relabelled
 
 METHOD = "full-search"
 MOST_TOPOLOGIES = 2_000_000
 
 
 def run(problem: Problem, settings: Settings) -> Solution:
-    usable = network.usable_links(problem)
+    usable = _network.usable_links(problem)
     count = math.prod(2 ** int(bss) - 1 for bss in usable.sum(axis=1))
     if count > MOST_TOPOLOGIES:
         raise InputError(
@@ -31,9 +33,9 @@ def run(problem: Problem, settings: Settings) -> Solution:
     if isinstance(root, Solution):
         return root
     net, weight, loads = (
-        network.new_uplink(problem),
+        new_uplink(problem),
         problem.power_weight,
-        network.link_loads(problem),
+        _network.link_loads(problem),
     )
     best, solves, finished = None, 0, True
     bounds = (math.inf, math.inf)  # the least objective, and with it the least power
@@ -42,7 +44,7 @@ def run(problem: Problem, settings: Settings) -> Solution:
             bounds, finished = (float(loads.sum()) + weight * root.least_power_mw, 0.0), False
             break
         net.links[:] = links
-        if not network.fits_backhaul(problem, net.links):
+        if not _network.fits_backhaul(problem, net.links):
             continue
         solves += 1
         outcome, least_mw, power_mw = bound_power(problem, net)
@@ -63,7 +65,7 @@ def run(problem: Problem, settings: Settings) -> Solution:
     return relabelled(best, "optimal" if proved else "feasible", METHOD, bounds[0], stats)
 
 
-def _clusters(usable: network.Links) -> list[network.Links]:
+def _clusters(usable: _network.Links) -> list[_network.Links]:
     """Every non-empty subset of one user's usable links, the whole first."""
     patterns = np.array(list(itertools.product((True, False), repeat=int(usable.sum())))[:-1])
     clusters = np.zeros((len(patterns), len(usable)), dtype=bool)

@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from sparsebeam.kernels.group_norm import minimise_group_norm
-from sparsebeam.kernels.uplink import Uplink
-from sparsebeam.methods import network
-from sparsebeam.methods.fixed_links import bound_power
-from sparsebeam.methods.settings import Settings
-from sparsebeam.methods.topologies import Scores, TopologyWalk, link_amplitudes
+from sparsebeam import _network
 from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution
+from sparsebeam.solvers.fixed_links.design import bound_power
+from sparsebeam.solvers.fixed_links.loading import new_uplink
+from sparsebeam.solvers.fixed_links.uplink import Uplink
+from sparsebeam.solvers.relaxations.group_norm import minimise_group_norm
+from sparsebeam.solvers.settings import Settings
+from sparsebeam.solvers.topologies import Scores, TopologyWalk, link_amplitudes
 
 _ROUNDS = 10
 # Both are shares of the amplitude of the user's strongest link.
@@ -26,7 +27,7 @@ def run(problem: Problem, settings: Settings) -> Solution:
     if not walk.may_go_on():
         return walk.result("reweighted-l1", rounds=0)
     net = full_cooperation_uplink(problem)
-    loads = network.link_loads(problem)[:, None]
+    loads = _network.link_loads(problem)[:, None]
     amplitudes, links = link_amplitudes(walk.full.beamformers), walk.usable
     rounds = 0
     while rounds < _ROUNDS and walk.may_go_on():
@@ -46,9 +47,9 @@ def run(problem: Problem, settings: Settings) -> Solution:
 
 def full_cooperation_uplink(problem: Problem) -> Uplink:
     """The uplink, holding the design of least power on the usable links."""
-    net = network.new_uplink(problem)
+    net = new_uplink(problem)
     net.wants_shares = 1
-    net.links[:] = network.usable_links(problem)
+    net.links[:] = _network.usable_links(problem)
     bound_power(problem, net)
     return net
 

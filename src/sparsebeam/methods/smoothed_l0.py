@@ -7,16 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from sparsebeam import _checks
+from sparsebeam import _checks, _network
 from sparsebeam.errors import InputError
-from sparsebeam.kernels import smoothing
-from sparsebeam.kernels.projection import Reals, new_projector
-from sparsebeam.kernels.smoothing import Ascent
-from sparsebeam.methods import network
-from sparsebeam.methods.settings import Settings
-from sparsebeam.methods.topologies import TopologyWalk, link_amplitudes
 from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution
+from sparsebeam.solvers.relaxations import smoothing
+from sparsebeam.solvers.relaxations.projection import Reals, new_projector
+from sparsebeam.solvers.relaxations.smoothing import Ascent
+from sparsebeam.solvers.settings import Settings
+from sparsebeam.solvers.topologies import TopologyWalk, link_amplitudes
 from sparsebeam.units import from_db
 
 METHOD = "smoothed-l0"
@@ -85,7 +84,7 @@ def run(
     if route:
         stepper, batch = route.stepper(ascent, unit), 1
     else:
-        space = new_projector(network.normalised_channels(problem) * unit, targets, beams)
+        space = new_projector(_network.normalised_channels(problem) * unit, targets, beams)
         stepper = partial(smoothing.ascend, ascent, space.memory)
         work = problem.num_users * (problem.num_users**2 + beams.size)
         batch = min(1 + _WORK_BETWEEN_CLOCKS // work, _MOST_STEPS_BETWEEN_CLOCKS)
@@ -135,6 +134,6 @@ def _conic_route(problem: Problem, settings: Settings, backend: Any) -> Any:
         raise InputError(f"unknown backend {backend!r}: choose from compiled, conic")
     if backend == "compiled":
         return None
-    from sparsebeam.methods.sdp_route import SdpRoute
+    from sparsebeam.solvers.relaxations.sdp_route import SdpRoute
 
     return SdpRoute(problem, settings)

@@ -10,11 +10,11 @@ from threading import Event
 from typing import Any
 
 from sparsebeam import _checks
+from sparsebeam._jit.compiling import solving_clock_s
 from sparsebeam.errors import InputError
-from sparsebeam.kernels.compiling import solving_clock_s
-from sparsebeam.methods.settings import Settings
 from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution
+from sparsebeam.solvers.settings import Settings
 
 _POWER_LIMITS = ("max_power_dbm", "bs_max_power_dbm")
 _ALL_LIMITS = (*_POWER_LIMITS, "link_load", "bs_max_load", "allowed_links", "csi_error_var")

@@ -1,0 +1,54 @@
+"""A problem in the terms of the theory: linear units, unit noise, and limits with defaults."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sparsebeam.problem import Problem
+from sparsebeam.units import from_db
+
+Links = NDArray[np.bool_]
+
+
+def normalised_channels(problem: Problem) -> NDArray[np.complex128]:
+    """g_k as rows, `[user, bs * antenna]`: user k receives `g_k^H w` in unit noise."""
+    channels = problem.channels if problem.conjugate else problem.channels.conj()
+    return channels.reshape(problem.num_users, -1) * from_db(-problem.noise_dbm / 2)[:, None]
+
+
+def link_loads(problem: Problem) -> NDArray[np.float64]:
+    return np.ones(problem.num_users) if problem.link_load is None else problem.link_load
+
+
+def bs_capacities(problem: Problem) -> NDArray[np.float64]:
+    """`bs_max_load`, with room for the rounding of a sum such as 0.1 + 0.2."""
+    if problem.bs_max_load is None:
+        return np.full(problem.num_bs, math.inf)
+    return problem.bs_max_load * (1 + 1e-12)
+
+
+def bs_power_limits_mw(problem: Problem) -> NDArray[np.float64]:
+    if problem.bs_max_power_dbm is None:
+        return np.full(problem.num_bs, math.inf)
+    return from_db(problem.bs_max_power_dbm)
+
+
+def power_limit_mw(problem: Problem) -> float:
+    return math.inf if problem.max_power_dbm is None else 10 ** (problem.max_power_dbm / 10)
+
+
+def usable_links(problem: Problem) -> Links:
+    """The allowed links whose load alone does not exceed their BS's backhaul."""
+    if problem.bs_max_load is None:
+        usable = np.ones(problem.channels.shape[:2], dtype=bool)
+    else:
+        usable = link_loads(problem)[:, None] <= bs_capacities(problem)
+    return usable if problem.allowed_links is None else usable & problem.allowed_links
+
+
+def fits_backhaul(problem: Problem, links: Any) -> bool:
+    if problem.bs_max_load is None:
+        return True
+    return bool((link_loads(problem) @ links <= bs_capacities(problem)).all())

@@ -1,0 +1,1 @@
+"""Questions built on solving: least power, the front, the margin and admission."""

@@ -1,0 +1,41 @@
+"""`min_power`: the paper's OBP, and with given links its OBP-AC."""
+
+from numpy.typing import ArrayLike
+
+from sparsebeam import _checks, _network
+from sparsebeam.methods.table import check_problem
+from sparsebeam.problem import Problem
+from sparsebeam.solution import Solution
+from sparsebeam.solvers.fixed_links import diagnosis
+from sparsebeam.solvers.fixed_links.design import METHOD, solve_links
+from sparsebeam.solvers.fixed_links.loading import borrowed_uplink
+from sparsebeam.solvers.minimising import AUTO_WORK, least_power_within_backhaul
+from sparsebeam.solvers.settings import Settings
+from sparsebeam.solvers.verdict import without_design
+
+
+def min_power(problem: Problem, links: ArrayLike | None = None) -> Solution:
+    """The design of least total power, under every limit of the problem.
+
+    "optimal", "infeasible" and `lower_bound` speak of the given links, not of other topologies.
+
+    Args:
+        links: bool `[user, bs]`; those outside `allowed_links` stay unused. The default is all
+            links or, where `bs_max_load` cannot carry them all, the best choice that it can.
+    """
+    check_problem(problem)
+    net = borrowed_uplink(problem)
+    if links is None and not problem.limits:
+        return solve_links(problem, net)
+    if links is None:
+        chosen = _network.usable_links(problem)
+        if not _network.fits_backhaul(problem, chosen):
+            return least_power_within_backhaul(problem, METHOD, 1.0, AUTO_WORK, Settings())
+    else:
+        chosen = _checks.link_mask(links, "links", problem.num_users, problem.num_bs)
+        if problem.allowed_links is not None:
+            chosen = chosen & problem.allowed_links
+    if not _network.fits_backhaul(problem, chosen):
+        return without_design("infeasible", METHOD, diagnosis.overloaded_backhaul(problem, chosen))
+    net.links[:] = chosen
+    return solve_links(problem, net)

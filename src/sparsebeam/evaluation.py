@@ -1,0 +1,142 @@
+"""The one check of a design, from the user's own channels. It shares nothing with the solvers."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sparsebeam import _network
+from sparsebeam._jit.compiling import kernel, subroutine
+from sparsebeam._jit.lanes import WIDTH, abs2, block, repeated, root, total
+from sparsebeam._jit.workspace import Workspace, array, borrowed, opener
+from sparsebeam.problem import Problem
+from sparsebeam.solution import Solution, Status, power_per_bs_mw
+from sparsebeam.units import NEPERS_PER_DB
+
+_ROUNDING = 4.5e-16
+# A design may miss a target or a limit by this share, half of what the manual promises.
+FEASIBILITY_TOLERANCE = 5e-7
+_LEAST_MARGIN_DB = 10 * math.log10(1 - FEASIBILITY_TOLERANCE)
+# "optimal" means that no design is better by more than this share.
+OPTIMALITY_TOLERANCE = 1e-6
+
+NUMERICAL_TROUBLE = "the network is too close to infeasible to decide in double precision"
+
+
+def checked_design(
+    problem: Problem,
+    beamformers: NDArray[np.complex128],
+    method: str = "",
+    least_power_mw: float = 0.0,
+) -> Solution:
+    """A Solution with these beamformers if they meet every target and limit, else "unknown".
+
+    `least_power_mw` is a proved bound for the design's own links; reaching it earns "optimal".
+    """
+    sinr_db = np.zeros(len(beamformers))
+    if problem.csi_error_var is not None:
+        sinr_db += problem.csi_error_var @ power_per_bs_mw(beamformers)
+    load: float
+    margin_db, power_mw, load = measure(
+        borrowed(_new_downlink, problem.channels.shape).memory,
+        problem.channels,
+        problem.conjugate,
+        problem.sinr_db,
+        problem.noise_dbm,
+        beamformers,
+        sinr_db,
+    )
+    meets_targets = margin_db >= _LEAST_MARGIN_DB and power_mw < math.inf
+    if not meets_targets or (problem.limits and not _within_limits(problem, beamformers)):
+        return Solution("unknown", method, reason=NUMERICAL_TROUBLE)
+    if problem.link_load is not None:
+        load = float((problem.link_load @ beamformers.any(axis=2)).sum())
+    weight = problem.power_weight
+    proved = reaches(power_mw, least_power_mw)
+    bound = load + weight * min(least_power_mw, power_mw) if least_power_mw else 0.0
+    status: Status = "optimal" if proved else "feasible"
+    return Solution(status, method, beamformers, sinr_db, load + weight * power_mw, bound)
+
+
+def reaches(value: float, bound: float) -> bool:
+    return value <= bound * (1 + OPTIMALITY_TOLERANCE)
+
+
+def _within_limits(problem: Problem, beamformers: NDArray[np.complex128]) -> bool:
+    links = beamformers.any(axis=2)
+    power_mw = power_per_bs_mw(beamformers) / (1 + FEASIBILITY_TOLERANCE)
+    return bool(
+        power_mw.sum() <= _network.power_limit_mw(problem)
+        and (power_mw <= _network.bs_power_limits_mw(problem)).all()
+        and _network.fits_backhaul(problem, links)
+        and (problem.allowed_links is None or problem.allowed_links[links].all())
+    )
+
+
+class Downlink(Workspace):
+    beams = array(complex, "dims", "users")
+    beam_power = array(float, "dims", "users")
+    heard = array(float, "users")  # by one user, from each stream
+    uncertain = array(float, "users")  # how much of that may be rounding
+
+
+open_downlink = opener(Downlink)
+
+
+def _new_downlink(users: int, bss: int, antennas: int) -> Downlink:
+    return Downlink(users=users, dims=bss * antennas)
+
+
+@subroutine
+def _listen(work: Any, channels: Any, k: int, sign: float) -> None:
+    users, bss, antennas = channels.shape
+    for m in range(0, users, WIDTH):
+        received, terms = repeated(0j), repeated(0.0)
+        for n in range(bss):
+            for a in range(antennas):
+                h, i = channels[k, n, a], n * antennas + a
+                received += complex(h.real, sign * h.imag) * work.beams[i, block(m)]
+                terms += abs2(h) * work.beam_power[i, block(m)]
+        slip = _ROUNDING * root(terms)
+        work.heard[block(m)] = abs2(received)
+        work.uncertain[block(m)] = slip * (slip + 2.0 * root(abs2(received)))
+
+
+@kernel
+def measure(
+    memory: Any,
+    channels: Any,
+    conjugate: bool,
+    target_db: Any,
+    noise_dbm: Any,
+    beamformers: Any,
+    sinr_db: Any,
+) -> tuple[float, float, int]:
+    """Return the least SINR margin in dB, the power and the number of links.
+
+    `sinr_db` comes in holding the power that channel error adds at each user, and leaves with
+    the SINRs. The margin allows for rounding, so that it holds however the sums are ordered.
+    """
+    work, (users, bss, antennas) = open_downlink(memory), channels.shape
+    margin_db, power, links = math.inf, 0.0, 0
+    for m in range(users):
+        for n in range(bss):
+            used = False
+            for a in range(antennas):
+                work.beams[n * antennas + a, m] = weight = beamformers[m, n, a]
+                work.beam_power[n * antennas + a, m] = abs2(weight)
+                power += abs2(weight)
+                used |= weight != 0
+            links += used
+    for k in range(users):
+        _listen(work, channels, k, -1.0 if conjugate else 1.0)
+        signal, work.heard[k], work.uncertain[k] = work.heard[k], 0.0, 0.0
+        disturbance, uncertain = math.exp(NEPERS_PER_DB * noise_dbm[k]) + sinr_db[k], 0.0
+        for m in range(0, users, WIDTH):
+            disturbance += total(work.heard[block(m)])
+            uncertain += total(work.uncertain[block(m)])
+        sinr_db[k] = math.log(signal / disturbance) / NEPERS_PER_DB
+        excess_db = sinr_db[k] - target_db[k] - uncertain / disturbance / NEPERS_PER_DB
+        margin_db = min(margin_db, excess_db if excess_db < math.inf else -math.inf)
+    return margin_db, power, links

@@ -1,1 +1,0 @@
-"""Numba kernels: arrays in, arrays out; no units, no objects. All private."""

@@ -1,0 +1,1 @@
+"""One user's best cluster of each size, at given uplink powers."""

@@ -1,0 +1,121 @@
+"""Per-BS power limits, met by pricing each BS's power.
+
+With noise 1 + nu_n at BS n the uplink gives the least priced power Q(nu). The dual function
+Q(nu) - nu . limit is concave, bounds the power from below, and has the slope P_n - limit_n.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sparsebeam.solvers.fixed_links import duality
+from sparsebeam.solvers.fixed_links.pricing import exceeds_limits, power_response
+from sparsebeam.solvers.fixed_links.uplink import Uplink
+
+Vector = NDArray[np.float64]
+
+_MARGIN = 1e-12
+_TOLERANCE = 2e-8
+_MAX_STEPS = 100
+_LARGEST_PRICE = 1e14
+
+
+class _Point(NamedTuple):
+    noise: Vector  # 1 + nu
+    lower_mw: float
+    value_mw: float  # the dual function, to second order in the uplink's error
+    bs_power_mw: Vector
+
+
+def meet_bs_limits(net: Uplink, limits_mw: Vector, cap_mw: float) -> tuple[int, float, float]:
+    """Like `run_least_power`, under the limits. `net.noise` is left at the last prices."""
+    limited = limits_mw < math.inf
+    cap_mw = min(cap_mw, limits_mw.sum() * (1 + 1e-9))
+    finite_limits_mw = np.where(limited, limits_mw, 0.0)
+    net.noise[:] = 1.0
+    outcome, lower_mw, upper_mw = duality.run_least_power(net.memory, cap_mw, _MARGIN, False)
+    if upper_mw == math.inf:
+        return outcome, lower_mw, upper_mw
+
+    def point_here(lower: float, upper: float) -> _Point:
+        rent_mw = float((net.noise - 1) @ finite_limits_mw)
+        bs_power_mw = net.inverse.sum(axis=0) @ net.bs_share
+        return _Point(net.noise.copy(), lower - rent_mw, upper - rent_mw, bs_power_mw)
+
+    point = point_here(lower_mw, upper_mw)
+    for _ in range(_MAX_STEPS):
+        lower_mw = max(lower_mw, point.lower_mw)
+        power_mw = float(point.bs_power_mw.sum())
+        within = (point.bs_power_mw <= limits_mw * (1 + _TOLERANCE)).all()
+        if within and power_mw - point.value_mw <= _TOLERANCE * power_mw:
+            return duality.SETTLED, lower_mw, power_mw
+        if lower_mw >= cap_mw:
+            return duality.ABOVE_CAP, lower_mw, math.inf
+        top = point.noise.max()
+        if top > 1e3 and exceeds_limits(net.memory, finite_limits_mw, max(top**-0.5, 1e-5)):
+            return duality.ABOVE_CAP, math.inf, math.inf
+        direction = _newton_direction(net, point, limits_mw)
+        for length in 0.5 ** np.arange(30):
+            net.noise[:] = (point.noise * np.exp(length * direction)).clip(1.0, _LARGEST_PRICE)
+            _, lower, upper = duality.run_least_power(net.memory, math.inf, _MARGIN, True)
+            trial = point_here(lower, upper)
+            if upper < math.inf and trial.value_mw >= point.value_mw - 1e-11 * upper:
+                break
+        else:
+            break
+        point = trial
+    return duality.TROUBLE, lower_mw, math.inf
+
+
+def _newton_direction(net: Uplink, point: _Point, limits_mw: Vector) -> Vector:
+    """The step in log(1 + nu) that brings each priced BS's log power to its limit.
+
+    Power falls about as a power of the price, so Newton reaches much further in logarithms.
+    """
+    noise, power_mw = point.noise, np.maximum(point.bs_power_mw, 1e-30 * point.bs_power_mw.max())
+    free = np.flatnonzero((noise > 1) | (power_mw > limits_mw))
+    response = np.empty((len(free), len(noise)))
+    power_response(net.memory, free, response)
+    spent = noise[free] * power_mw[free]
+    curvature = -response[:, free] * noise[free]
+    curvature = (curvature + curvature.T) / 2 / np.sqrt(np.outer(spent, spent))
+    slope = noise[free] * (power_mw[free] - limits_mw[free])
+    excess = spent * np.log(power_mw[free] / limits_mw[free])
+    if not np.isfinite(curvature).all():
+        curvature = np.eye(len(free))
+    direction = np.zeros(len(noise))
+    for gradient in (excess, slope):
+        step = _bounded_step(curvature, gradient, np.sqrt(spent), -np.log(noise[free]))
+        if slope @ step > 0:
+            break
+    direction[free] = step
+    return direction
+
+
+def _bounded_step(curvature: Vector, gradient: Vector, scale: Vector, least: Vector) -> Vector:
+    """Maximise the quadratic model over step >= least, damped until no price moves too far."""
+    values, vectors = np.linalg.eigh(curvature)
+    damping = 1e-9
+    while True:
+        model = (vectors * (abs(values) + damping)) @ vectors.T * np.outer(scale, scale)
+        step, held = np.zeros(len(scale)), np.zeros(len(scale), dtype=bool)
+        for _ in range(4 * len(scale)):
+            free = ~held
+            move = np.zeros(len(scale))
+            move[free] = np.linalg.solve(model[free][:, free], (gradient - model @ step)[free])
+            blocked = (step + move < least) & (move < 0)
+            if blocked.any():
+                reach = np.where(blocked, (least - step) / np.where(blocked, move, 1), 1.0)
+                step += reach.min() * move
+                held[reach.argmin()] = True
+                continue
+            step += move
+            pull = np.where(held, (gradient - model @ step) / scale, 0.0)
+            if pull.max() <= 0:
+                break
+            held[pull.argmax()] = False
+        if abs(step).max() <= 3.0:
+            return step
+        damping = max(10 * damping, 1e-4)

@@ -1,0 +1,163 @@
+"""Say why targets cannot be met: which users, and which limit."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from sparsebeam import _network
+from sparsebeam._network import Links
+from sparsebeam.problem import Problem
+from sparsebeam.solvers.fixed_links import duality
+from sparsebeam.solvers.fixed_links.loading import new_uplink
+from sparsebeam.solvers.fixed_links.uplink import Uplink
+from sparsebeam.units import from_db, to_db
+
+_MOST_NAMED = 12
+
+
+def named(kind: str, indices: Iterable[int]) -> str:
+    """ "user 3", or "users 0, 1, 4"."""
+    labels = [str(index) for index in indices]
+    more = f" and {len(labels) - _MOST_NAMED} more" if len(labels) > _MOST_NAMED else ""
+    return f"{kind}{'s' * (len(labels) > 1)} {', '.join(labels[:_MOST_NAMED])}{more}"
+
+
+def structural_obstacle(problem: Problem, links: Links) -> str:
+    """A proof of infeasibility that needs no iteration, or "" if there is none."""
+    reach = np.any(problem.channels, axis=2)
+    if not (reach & links).any(axis=1).all():
+        return _unreachable(problem, reach, links)
+    groups = [np.arange(problem.num_users), *_parallel_users(problem)]
+    return next(filter(None, (_too_few_dimensions(problem, links, users) for users in groups)), "")
+
+
+def too_few_antennas(problem: Problem) -> str:
+    """The commonest obstacle, and the quickest to see: more streams than antennas."""
+    antennas = sum(problem.antennas)
+    if problem.num_users <= antennas or (needed := dimensions_needed(problem).sum()) < antennas:
+        return ""
+    if not problem.channels.any(axis=(1, 2)).all():
+        return ""
+    return (
+        f"too few antennas for these targets: the {problem.num_users} users need more than "
+        f"{needed:.4g} independent antennas, and the network has {antennas}"
+    )
+
+
+def explain(problem: Problem, net: Uplink, outcome: int) -> str:
+    """Put into words the proof that the iteration left in `net`."""
+    links = net.links != 0
+    if outcome == duality.ABOVE_CAP:
+        return _power_limit(problem, net, links)
+    users = np.flatnonzero(net.refuting)
+    if not len(users) or not (np.any(problem.channels, axis=2) & links).any(axis=1).all():
+        return structural_obstacle(problem, links) or "a user's channel is too weak for any power"
+    if problem.csi_error_var is not None:
+        net.has_error = 0
+        perfect = duality.run_least_power(net.memory, math.inf, 1e-6, False)[0]
+        net.has_error = 1
+        if perfect == duality.SETTLED:
+            return (
+                f"the channel error (csi_error_var) keeps {named('user', users)} below target "
+                "at any power"
+            )
+    where = ""
+    if not links.all():
+        limits = [name for name in ("allowed_links", "bs_max_load") if name in problem.limits]
+        only_limits = (links == _network.usable_links(problem)).all()
+        where = (
+            f" on the links left by {' and '.join(limits)}" if only_limits else " on these links"
+        )
+    return _too_few_dimensions(problem, links, users) or (
+        f"too few independent antennas for these targets{where}: at any power, "
+        f"{named('user', users)} interfere too much with each other"
+    )
+
+
+def overloaded_backhaul(problem: Problem, links: Links) -> str:
+    loads = _network.link_loads(problem) @ links
+    over = np.flatnonzero(loads > _network.bs_capacities(problem))
+    return f"these links load {named('BS', over)} above bs_max_load"
+
+
+def short_backhaul(problem: Problem) -> str:
+    """The reason when all usable links could meet the targets, but no choice that fits can."""
+    loads, capacities = _network.link_loads(problem), _network.bs_capacities(problem)
+    if loads.sum() > capacities.sum():
+        return (
+            f"one link for each user is a load of {loads.sum():g}, "
+            f"and bs_max_load allows {capacities.sum():g} in all"
+        )
+    tight = np.flatnonzero(loads @ _network.usable_links(problem) > capacities)
+    powers = [name for name in ("max_power_dbm", "bs_max_power_dbm") if name in problem.limits]
+    within = f" within {' and '.join(powers)}" if powers else ""
+    return f"no links that fit bs_max_load at {named('BS', tight)} can meet the targets{within}"
+
+
+def _unreachable(problem: Problem, reach: Links, links: Links) -> str:
+    allowed = reach if problem.allowed_links is None else reach & problem.allowed_links
+    for remaining, cause in (
+        (reach, "no channel to any BS"),
+        (allowed, "no channel on any link in allowed_links"),
+        (
+            reach & _network.usable_links(problem),
+            "a link_load above bs_max_load at every BS in reach",
+        ),
+        (reach & links, "no channel on any of these links"),
+    ):
+        if len(users := np.flatnonzero(~remaining.any(axis=1))):
+            return f"{named('user', users)} {'has' if len(users) == 1 else 'have'} {cause}"
+    return ""
+
+
+def dimensions_needed(problem: Problem) -> np.ndarray:
+    return 1 / (1 + from_db(-problem.sinr_db))
+
+
+def _too_few_dimensions(problem: Problem, links: Links, users: np.ndarray) -> str:
+    """Every design has sum(gamma / (1 + gamma)) < rank of the users' channels."""
+    dimensions = rank(problem.channels[users][:, links[users].any(axis=0)].reshape(len(users), -1))
+    needed = dimensions_needed(problem)[users].sum()
+    if needed < dimensions * (1 - 1e-14):
+        return ""
+    return (
+        f"too few antennas for these targets: {named('user', users)} need more than "
+        f"{needed:.4g} independent antennas, and their channels have rank {dimensions}"
+    )
+
+
+def rank(channels: np.ndarray) -> int:
+    """Up to rounding; rows and columns are levelled first, so that a weak one still counts."""
+    if not channels.size:
+        return 0
+    for axis in (1, 0, 1):
+        peak = abs(channels).max(axis=axis, keepdims=True)
+        channels = channels / np.where(peak > 0, peak, 1.0)
+    return int(np.linalg.matrix_rank(channels))
+
+
+def _parallel_users(problem: Problem) -> list[np.ndarray]:
+    flat = problem.channels.reshape(problem.num_users, -1)
+    flat = flat / abs(flat).max(axis=1, keepdims=True)
+    directions = flat / np.linalg.norm(flat, axis=1, keepdims=True)
+    alike = abs(directions @ directions.conj().T) > 1 - 1e-12
+    return [np.flatnonzero(row) for row in np.unique(alike[alike.sum(axis=1) > 1], axis=0)]
+
+
+def _power_limit(problem: Problem, net: Uplink, links: Links) -> str:
+    priced = np.flatnonzero(net.noise - 1 > 0.01 * (net.noise.max() - 1))
+    unlimited = new_uplink(problem)
+    unlimited.links[:] = links
+    outcome, needed_mw, _ = duality.run_least_power(unlimited.memory, math.inf, 1e-9, False)
+    if outcome == duality.INFEASIBLE:
+        return explain(problem, unlimited, outcome)
+    order = np.argsort(-unlimited.power)
+    costliest = order[: np.searchsorted(unlimited.power[order].cumsum(), needed_mw / 2) + 1]
+    need = f"the targets need {to_db(needed_mw):.2f} dBm, most of it for {named('user', costliest)}"
+    if needed_mw > _network.power_limit_mw(problem):
+        return f"{need}, above max_power_dbm = {problem.max_power_dbm:g}"
+    if not len(priced):
+        return f"{need}, more than bs_max_power_dbm allows all BSs together"
+    both = " together with max_power_dbm" if problem.max_power_dbm is not None else ""
+    return f"{need}, and {named('BS', priced)} cannot stay within bs_max_power_dbm{both}"

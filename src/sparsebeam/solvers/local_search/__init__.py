@@ -1,0 +1,1 @@
+"""Good designs without a proof. `walkers` drives it."""

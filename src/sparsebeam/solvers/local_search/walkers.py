@@ -1,0 +1,75 @@
+"""Drive the local search: one descent, then tabu walks from the best design so far."""
+
+import math
+
+import numpy as np
+
+from sparsebeam.solvers.fixed_links.loading import borrowed_uplink
+from sparsebeam.solvers.incumbent import Incumbent, Root
+from sparsebeam.solvers.local_search.moves import Walk
+from sparsebeam.solvers.local_search.neighbours import KINDS, new_neighbours
+from sparsebeam.solvers.local_search.walk import advance
+from sparsebeam.solvers.parallel import task_runner
+from sparsebeam.solvers.settings import Settings
+
+# Work is counted in multiplications, roughly; see `Neighbours.work`.
+_SLICE_WORK = 2e7
+_DESCENT_STEPS, _DESCENT_WORK = 6000, 2e11
+_WALKS = 2
+# Beside full cooperation's power, this weight only breaks ties between equal links.
+_LEAST_WEIGHT = 1e-9
+
+
+class _Walker:
+    def __init__(self, incumbent: Incumbent, root: Root) -> None:
+        problem, aim = incumbent.problem, incumbent.aim
+        users, bss, antennas = problem.channels.shape
+        self.net = borrowed_uplink(problem)
+        self.goal = incumbent.new_goal()
+        self.near = new_neighbours(users, bss, antennas)
+        self.walk = walk = Walk(users=users, bss=bss, options=KINDS * users)
+        weight_unit = float(self.goal.link_cost[0]) / root.power_mw
+        if aim.link_weight > 0:
+            weight = max(aim.power_weight / aim.link_weight, _LEAST_WEIGHT * weight_unit)
+            self.goal.power_weight = weight * aim.link_weight
+        else:
+            # The cap on the cost, or the backhaul, decides how many links there are.
+            weight = weight_unit * (1.0 if aim.cost_cap < math.inf else 1e3)
+        walk.final_weight = weight
+        walk.full_power = root.power_mw
+        if incumbent.best is not None:
+            walk.links_given, self.net.links[:] = True, incumbent.best.links
+
+    def advance(self, work: float) -> bool:
+        memories = self.net.memory, self.goal.memory, self.near.memory, self.walk.memory
+        return advance(memories, float(work))
+
+    def run(self, work: float, settings: Settings) -> None:
+        while self.advance(min(work, _SLICE_WORK)):
+            if self.near.work >= work or settings.out_of_time():
+                return
+
+
+def descend(incumbent: Incumbent, root: Root, settings: Settings) -> None:
+    """Lower the power weight step by step, from one at which links are cheap to the aim's."""
+    walker = _Walker(incumbent, root)
+    users, dims = walker.net.users, walker.net.dims
+    walker.run(min(_DESCENT_STEPS * users * (dims**2 + users**2), _DESCENT_WORK), settings)
+    incumbent.collect(walker.goal)
+
+
+def wander(incumbent: Incumbent, root: Root, turns: int, work: float, settings: Settings) -> None:
+    """Independent tabu walks, which share out at most `turns` moves and `work`."""
+    seeds = np.random.SeedSequence(settings.seed).generate_state(_WALKS).tolist()
+
+    def walk(seed: int) -> _Walker:
+        walker = _Walker(incumbent, root)
+        walker.walk.random, walker.walk.wanted_turns = seed, turns // _WALKS
+        # Under a cap on the cost there is no path to go down first.
+        walker.walk.exploring = incumbent.best is not None and incumbent.aim.cost_cap < math.inf
+        walker.run(work / _WALKS, settings)
+        return walker
+
+    with task_runner(settings.threads) as run_all:
+        for walker in run_all(walk, seeds):
+            incumbent.collect(walker.goal)

@@ -1,0 +1,1 @@
+"""The inner loops of the paper's Algorithm 1 and of reweighted l1."""

@@ -1,0 +1,193 @@
+"""The beamformers nearest to given ones that meet every target: the paper's (AP).
+
+Newton's method solves the equations of projection_dual.py, which also explains the symbols.
+"""
+
+import contextlib
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sparsebeam._jit.compiling import kernel, subroutine
+from sparsebeam._jit.workspace import Workspace, array, opener, size
+from sparsebeam.solvers.relaxations.projection_dual import (
+    evaluate,
+    linearise,
+    whiten,
+    write_nearest,
+)
+
+Reals = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+
+_TOLERANCE = 1e-11
+_TOLERANCE_AT_A_STALL = 1e-7  # where rounding allows no more
+_NEWTON_STEPS = 25
+_HALVINGS = 6
+_ATTEMPTS = 24
+
+
+class Projector(Workspace):
+    users = size()
+    dims = size()  # the antennas of all BSs
+    rank = size()  # of the basis
+    both = size()  # twice the users
+    augmented = size()  # one more
+
+    # The network.
+    basis = array(complex, "rank", "dims")
+    channels = array(complex, "users", "rank")  # row k is zero beyond column k
+    noise = array(float, "users")
+    targets = array(float, "users")
+
+    # The unknowns: q, then a. They carry over from one projection to the next.
+    unknowns = array(float, "both")
+    before_step = array(float, "both")
+    last_solved = array(float, "both")
+
+    # What follows from them.
+    point = array(complex, "users", "rank")  # p_k
+    factor = array(complex, "rank", "rank")  # lower triangular F with C = F^H F
+    whitened = array(complex, "both", "rank")  # F^-H g_k, then F^-H p_k
+    coupling = array(complex, "users", "users")  # g_k^H C^-1 g_m
+    passed = array(complex, "users", "users")  # g_k^H C^-1 p_m
+    natural = array(complex, "users")  # c_k
+    push = array(complex, "users")  # w_k = C^-1 (p_k + push_k g_k)
+    received = array(complex, "users", "users")  # g_k^H w_m
+    wanted = array(float, "both")  # the equations' right-hand sides
+    slopes = array(complex, "users", "users")
+    system = array(float, "both", "augmented")  # Newton's matrix beside its right-hand side
+
+
+open_projector = opener(Projector)
+
+
+def new_projector(channels: Complexes, targets: Reals, least_power: Complexes) -> Projector:
+    """For channels g with noise 1, starting from the projection of 0, which is `least_power`.
+
+    Both are `[user, antenna]`.
+    """
+    norms = np.linalg.norm(channels, axis=1)
+    directions = channels / norms[:, None]
+    basis, triangle = np.linalg.qr(directions.T)
+    rank, users = triangle.shape
+    space = Projector(
+        users=users, dims=len(basis), rank=rank, both=2 * users, augmented=2 * users + 1
+    )
+    _load(space.memory, np.ascontiguousarray(basis), np.ascontiguousarray(triangle))
+    space.noise[:], space.targets[:] = norms**-2, targets
+
+    heard = abs(least_power @ directions.conj().T) ** 2  # [stream, user]
+    signal = heard.diagonal()
+    balance = heard * -(targets / signal)[:, None]
+    np.fill_diagonal(balance, 1.0)
+    power = (abs(least_power) ** 2).sum(axis=1)
+    with contextlib.suppress(np.linalg.LinAlgError):
+        space.unknowns[:users] = np.linalg.solve(balance, power * targets / signal).clip(0.0)
+    space.unknowns[users:] = np.sqrt(signal)
+    return space
+
+
+@kernel
+def _load(memory: Any, basis: Complexes, triangle: Complexes) -> None:
+    space = open_projector(memory)
+    for j in range(space.rank):
+        for i in range(space.dims):
+            space.basis[j, i] = basis[i, j]
+        for k in range(space.users):
+            space.channels[k, j] = triangle[j, k]
+
+
+@subroutine
+def project(memory: Any, start: Complexes, point: Complexes, nearest: Complexes) -> float:
+    """Write the projection of `start + share * (point - start)` to `nearest`; return the share.
+
+    All are `[user, antenna]`, and `start` meets the targets. The share is 1 unless no multipliers
+    were found for `point`: the relaxation is not tight everywhere, but it is near `start`.
+    """
+    space = open_projector(memory)
+    unknowns, solved = space.unknowns, space.last_solved
+    users, rank = space.users, space.rank
+    for k in range(users):
+        solved[k] = solved[users + k] = 0.0
+        for i in range(space.dims):
+            nearest[k, i] = start[k, i]
+
+    # The first attempt starts from the last projection; the others follow the way from `start`.
+    reached, stride = 0.0, 1.0
+    for _ in range(_ATTEMPTS):
+        share = min(1.0, reached + stride)
+        for k in range(users):
+            for j in range(rank):
+                total = 0j
+                for i in range(space.dims):
+                    entry = (1.0 - share) * start[k, i] + share * point[k, i]
+                    total += space.basis[j, i].conjugate() * entry
+                space.point[k, j] = total
+        if _newton(space):
+            write_nearest(space, start, point, share, nearest)
+            if share == 1.0:
+                return share
+            reached, stride = share, 2.0 * stride
+            for i in range(2 * users):
+                solved[i] = unknowns[i]
+        else:
+            stride = 0.25 * (share - reached)
+            for i in range(2 * users):
+                unknowns[i] = solved[i]
+    return reached
+
+
+@subroutine
+def _newton(space: Any) -> bool:
+    """Solve the two equations from `unknowns`, halving steps that do not lower the residual."""
+    unknowns, before, step = space.unknowns, space.before_step, space.system
+    users = space.users
+    least, length, steps = math.inf, 1.0, 0
+    while True:
+        whiten(space)
+        residual = evaluate(space)
+        if residual < _TOLERANCE:
+            return True
+        if residual < least:
+            least, length, steps = residual, 1.0, steps + 1
+            if steps > _NEWTON_STEPS:
+                return residual < _TOLERANCE_AT_A_STALL
+            linearise(space)
+            _eliminate(step, space.both)
+            for i in range(2 * users):
+                before[i] = unknowns[i]
+        elif residual < _TOLERANCE_AT_A_STALL:
+            return True
+        elif steps == 0 or length < 0.5**_HALVINGS:
+            return False
+        else:
+            length *= 0.5
+        for k in range(users):
+            a = users + k
+            unknowns[k] = max(before[k] + length * step[k, space.both], 0.0)
+            unknowns[a] = max(before[a] + length * step[a, space.both], 0.1 * before[a])
+
+
+@subroutine
+def _eliminate(system: Any, rows: int) -> None:
+    """Gaussian elimination with row pivoting; the last column becomes the solution."""
+    for j in range(rows):
+        pivot = j
+        for i in range(j + 1, rows):
+            if abs(system[i, j]) > abs(system[pivot, j]):
+                pivot = i
+        inverse = 1.0 / system[pivot, j]
+        for column in range(j, rows + 1):
+            entry = system[pivot, column]
+            system[pivot, column] = system[j, column]
+            system[j, column] = entry * inverse
+        for i in range(j + 1, rows):
+            multiple = system[i, j]
+            for column in range(j + 1, rows + 1):
+                system[i, column] -= multiple * system[j, column]
+    for j in range(rows - 1, 0, -1):
+        for i in range(j):
+            system[i, rows] -= system[i, j] * system[j, rows]

@@ -1,0 +1,65 @@
+"""Which of two designs is better, and the status that a method's result earns."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from sparsebeam import _network
+from sparsebeam.evaluation import OPTIMALITY_TOLERANCE, reaches
+from sparsebeam.problem import Problem
+from sparsebeam.solution import Solution, Status
+
+
+def is_better(challenger: Solution | None, holder: Solution | None) -> bool:
+    """Whether the challenger has a design with a lower objective, or the same and less power."""
+    if challenger is None or challenger.beamformers is None:
+        return False
+    if holder is None or holder.beamformers is None:
+        return True
+    if math.isclose(challenger.objective, holder.objective, rel_tol=1e-13):
+        return challenger.power_mw < holder.power_mw
+    return challenger.objective < holder.objective
+
+
+def conclude(
+    problem: Problem,
+    method: str,
+    best: Solution | None,
+    full: Solution,
+    stats: Mapping[str, Any],
+) -> Solution:
+    """A heuristic's result, judged by `full`, which is `min_power` on all the usable links.
+
+    Every user needs one link, and no design needs less power than full cooperation.
+    """
+    least_power_mw = full.power_mw * (1 - OPTIMALITY_TOLERANCE) if full.status == "optimal" else 0.0
+    bound = float(_network.link_loads(problem).sum()) + problem.power_weight * least_power_mw
+    if best is None or best.beamformers is None:
+        if full.status == "infeasible":
+            return without_design("infeasible", method, full.reason, stats=stats)
+        reason = full.reason or f"{method} found no design; exact can decide whether there is one"
+        return without_design("unknown", method, reason, bound, stats)
+    proved = reaches(best.objective, bound) and (
+        problem.power_weight > 0 or best.power_mw <= least_power_mw * (1 + 2 * OPTIMALITY_TOLERANCE)
+    )
+    return relabelled(best, "optimal" if proved else "feasible", method, bound, stats)
+
+
+def relabelled(
+    design: Solution, status: Status, method: str, bound: float, stats: Mapping[str, Any]
+) -> Solution:
+    bound = min(bound, design.objective)
+    return Solution(
+        status, method, design.beamformers, design.sinr_db, design.objective, bound, "", stats
+    )
+
+
+def without_design(
+    status: Status,
+    method: str,
+    reason: str,
+    bound: float = 0.0,
+    stats: Mapping[str, Any] | None = None,
+) -> Solution:
+    bound = math.inf if status == "infeasible" else bound
+    return Solution(status, method, lower_bound=bound, reason=reason, stats=stats)
