@@ -1,13 +1,12 @@
 """The main kernels' rate of useful arithmetic, against the BLAS's best and against LAPACK."""
 
-from typing import Any
-
 import numba
 import numpy as np
 from scipy.linalg import blas, lapack
 
 from benchmarks.common import Rows, random_problems, seconds
 from sparsebeam import _network
+from sparsebeam._jit.workspace import Memory
 from sparsebeam.solvers.clusters.subsets import new_subsets, open_subsets, tabulate
 from sparsebeam.solvers.exact.node import Node, open_node
 from sparsebeam.solvers.fixed_links.duality import invert, run_least_power
@@ -20,17 +19,21 @@ _COVARIANCE, _FACTOR, _INVERSE, _TABLE = range(4)
 
 
 @numba.njit(_nrt=False)
-def _repeat(memories: Any, which: int, times: int) -> None:
-    net, subsets, node = open_uplink(memories[0]), open_subsets(memories[1]), open_node(memories[2])
+def _repeat(memories: tuple[Memory, ...], which: int, times: int) -> None:
+    uplink, subsets, node = (
+        open_uplink(memories[0]),
+        open_subsets(memories[1]),
+        open_node(memories[2]),
+    )
     for _ in range(times):
         if which == _COVARIANCE:
-            form_covariance(net)
+            form_covariance(uplink)
         elif which == _FACTOR:
-            factor_covariance(net, 0)
+            factor_covariance(uplink, 0)
         elif which == _INVERSE:
-            invert(net, 1.0, 0.0)
+            invert(uplink, 1.0, 0.0)
         else:
-            tabulate(net, subsets, node, subsets.depth)
+            tabulate(uplink, subsets, node.rule, node.num_forced, node.best_subset, subsets.depth)
 
 
 def _table_flops(bss: int, antennas: int, users: int) -> float:
@@ -50,16 +53,16 @@ def measure(quick: bool) -> Rows:
     for size in ("7x4x16", "19x4x48", "190x4x480")[: 1 if quick else 3]:
         problem = random_problems(size, 1)[0]
         users, bss, antennas = problem.channels.shape
-        dims, net, subsets = (
+        dims, uplink, subsets = (
             bss * antennas,
             new_uplink(problem),
             new_subsets(users, bss, antennas),
         )
-        run_least_power(net.memory, np.inf, 1e-6, False)
-        memories = net.memory, subsets.memory, Node(users=users, bss=bss, levels=bss + 2).memory
-        gains = np.asfortranarray(_network.normalised_channels(problem).T * np.sqrt(net.power))
+        run_least_power(uplink.memory, np.inf, 1e-6, False)
+        memories = uplink.memory, subsets.memory, Node(users=users, bss=bss, levels=bss + 2).memory
+        gains = np.asfortranarray(_network.normalised_channels(problem).T * np.sqrt(uplink.q))
         covariance = np.asfortranarray(gains @ gains.conj().T + np.eye(dims))
-        system = np.eye(users) - net.coupling
+        system = np.eye(users) - uplink.coupling
         kernels = [
             ("covariance", _COVARIANCE, 4 * dims**2 * users, (blas.zherk, 1.0, gains)),
             ("factor", _FACTOR, 4 * dims**3 / 3, (lapack.zpotrf, covariance)),

@@ -1,37 +1,80 @@
 import ast
+import graphlib
 from pathlib import Path
 
 import pytest
 
 import sparsebeam as sb
+from sparsebeam.methods.table import METHODS
 
 SOURCE = Path(sb.__file__).parent
 # A part imports only from itself and from later lines.
 LAYERS = [
-    ["cli", "__main__"],
-    ["studies"],
-    ["plots", "io", "scenarios"],
-    ["methods"],
-    ["conic"],
-    ["kernels"],
+    "__main__",
+    "cli",
+    "studies",
+    "plots io scenarios",
+    "analysis",
+    "methods",
+    "solvers.minimising solvers.topologies",
+    "solvers.exact",
+    "solvers.local_search",
+    "solvers.relaxations",
+    "solvers.clusters",
+    "solvers.incumbent solvers.goal",
+    "solvers.fixed_links",
+    "solvers.verdict solvers.settings solvers.parallel solvers.reference",
+    "conic",
+    "evaluation",
+    "_network problem limits solution units errors _arrays _checks _display _version",
+    "_jit",
 ]
+LAYER = {part: place for place, line in enumerate(LAYERS) for part in line.split()}
+MODULES = {
+    ".".join(path.relative_to(SOURCE).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in SOURCE.rglob("*.py")
+    if path.parent != SOURCE or path.name != "__init__.py"
+}
 
 
-def layer(part):
-    return next((i for i, names in enumerate(LAYERS) if part in names), len(LAYERS))
+def imported_names(path):
+    """Also those inside functions, and those only for type checkers."""
+    for statement in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(statement, ast.ImportFrom):
+            yield from (f"{statement.module}.{name.name}" for name in statement.names)
+        elif isinstance(statement, ast.Import):
+            yield from (name.name for name in statement.names)
+
+
+def own_imports(path):
+    names = [n.removeprefix("sparsebeam.") for n in imported_names(path) if "sparsebeam." in n]
+    return {name if name in MODULES else name.rpartition(".")[0] for name in names} - {""}
+
+
+def layer(module):
+    return LAYER[next(part for part in LAYER if f"{module}.".startswith(f"{part}."))]
 
 
 def test_imports_point_one_way():
-    upward = []
-    for path in set(SOURCE.rglob("*.py")) - {SOURCE / "__init__.py"}:
-        home = path.relative_to(SOURCE).parts[0].removesuffix(".py")
-        for statement in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(statement, ast.ImportFrom) and statement.module.startswith("sparsebeam"):
-                for name in statement.names:
-                    part = f"{statement.module}.{name.name}".split(".")[1]
-                    if layer(part) < layer(home):
-                        upward.append((str(path), part))
-    assert not upward
+    pairs = [(module, other) for module, path in MODULES.items() for other in own_imports(path)]
+    assert len(pairs) > 300
+    assert [(module, other) for module, other in pairs if layer(other) < layer(module)] == []
+
+
+def test_there_is_no_import_circle():
+    graph = {module: own_imports(path) - {module} for module, path in MODULES.items()}
+    assert set(graphlib.TopologicalSorter(graph).static_order()) == set(MODULES)
+
+
+def test_only_one_folder_touches_numba():
+    for module, path in MODULES.items():
+        packages = {name.split(".")[0] for name in imported_names(path)}
+        assert module.startswith("_jit") or not packages & {"numba", "llvmlite"}, module
+
+
+def test_methods_holds_the_table_and_one_file_a_method():
+    files = {path.stem for path in (SOURCE / "methods").glob("*.py")}
+    assert files == {"__init__", "table", *(name.replace("-", "_") for name in METHODS)}
 
 
 @pytest.mark.parametrize("package", [sb, sb.conic, sb.plots, sb.scenarios, sb.studies])

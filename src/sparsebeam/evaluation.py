@@ -1,15 +1,15 @@
 """The one check of a design, from the user's own channels. It shares nothing with the solvers."""
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sparsebeam import _network
+from sparsebeam._arrays import Complexes, Reals
 from sparsebeam._jit.compiling import kernel, subroutine
 from sparsebeam._jit.lanes import WIDTH, abs2, block, repeated, root, total
-from sparsebeam._jit.workspace import Workspace, array, borrowed, opener
+from sparsebeam._jit.workspace import Memory, Workspace, array, borrowed, opener
 from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution, Status, power_per_bs_mw
 from sparsebeam.units import NEPERS_PER_DB
@@ -89,7 +89,8 @@ def _new_downlink(users: int, bss: int, antennas: int) -> Downlink:
 
 
 @subroutine
-def _listen(work: Any, channels: Any, k: int, sign: float) -> None:
+def _listen(work: Downlink, channels: Complexes, k: int, sign: float) -> None:
+    """|h_k w_m|^2 for every stream m, and how much of it may be rounding."""
     users, bss, antennas = channels.shape
     for m in range(0, users, WIDTH):
         received, terms = repeated(0j), repeated(0.0)
@@ -105,13 +106,13 @@ def _listen(work: Any, channels: Any, k: int, sign: float) -> None:
 
 @kernel
 def measure(
-    memory: Any,
-    channels: Any,
+    memory: Memory,
+    channels: Complexes,
     conjugate: bool,
-    target_db: Any,
-    noise_dbm: Any,
-    beamformers: Any,
-    sinr_db: Any,
+    target_db: Reals,
+    noise_dbm: Reals,
+    beamformers: Complexes,
+    sinr_db: Reals,
 ) -> tuple[float, float, int]:
     """Return the least SINR margin in dB, the power and the number of links.
 
@@ -128,7 +129,8 @@ def measure(
                 work.beam_power[n * antennas + a, m] = abs2(weight)
                 power += abs2(weight)
                 used |= weight != 0
-            links += used
+            if used:
+                links += 1
     for k in range(users):
         _listen(work, channels, k, -1.0 if conjugate else 1.0)
         signal, work.heard[k], work.uncertain[k] = work.heard[k], 0.0, 0.0

@@ -22,12 +22,12 @@ from sparsebeam.solvers.settings import Settings
 def test_the_uplink_powers_are_a_certificate(seed, spread_db):
     rng = np.random.default_rng(seed)
     problem = sb.Problem(random_channels(rng, 4, 3, 5, spread_db), rng.uniform(0, 30), 0)
-    net = new_uplink(problem)
-    net.links[:] = links = np.array([rng.permutation(4) < rng.integers(2, 5) for _ in range(5)])
-    outcome, lower_mw, upper_mw = duality.run_least_power(net.memory, math.inf, 1e-11, False)
-    assert outcome == duality.SETTLED
-    exact = precise_interference(problem, links, net.power)
-    assert (net.power <= exact * (1 + 1e-12)).all()
+    uplink = new_uplink(problem)
+    uplink.links[:] = links = np.array([rng.permutation(4) < rng.integers(2, 5) for _ in range(5)])
+    outcome, lower_mw, upper_mw = duality.run_least_power(uplink.memory, math.inf, 1e-11, False)
+    assert outcome == duality.CONVERGED
+    exact = precise_interference(problem, links, uplink.q)
+    assert (uplink.q <= exact * (1 + 1e-12)).all()
     assert lower_mw <= exact.sum() * (1 + 1e-12)
     assert upper_mw == pytest.approx(exact.sum(), rel=1e-7)
 
@@ -41,9 +41,7 @@ def test_the_subset_table_is_the_least_over_all_subsets(antennas, spread_db):
     tree.run(0, Settings())
     for size in range(1, 5):
         clusters = [np.isin(range(4), chosen) for chosen in itertools.combinations(range(4), size)]
-        exact = np.min(
-            [precise_interference(problem, [each] * 3, root.uplink_power) for each in clusters], 0
-        )
-        table = tree._workers[0].node.need[size]
+        exact = np.min([precise_interference(problem, [each] * 3, root.q) for each in clusters], 0)
+        table = tree._workers[0].node.least_interference[size]
         assert (table <= exact * (1 + 1e-12)).all()
         np.testing.assert_allclose(table, exact, rtol=1e-6 if spread_db < 100 else 0.1)

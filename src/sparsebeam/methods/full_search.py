@@ -32,7 +32,7 @@ def run(problem: Problem, settings: Settings) -> Solution:
     root = solve_root(problem, METHOD)
     if isinstance(root, Solution):
         return root
-    net, weight, loads = (
+    uplink, weight, loads = (
         new_uplink(problem),
         problem.power_weight,
         _network.link_loads(problem),
@@ -43,18 +43,18 @@ def run(problem: Problem, settings: Settings) -> Solution:
         if settings.out_of_time() and solves:
             bounds, finished = (float(loads.sum()) + weight * root.least_power_mw, 0.0), False
             break
-        net.links[:] = links
-        if not _network.fits_backhaul(problem, net.links):
+        uplink.links[:] = links
+        if not _network.fits_backhaul(problem, uplink.links):
             continue
         solves += 1
-        outcome, least_mw, power_mw = bound_power(problem, net)
+        outcome, least_mw, power_mw = bound_power(problem, uplink)
         if outcome in (duality.ABOVE_CAP, duality.INFEASIBLE):
             continue
-        load = math.fsum(loads * net.links.sum(axis=1))
+        load = math.fsum(loads * uplink.links.sum(axis=1))
         bounds = min(bounds, (load + weight * least_mw, least_mw))
         promising = best is None or load + weight * power_mw <= best.objective * (1 + 1e-12)
         if power_mw < math.inf and promising:
-            design = design_of(problem, net, least_mw)
+            design = design_of(problem, uplink, least_mw)
             best = design if is_better(design, best) else best
     stats = {"solves": solves, "finished": finished}
     if best is None:

@@ -26,7 +26,7 @@ def run(problem: Problem, settings: Settings) -> Solution:
     walk = TopologyWalk(problem, settings)
     if not walk.may_go_on():
         return walk.result("reweighted-l1", rounds=0)
-    net = full_cooperation_uplink(problem)
+    uplink = full_cooperation_uplink(problem)
     loads = _network.link_loads(problem)[:, None]
     amplitudes, links = link_amplitudes(walk.full.beamformers), walk.usable
     rounds = 0
@@ -35,7 +35,7 @@ def run(problem: Problem, settings: Settings) -> Solution:
         before = amplitudes
         strongest = before.max(axis=1, keepdims=True)
         weights = loads / (before + _OFFSET * strongest)
-        amplitudes = least_weighted_norm(net, weights, problem.power_weight, before, settings)
+        amplitudes = least_weighted_norm(uplink, weights, problem.power_weight, before, settings)
         support = amplitudes > _THRESHOLD * amplitudes.max(axis=1, keepdims=True)
         if (support != links).any():
             links = support
@@ -47,15 +47,15 @@ def run(problem: Problem, settings: Settings) -> Solution:
 
 def full_cooperation_uplink(problem: Problem) -> Uplink:
     """The uplink, holding the design of least power on the usable links."""
-    net = new_uplink(problem)
-    net.wants_shares = 1
-    net.links[:] = _network.usable_links(problem)
-    bound_power(problem, net)
-    return net
+    uplink = new_uplink(problem)
+    uplink.wants_shares = True
+    uplink.links[:] = _network.usable_links(problem)
+    bound_power(problem, uplink)
+    return uplink
 
 
 def least_weighted_norm(
-    net: Uplink,
+    uplink: Uplink,
     weights: Scores,
     power_weight: float,
     guess: Scores,
@@ -64,12 +64,19 @@ def least_weighted_norm(
 ) -> Scores:
     """The links' amplitudes at the least `sum(weights * amplitudes) + power_weight * power`.
 
-    `net` holds a design before, and this one after. The limits on power do not enter.
+    `uplink` holds a design before, and this one after. The limits on power do not enter.
     """
     scales, amplitudes, costs = guess.copy(), guess.copy(), np.empty_like(guess)
     for _ in range(_MOST_STEPS // _STEPS_BETWEEN_CLOCKS):
         finished = minimise_group_norm(
-            net.memory, weights, power_weight, gap, _STEPS_BETWEEN_CLOCKS, scales, costs, amplitudes
+            uplink.memory,
+            weights,
+            power_weight,
+            gap,
+            _STEPS_BETWEEN_CLOCKS,
+            scales,
+            costs,
+            amplitudes,
         )
         if finished or settings.out_of_time():
             break

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from sparsebeam import _checks, _network
+from sparsebeam._arrays import Reals
 from sparsebeam.errors import InputError
 from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.relaxations import smoothing
-from sparsebeam.solvers.relaxations.projection import Reals, new_projector
+from sparsebeam.solvers.relaxations.projection import new_projector
 from sparsebeam.solvers.relaxations.smoothing import Ascent
 from sparsebeam.solvers.settings import Settings
 from sparsebeam.solvers.topologies import TopologyWalk, link_amplitudes

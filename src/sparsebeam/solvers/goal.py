@@ -3,95 +3,100 @@
 minimise  link_weight * cost + power_weight * power,  where cost = sum_k link_cost_k |S_k|
 """
 
-from typing import Any
-
 from sparsebeam._jit.compiling import subroutine
 from sparsebeam._jit.lanes import WIDTH, block, repeated, total
-from sparsebeam._jit.workspace import Workspace, array, opener, scalar
+from sparsebeam._jit.workspace import Workspace, array, flag, opener, scalar
+from sparsebeam.solvers.fixed_links.uplink import Uplink
 
 
 class Goal(Workspace):
     link_weight = scalar(float)
-    power_weight = scalar(float)
-    link_cost = array(float, "users")
+    power_weight = scalar(float)  # epsilon
+    link_cost = array(float, "users")  # a_k
 
     cost_cap = scalar(float)
-    power_cap = scalar(float)
+    power_cap_mw = scalar(float)
     usable = array(int, "users", "bss")
     link_load = array(float, "users")
-    capacity = array(float, "bss")
-    power_limit = array(float, "bss")
-    has_capacities = scalar(int)
-    has_power_limits = scalar(int)
+    bs_capacity = array(float, "bss")
+    bs_limit_mw = array(float, "bss")  # P_n
+    has_capacities = flag()
+    has_power_limits = flag()
 
     best = scalar(float)  # the objective to beat
     best_links = array(int, "users", "bss")
     best_cost = scalar(float)
-    best_power = scalar(float)
-    improved = scalar(int)
+    best_power_mw = scalar(float)
+    improved = flag()
 
     # Of the design in the uplink, as `assess` last found them.
     cost = scalar(float)
     bs_load = array(float, "bss")
-    bs_power = array(float, "bss")
-    price = array(float, "users")  # the derivative of the total power by I_k
+    bs_power_mw = array(float, "bss")
+    user_price = array(float, "users")  # pi_k, the derivative of the total power by I_k
 
 
 open_goal = opener(Goal)
 
 
 @subroutine
-def count_links(net: Any, goal: Any) -> None:
+def count_links(uplink: Uplink, goal: Goal) -> None:
+    """cost = sum_k a_k |S_k|, and the load on each BS's backhaul."""
     cost = 0.0
-    for n in range(net.bss):
+    for n in range(uplink.bss):
         load = 0.0
-        for k in range(net.users):
-            cost += goal.link_cost[k] * net.links[k, n]
-            load += goal.link_load[k] * net.links[k, n]
+        for k in range(uplink.users):
+            cost += goal.link_cost[k] * uplink.links[k, n]
+            load += goal.link_load[k] * uplink.links[k, n]
         goal.bs_load[n] = load
     goal.cost = cost
 
 
 @subroutine
-def rent(net: Any, goal: Any) -> float:
-    """nu . limit, by which the priced power of a design within the limits can exceed its power."""
-    amount = 0.0
-    for n in range(net.bss * goal.has_power_limits):
-        if net.noise[n] > 1.0:
-            amount += (net.noise[n] - 1.0) * goal.power_limit[n]
-    return amount
+def priced_limits_mw(uplink: Uplink, goal: Goal) -> float:
+    """sum_n nu_n P_n, by which a design's weighted power can exceed its power (Lemma 1)."""
+    amount_mw = 0.0
+    if goal.has_power_limits:
+        for n in range(uplink.bss):
+            if uplink.bs_weight[n] > 1.0:
+                amount_mw += (uplink.bs_weight[n] - 1.0) * goal.bs_limit_mw[n]
+    return amount_mw
 
 
 @subroutine
-def price_users(net: Any, goal: Any) -> None:
-    for m in range(0, net.users, WIDTH):
+def price_users(uplink: Uplink, goal: Goal) -> None:
+    """pi = (1 - F^T)^-1 1 (Lemma 2)."""
+    for m in range(0, uplink.users, WIDTH):
         prices = repeated(0.0)
-        for k in range(net.users):
-            prices += net.inverse[k, block(m)]
-        goal.price[block(m)] = prices
+        for k in range(uplink.users):
+            prices += uplink.inverse[k, block(m)]
+        goal.user_price[block(m)] = prices
 
 
 @subroutine
-def assess(net: Any, goal: Any, eligible: bool) -> None:
-    """Measure the settled design, and keep its links if it is within the limits and the best."""
-    count_links(net, goal)
-    price_users(net, goal)
-    powers = repeated(0.0)
-    for n in range(0, net.bss * goal.has_power_limits, WIDTH):
-        bs_powers = repeated(0.0)
-        for k in range(net.users):
-            bs_powers += goal.price[k] * net.bs_share[k, block(n)]
-        goal.bs_power[block(n)] = bs_powers
-        powers += bs_powers
-    power = total(powers) if goal.has_power_limits else net.upper
-    objective = goal.link_weight * goal.cost + goal.power_weight * power
+def assess(uplink: Uplink, goal: Goal, eligible: bool) -> None:
+    """Measure the design of Lemma 2, and keep its links if it is within the limits and the best."""
+    count_links(uplink, goal)
+    price_users(uplink, goal)
+    power_mw = uplink.upper_mw
+    if goal.has_power_limits:
+        powers_mw = repeated(0.0)
+        for n in range(0, uplink.bss, WIDTH):
+            bs_powers_mw = repeated(0.0)
+            for k in range(uplink.users):
+                bs_powers_mw += goal.user_price[k] * uplink.bs_share[k, block(n)]
+            goal.bs_power_mw[block(n)] = bs_powers_mw
+            powers_mw += bs_powers_mw
+        power_mw = total(powers_mw)
+    objective = goal.link_weight * goal.cost + goal.power_weight * power_mw
     keep = eligible and objective < goal.best * (1.0 - 1e-12)
-    keep &= goal.cost <= goal.cost_cap and power <= goal.power_cap
-    for n in range(net.bss):
-        keep &= goal.bs_load[n] <= goal.capacity[n] and goal.bs_power[n] <= goal.power_limit[n]
+    keep &= goal.cost <= goal.cost_cap and power_mw <= goal.power_cap_mw
+    for n in range(uplink.bss):
+        keep &= goal.bs_load[n] <= goal.bs_capacity[n]
+        keep &= goal.bs_power_mw[n] <= goal.bs_limit_mw[n]
     if keep:
-        goal.best, goal.best_cost, goal.best_power = objective, goal.cost, power
-        goal.improved = 1
-        for k in range(net.users):
-            for n in range(net.bss):
-                goal.best_links[k, n] = net.links[k, n]
+        goal.best, goal.best_cost, goal.best_power_mw = objective, goal.cost, power_mw
+        goal.improved = True
+        for k in range(uplink.users):
+            for n in range(uplink.bss):
+                goal.best_links[k, n] = uplink.links[k, n]

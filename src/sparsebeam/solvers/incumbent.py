@@ -31,8 +31,8 @@ class Root(NamedTuple):
 
     least_power_mw: float
     power_mw: float
-    uplink_power: NDArray[np.float64]
-    noise: NDArray[np.float64]
+    q: NDArray[np.float64]  # below the fixed point of every topology
+    bs_weight: NDArray[np.float64]  # 1 + nu, at which that holds
 
 
 class Candidate(NamedTuple):
@@ -48,17 +48,19 @@ def _goal(problem: Problem, aim: Aim) -> Goal:
     if not problem.limits:
         goal.usable.fill(1)
         goal.link_load.fill(1)
-        goal.capacity.fill(math.inf)
-        goal.power_limit.fill(math.inf)
-        goal.power_cap = math.inf
+        goal.bs_capacity.fill(math.inf)
+        goal.bs_limit_mw.fill(math.inf)
+        goal.power_cap_mw = math.inf
     else:
         goal.usable[:] = _network.usable_links(problem)
         goal.link_load[:] = _network.link_loads(problem)
-        goal.capacity[:] = _network.bs_capacities(problem)
-        goal.power_limit[:] = _network.bs_power_limits_mw(problem)
-        goal.power_cap = min(_network.power_limit_mw(problem), goal.power_limit.sum()) * (1 + 1e-9)
+        goal.bs_capacity[:] = _network.bs_capacities(problem)
+        goal.bs_limit_mw[:] = _network.bs_power_limits_mw(problem)
+        goal.power_cap_mw = min(_network.power_limit_mw(problem), goal.bs_limit_mw.sum()) * (
+            1 + 1e-9
+        )
         goal.has_capacities = not _network.fits_backhaul(problem, goal.usable)
-        goal.has_power_limits = np.isfinite(goal.power_limit).any()
+        goal.has_power_limits = bool(np.isfinite(goal.bs_limit_mw).any())
     return goal
 
 
@@ -88,8 +90,8 @@ class Incumbent:
 
     def collect(self, goal: Goal) -> None:
         if goal.improved:
-            goal.improved = 0
-            self.offer(Candidate(goal.best_links.copy(), goal.best_cost, goal.best_power))
+            goal.improved = False
+            self.offer(Candidate(goal.best_links.copy(), goal.best_cost, goal.best_power_mw))
 
     def value_of(self, candidate: Candidate) -> float:
         return self.aim.link_weight * candidate.cost + self.aim.power_weight * candidate.power_mw
@@ -97,9 +99,9 @@ class Incumbent:
     def checked_design(self) -> Solution | None:
         """The design of the best topology that passes the check, which then becomes `best`."""
         while self._improvements:
-            net = borrowed_uplink(self.problem)
-            net.links[:] = self._improvements[-1].links
-            design = solve_links(self.problem, net, explain=False)
+            uplink = borrowed_uplink(self.problem)
+            uplink.links[:] = self._improvements[-1].links
+            design = solve_links(self.problem, uplink, explain=False)
             if design.beamformers is not None:
                 return design
             self._improvements.pop()

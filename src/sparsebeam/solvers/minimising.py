@@ -32,14 +32,14 @@ def solve_root(problem: Problem, method: str) -> Root | Solution:
     """The solve on all usable links or, where that has no design, the final answer."""
     if reason := diagnosis.too_few_antennas(problem):
         return without_design("infeasible", method, reason)
-    net = borrowed_uplink(problem)
+    uplink = borrowed_uplink(problem)
     if problem.limits:
-        net.links[:] = _network.usable_links(problem)
-    outcome, least_mw, power_mw = bound_power(problem, net)
+        uplink.links[:] = _network.usable_links(problem)
+    outcome, least_mw, power_mw = bound_power(problem, uplink)
     if power_mw == math.inf:
-        return explain_failure(problem, net, outcome, method)
-    proved = outcome == duality.SETTLED
-    return Root(least_mw, power_mw, net.power * proved, net.noise.copy())
+        return explain_failure(problem, uplink, outcome, method)
+    proved = outcome == duality.CONVERGED
+    return Root(least_mw, power_mw, uplink.q * proved, uplink.bs_weight.copy())
 
 
 def minimise(

@@ -32,10 +32,10 @@ class TopologyWalk:
     ) -> None:
         self._problem, self._settings = problem, settings
         self._solver = solver
-        self._net = new_uplink(problem)
+        self._uplink = new_uplink(problem)
         self.usable = _network.usable_links(problem)
-        self._net.links[:] = self.usable
-        self.full = self.best = solve_links(problem, self._net)
+        self._uplink.links[:] = self.usable
+        self.full = self.best = solve_links(problem, self._uplink)
         self.solves = 1
 
     def may_go_on(self) -> bool:
@@ -46,8 +46,8 @@ class TopologyWalk:
         """The design of least power on these usable links, if there is one."""
         self.solves += 1
         if self._solver is None:
-            self._net.links[:] = links
-            design = solve_links(self._problem, self._net, explain=False)
+            self._uplink.links[:] = links
+            design = solve_links(self._problem, self._uplink, explain=False)
         else:
             design = self._solver(links)
         if is_better(design, self.best):

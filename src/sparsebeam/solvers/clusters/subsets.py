@@ -1,34 +1,25 @@
-"""Each user's best cluster of each size, exactly, with one elimination shared down a tree.
+"""The table T_k(q, c) for all users, exactly, with one elimination shared down a tree.
 
 A subset of BSs is its parent plus one later BS. Eliminating that BS's antennas from the parent's
-Schur complement of [R | G] adds to x_k(S) = g_kS^H R_S^-1 g_kS for all users at once, and
+Schur complement of [R | G] adds to the MMSE gain z_k(S) = g_kS^H R_S^-1 g_kS of all users, and
 
-    I_k(q, S) = gamma_k (1 / x_k(S) - q_k).
+    I_k(q, S) = gamma_k (1 / z_k(S) - q_k).
 
 R's diagonal is first lowered by more than the rounding can raise it, so every I_k is a lower bound.
 """
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from sparsebeam._arrays import Indices, Reals
 from sparsebeam._jit.compiling import subroutine, unrolled_subroutine
-from sparsebeam._jit.lanes import (
-    WIDTH,
-    abs2,
-    block,
-    conj,
-    maximum,
-    minimum,
-    repeated,
-    where_less,
-)
+from sparsebeam._jit.lanes import WIDTH, abs2, block, conj, maximum, minimum, repeated, where_less
 from sparsebeam._jit.workspace import Workspace, array, opener, padded, size
-from sparsebeam.solvers.exact.node import FORCED
 from sparsebeam.solvers.fixed_links.receivers import ROUNDING
+from sparsebeam.solvers.fixed_links.uplink import Uplink
 
 _MOST_SUBSETS = 4200
 _LAST_BS, _SIZE, _PARENT, _AFTER_SUBTREE = range(4)
@@ -41,16 +32,18 @@ class Subsets(Workspace):
 
     tree = array(int, 4, "count")  # in depth-first order
 
-    need = array(float, "levels", "users")  # [c, k]: the least I_k(q, S) with |S| = c
-    taken = array(float, "users")  # the subsets in `net.links`
+    least_interference = array(float, "levels", "users")  # [c, k]: T_k(q, c)
+    taken = array(float, "users")  # the subsets in `uplink.links`
 
     schur = array(complex, "schur_rows", "columns")  # one complement for each level
-    lower = array(complex, "antennas", "antennas")
+    lower = array(complex, "antennas", "antennas")  # L of one BS's block L diag(d) L^H
+    lower_row = array(complex, "antennas")  # a row of L diag(d)
     inverse_pivots = array(float, "antennas")
     pivot_rows = array(complex, "antennas", "columns")
     scaled_rows = array(complex, "antennas", "columns")
-    reach = array(float, "levels", "users")  # x_k along the present branch
-    score = array(float, "levels", "users")  # the sum of `rule` along it
+    mmse_gain = array(float, "levels", "users")  # z_k along the present branch
+    rule_sum = array(float, "levels", "users")  # the sum of the rules along it
+    best_gain = array(float, "levels", "users")
 
 
 open_subsets = opener(Subsets)
@@ -75,7 +68,7 @@ def new_subsets(users: int, bss: int, antennas: int) -> Subsets:
 
 
 @lru_cache(maxsize=64)
-def _depth_first(bss: int) -> NDArray[np.int64]:
+def _depth_first(bss: int) -> Indices:
     """All subsets up to the size at which they become too many; larger ones are only bounded."""
     depth, count = 1, bss
     while depth < bss and count + math.comb(bss, depth + 1) <= _MOST_SUBSETS:
@@ -83,10 +76,10 @@ def _depth_first(bss: int) -> NDArray[np.int64]:
         count += math.comb(bss, depth)
     rows: list[list[int]] = []
 
-    def extend(parent: int, first_bs: int, members: int) -> None:
-        for bs in range(first_bs, bss if members <= depth else 0):
-            rows.append(row := [bs, members, parent, 0])
-            extend(len(rows) - 1, bs + 1, members + 1)
+    def extend(parent: int, first_bs: int, bss_in_it: int) -> None:
+        for bs in range(first_bs, bss if bss_in_it <= depth else 0):
+            rows.append(row := [bs, bss_in_it, parent, 0])
+            extend(len(rows) - 1, bs + 1, bss_in_it + 1)
             row[_AFTER_SUBTREE] = len(rows)
 
     extend(-1, 0, 1)
@@ -94,108 +87,104 @@ def _depth_first(bss: int) -> NDArray[np.int64]:
 
 
 @subroutine
-def choose_subset(net: Any, subsets: Any, node: Any, k: int, members: int) -> None:
-    """Give user k its best cluster of that size; beyond the tree, all that it may still use."""
-    beyond, only_forced = members > subsets.depth, node.forced[k] == members
-    for n in range(net.bss):
-        net.links[k, n] = beyond and node.rule[n, k] >= (FORCED if only_forced else 0.0)
-    subset = -1 if beyond else int(node.choice[members, k])
+def add_subset(uplink: Uplink, subsets: Subsets, k: int, subset: int) -> None:
+    """Link user k to the BSs of that subset."""
     while subset >= 0:
-        net.links[k, subsets.tree[_LAST_BS, subset]] = 1
+        uplink.links[k, subsets.tree[_LAST_BS, subset]] = 1
         subset = subsets.tree[_PARENT, subset]
 
 
-def _bs_eliminator(fixed_antennas: int) -> Any:
+def _bs_eliminator(fixed_antennas: int) -> Callable[[Uplink, Subsets, int, int, bool], None]:
     """The step down the tree, compiled for that many antennas per BS; 0 serves any number."""
 
-    def eliminate_bs(net: Any, subsets: Any, n: int, members: int, has_children: bool) -> None:
-        antennas, dims = fixed_antennas if fixed_antennas else net.antennas, net.dims
+    def eliminate_bs(
+        uplink: Uplink, subsets: Subsets, n: int, level: int, has_children: bool
+    ) -> None:
+        antennas, dims = fixed_antennas if fixed_antennas else uplink.antennas, uplink.dims
         schur, lower, pivots = subsets.schur, subsets.lower, subsets.inverse_pivots
         rows, scaled = subsets.pivot_rows, subsets.scaled_rows
-        parent, first, first_user = (members - 1) * dims, n * antennas, subsets.first_user
+        parent, first, first_user = (level - 1) * dims, n * antennas, subsets.first_user
         # The BS's own block is L diag(d) L^H.
         for a in range(antennas):
             pivot = schur[parent + first + a, first + a].real
             for b in range(a):
                 entry = conj(schur[parent + first + b, first + a])
                 for p in range(b):
-                    entry -= rows[0, p] * conj(lower[b, p])
-                rows[0, b] = entry
+                    entry -= subsets.lower_row[p] * conj(lower[b, p])
+                subsets.lower_row[b] = entry
                 lower[a, b] = complex(entry.real * pivots[b], entry.imag * pivots[b])
                 pivot -= abs2(entry) * pivots[b]
-            # A pivot lost to rounding makes x infinite, which bounds I by zero.
+            # A pivot lost to rounding makes z infinite, which bounds I by zero.
             pivots[a] = 1.0 / pivot if pivot > 0 else math.inf
         rest = first + antennas
         start = rest - rest % WIDTH if has_children and rest < dims else first_user
-        for j in range(start, first_user + net.users, WIDTH):
-            reach = repeated(0.0)
+        for j in range(start, first_user + uplink.users, WIDTH):
+            gain = repeated(0.0)
             for a in range(antennas):
                 entries = schur[parent + first + a, block(j)]
                 for p in range(a):
                     entries -= lower[a, p] * rows[p, block(j)]
                 rows[a, block(j)] = entries
-                reach += abs2(entries) * pivots[a]
+                gain += abs2(entries) * pivots[a]
             if j >= first_user:
                 lanes = block(j - first_user)
-                subsets.reach[members, lanes] = subsets.reach[members - 1, lanes] + reach
+                subsets.mmse_gain[level, lanes] = subsets.mmse_gain[level - 1, lanes] + gain
             else:
                 for a in range(antennas):
                     scaled[a, block(j)] = conj(rows[a, block(j)]) * pivots[a]
-            for i in range(rest, min(j + WIDTH, dims) * has_children):
-                entries = schur[parent + i, block(j)]
-                for a in range(antennas):
-                    entries -= scaled[a, i] * rows[a, block(j)]
-                schur[parent + dims + i, block(j)] = entries
+            if has_children:
+                for i in range(rest, min(j + WIDTH, dims)):
+                    entries = schur[parent + i, block(j)]
+                    for a in range(antennas):
+                        entries -= scaled[a, i] * rows[a, block(j)]
+                    schur[parent + dims + i, block(j)] = entries
 
-    return (unrolled_subroutine if fixed_antennas else subroutine)(eliminate_bs)
+    return unrolled_subroutine(eliminate_bs) if fixed_antennas else subroutine(eliminate_bs)
 
 
 _eliminate_2, _eliminate_4, _eliminate_any = map(_bs_eliminator, (2, 4, 0))
 
 
 @subroutine
-def tabulate(net: Any, subsets: Any, node: Any, depth: int) -> None:
-    """Fill `subsets.need` and `node.choice` up to `depth` from `net.covariance`."""
-    users, dims, antennas, schur, most = (
-        net.users,
-        net.dims,
-        net.antennas,
-        subsets.schur,
-        subsets.need,
-    )
+def tabulate(
+    uplink: Uplink, subsets: Subsets, rule: Reals, num_forced: Reals, best_subset: Reals, depth: int
+) -> None:
+    """T_k(q, c) for c <= `depth`, from `uplink.covariance`, over the subsets that obey `rule`."""
+    users, dims, antennas = uplink.users, uplink.dims, uplink.antennas
+    schur, best_gain = subsets.schur, subsets.best_gain
     shrink = 1.0 - ROUNDING * (users + 2 * depth * antennas + 8)
     for i in range(dims):
         for j in range(i - i % WIDTH, dims, WIDTH):
-            schur[i, block(j)] = net.covariance[i, block(j)]
-        schur[i, i] = net.covariance[i, i].real * shrink
+            schur[i, block(j)] = uplink.covariance[i, block(j)]
+        schur[i, i] = uplink.covariance[i, i].real * shrink
         for k in range(0, users, WIDTH):
-            schur[i, block(subsets.first_user + k)] = net.gain[i, block(k)]
-    for members in range(1, depth + 1):
+            schur[i, block(subsets.first_user + k)] = uplink.channel[i, block(k)]
+    for c in range(1, depth + 1):
         for k in range(0, users, WIDTH):
-            most[members, block(k)] = repeated(-1.0)
+            best_gain[c, block(k)] = repeated(-1.0)
 
     subset = 0
     while subset < subsets.count:
-        n, members = subsets.tree[_LAST_BS, subset], subsets.tree[_SIZE, subset]
+        n, c = subsets.tree[_LAST_BS, subset], subsets.tree[_SIZE, subset]
         if antennas == 4:
-            _eliminate_4(net, subsets, n, members, members < depth)
+            _eliminate_4(uplink, subsets, n, c, c < depth)
         elif antennas == 2:
-            _eliminate_2(net, subsets, n, members, members < depth)
+            _eliminate_2(uplink, subsets, n, c, c < depth)
         else:
-            _eliminate_any(net, subsets, n, members, members < depth)
+            _eliminate_any(uplink, subsets, n, c, c < depth)
         for k in range(0, users, WIDTH):
             lanes = block(k)
-            score = subsets.score[members - 1, lanes] + node.rule[n, lanes]
-            subsets.score[members, lanes] = score
-            reach = minimum(repeated(math.inf), subsets.reach[members, lanes])
-            reach = where_less(score, node.forced[lanes], -1.0, reach)
-            best, choice = most[members, lanes], node.choice[members, lanes]
-            node.choice[members, lanes] = where_less(best, reach, subset, choice)
-            most[members, lanes] = maximum(best, reach)
-        subset = subset + 1 if members < depth else subsets.tree[_AFTER_SUBTREE, subset]
+            subsets.rule_sum[c, lanes] = rule_sum = subsets.rule_sum[c - 1, lanes] + rule[n, lanes]
+            gain = minimum(repeated(math.inf), subsets.mmse_gain[c, lanes])
+            gain = where_less(rule_sum, num_forced[lanes], -1.0, gain)
+            best = best_gain[c, lanes]
+            best_subset[c, lanes] = where_less(best, gain, subset, best_subset[c, lanes])
+            best_gain[c, lanes] = maximum(best, gain)
+        subset = subset + 1 if c < depth else subsets.tree[_AFTER_SUBTREE, subset]
 
-    for members in range(1, depth + 1):
+    for c in range(1, depth + 1):
         for k in range(0, users, WIDTH):
-            reach = most[members, block(k)]
-            need = net.target[block(k)] * (1.0 / reach - net.power[block(k)])
-            most[members, block(k)] = where_less(0.0, reach, maximum(repeated(0.0), need), math.inf)
+            gain = best_gain[c, block(k)]
+            least = uplink.sinr_target[block(k)] * (1.0 / gain - uplink.q[block(k)])
+            least = where_less(0.0, gain, maximum(repeated(0.0), least), math.inf)
+            subsets.least_interference[c, block(k)] = least

@@ -1,52 +1,191 @@
 """Depth-first branch and bound on cluster sizes, and on single links where sizes do not decide."""
 
-from typing import Any
-
 from sparsebeam._jit.compiling import kernel, subroutine
-from sparsebeam.solvers.clusters.subsets import choose_subset, open_subsets
+from sparsebeam._jit.workspace import Memory
+from sparsebeam.solvers.clusters.rules import BANNED, FORCED
+from sparsebeam.solvers.clusters.subsets import Subsets, open_subsets
 from sparsebeam.solvers.exact.bounding import PRUNING_TOLERANCE, apply_rules, tighten
 from sparsebeam.solvers.exact.node import (
-    BANNED,
     CURRENT,
-    FORCED,
     NEW_RULES,
     NEW_SIZES,
     TIGHT,
+    Node,
+    Tree,
     open_node,
     open_tree,
 )
-from sparsebeam.solvers.exact.relaxation import relax, retabulate
+from sparsebeam.solvers.exact.relaxation import relax, retabulate, take_best_cluster
 from sparsebeam.solvers.exact.splitting import (
+    NONE,
     learn,
     link_to_split,
     overloading_link,
     split_size,
     user_to_split,
 )
-from sparsebeam.solvers.fixed_links.uplink import open_uplink
-from sparsebeam.solvers.goal import open_goal
+from sparsebeam.solvers.fixed_links.uplink import Uplink, open_uplink
+from sparsebeam.solvers.goal import Goal, open_goal
 
-DONE, PAUSED, PRICE_LINKS, DECIDE_LINKS = range(4)
+# Why `explore` returns, and what else can become of a node.
+DONE, PAUSED, PRICE_LINKS, DECIDE_LINKS, _PRUNED, _OPEN = range(6)
+_UP_TO_DATE = -1
 _DIVE_NODES = 64
 _EVALUATIONS_PER_NODE = 12
-# A narrower range of sizes is worth a new solve once it multiplies a user's power by this.
+# A narrower range of sizes is worth a new solve once it multiplies a user's q by this.
 _WORTHWHILE_RISE = 1.3
 
 
+@kernel
+def explore(memories: tuple[Memory, ...], stack: Memory, node_limit: int) -> int:
+    """Work on the stack until it is empty, or the limit or a question stops it.
+
+    With a question the node is in its workspace and off the stack. PRICE_LINKS asks for the exact
+    per-BS power prices of `uplink.links`; DECIDE_LINKS says that they are the node's only topology.
+    """
+    uplink, goal = open_uplink(memories[0]), open_goal(memories[1])
+    subsets, tree, node_memory = open_subsets(memories[2]), open_tree(memories[3]), memories[4]
+    node, state, tree.split_user = open_node(node_memory), _PRUNED, NONE
+    while state == _OPEN or tree.height > 0:
+        if state != _OPEN:
+            _pop(stack, tree, node_memory)
+        limit = node_limit if tree.height + 2 <= len(stack) else 0
+        state = _bound(uplink, goal, subsets, node, tree, limit)
+        if state == PAUSED:
+            _push(stack, tree, node_memory)
+            return state
+        _learn_from_split(tree, state)
+        if state == _OPEN:
+            state = _split(uplink, goal, subsets, tree, node_memory, stack)
+            if state != _OPEN:
+                return state
+    return DONE
+
+
 @subroutine
-def _copy(source: Any, target: Any) -> None:
+def _bound(
+    uplink: Uplink, goal: Goal, subsets: Subsets, node: Node, tree: Tree, node_limit: int
+) -> int:
+    """Tighten the node and solve its relaxation in turn, until it is pruned or up to date."""
+    last_row = subsets.depth + 1
+    if node.freshness == NEW_RULES:
+        if not apply_rules(uplink, goal, node):
+            return _PRUNED
+        retabulate(uplink, subsets, node)
+        node.freshness = NEW_SIZES
+    while tighten(uplink, goal, node, tree, last_row):
+        if tree.nodes >= node_limit:
+            return PAUSED
+        wanted = _freshness_wanted(uplink, node, last_row)
+        if wanted == _UP_TO_DATE:
+            return _OPEN
+        node.freshness = wanted
+        if not _solve(uplink, goal, subsets, node, tree):
+            break
+    return _PRUNED
+
+
+@subroutine
+def _freshness_wanted(uplink: Uplink, node: Node, last_row: int) -> int:
+    """CURRENT or TIGHT if the relaxation is due to be solved again."""
+    sizes_fixed, outdated = True, node.freshness == NEW_SIZES
+    for k in range(uplink.users):
+        h = node.max_size[k]
+        sizes_fixed &= node.min_size[k] == h
+        if h < node.solved_max_size[k]:
+            outdated |= node.least_interference[min(h, last_row), k] > _WORTHWHILE_RISE * node.q[k]
+    if outdated:
+        return CURRENT
+    return TIGHT if sizes_fixed and node.freshness != TIGHT else _UP_TO_DATE
+
+
+@subroutine
+def _solve(uplink: Uplink, goal: Goal, subsets: Subsets, node: Node, tree: Tree) -> bool:
+    """`relax`, under the power at which the node's fewest links no longer beat the best."""
+    allowance, cap_mw = goal.best * (1.0 - PRUNING_TOLERANCE), goal.power_cap_mw
+    for k in range(uplink.users):
+        allowance -= goal.link_weight * goal.link_cost[k] * node.min_size[k]
+    if goal.power_weight > 0:
+        cap_mw = min(cap_mw, allowance / goal.power_weight)
+    margin = 1e-10 if node.freshness == TIGHT else 1e-5 if goal.has_power_limits else 1e-2
+    before = uplink.evaluations
+    alive = cap_mw > 0 and relax(uplink, goal, subsets, node, tree, cap_mw, margin)
+    # A slow relaxation counts as several, so that a limit on nodes is a limit on work.
+    tree.nodes += 1 + (uplink.evaluations - before) // _EVALUATIONS_PER_NODE
+    return alive
+
+
+@subroutine
+def _learn_from_split(tree: Tree, state: int) -> None:
+    """If this node is the smaller half of a split on sizes, note what that gained."""
+    if tree.split_user != NONE:
+        left = tree.slack / tree.split_slack if state == _OPEN else 0.0
+        learn(tree, tree.split_user, tree.split_size, 1.0 - left if left < 1.0 else 0.0)
+        tree.split_user = NONE
+
+
+@subroutine
+def _split(
+    uplink: Uplink, goal: Goal, subsets: Subsets, tree: Tree, node_memory: Memory, stack: Memory
+) -> int:
+    """Put one half of the node on the stack and keep the other, or return a question."""
+    node, last_row = open_node(node_memory), subsets.depth + 1
+    k, n = overloading_link(uplink, goal, subsets, node, tree)
+    if k == NONE:
+        k = user_to_split(uplink, goal, node, tree, last_row)
+        if k != NONE and split_size(node, tree, k) < last_row:
+            _split_on_size(tree, node_memory, stack, k)
+            return _OPEN
+        for user in range(uplink.users):
+            take_best_cluster(uplink, subsets, node, user, node.max_size[user])
+        if k == NONE and goal.has_power_limits and not node.priced:
+            node.freshness, node.priced = CURRENT, True
+            return PRICE_LINKS
+        k, n = link_to_split(uplink, goal, node, k)
+        if k == NONE:
+            _write_only_topology(uplink, node)
+            return DECIDE_LINKS
+    node.freshness, node.priced, node.rule[n, k] = NEW_RULES, False, BANNED
+    _push(stack, tree, node_memory)
+    node.rule[n, k] = FORCED
+    return _OPEN
+
+
+@subroutine
+def _split_on_size(tree: Tree, node_memory: Memory, stack: Memory, k: int) -> None:
+    """|S_k| > c goes on the stack, and |S_k| <= c stays in hand."""
+    node = open_node(node_memory)
+    c = split_size(node, tree, k)
+    min_size, node.min_size[k] = node.min_size[k], c + 1
+    _push(stack, tree, node_memory)
+    node.min_size[k], node.max_size[k] = min_size, c
+    node.freshness, node.priced = NEW_SIZES, False
+    tree.split_user, tree.split_size, tree.split_slack = k, c, tree.slack
+
+
+@subroutine
+def _write_only_topology(uplink: Uplink, node: Node) -> None:
+    for k in range(uplink.users):
+        only_forced = node.num_forced[k] == node.max_size[k]
+        for n in range(uplink.bss):
+            rule = node.rule[n, k]
+            uplink.links[k, n] = rule == FORCED if only_forced else rule != BANNED
+
+
+@subroutine
+def _copy(source: Memory, destination: Memory) -> None:
     for word in range(len(source)):
-        target[word] = source[word]
+        destination[word] = source[word]
 
 
 @subroutine
-def _push(stack: Any, tree: Any, node_memory: Any) -> None:
+def _push(stack: Memory, tree: Tree, node_memory: Memory) -> None:
     _copy(node_memory, stack[tree.height])
     tree.height += 1
 
 
 @subroutine
-def _pop(stack: Any, tree: Any, node_memory: Any) -> None:
+def _pop(stack: Memory, tree: Tree, node_memory: Memory) -> None:
     """Take the newest node; now and then, while there is room, the one with the least bound."""
     tree.height -= 1
     row = tree.height
@@ -58,109 +197,3 @@ def _pop(stack: Any, tree: Any, node_memory: Any) -> None:
     _copy(stack[row], node_memory)
     if row < tree.height:
         _copy(stack[tree.height], stack[row])
-
-
-@subroutine
-def _freshness_wanted(net: Any, node: Any, last_row: int) -> int:
-    """CURRENT or TIGHT if the relaxation is due to be solved again, else -1."""
-    fixed, outdated = True, node.freshness == NEW_SIZES
-    for k in range(net.users):
-        most = node.most[k]
-        fixed &= node.fewest[k] == most
-        if most < node.solved_most[k]:
-            outdated |= node.need[min(most, last_row), k] > _WORTHWHILE_RISE * node.power[k]
-    return CURRENT if outdated else TIGHT if fixed and node.freshness != TIGHT else -1
-
-
-@subroutine
-def _solve(net: Any, goal: Any, subsets: Any, node: Any, tree: Any) -> bool:
-    allowance, cap = goal.best * (1.0 - PRUNING_TOLERANCE), goal.power_cap
-    for k in range(net.users):
-        allowance -= goal.link_weight * goal.link_cost[k] * node.fewest[k]
-    if goal.power_weight > 0:
-        cap = min(cap, allowance / goal.power_weight)
-    margin = 1e-10 if node.freshness == TIGHT else 1e-5 if goal.has_power_limits else 1e-2
-    before = net.evaluations
-    alive = cap > 0 and relax(net, goal, subsets, node, tree, cap, margin)
-    # A slow relaxation counts as several, so that a limit on nodes is a limit on work.
-    tree.nodes += 1 + (net.evaluations - before) // _EVALUATIONS_PER_NODE
-    return alive
-
-
-@subroutine
-def _write_only_topology(net: Any, node: Any) -> None:
-    for k in range(net.users):
-        only_forced = node.forced[k] == node.most[k]
-        for n in range(net.bss):
-            net.links[k, n] = (
-                node.rule[n, k] == FORCED if only_forced else node.rule[n, k] != BANNED
-            )
-
-
-@subroutine
-def _explore(
-    net: Any, goal: Any, subsets: Any, tree: Any, node_memory: Any, stack: Any, node_limit: int
-) -> int:
-    node, last_row, in_hand = open_node(node_memory), subsets.depth + 1, False
-    split_user, split_members, slack_before = -1, 0, 1.0
-    while in_hand or tree.height > 0:
-        if not in_hand:
-            _pop(stack, tree, node_memory)
-        in_hand = node.freshness != NEW_RULES or apply_rules(net, goal, node)
-        if in_hand and node.freshness == NEW_RULES:
-            retabulate(net, subsets, node)
-            node.freshness = NEW_SIZES
-        in_hand = in_hand and tighten(net, goal, node, tree, last_row)
-        while in_hand:
-            if tree.nodes >= node_limit or tree.height + 2 > len(stack):
-                _push(stack, tree, node_memory)
-                return PAUSED
-            wanted = _freshness_wanted(net, node, last_row)
-            if wanted < 0:
-                break
-            node.freshness = wanted
-            in_hand = _solve(net, goal, subsets, node, tree)
-            in_hand = in_hand and tighten(net, goal, node, tree, last_row)
-        if split_user >= 0:
-            left = tree.slack / slack_before if in_hand else 0.0
-            learn(tree, split_user, split_members, 1.0 - left if left < 1.0 else 0.0)
-            split_user = -1
-        if not in_hand:
-            continue
-
-        k, n = overloading_link(net, goal, subsets, node, tree) if goal.has_capacities else (-1, -1)
-        if k < 0:
-            k = user_to_split(net, goal, node, tree, last_row)
-            members = last_row if k < 0 else split_size(node, tree, k)
-            if members < last_row:
-                fewest, node.fewest[k] = node.fewest[k], members + 1
-                _push(stack, tree, node_memory)
-                node.fewest[k], node.most[k] = fewest, members
-                node.freshness, node.priced = NEW_SIZES, 0
-                split_user, split_members, slack_before = k, members, tree.slack
-                continue
-            for user in range(net.users):
-                choose_subset(net, subsets, node, user, node.most[user])
-            if k < 0 and goal.has_power_limits and not node.priced:
-                node.freshness, node.priced = CURRENT, 1
-                return PRICE_LINKS
-            k, n = link_to_split(net, goal, node, k)
-            if k < 0:
-                _write_only_topology(net, node)
-                return DECIDE_LINKS
-        node.freshness, node.priced, node.rule[n, k] = NEW_RULES, 0, BANNED
-        _push(stack, tree, node_memory)
-        node.rule[n, k] = FORCED
-    return DONE
-
-
-@kernel
-def explore(memories: Any, stack: Any, node_limit: int) -> int:
-    """Work on the stack until it is empty, or the limit or a question stops it.
-
-    With a question the node is in its workspace and off the stack. PRICE_LINKS asks for the exact
-    per-BS power prices of `net.links`; DECIDE_LINKS says that they are the node's only topology.
-    """
-    net, goal = open_uplink(memories[0]), open_goal(memories[1])
-    subsets, tree = open_subsets(memories[2]), open_tree(memories[3])
-    return _explore(net, goal, subsets, tree, memories[4], stack, node_limit)

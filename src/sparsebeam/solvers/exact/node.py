@@ -1,9 +1,7 @@
 """A node of branch and bound, which is a set of topologies, and the state of one worker."""
 
-from sparsebeam._jit.workspace import Workspace, array, opener, scalar
+from sparsebeam._jit.workspace import Workspace, array, flag, opener, scalar
 
-# A subset obeys a user's rules exactly when their sum over it reaches the number that are forced.
-FORCED, BANNED = 1.0, -1e6
 # A node's relaxation was solved tightly, or roughly, or before its sizes or its rules changed.
 TIGHT, CURRENT, NEW_SIZES, NEW_RULES = range(4)
 
@@ -12,22 +10,23 @@ class Node(Workspace):
     bound = scalar(float)  # on the objective
     freshness = scalar(int)
 
-    fewest = array(int, "users")  # fewest_k <= |S_k| <= most_k
-    most = array(int, "users")
-    rule = array(float, "bss", "users")  # FORCED, BANNED or 0 for each link
-    forced = array(float, "users")  # how many links are
-    available = array(int, "users")  # how many are not banned
+    min_size = array(int, "users")  # l_k <= |S_k| <= h_k
+    max_size = array(int, "users")
+    rule = array(float, "bss", "users")  # FORCED, BANNED or FREE for each link
+    num_forced = array(float, "users")
+    num_allowed = array(int, "users")  # the links that are not banned
 
-    noise = array(float, "bss")  # 1 + nu, at which the following hold
-    power = array(float, "users")  # below the fixed point of every topology in the set
-    need = array(float, "levels", "users")  # [c, k] <= q_k if |S_k| = c; last row: larger ones
+    bs_weight = array(float, "bss")  # 1 + nu, at which the following hold
+    q = array(float, "users")  # below the fixed point of every topology in the set
+    # [c, k]: T_k(q, c), so at most q*_k if |S_k| = c. The last row is for all larger sizes.
+    least_interference = array(float, "levels", "users")
 
     # Guesses, which steer the search and prove nothing.
-    choice = array(float, "levels", "users")  # the subset that reached `need`
-    price = array(float, "users")
-    solved_most = array(int, "users")  # `most` when `power` was computed
-    next_noise = array(float, "bss")
-    priced = scalar(int)  # `next_noise` comes from the exact search for prices
+    best_subset = array(float, "levels", "users")  # the one that reached T_k(q, c)
+    user_price = array(float, "users")  # pi
+    solved_max_size = array(int, "users")  # h when q was computed
+    next_bs_weight = array(float, "bss")
+    priced = flag()  # `next_bs_weight` comes from the exact search for prices
 
 
 class Tree(Workspace):
@@ -37,13 +36,18 @@ class Tree(Workspace):
     next_jump = scalar(int)
 
     # Of the node in hand.
-    link_price = scalar(float)
+    link_price = scalar(float)  # link_weight, plus the multiplier mu of a cap on the cost
     term = array(float, "users")  # each user's part of the bound
-    cheapest = array(int, "users")  # the size at which that is reached
+    cheapest_size = array(int, "users")  # at which that is reached
     slack = scalar(float)  # between the bound and the objective to beat
 
-    # [c, k]: the share of the slack that |S_k| <= c has closed, over recent trials.
-    gains = array(float, "levels", "users")
+    # The split on sizes whose smaller half is in hand, and the slack before it.
+    split_user = scalar(int)
+    split_size = scalar(int)
+    split_slack = scalar(float)
+
+    # Pseudo-costs, [c, k]: the share of the slack that |S_k| <= c has closed in recent trials.
+    closed_share = array(float, "levels", "users")
     trials = array(float, "levels", "users")
 
 

@@ -1,169 +1,222 @@
-"""The uplink powers that no topology of a node can go below.
+"""The uplink powers that no topology of a node can go below: a q <= J(q), as in Lemma 3.
 
-They are the fixed point of q_k = min over user k's clusters of I_k(q, S). Newton's method on the
-clusters that were best before proposes a q; only the table of all clusters can confirm it.
+J_k(q) is the least I_k(q, S) over user k's clusters. Newton's method on the clusters that were
+best before proposes a q; only the table of all clusters can confirm it.
 """
 
 import math
-from typing import Any
 
 from sparsebeam._jit.compiling import subroutine
-from sparsebeam.solvers.clusters.subsets import choose_subset, tabulate
+from sparsebeam.solvers.clusters.rules import FORCED, FREE
+from sparsebeam.solvers.clusters.subsets import Subsets, add_subset, tabulate
+from sparsebeam.solvers.exact.node import Node, Tree
 from sparsebeam.solvers.fixed_links.duality import (
     ABOVE_CAP,
     TROUBLE,
+    drop_noise,
+    find_fixed_point,
     restore_noise,
-    settle,
-    silence_noise,
 )
 from sparsebeam.solvers.fixed_links.receivers import arrange, evaluate_receivers, form_covariance
-from sparsebeam.solvers.goal import assess, price_users, rent
+from sparsebeam.solvers.fixed_links.uplink import Uplink
+from sparsebeam.solvers.goal import Goal, assess, price_users, priced_limits_mw
 
 _MAX_ROUNDS = 16
 _REPRICINGS = 4
 _MAX_RISES = 3  # of the power at which infeasibility is looked for
-# A larger cluster's receiver is dear to compute, so its power is held while it is worth few links.
-_LARGEST_FOLLOWED_DIMS, _MOST_HELD_WORTH = 8, 0.3
+# A larger cluster's receiver is dear to compute, so its q stays fixed while it is worth few links.
+_LARGEST_FOLLOWED_DIMS, _MOST_FIXED_WORTH = 8, 0.3
 
 
 @subroutine
-def _record(net: Any, subsets: Any, node: Any, depth: int) -> None:
-    for k in range(net.users):
-        node.power[k] = net.power[k]
-        for members in range(1, subsets.depth + 2):
-            need = subsets.need[members, k] if members <= depth else node.need[members, k]
-            node.need[members, k] = max(need, net.power[k])
+def take_best_cluster(uplink: Uplink, subsets: Subsets, node: Node, k: int, c: int) -> None:
+    """Give user k the cluster that reached T_k(q, c); beyond the table, all that it may use."""
+    beyond, least_rule = c > subsets.depth, FORCED if node.num_forced[k] == c else FREE
+    for n in range(uplink.bss):
+        uplink.links[k, n] = beyond and node.rule[n, k] >= least_rule
+    if not beyond:
+        add_subset(uplink, subsets, k, int(node.best_subset[c, k]))
 
 
 @subroutine
-def retabulate(net: Any, subsets: Any, node: Any) -> None:
-    """Bring `node.need` up to date with new rules, at the node's present powers."""
-    for k in range(net.users):
-        net.power[k] = node.power[k]
-    for n in range(net.bss):
-        net.noise[n] = node.noise[n]
-    form_covariance(net)
-    tabulate(net, subsets, node, subsets.depth)
-    _record(net, subsets, node, subsets.depth)
+def _tabulate(uplink: Uplink, subsets: Subsets, node: Node, depth: int) -> None:
+    tabulate(uplink, subsets, node.rule, node.num_forced, node.best_subset, depth)
 
 
 @subroutine
-def _choose_clusters(net: Any, subsets: Any, node: Any) -> bool:
-    """Take the table's choice for each followed user; return whether that changed nothing."""
+def _record(uplink: Uplink, subsets: Subsets, node: Node, depth: int) -> None:
+    """Keep a confirmed q in the node, with the table's new rows."""
+    for k in range(uplink.users):
+        node.q[k] = uplink.q[k]
+        for c in range(1, subsets.depth + 2):
+            if c <= depth:
+                node.least_interference[c, k] = subsets.least_interference[c, k]
+            node.least_interference[c, k] = max(node.least_interference[c, k], uplink.q[k])
+
+
+@subroutine
+def retabulate(uplink: Uplink, subsets: Subsets, node: Node) -> None:
+    """Bring T up to date with new rules, at the node's present q."""
+    for k in range(uplink.users):
+        uplink.q[k] = node.q[k]
+    for n in range(uplink.bss):
+        uplink.bs_weight[n] = node.bs_weight[n]
+    form_covariance(uplink)
+    _tabulate(uplink, subsets, node, subsets.depth)
+    _record(uplink, subsets, node, subsets.depth)
+
+
+@subroutine
+def _start(
+    uplink: Uplink, goal: Goal, subsets: Subsets, node: Node, tree: Tree
+) -> tuple[bool, int, int]:
+    """Start from q = T(q, h), and choose the users whose q Newton follows; the others stay fixed.
+
+    Returns whether all are followed, the depth of table that confirms q, and that for the bound.
+    """
+    last_row, all_followed, confirming_depth, depth = subsets.depth + 1, True, 1, 1
+    for k in range(uplink.users):
+        h = node.solved_max_size[k] = node.max_size[k]
+        uplink.q[k] = node.least_interference[min(h, last_row), k]
+        dear = h * uplink.antennas > _LARGEST_FOLLOWED_DIMS and node.min_size[k] < h < last_row
+        link_worth = tree.link_price * goal.link_cost[k]
+        slight = goal.power_weight * uplink.q[k] < _MOST_FIXED_WORTH * link_worth
+        # Bounds found at other prices nu do not carry over, so with limits all are followed.
+        if dear and slight and not goal.has_power_limits:
+            uplink.fixed_interference[k], all_followed = uplink.q[k], False
+        else:
+            uplink.fixed_interference[k] = 0.0
+            confirming_depth = max(confirming_depth, min(h, subsets.depth))
+        depth = max(depth, confirming_depth, min(tree.cheapest_size[k] + 1, h, subsets.depth))
+    for n in range(uplink.bss):
+        uplink.bs_weight[n] = node.next_bs_weight[n]
+    return all_followed, confirming_depth, depth
+
+
+@subroutine
+def _take_best_clusters(uplink: Uplink, subsets: Subsets, node: Node) -> bool:
+    """Give each followed user the cluster that reached J_k; return whether none changed."""
     same = True
-    for k in range(net.users):
-        if net.held[k] == 0:
-            choose_subset(net, subsets, node, k, node.most[k])
-            choice = node.choice[min(node.most[k], subsets.depth), k]
-            same &= choice == subsets.taken[k]
-            subsets.taken[k] = choice
+    for k in range(uplink.users):
+        if uplink.fixed_interference[k] == 0:
+            take_best_cluster(uplink, subsets, node, k, node.max_size[k])
+            subset = node.best_subset[min(node.max_size[k], subsets.depth), k]
+            same &= subset == subsets.taken[k]
+            subsets.taken[k] = subset
     return same
 
 
 @subroutine
-def _least_need(net: Any, subsets: Any, node: Any, k: int) -> float:
-    if net.held[k] > 0 or node.most[k] > subsets.depth:
-        return net.required[k]
-    return subsets.need[node.most[k], k]
+def _least_over_clusters(uplink: Uplink, subsets: Subsets, node: Node, k: int) -> float:
+    """J_k(q)."""
+    if uplink.fixed_interference[k] > 0 or node.max_size[k] > subsets.depth:
+        return uplink.interference[k]
+    return subsets.least_interference[node.max_size[k], k]
 
 
 @subroutine
-def _holds_without_noise(net: Any, subsets: Any, node: Any, depth: int) -> bool:
-    """`refute`, for the least I_k over all clusters."""
-    arrange(net)
-    silence_noise(net, 0.0)
-    for k in range(net.users):
-        net.power[k] *= net.held[k] == 0
-    dropped, remaining = True, 1.0
-    while dropped and remaining > 0:
-        evaluate_receivers(net, 1e-12)
-        tabulate(net, subsets, node, depth)
-        dropped, remaining = False, 0.0
-        for k in range(net.users):
-            if net.power[k] > 0 and not net.power[k] <= _least_need(net, subsets, node, k):
-                net.power[k] = 0.0
+def _confirm(uplink: Uplink, subsets: Subsets, node: Node) -> tuple[bool, float]:
+    """Whether q <= J(q), and the sum of J(q), which then bounds the weighted power."""
+    confirmed, least_mw = True, 0.0
+    for k in range(uplink.users):
+        least = _least_over_clusters(uplink, subsets, node, k)
+        confirmed &= uplink.q[k] <= least
+        least_mw += least
+    return confirmed, least_mw
+
+
+@subroutine
+def _proves_infeasible(uplink: Uplink, subsets: Subsets, node: Node, depth: int) -> bool:
+    """Whether q <= J(q) holds without noise for some users, so that no topology has a design."""
+    arrange(uplink)
+    drop_noise(uplink, False)
+    for k in range(uplink.users):
+        if uplink.fixed_interference[k] > 0:
+            uplink.q[k] = 0.0
+    dropped, remaining_mw = True, 1.0
+    while dropped and remaining_mw > 0:
+        evaluate_receivers(uplink, 1e-12)
+        _tabulate(uplink, subsets, node, depth)
+        dropped, remaining_mw = False, 0.0
+        for k in range(uplink.users):
+            least = _least_over_clusters(uplink, subsets, node, k)
+            if uplink.q[k] > 0 and not uplink.q[k] <= least:
+                uplink.q[k] = 0.0
                 dropped = True
-            remaining += net.power[k]
-    restore_noise(net)
-    return remaining > 0
+            remaining_mw += uplink.q[k]
+    restore_noise(uplink)
+    return remaining_mw > 0
 
 
 @subroutine
-def _reprice(net: Any, goal: Any) -> bool:
+def _reprice(uplink: Uplink, goal: Goal) -> bool:
     """One step towards the prices nu that give the best bound. Any prices give a valid one."""
     moved = False
-    for n in range(net.bss):
-        use = goal.bs_power[n] / goal.power_limit[n]
-        noise = min(max(1.0, net.noise[n] * min(max(use, 0.5), 2.0)), 1e9)
-        if abs(noise / net.noise[n] - 1.0) > 0.02:
-            net.noise[n], moved = noise, True
+    for n in range(uplink.bss):
+        use = goal.bs_power_mw[n] / goal.bs_limit_mw[n]
+        weight = min(max(1.0, uplink.bs_weight[n] * min(max(use, 0.5), 2.0)), 1e9)
+        if abs(weight / uplink.bs_weight[n] - 1.0) > 0.02:
+            uplink.bs_weight[n], moved = weight, True
     return moved
 
 
 @subroutine
+def _keep(uplink: Uplink, goal: Goal, subsets: Subsets, node: Node, depth: int) -> None:
+    """Keep a confirmed q in the node, with the prices at which it holds."""
+    price_users(uplink, goal)
+    for k in range(uplink.users):
+        node.least_interference[subsets.depth + 1, k] = uplink.interference[k]
+        node.user_price[k] = goal.user_price[k] if uplink.upper_mw < math.inf else 1.0
+    for n in range(uplink.bss):
+        node.bs_weight[n] = node.next_bs_weight[n] = uplink.bs_weight[n]
+    _record(uplink, subsets, node, depth)
+
+
+@subroutine
 def relax(
-    net: Any, goal: Any, subsets: Any, node: Any, tree: Any, power_cap: float, margin: float
+    uplink: Uplink,
+    goal: Goal,
+    subsets: Subsets,
+    node: Node,
+    tree: Tree,
+    power_cap_mw: float,
+    margin: float,
 ) -> bool:
-    """Raise `node.power` and `node.need`; False on a proof that the power is at least the cap.
+    """Raise the node's q and T; False on a proof that the power is at least the cap.
 
     Where rounding allows neither, the node's bounds stay as they were.
     """
-    users, last_row = net.users, subsets.depth + 1
-    level, complete, followed_depth, depth = 0.0, True, 1, 1
-    for k in range(users):
-        most = node.solved_most[k] = node.most[k]
-        net.power[k] = node.need[min(most, last_row), k]
-        level += 1e6 * net.power[k]
-        hold = most * net.antennas > _LARGEST_FOLLOWED_DIMS and node.fewest[k] < most < last_row
-        link_worth = tree.link_price * goal.link_cost[k]
-        hold &= goal.power_weight * net.power[k] < _MOST_HELD_WORTH * link_worth
-        # Bounds found at other prices nu do not carry over, so with limits all are followed.
-        hold &= not goal.has_power_limits
-        net.held[k] = net.power[k] if hold else 0.0
-        complete &= not hold
-        followed_depth = max(followed_depth, 0 if hold else min(most, subsets.depth))
-        depth = max(depth, followed_depth, min(tree.cheapest[k] + 1, most, subsets.depth))
-    for n in range(net.bss):
-        net.noise[n] = node.next_noise[n]
-    repricings = _REPRICINGS * goal.has_power_limits * (1 - node.priced)
-    _choose_clusters(net, subsets, node)
-    rises = 0
+    all_followed, confirming_depth, full_depth = _start(uplink, goal, subsets, node, tree)
+    _take_best_clusters(uplink, subsets, node)
+    repricings = _REPRICINGS if goal.has_power_limits and not node.priced else 0
+    level_mw, rises = 0.0, 0  # without a cap, a q of this size is tried as a proof of infeasibility
+    for k in range(uplink.users):
+        level_mw += 1e6 * uplink.q[k]
 
     for _ in range(_MAX_ROUNDS):
-        cap = power_cap + rent(net, goal)
-        outcome = settle(net, min(cap, level), margin)
+        cap_mw = power_cap_mw + priced_limits_mw(uplink, goal)
+        outcome = find_fixed_point(uplink, min(cap_mw, level_mw), margin)
         if outcome == TROUBLE:
             break
-        if outcome != ABOVE_CAP and complete:
-            assess(net, goal, True)
+        if outcome != ABOVE_CAP and all_followed:
+            assess(uplink, goal, True)
             repricings -= 1
-            if repricings >= 0 and _reprice(net, goal):
+            if repricings >= 0 and _reprice(uplink, goal):
                 continue
-        tabulate(net, subsets, node, followed_depth if outcome == ABOVE_CAP else depth)
-        same_clusters = _choose_clusters(net, subsets, node)
-        confirmed, least_power = True, 0.0
-        for k in range(users):
-            need = _least_need(net, subsets, node, k)
-            confirmed &= net.power[k] <= need
-            least_power += need
-        if confirmed and least_power >= cap:
+        depth = confirming_depth if outcome == ABOVE_CAP else full_depth
+        _tabulate(uplink, subsets, node, depth)
+        same_clusters = _take_best_clusters(uplink, subsets, node)
+        confirmed, least_mw = _confirm(uplink, subsets, node)
+        if confirmed and least_mw >= cap_mw:
             return False
         # Far above the noise, rounding alone can keep users outside the conflict unconfirmed.
-        if outcome == ABOVE_CAP and (level < cap if confirmed else same_clusters):
-            if _holds_without_noise(net, subsets, node, followed_depth):
+        if outcome == ABOVE_CAP and (level_mw < cap_mw if confirmed else same_clusters):
+            if _proves_infeasible(uplink, subsets, node, confirming_depth):
                 return False
-            level, rises = 1e3 * level, rises + 1
+            level_mw, rises = 1e3 * level_mw, rises + 1
             if rises > _MAX_RISES:
                 break
-            continue
-        if not confirmed:
-            continue
-        price_users(net, goal)
-        for k in range(users):
-            node.need[last_row, k] = net.required[k]
-            node.price[k] = goal.price[k] if net.upper < math.inf else 1.0
-        for n in range(net.bss):
-            node.noise[n] = node.next_noise[n] = net.noise[n]
-        _record(net, subsets, node, followed_depth if outcome == ABOVE_CAP else depth)
-        break
+        elif confirmed:
+            _keep(uplink, goal, subsets, node, depth)
+            break
     return True

@@ -1,78 +1,98 @@
 """Where to split a node. These choices change only the speed of the search, never its result."""
 
 import math
-from typing import Any
 
 from sparsebeam._jit.compiling import subroutine
-from sparsebeam.solvers.clusters.subsets import choose_subset
+from sparsebeam.solvers.clusters.rules import FREE
+from sparsebeam.solvers.clusters.subsets import Subsets
 from sparsebeam.solvers.exact.bounding import size_term
+from sparsebeam.solvers.exact.node import Node, Tree
+from sparsebeam.solvers.exact.relaxation import take_best_cluster
+from sparsebeam.solvers.fixed_links.uplink import Uplink
+from sparsebeam.solvers.goal import Goal
 
+NONE = -1  # in place of a user or a BS
 _PRIOR_TRIALS = 0.3
 _MEMORY = 0.9
 
 
 @subroutine
-def split_size(node: Any, tree: Any, k: int) -> int:
+def split_size(node: Node, tree: Tree, k: int) -> int:
     """The c of the split into |S_k| <= c and |S_k| > c."""
-    return max(min(tree.cheapest[k], node.most[k] - 1), node.fewest[k])
+    return max(min(tree.cheapest_size[k], node.max_size[k] - 1), node.min_size[k])
 
 
 @subroutine
-def learn(tree: Any, k: int, members: int, gain: float) -> None:
-    tree.gains[members, k] = _MEMORY * tree.gains[members, k] + gain
-    tree.trials[members, k] = _MEMORY * tree.trials[members, k] + 1.0
+def learn(tree: Tree, k: int, c: int, closed_share: float) -> None:
+    """Update the pseudo-cost of |S_k| <= c, a moving mean."""
+    tree.closed_share[c, k] = _MEMORY * tree.closed_share[c, k] + closed_share
+    tree.trials[c, k] = _MEMORY * tree.trials[c, k] + 1.0
 
 
 @subroutine
-def user_to_split(net: Any, goal: Any, node: Any, tree: Any, last_row: int) -> int:
-    """The user whose two halves promise the most; -1 if the table settles every cluster."""
-    chosen, top_score = -1, -1.0
-    for k in range(net.users):
-        most = node.most[k]
-        known = most < last_row or most == node.available[k] or most == node.forced[k]
-        if node.fewest[k] == most and known:
+def user_to_split(uplink: Uplink, goal: Goal, node: Node, tree: Tree, last_row: int) -> int:
+    """The user whose two halves promise the most; NONE if the table decides every cluster.
+
+    The smaller half raises q_k to T_k(q, c), which harms the others. The larger costs a link.
+    """
+    chosen, top_score = NONE, -1.0
+    for k in range(uplink.users):
+        h = node.max_size[k]
+        known = h < last_row or h == node.num_allowed[k] or h == node.num_forced[k]
+        if node.min_size[k] == h and known:
             continue
-        members = split_size(node, tree, k)
-        row = min(members, last_row)
-        need, power = node.need[row, k], node.power[k]
-        harm = node.price[k] * (need - power) * need / power
-        record = (tree.gains[row, k] + _PRIOR_TRIALS) / (tree.trials[row, k] + _PRIOR_TRIALS)
-        larger = size_term(goal, node, tree, k, members + 1, last_row) - tree.term[k]
+        c = split_size(node, tree, k)
+        row = min(c, last_row)
+        raised, q = node.least_interference[row, k], node.q[k]
+        harm = node.user_price[k] * (raised - q) * raised / q
+        record = (tree.closed_share[row, k] + _PRIOR_TRIALS) / (tree.trials[row, k] + _PRIOR_TRIALS)
+        larger = size_term(goal, node, tree, k, c + 1, last_row) - tree.term[k]
         larger = min(max(larger, 0.0), tree.slack) + 0.01 * tree.link_price * goal.link_cost[k]
         score = math.sqrt(math.sqrt(harm)) * record * (larger if larger > 0 else 1.0)
-        if score > top_score or chosen < 0:
+        if score > top_score or chosen == NONE:
             chosen, top_score = k, score
     return chosen
 
 
 @subroutine
-def link_to_split(net: Any, goal: Any, node: Any, user: int) -> tuple[int, int]:
-    """An undecided link of `user`, or of anyone if it is -1. Those in `net.links` come first."""
-    chosen, top_score = (-1, -1), -1.0
-    for k in range(net.users):
-        decided = node.forced[k] == node.most[k] or node.available[k] == node.fewest[k]
-        for n in range(0 if decided or 0 <= user != k else net.bss):
-            if node.rule[n, k] == 0:
-                strained = goal.bs_power[n] > goal.power_limit[n]
-                share = min(net.bs_share[k, n] / net.offset[k], 1.0)
-                score = net.links[k, n] * (1.0 + share + strained)
-                if score > top_score or chosen[0] < 0:
-                    chosen, top_score = (k, n), score
+def link_to_split(uplink: Uplink, goal: Goal, node: Node, user: int) -> tuple[int, int]:
+    """A free link of `user`, or of anyone if it is NONE. Those in `uplink.links` come first."""
+    chosen, top_score = (NONE, NONE), -1.0
+    for k in range(uplink.users):
+        decided = node.num_forced[k] == node.max_size[k] or node.num_allowed[k] == node.min_size[k]
+        if decided or (user != NONE and user != k):
+            continue
+        for n in range(uplink.bss):
+            if node.rule[n, k] != FREE:
+                continue
+            score = 0.0
+            if uplink.links[k, n]:
+                score = 1.0 + min(uplink.bs_share[k, n] / uplink.offset[k], 1.0)
+                if goal.bs_power_mw[n] > goal.bs_limit_mw[n]:
+                    score += 1.0
+            if score > top_score or chosen[0] == NONE:
+                chosen, top_score = (k, n), score
     return chosen
 
 
 @subroutine
-def overloading_link(net: Any, goal: Any, subsets: Any, node: Any, tree: Any) -> tuple[int, int]:
-    """An undecided link at a BS that the cheapest clusters overload, or (-1, -1)."""
-    for k in range(net.users):
-        choose_subset(net, subsets, node, k, min(tree.cheapest[k], subsets.depth))
-    chosen, top_score = (-1, -1), 0.0
-    for n in range(net.bss):
+def overloading_link(
+    uplink: Uplink, goal: Goal, subsets: Subsets, node: Node, tree: Tree
+) -> tuple[int, int]:
+    """A free link at a BS that the cheapest clusters overload, or (NONE, NONE)."""
+    chosen, top_score = (NONE, NONE), 0.0
+    if not goal.has_capacities:
+        return chosen
+    for k in range(uplink.users):
+        take_best_cluster(uplink, subsets, node, k, min(tree.cheapest_size[k], subsets.depth))
+    for n in range(uplink.bss):
         load = 0.0
-        for k in range(net.users):
-            load += goal.link_load[k] * net.links[k, n]
-        for k in range(net.users * (load > goal.capacity[n])):
-            score = (load / goal.capacity[n] - 1.0) * node.power[k] * node.price[k]
-            if net.links[k, n] and node.rule[n, k] == 0 and score > top_score:
+        for k in range(uplink.users):
+            load += goal.link_load[k] * uplink.links[k, n]
+        if load <= goal.bs_capacity[n]:
+            continue
+        for k in range(uplink.users):
+            score = (load / goal.bs_capacity[n] - 1.0) * node.q[k] * node.user_price[k]
+            if uplink.links[k, n] and node.rule[n, k] == FREE and score > top_score:
                 chosen, top_score = (k, n), score
     return chosen

@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparsebeam import _network
+from sparsebeam.solvers.clusters.rules import BANNED, FREE
 from sparsebeam.solvers.clusters.subsets import new_subsets
 from sparsebeam.solvers.exact import branching
 from sparsebeam.solvers.exact.bounding import PRUNING_TOLERANCE
-from sparsebeam.solvers.exact.node import BANNED, NEW_RULES, Node, Tree
+from sparsebeam.solvers.exact.node import NEW_RULES, Node, Tree
 from sparsebeam.solvers.fixed_links import duality
 from sparsebeam.solvers.fixed_links.design import bound_power
 from sparsebeam.solvers.fixed_links.loading import new_uplink
@@ -31,10 +32,10 @@ class _Worker:
     def __init__(self, incumbent: Incumbent) -> None:
         self.problem = problem = incumbent.problem
         users, bss, antennas = problem.channels.shape
-        self.net = new_uplink(problem)
+        self.uplink = new_uplink(problem)
         self.goal = incumbent.new_goal()
         self.subsets = new_subsets(users, bss, antennas)
-        self.net.wants_shares |= self.subsets.depth < bss
+        self.uplink.wants_shares = self.uplink.wants_shares or self.subsets.depth < bss
         self.node = Node(users=users, bss=bss, levels=self.subsets.depth + 2)
         self.tree = Tree(users=users, levels=self.subsets.depth + 2)
         deepest = 2 * users * bss + 2
@@ -54,12 +55,12 @@ class _Worker:
     def hand_over(self, other: "_Worker") -> None:
         row = int(self.open_bounds().argmin())
         other.push(self.stack[row])
-        other.tree.gains[:], other.tree.trials[:] = self.tree.gains, self.tree.trials
+        other.tree.closed_share[:], other.tree.trials[:] = self.tree.closed_share, self.tree.trials
         self.tree.height -= 1
         self.stack[row] = self.stack[self.tree.height]
 
     def run(self, settings: Settings) -> None:
-        parts = self.net, self.goal, self.subsets, self.tree, self.node
+        parts = self.uplink, self.goal, self.subsets, self.tree, self.node
         memories = tuple(part.memory for part in parts)
         while (
             state := branching.explore(memories, self.stack, self.node_limit)
@@ -73,23 +74,23 @@ class _Worker:
 
     def _answer(self, question: int) -> None:
         """Solve the topology in the uplink exactly, with every limit."""
-        net, goal = self.net, self.goal
-        net.held[:] = 0
-        cost = float(goal.link_cost @ net.links.sum(axis=1))
-        fits = cost <= goal.cost_cap and _network.fits_backhaul(self.problem, net.links)
+        uplink, goal = self.uplink, self.goal
+        uplink.fixed_interference[:] = 0
+        cost = float(goal.link_cost @ uplink.links.sum(axis=1))
+        fits = cost <= goal.cost_cap and _network.fits_backhaul(self.problem, uplink.links)
         allowance = goal.best - goal.link_weight * cost
         if question == branching.DECIDE_LINKS and not (fits and allowance > 0):
             return
         cap_mw = allowance / goal.power_weight if goal.power_weight > 0 else math.inf
-        outcome, least_mw, power_mw = bound_power(self.problem, net, cap_mw)
+        outcome, least_mw, power_mw = bound_power(self.problem, uplink, cap_mw)
         if fits and power_mw < math.inf and goal.power_weight * power_mw < allowance:
             goal.best = goal.link_weight * cost + goal.power_weight * power_mw
-            goal.best_links[:], goal.best_cost, goal.best_power = net.links, cost, power_mw
-            goal.improved = 1
+            goal.best_links[:], goal.best_cost, goal.best_power_mw = uplink.links, cost, power_mw
+            goal.improved = True
         if question == branching.PRICE_LINKS:
-            self.node.next_noise[:] = net.noise
+            self.node.next_bs_weight[:] = uplink.bs_weight
             self.push(self.node.memory)
-        elif outcome in (duality.SETTLED, duality.TROUBLE):
+        elif outcome in (duality.CONVERGED, duality.TROUBLE):
             bound = goal.link_weight * cost + goal.power_weight * least_mw
             self.undecided_bound = min(self.undecided_bound, max(bound, self.node.bound))
 
@@ -100,11 +101,13 @@ class TreeSearch:
         first = _Worker(incumbent)
         self._workers = [first]
         node, (users, bss, antennas) = first.node, incumbent.problem.channels.shape
-        node.freshness, node.fewest[:], node.most[:], node.price[:] = NEW_RULES, 1, bss, 1.0
-        node.power[:], node.noise[:], node.next_noise[:] = root.uplink_power, root.noise, root.noise
+        node.freshness, node.user_price[:] = NEW_RULES, 1.0
+        node.min_size[:], node.max_size[:] = 1, bss
+        node.q[:] = root.q
+        node.bs_weight[:] = node.next_bs_weight[:] = root.bs_weight
         node.bound = incumbent.aim.power_weight * root.least_power_mw
         if incumbent.problem.limits:
-            node.rule[:] = np.where(first.goal.usable.T, 0.0, BANNED)
+            node.rule[:] = np.where(first.goal.usable.T, FREE, BANNED)
         first.push(node.memory)
         dims = bss * antennas
         self.node_work = (

@@ -1,6 +1,6 @@
 """Per-BS power limits, met by pricing each BS's power.
 
-With noise 1 + nu_n at BS n the uplink gives the least priced power Q(nu). The dual function
+With the weight 1 + nu_n on BS n the uplink gives the least weighted power Q(nu). The dual function
 Q(nu) - nu . limit is concave, bounds the power from below, and has the slope P_n - limit_n.
 """
 
@@ -8,13 +8,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from sparsebeam._arrays import Reals
 from sparsebeam.solvers.fixed_links import duality
 from sparsebeam.solvers.fixed_links.pricing import exceeds_limits, power_response
 from sparsebeam.solvers.fixed_links.uplink import Uplink
-
-Vector = NDArray[np.float64]
 
 _MARGIN = 1e-12
 _TOLERANCE = 2e-8
@@ -23,26 +21,28 @@ _LARGEST_PRICE = 1e14
 
 
 class _Point(NamedTuple):
-    noise: Vector  # 1 + nu
+    bs_weight: Reals  # 1 + nu
     lower_mw: float
     value_mw: float  # the dual function, to second order in the uplink's error
-    bs_power_mw: Vector
+    bs_power_mw: Reals
 
 
-def meet_bs_limits(net: Uplink, limits_mw: Vector, cap_mw: float) -> tuple[int, float, float]:
-    """Like `run_least_power`, under the limits. `net.noise` is left at the last prices."""
+def meet_bs_limits(uplink: Uplink, limits_mw: Reals, cap_mw: float) -> tuple[int, float, float]:
+    """Like `run_least_power`, under the limits. `uplink.bs_weight` is left at the last prices."""
     limited = limits_mw < math.inf
     cap_mw = min(cap_mw, limits_mw.sum() * (1 + 1e-9))
     finite_limits_mw = np.where(limited, limits_mw, 0.0)
-    net.noise[:] = 1.0
-    outcome, lower_mw, upper_mw = duality.run_least_power(net.memory, cap_mw, _MARGIN, False)
+    uplink.bs_weight[:] = 1.0
+    outcome, lower_mw, upper_mw = duality.run_least_power(uplink.memory, cap_mw, _MARGIN, False)
     if upper_mw == math.inf:
         return outcome, lower_mw, upper_mw
 
     def point_here(lower: float, upper: float) -> _Point:
-        rent_mw = float((net.noise - 1) @ finite_limits_mw)
-        bs_power_mw = net.inverse.sum(axis=0) @ net.bs_share
-        return _Point(net.noise.copy(), lower - rent_mw, upper - rent_mw, bs_power_mw)
+        priced_limits_mw = float((uplink.bs_weight - 1) @ finite_limits_mw)
+        bs_power_mw = uplink.inverse.sum(axis=0) @ uplink.bs_share
+        return _Point(
+            uplink.bs_weight.copy(), lower - priced_limits_mw, upper - priced_limits_mw, bs_power_mw
+        )
 
     point = point_here(lower_mw, upper_mw)
     for _ in range(_MAX_STEPS):
@@ -50,16 +50,18 @@ def meet_bs_limits(net: Uplink, limits_mw: Vector, cap_mw: float) -> tuple[int, 
         power_mw = float(point.bs_power_mw.sum())
         within = (point.bs_power_mw <= limits_mw * (1 + _TOLERANCE)).all()
         if within and power_mw - point.value_mw <= _TOLERANCE * power_mw:
-            return duality.SETTLED, lower_mw, power_mw
+            return duality.CONVERGED, lower_mw, power_mw
         if lower_mw >= cap_mw:
             return duality.ABOVE_CAP, lower_mw, math.inf
-        top = point.noise.max()
-        if top > 1e3 and exceeds_limits(net.memory, finite_limits_mw, max(top**-0.5, 1e-5)):
+        top = point.bs_weight.max()
+        if top > 1e3 and exceeds_limits(uplink.memory, finite_limits_mw, max(top**-0.5, 1e-5)):
             return duality.ABOVE_CAP, math.inf, math.inf
-        direction = _newton_direction(net, point, limits_mw)
+        direction = _newton_direction(uplink, point, limits_mw)
         for length in 0.5 ** np.arange(30):
-            net.noise[:] = (point.noise * np.exp(length * direction)).clip(1.0, _LARGEST_PRICE)
-            _, lower, upper = duality.run_least_power(net.memory, math.inf, _MARGIN, True)
+            uplink.bs_weight[:] = (point.bs_weight * np.exp(length * direction)).clip(
+                1.0, _LARGEST_PRICE
+            )
+            _, lower, upper = duality.run_least_power(uplink.memory, math.inf, _MARGIN, True)
             trial = point_here(lower, upper)
             if upper < math.inf and trial.value_mw >= point.value_mw - 1e-11 * upper:
                 break
@@ -69,32 +71,35 @@ def meet_bs_limits(net: Uplink, limits_mw: Vector, cap_mw: float) -> tuple[int, 
     return duality.TROUBLE, lower_mw, math.inf
 
 
-def _newton_direction(net: Uplink, point: _Point, limits_mw: Vector) -> Vector:
+def _newton_direction(uplink: Uplink, point: _Point, limits_mw: Reals) -> Reals:
     """The step in log(1 + nu) that brings each priced BS's log power to its limit.
 
     Power falls about as a power of the price, so Newton reaches much further in logarithms.
     """
-    noise, power_mw = point.noise, np.maximum(point.bs_power_mw, 1e-30 * point.bs_power_mw.max())
-    free = np.flatnonzero((noise > 1) | (power_mw > limits_mw))
-    response = np.empty((len(free), len(noise)))
-    power_response(net.memory, free, response)
-    spent = noise[free] * power_mw[free]
-    curvature = -response[:, free] * noise[free]
+    bs_weight, power_mw = (
+        point.bs_weight,
+        np.maximum(point.bs_power_mw, 1e-30 * point.bs_power_mw.max()),
+    )
+    free = np.flatnonzero((bs_weight > 1) | (power_mw > limits_mw))
+    response = np.empty((len(free), len(bs_weight)))
+    power_response(uplink.memory, free, response)
+    spent = bs_weight[free] * power_mw[free]
+    curvature = -response[:, free] * bs_weight[free]
     curvature = (curvature + curvature.T) / 2 / np.sqrt(np.outer(spent, spent))
-    slope = noise[free] * (power_mw[free] - limits_mw[free])
+    slope = bs_weight[free] * (power_mw[free] - limits_mw[free])
     excess = spent * np.log(power_mw[free] / limits_mw[free])
     if not np.isfinite(curvature).all():
         curvature = np.eye(len(free))
-    direction = np.zeros(len(noise))
+    direction = np.zeros(len(bs_weight))
     for gradient in (excess, slope):
-        step = _bounded_step(curvature, gradient, np.sqrt(spent), -np.log(noise[free]))
+        step = _bounded_step(curvature, gradient, np.sqrt(spent), -np.log(bs_weight[free]))
         if slope @ step > 0:
             break
     direction[free] = step
     return direction
 
 
-def _bounded_step(curvature: Vector, gradient: Vector, scale: Vector, least: Vector) -> Vector:
+def _bounded_step(curvature: Reals, gradient: Reals, scale: Reals, least: Reals) -> Reals:
     """Maximise the quadratic model over step >= least, damped until no price moves too far."""
     values, vectors = np.linalg.eigh(curvature)
     damping = 1e-9

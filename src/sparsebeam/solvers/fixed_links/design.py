@@ -18,44 +18,44 @@ METHOD = "min-power"
 _FIRST_MARGIN, _FINE_MARGIN, _WANTED_GAP = 1e-8, 1e-11, 1e-7
 
 
-def solve_links(problem: Problem, net: Uplink, explain: bool = True) -> Solution:
-    """The best design on `net.links`, which have to be usable and fit the backhaul."""
-    outcome, least_mw, found_mw = bound_power(problem, net)
+def solve_links(problem: Problem, uplink: Uplink, explain: bool = True) -> Solution:
+    """The best design on `uplink.links`, which have to be usable and fit the backhaul."""
+    outcome, least_mw, found_mw = bound_power(problem, uplink)
     if found_mw < math.inf:
-        return design_of(problem, net, least_mw)
+        return design_of(problem, uplink, least_mw)
     if outcome != duality.TROUBLE and not explain:
         return without_design("infeasible", METHOD, "")
-    return explain_failure(problem, net, outcome, METHOD)
+    return explain_failure(problem, uplink, outcome, METHOD)
 
 
-def explain_failure(problem: Problem, net: Uplink, outcome: int, method: str) -> Solution:
+def explain_failure(problem: Problem, uplink: Uplink, outcome: int, method: str) -> Solution:
     if outcome != duality.TROUBLE:
-        return without_design("infeasible", method, diagnosis.explain(problem, net, outcome))
+        return without_design("infeasible", method, diagnosis.explain(problem, uplink, outcome))
     return without_design("unknown", method, NUMERICAL_TROUBLE)
 
 
 def bound_power(
-    problem: Problem, net: Uplink, cap_mw: float = math.inf
+    problem: Problem, uplink: Uplink, cap_mw: float = math.inf
 ) -> tuple[int, float, float]:
-    """The outcome, a lower bound on the power, and the power of the design left in `net`.
+    """The outcome, a lower bound on the power, and the power of the design left in `uplink`.
 
     ABOVE_CAP proves that the links need more than `cap_mw`, or than the limits allow.
     """
     if problem.max_power_dbm is not None:
         cap_mw = min(cap_mw, _network.power_limit_mw(problem) * (1 + 1e-9))
     if problem.bs_max_power_dbm is None:
-        result = duality.run_least_power(net.memory, cap_mw, _FIRST_MARGIN, False)
-        if result[0] == duality.SETTLED and result[2] > result[1] * (1 + _WANTED_GAP):
-            result = duality.run_least_power(net.memory, cap_mw, _FINE_MARGIN, True)
+        result = duality.run_least_power(uplink.memory, cap_mw, _FIRST_MARGIN, False)
+        if result[0] == duality.CONVERGED and result[2] > result[1] * (1 + _WANTED_GAP):
+            result = duality.run_least_power(uplink.memory, cap_mw, _FINE_MARGIN, True)
     else:
-        result = meet_bs_limits(net, _network.bs_power_limits_mw(problem), cap_mw)
-    if result[0] == duality.TROUBLE and diagnosis.structural_obstacle(problem, net.links != 0):
-        net.refuting[:] = 0
+        result = meet_bs_limits(uplink, _network.bs_power_limits_mw(problem), cap_mw)
+    if result[0] == duality.TROUBLE and diagnosis.structural_obstacle(problem, uplink.links != 0):
+        uplink.conflicting[:] = 0
         return duality.INFEASIBLE, math.inf, math.inf
     return result
 
 
-def design_of(problem: Problem, net: Uplink, least_mw: float) -> Solution:
+def design_of(problem: Problem, uplink: Uplink, least_mw: float) -> Solution:
     beamformers = np.zeros(problem.channels.shape, dtype=np.complex128)
-    write_beamformers(net.memory, beamformers)
+    write_beamformers(uplink.memory, beamformers)
     return checked_design(problem, beamformers, METHOD, least_mw)

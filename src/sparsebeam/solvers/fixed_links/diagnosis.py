@@ -41,23 +41,23 @@ def too_few_antennas(problem: Problem) -> str:
         return ""
     return (
         f"too few antennas for these targets: the {problem.num_users} users need more than "
-        f"{needed:.4g} independent antennas, and the network has {antennas}"
+        f"{needed:.4g} spatial dimensions, and the network has {antennas}"
     )
 
 
-def explain(problem: Problem, net: Uplink, outcome: int) -> str:
-    """Put into words the proof that the iteration left in `net`."""
-    links = net.links != 0
+def explain(problem: Problem, uplink: Uplink, outcome: int) -> str:
+    """Put into words the proof that the iteration left in `uplink`."""
+    links = uplink.links != 0
     if outcome == duality.ABOVE_CAP:
-        return _power_limit(problem, net, links)
-    users = np.flatnonzero(net.refuting)
+        return _power_limit(problem, uplink, links)
+    users = np.flatnonzero(uplink.conflicting)
     if not len(users) or not (np.any(problem.channels, axis=2) & links).any(axis=1).all():
         return structural_obstacle(problem, links) or "a user's channel is too weak for any power"
     if problem.csi_error_var is not None:
-        net.has_error = 0
-        perfect = duality.run_least_power(net.memory, math.inf, 1e-6, False)[0]
-        net.has_error = 1
-        if perfect == duality.SETTLED:
+        uplink.has_error = False
+        perfect = duality.run_least_power(uplink.memory, math.inf, 1e-6, False)[0]
+        uplink.has_error = True
+        if perfect == duality.CONVERGED:
             return (
                 f"the channel error (csi_error_var) keeps {named('user', users)} below target "
                 "at any power"
@@ -70,7 +70,7 @@ def explain(problem: Problem, net: Uplink, outcome: int) -> str:
             f" on the links left by {' and '.join(limits)}" if only_limits else " on these links"
         )
     return _too_few_dimensions(problem, links, users) or (
-        f"too few independent antennas for these targets{where}: at any power, "
+        f"too few spatial dimensions for these targets{where}: at any power, "
         f"{named('user', users)} interfere too much with each other"
     )
 
@@ -123,7 +123,7 @@ def _too_few_dimensions(problem: Problem, links: Links, users: np.ndarray) -> st
         return ""
     return (
         f"too few antennas for these targets: {named('user', users)} need more than "
-        f"{needed:.4g} independent antennas, and their channels have rank {dimensions}"
+        f"{needed:.4g} spatial dimensions, and their channels have rank {dimensions}"
     )
 
 
@@ -145,15 +145,15 @@ def _parallel_users(problem: Problem) -> list[np.ndarray]:
     return [np.flatnonzero(row) for row in np.unique(alike[alike.sum(axis=1) > 1], axis=0)]
 
 
-def _power_limit(problem: Problem, net: Uplink, links: Links) -> str:
-    priced = np.flatnonzero(net.noise - 1 > 0.01 * (net.noise.max() - 1))
+def _power_limit(problem: Problem, uplink: Uplink, links: Links) -> str:
+    priced = np.flatnonzero(uplink.bs_weight - 1 > 0.01 * (uplink.bs_weight.max() - 1))
     unlimited = new_uplink(problem)
     unlimited.links[:] = links
     outcome, needed_mw, _ = duality.run_least_power(unlimited.memory, math.inf, 1e-9, False)
     if outcome == duality.INFEASIBLE:
         return explain(problem, unlimited, outcome)
-    order = np.argsort(-unlimited.power)
-    costliest = order[: np.searchsorted(unlimited.power[order].cumsum(), needed_mw / 2) + 1]
+    order = np.argsort(-unlimited.q)
+    costliest = order[: np.searchsorted(unlimited.q[order].cumsum(), needed_mw / 2) + 1]
     need = f"the targets need {to_db(needed_mw):.2f} dBm, most of it for {named('user', costliest)}"
     if needed_mw > _network.power_limit_mw(problem):
         return f"{need}, above max_power_dbm = {problem.max_power_dbm:g}"

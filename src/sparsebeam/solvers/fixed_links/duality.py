@@ -1,18 +1,19 @@
 """Least power for fixed links: Newton's method on the uplink's fixed point q = I(q).
 
-Any q <= I(q) proves that the power is at least sum(I(q)). Any receivers for which
-x = b + F x has a positive solution give a design of power sum(x).
+Lemma 1: any q <= I(q) proves that the power is at least sum(I(q)). Lemma 2: any receivers for
+which x = b + F x has a positive solution give a design of power sum(x).
 """
 
 import math
-from typing import Any
 
+from sparsebeam._arrays import Reals
 from sparsebeam._jit.compiling import kernel, subroutine
 from sparsebeam._jit.lanes import WIDTH, abs2, block, repeated, total
+from sparsebeam._jit.workspace import Memory
 from sparsebeam.solvers.fixed_links.receivers import arrange, evaluate_receivers
-from sparsebeam.solvers.fixed_links.uplink import open_uplink
+from sparsebeam.solvers.fixed_links.uplink import Uplink, open_uplink
 
-SETTLED, ABOVE_CAP, INFEASIBLE, TROUBLE = range(4)
+CONVERGED, ABOVE_CAP, INFEASIBLE, TROUBLE = range(4)
 
 # With no noise, channels count as known to this relative power: 11 digits of amplitude.
 CHANNEL_PRECISION = 1e-22
@@ -21,35 +22,35 @@ _START_FACTOR = 8.0  # over the power that a user needs alone; it takes the fewe
 
 
 @subroutine
-def invert(net: Any, shift: float, offset_weight: float) -> bool:
+def invert(uplink: Uplink, shift: float, offset_weight: float) -> bool:
     """inverse = (shift - F - offset_weight b 1^T)^-1, if that has no negative entry.
 
     Gauss-Jordan needs no pivoting here: the pivots are positive exactly when the inverse is.
     """
-    users, inverse = net.users, net.inverse
+    users, inverse, column = uplink.users, uplink.inverse, uplink.pivot_column
     for k in range(users):
         for m in range(0, users, WIDTH):
-            inverse[k, block(m)] = -offset_weight * net.offset[k] - net.coupling[k, block(m)]
+            inverse[k, block(m)] = -offset_weight * uplink.offset[k] - uplink.coupling[k, block(m)]
         inverse[k, k] += shift
     for p in range(users):
         pivot = inverse[p, p]
         if not pivot > 0:
             return False
         for k in range(users):
-            net.correction[k] = inverse[k, p]
+            column[k] = inverse[k, p]
             inverse[k, p] = 0.0
         inverse[p, p] = 1.0
-        net.correction[p] = 0.0
+        column[p] = 0.0
         for m in range(0, users, WIDTH):
             pivot_row = inverse[p, block(m)] * (1.0 / pivot)
             for k in range(users):
-                inverse[k, block(m)] -= net.correction[k] * pivot_row
+                inverse[k, block(m)] -= column[k] * pivot_row
             inverse[p, block(m)] = pivot_row
     return True
 
 
 @subroutine
-def _multiply(matrix: Any, vector: Any, product: Any, users: int) -> float:
+def _multiply(matrix: Reals, vector: Reals, product: Reals, users: int) -> float:
     """product = matrix @ vector; returns its sum."""
     everything = 0.0
     for k in range(users):
@@ -62,136 +63,147 @@ def _multiply(matrix: Any, vector: Any, product: Any, users: int) -> float:
 
 
 @subroutine
-def _balance(net: Any, level: float) -> None:
-    """Share the total power `level` so that all users miss their targets by about one factor.
+def _balance(uplink: Uplink, total_mw: float) -> None:
+    """SINR balancing: share `total_mw` so that all users miss their targets by about one factor.
 
-    That q is the Perron vector of F + b 1^T / level, found by Noda's inverse iteration.
+    That q is the Perron vector of F + b 1^T / total_mw, found by Noda's inverse iteration.
     """
-    users, power, step = net.users, net.power, net.step
+    users, q, next_q = uplink.users, uplink.q, uplink.next_q
     for turn in range(16):
-        _multiply(net.coupling, power, step, users)
+        _multiply(uplink.coupling, q, next_q, users)
         least, most, everything = math.inf, 0.0, 0.0
         for k in range(users):
-            step[k] += net.offset[k]
-            least, most = min(least, step[k] / power[k]), max(most, step[k] / power[k])
-            everything += step[k]
+            next_q[k] += uplink.offset[k]
+            least, most = min(least, next_q[k] / q[k]), max(most, next_q[k] / q[k])
+            everything += next_q[k]
         if turn > 0 and most - least < 0.2 * (least - 1.0):
             return
-        if turn % 2 and turn > 1 and invert(net, most * (1.0 + 1e-12), 1.0 / level):
-            everything = _multiply(net.inverse, power, step, users)
+        if turn % 2 and turn > 1 and invert(uplink, most * (1.0 + 1e-12), 1.0 / total_mw):
+            everything = _multiply(uplink.inverse, q, next_q, users)
         for k in range(users):
-            power[k] = step[k] * (level / everything)
+            q[k] = next_q[k] * (total_mw / everything)
 
 
 @subroutine
-def settle(net: Any, cap: float, margin: float) -> int:
-    """Move q to just below the fixed point, from any positive start, or prove power >= cap.
+def _step_below(uplink: Uplink, margin: float) -> None:
+    """Newton's step, to the q at which b + F q = (1 + margin) q, from the solution `next_q`."""
+    users, next_q, shortfall = uplink.users, uplink.next_q, uplink.shortfall
+    for k in range(users):
+        uplink.wanted_slack[k] = (margin + 2.0 * uplink.rounding_error[k]) * next_q[k]
+    _multiply(uplink.inverse, uplink.wanted_slack, shortfall, users)
+    length = 1.0
+    for k in range(users):
+        length = min(length, 0.5 * next_q[k] / shortfall[k])
+    for k in range(users):
+        uplink.q[k] = next_q[k] - length * shortfall[k]
 
-    Newton aims at I(q) = (1 + margin) q, so that it lands on the side that gives a proof.
+
+@subroutine
+def find_fixed_point(uplink: Uplink, cap_mw: float, margin: float) -> int:
+    """Move q to just below q* = I(q*), from any positive start, or prove power >= `cap_mw`.
+
+    Newton aims at I(q) = (1 + margin) q, so that it lands on the side where Lemma 1 holds.
     """
-    users, power, step = net.users, net.power, net.step
-    arrange(net)
-    net.lower = 0.0
+    q, interference = uplink.q, uplink.interference
+    arrange(uplink)
+    uplink.lower_mw = 0.0
     for _ in range(_MAX_STEPS):
-        evaluate_receivers(net, 0.1 * margin)
-        net.upper = math.inf
-        below, close, required = True, True, 0.0
-        for k in range(users):
-            below &= power[k] <= net.required[k]
-            close &= net.required[k] <= power[k] * (1.0 + 3.0 * (margin + net.doubt[k]))
-            required += net.required[k]
-        if not abs(required) < math.inf:
+        evaluate_receivers(uplink, 0.1 * margin)
+        uplink.upper_mw = math.inf
+        below, close, sum_mw = True, True, 0.0
+        for k in range(uplink.users):
+            below &= q[k] <= interference[k]
+            close &= interference[k] <= q[k] * (1.0 + 3.0 * (margin + uplink.rounding_error[k]))
+            sum_mw += interference[k]
+        if not abs(sum_mw) < math.inf:
             return TROUBLE
         if below:
-            net.lower = max(net.lower, required)
-            if required >= cap:
+            uplink.lower_mw = max(uplink.lower_mw, sum_mw)
+            if sum_mw >= cap_mw:
                 return ABOVE_CAP
-        if invert(net, 1.0, 0.0):
-            net.upper = _multiply(net.inverse, net.offset, step, users)
-        if not net.upper < 1e6 * cap:
-            _balance(net, 2.0 * cap)
-            continue
-        if below and close:
-            return SETTLED
-        for k in range(users):
-            power[k] = (margin + 2.0 * net.doubt[k]) * step[k]
-        _multiply(net.inverse, power, net.correction, users)
-        length = 1.0
-        for k in range(users):
-            length = min(length, 0.5 * step[k] / net.correction[k])
-        for k in range(users):
-            power[k] = step[k] - length * net.correction[k]
+        if invert(uplink, 1.0, 0.0):
+            uplink.upper_mw = _multiply(uplink.inverse, uplink.offset, uplink.next_q, uplink.users)
+        if not uplink.upper_mw < 1e6 * cap_mw:
+            _balance(uplink, 2.0 * cap_mw)
+        elif below and close:
+            return CONVERGED
+        else:
+            _step_below(uplink, margin)
     return TROUBLE
 
 
 @subroutine
-def silence_noise(net: Any, price_share: float) -> None:
-    """Set q and the noise aside, and keep of the noise only that share of the prices nu."""
-    for k in range(net.users):
-        net.saved_power[k] = net.power[k]
-    for n in range(net.bss):
-        net.saved_noise[n] = net.noise[n]
-        net.noise[n] = price_share * (net.noise[n] - 1.0)
-    net.noise_floor = CHANNEL_PRECISION
+def drop_noise(uplink: Uplink, keep_prices: bool) -> None:
+    """Set q and Lambda aside, and go on with Lambda = diag(nu), or with Lambda = 0."""
+    for k in range(uplink.users):
+        uplink.saved_q[k] = uplink.q[k]
+    for n in range(uplink.bss):
+        uplink.saved_bs_weight[n] = uplink.bs_weight[n]
+        uplink.bs_weight[n] = uplink.bs_weight[n] - 1.0 if keep_prices else 0.0
+    uplink.noise_floor = CHANNEL_PRECISION
 
 
 @subroutine
-def restore_noise(net: Any) -> None:
-    for k in range(net.users):
-        net.refuting[k], net.power[k] = net.power[k] > 0, net.saved_power[k]
-    for n in range(net.bss):
-        net.noise[n] = net.saved_noise[n]
-    net.noise_floor = 0.0
+def restore_noise(uplink: Uplink) -> None:
+    """Undo `drop_noise`, and note which users were still in the proof."""
+    for k in range(uplink.users):
+        uplink.conflicting[k], uplink.q[k] = uplink.q[k] > 0, uplink.saved_q[k]
+    for n in range(uplink.bss):
+        uplink.bs_weight[n] = uplink.saved_bs_weight[n]
+    uplink.noise_floor = 0.0
 
 
 @subroutine
-def refute(net: Any, allowance: float) -> bool:
-    """After `silence_noise`: whether q <= I(q) for some users, with sum(q) above `allowance`.
+def proves_infeasible(uplink: Uplink, allowance_mw: float) -> bool:
+    """After `drop_noise`: whether q <= I(q) for some users, with sum(q) above `allowance_mw`.
 
-    With no noise every multiple of such a q is a lower bound too, so no design exists.
+    With no noise every multiple of such a q meets Lemma 1 too, so no design exists.
     """
-    dropped, remaining = True, math.inf
-    while dropped and remaining > allowance:
-        evaluate_receivers(net, 1e-12)
-        dropped, remaining = False, 0.0
-        for k in range(net.users):
-            if net.power[k] > 0 and not net.power[k] <= net.required[k] < math.inf:
-                net.power[k] = 0.0
+    dropped, remaining_mw = True, math.inf
+    while dropped and remaining_mw > allowance_mw:
+        evaluate_receivers(uplink, 1e-12)
+        dropped, remaining_mw = False, 0.0
+        for k in range(uplink.users):
+            if uplink.q[k] > 0 and not uplink.q[k] <= uplink.interference[k] < math.inf:
+                uplink.q[k] = 0.0
                 dropped = True
-            remaining += net.power[k]
-    restore_noise(net)
-    return remaining > allowance
+            remaining_mw += uplink.q[k]
+    restore_noise(uplink)
+    return remaining_mw > allowance_mw
 
 
 @subroutine
-def least_power(net: Any, cap: float, margin: float, warm: bool) -> int:
-    """`settle` under rising caps, until one holds a design or the noise no longer matters."""
-    users, alone = net.users, 0.0
-    for k in range(users):
-        strength = 0.0
-        for n in range(net.bss):
-            for i in range(n * net.antennas, (n + net.links[k, n]) * net.antennas):
-                strength += abs2(net.gain_h[k, i]) / net.noise[n]
-        if strength == 0:
-            net.lower = net.upper = math.inf
+def least_power(uplink: Uplink, cap_mw: float, margin: float, warm: bool) -> int:
+    """`find_fixed_point` under rising caps, until one holds a design or the noise is no matter."""
+    alone_mw = 0.0  # sum_k I_k(0)
+    for k in range(uplink.users):
+        gain = 0.0
+        for n in range(uplink.bss):
+            if uplink.links[k, n]:
+                for i in range(n * uplink.antennas, (n + 1) * uplink.antennas):
+                    gain += abs2(uplink.channel_h[k, i]) / uplink.bs_weight[n]
+        if gain == 0:
+            uplink.lower_mw = uplink.upper_mw = math.inf
             return INFEASIBLE
-        alone += net.target[k] / strength
+        alone_mw += uplink.sinr_target[k] / gain
         if not warm:
-            net.power[k] = _START_FACTOR * net.target[k] / strength
-    level = 1e4 * alone
+            uplink.q[k] = _START_FACTOR * uplink.sinr_target[k] / gain
+    level_mw = 1e4 * alone_mw
     while True:
-        outcome = settle(net, min(level, cap), margin)
-        if outcome != ABOVE_CAP or net.lower >= cap:
+        outcome = find_fixed_point(uplink, min(level_mw, cap_mw), margin)
+        if outcome != ABOVE_CAP or uplink.lower_mw >= cap_mw:
             return outcome
-        silence_noise(net, 0.0)
-        if refute(net, 0.0):
-            net.lower = math.inf
+        drop_noise(uplink, False)
+        if proves_infeasible(uplink, 0.0):
+            uplink.lower_mw = math.inf
             return INFEASIBLE
-        level = 1e3 * net.lower
+        level_mw = 1e3 * uplink.lower_mw
 
 
 @kernel
-def run_least_power(memory: Any, cap: float, margin: float, warm: bool) -> tuple[int, float, float]:
-    """The outcome, and the lower and upper bounds on the power."""
-    net = open_uplink(memory)
-    return least_power(net, cap, margin, warm), net.lower, net.upper
+def run_least_power(
+    memory: Memory, cap_mw: float, margin: float, warm: bool
+) -> tuple[int, float, float]:
+    """The outcome of `least_power`, and the bounds on the power of Lemmas 1 and 2."""
+    uplink = open_uplink(memory)
+    return least_power(uplink, cap_mw, margin, warm), uplink.lower_mw, uplink.upper_mw

@@ -19,11 +19,11 @@ def _allocated(users: int, bss: int, antennas: int) -> Uplink:
     return Uplink(users=users, bss=bss, antennas=antennas, dims=bss * antennas)
 
 
-def _loaded(net: Uplink, problem: Problem) -> Uplink:
-    load(net.memory, problem.channels, problem.sinr_db, problem.noise_dbm, problem.conjugate)
+def _loaded(uplink: Uplink, problem: Problem) -> Uplink:
+    load(uplink.memory, problem.channels, problem.sinr_db, problem.noise_dbm, problem.conjugate)
     if problem.csi_error_var is not None:
-        net.error[:] = problem.csi_error_var.T / from_db(problem.noise_dbm)
-        net.has_error = 1
+        uplink.error_var[:] = problem.csi_error_var.T / from_db(problem.noise_dbm)
+        uplink.has_error = True
     if problem.limits:
-        net.wants_shares = 1
-    return net
+        uplink.wants_shares = True
+    return uplink

@@ -1,52 +1,56 @@
-"""What the search for per-BS power prices needs from the uplink."""
+"""The kernels of the search for the per-BS power prices nu."""
 
 import math
-from typing import Any
 
+from sparsebeam._arrays import Indices, Reals
 from sparsebeam._jit.compiling import kernel, subroutine
-from sparsebeam.solvers.fixed_links.duality import refute, settle, silence_noise
-from sparsebeam.solvers.fixed_links.uplink import open_uplink
+from sparsebeam._jit.workspace import Memory
+from sparsebeam.solvers.fixed_links.duality import drop_noise, find_fixed_point, proves_infeasible
+from sparsebeam.solvers.fixed_links.uplink import Uplink, open_uplink
 
 _LOG_STEP = 1e-4
 
 
 @subroutine
-def bs_power(net: Any, n: int) -> float:
-    power = 0.0
-    for m in range(net.users):
-        for k in range(net.users):
-            power += net.inverse[m, k] * net.bs_share[k, n]
-    return power
+def _bs_power_mw(uplink: Uplink, n: int) -> float:
+    """sum_k pi_k share_kn, the power of BS n in the design of Lemma 2."""
+    power_mw = 0.0
+    for m in range(uplink.users):
+        for k in range(uplink.users):
+            power_mw += uplink.inverse[m, k] * uplink.bs_share[k, n]
+    return power_mw
 
 
 @kernel
-def power_response(memory: Any, priced: Any, response: Any) -> None:
-    """response[i, n] = d(power of BS n) / d(log noise of BS priced[i]), by differences."""
-    net = open_uplink(memory)
-    cap = 10.0 * net.upper
-    for n in range(net.bss):
-        net.saved_noise[n] = bs_power(net, n)
+def power_response(memory: Memory, priced: Indices, response: Reals) -> None:
+    """response[i, n] = d(power of BS n) / d log(1 + nu of BS priced[i]), by differences."""
+    uplink = open_uplink(memory)
+    cap_mw = 10.0 * uplink.upper_mw
+    for n in range(uplink.bss):
+        before_mw = _bs_power_mw(uplink, n)
+        for i in range(len(priced)):
+            response[i, n] = before_mw
     for i in range(len(priced)):
-        noise = net.noise[priced[i]]
-        net.noise[priced[i]] = noise * math.exp(_LOG_STEP)
-        settle(net, cap, 1e-10)
-        net.noise[priced[i]] = noise
-        for n in range(net.bss):
-            response[i, n] = (bs_power(net, n) - net.saved_noise[n]) / _LOG_STEP
+        weight = uplink.bs_weight[priced[i]]
+        uplink.bs_weight[priced[i]] = weight * math.exp(_LOG_STEP)
+        find_fixed_point(uplink, cap_mw, 1e-10)
+        uplink.bs_weight[priced[i]] = weight
+        for n in range(uplink.bss):
+            response[i, n] = (_bs_power_mw(uplink, n) - response[i, n]) / _LOG_STEP
 
 
 @kernel
-def exceeds_limits(memory: Any, limits: Any, slack: float) -> bool:
-    """Whether the prices nu alone prove that every design has sum(nu * (power - limit)) > 0."""
-    net = open_uplink(memory)
-    cap, rent = 10.0 * net.upper, 0.0
+def exceeds_limits(memory: Memory, limits_mw: Reals, slack: float) -> bool:
+    """Lemma 1 with Lambda = diag(nu): whether every design has nu . (power - limit) > 0."""
+    uplink = open_uplink(memory)
+    cap_mw, priced_limits_mw = 10.0 * uplink.upper_mw, 0.0
     # Every user needs some slack, or it could not do without the 1 in 1 + nu.
-    for k in range(net.users):
-        net.power[k] *= 1.1
-    settle(net, cap, slack)
-    silence_noise(net, 1.0)
-    for n in range(net.bss):
-        rent += net.noise[n] * limits[n]
-    proved = refute(net, rent * (1.0 + 1e-9))
-    settle(net, cap, 1e-12)
+    for k in range(uplink.users):
+        uplink.q[k] *= 1.1
+    find_fixed_point(uplink, cap_mw, slack)
+    drop_noise(uplink, True)
+    for n in range(uplink.bss):
+        priced_limits_mw += uplink.bs_weight[n] * limits_mw[n]
+    proved = proves_infeasible(uplink, priced_limits_mw * (1.0 + 1e-9))
+    find_fixed_point(uplink, cap_mw, 1e-12)
     return proved

@@ -1,4 +1,4 @@
-"""The MMSE receivers at given uplink powers, and the interference function I(q) that they give.
+"""The MMSE receivers at given uplink powers, and the interference function that they give, (2):
 
     u_k = R_S^-1 g_kS
     I_k(q) = gamma_k (u_k^H D u_k + sum_{m != k} q_m |g_m^H u_k|^2) / |g_k^H u_k|^2
@@ -6,8 +6,6 @@
 R counts user k too, which does not turn u_k, so users with the same cluster S share one factor.
 I_k is a sum of positive terms, and an error in u_k enters it only squared.
 """
-
-from typing import Any
 
 from sparsebeam._jit.compiling import subroutine
 from sparsebeam._jit.lanes import WIDTH, abs2, block, conj, repeated, total
@@ -17,152 +15,162 @@ from sparsebeam.solvers.fixed_links.factors import (
     solve_shared,
     solve_side_by_side,
 )
-from sparsebeam.solvers.fixed_links.uplink import SIDE_BY_SIDE_DIMS
+from sparsebeam.solvers.fixed_links.uplink import SIDE_BY_SIDE_DIMS, Uplink
 
 ROUNDING = 2.3e-16
 
 
 @subroutine
-def arrange(net: Any) -> None:
-    """List each user's antennas, and order the users by cluster. Held ones get a constant I_k."""
-    order, sizes, keys, count = net.order, net.cluster_size, net.cluster_key, 0
-    for k in range(net.users):
-        if net.held[k] > 0:
-            net.offset[k] = net.required[k] = net.held[k]
-            for m in range(0, net.users, WIDTH):
-                net.coupling[k, block(m)] = repeated(0.0)
+def arrange(uplink: Uplink) -> None:
+    """List each user's antennas, and order the users so that equal clusters are neighbours."""
+    order, keys, count = uplink.order, uplink.cluster_key, 0
+    for k in range(uplink.users):
+        if uplink.fixed_interference[k] > 0:
+            uplink.offset[k] = uplink.interference[k] = uplink.fixed_interference[k]
+            for m in range(0, uplink.users, WIDTH):
+                uplink.coupling[k, block(m)] = repeated(0.0)
             continue
-        size, digest = 0, 0
-        for n in range(net.bss):
-            if net.links[k, n]:
+        dims, digest = 0, 0
+        for n in range(uplink.bss):
+            if uplink.links[k, n]:
                 digest = (digest * 1000003 + n + 1) & 0xFFFFFFFF
-                for i in range(n * net.antennas, (n + 1) * net.antennas):
-                    net.cluster[k, size] = i
-                    size += 1
-        sizes[k], keys[k] = size, (size << 32) + digest
+                for i in range(n * uplink.antennas, (n + 1) * uplink.antennas):
+                    uplink.cluster_antennas[k, dims] = i
+                    dims += 1
+        uplink.cluster_dims[k], keys[k] = dims, (dims << 32) + digest
         place = count
         while place > 0 and keys[order[place - 1]] < keys[k]:
             order[place] = order[place - 1]
             place -= 1
         order[place] = k
         count += 1
-    net.active = count
+    uplink.num_evaluated = count
     run = 0
     for place in range(count - 1, -1, -1):
         k, m = order[place], order[min(place + 1, count - 1)]
-        alike = keys[k] == keys[m]
-        for n in range(net.bss * alike):
-            alike &= net.links[k, n] == net.links[m, n]
-        net.alike_run[place] = run = run * alike + 1
+        same = keys[k] == keys[m]
+        if same:
+            for n in range(uplink.bss):
+                same &= uplink.links[k, n] == uplink.links[m, n]
+        uplink.same_cluster_run[place] = run = run + 1 if same else 1
 
 
 @subroutine
-def form_covariance(net: Any) -> None:
-    """R = D + G diag(q) G^H, where D holds each BS's noise and the channel error."""
-    users, power, weighted, gain_h = net.users, net.power, net.columns, net.gain_h
+def form_covariance(uplink: Uplink) -> None:
+    """R = D + G diag(q) G^H, with D = Lambda + sum_m q_m E_m."""
+    users, q, weighted, channel_h = (
+        uplink.users,
+        uplink.q,
+        uplink.weighted_channel,
+        uplink.channel_h,
+    )
     for m in range(0, users, WIDTH):
-        for i in range(net.dims):
-            weighted[i, block(m)] = net.gain[i, block(m)] * power[block(m)]
-    for j in range(0, net.dims, WIDTH):
-        rows = min(j + WIDTH, net.dims)
+        for i in range(uplink.dims):
+            weighted[i, block(m)] = uplink.channel[i, block(m)] * q[block(m)]
+    for j in range(0, uplink.dims, WIDTH):
+        rows = min(j + WIDTH, uplink.dims)
         for i in range(0, rows, 2):
             below = min(i + 1, rows - 1)
             entries, entries_below = repeated(0j), repeated(0j)
             for m in range(users):
-                entries += weighted[i, m] * gain_h[m, block(j)]
-                entries_below += weighted[below, m] * gain_h[m, block(j)]
-            net.covariance[i, block(j)] = entries
-            net.covariance[below, block(j)] = entries_below
-    spread = 1.0
-    for n in range(net.bss):
-        bs_noise = net.noise[n]
-        for m in range(0, users * net.has_error, WIDTH):
-            bs_noise += total(net.error[n, block(m)] * power[block(m)])
-        for i in range(n * net.antennas, (n + 1) * net.antennas):
-            received = net.covariance[i, i].real
-            noise = max(bs_noise, net.noise_floor * received)
+                entries += weighted[i, m] * channel_h[m, block(j)]
+                entries_below += weighted[below, m] * channel_h[m, block(j)]
+            uplink.covariance[i, block(j)] = entries
+            uplink.covariance[below, block(j)] = entries_below
+    rise = 1.0
+    for n in range(uplink.bss):
+        bs_noise = uplink.bs_weight[n]
+        if uplink.has_error:
+            for m in range(0, users, WIDTH):
+                bs_noise += total(uplink.error_var[n, block(m)] * q[block(m)])
+        for i in range(n * uplink.antennas, (n + 1) * uplink.antennas):
+            received = uplink.covariance[i, i].real
+            noise = max(bs_noise, uplink.noise_floor * received)
             # An antenna that hears nothing gets no weight, whatever its noise.
-            net.diagonal[i] = noise = noise if noise > 0 else 1.0
-            net.covariance[i, i] = received + noise
-            spread = max(spread, 1.0 + received / noise)
-    net.spread = spread
+            uplink.diagonal[i] = noise = noise if noise > 0 else 1.0
+            uplink.covariance[i, i] = received + noise
+            rise = max(rise, 1.0 + received / noise)
+    uplink.rise_over_noise = rise
 
 
 @subroutine
-def _share_among_bss(net: Any, k: int) -> None:
-    """Split user k's receiver by BS, and move the channel error's part of b_k into F."""
-    packed, net.offset[k] = 0, 0.0
-    for n in range(net.bss):
+def _share_among_bss(uplink: Uplink, k: int) -> None:
+    """b_k = sum_n share_kn Lambda_n, and the channel error's part moves from b_k into F."""
+    packed, uplink.offset[k] = 0, 0.0
+    for n in range(uplink.bss):
         share = 0.0
-        for _ in range(net.antennas * net.links[k, n]):
-            share += net.own_scale[k] * abs2(net.receiver[k, packed])
-            packed += 1
-        net.bs_share[k, n] = share
-        net.offset[k] += share * net.noise[n]
-        for m in range(0, net.users * net.has_error, WIDTH):
-            net.coupling[k, block(m)] += share * net.error[n, block(m)]
+        if uplink.links[k, n]:
+            for _ in range(uplink.antennas):
+                share += uplink.signal_scale[k] * abs2(uplink.receiver[k, packed])
+                packed += 1
+        uplink.bs_share[k, n] = share
+        uplink.offset[k] += share * uplink.bs_weight[n]
+        if uplink.has_error:
+            for m in range(0, uplink.users, WIDTH):
+                uplink.coupling[k, block(m)] += share * uplink.error_var[n, block(m)]
 
 
 @subroutine
-def _couple(net: Any, first: int, count: int, doubt: float) -> None:
-    """Rows of F and b, and I(q), for the users whose receivers are in the lanes of `columns`."""
-    users, cluster, columns, coupling = net.users, net.cluster, net.columns, net.coupling
+def _couple(uplink: Uplink, first: int, count: int, rounding_error: float) -> None:
+    """F_km = gamma_k |g_m^H u_k|^2 / |g_k^H u_k|^2, b_k and I_k, for the `lane_receivers`."""
+    antenna, receivers = uplink.cluster_antennas, uplink.lane_receivers
     for lane in range(count):
-        k = net.order[first + lane]
-        own, noise = 0j, 0.0
-        for i in range(net.cluster_size[k]):
-            net.receiver[k, i] = weight = columns[i, lane]
-            own += weight * net.gain_h[k, cluster[k, i]]
-            noise += abs2(weight) * net.diagonal[cluster[k, i]]
-        scale, interference = net.target[k] / abs2(own), repeated(0.0)
-        for m in range(0, users, WIDTH):
+        k = uplink.order[first + lane]
+        signal, noise = 0j, 0.0
+        for i in range(uplink.cluster_dims[k]):
+            uplink.receiver[k, i] = weight = receivers[i, lane]
+            signal += weight * uplink.channel_h[k, antenna[k, i]]
+            noise += abs2(weight) * uplink.diagonal[antenna[k, i]]
+        scale, from_others = uplink.sinr_target[k] / abs2(signal), repeated(0.0)
+        for m in range(0, uplink.users, WIDTH):
             heard = repeated(0j)
-            for i in range(net.cluster_size[k]):
-                heard += conj(columns[i, lane]) * net.gain[cluster[k, i], block(m)]
-            coupling[k, block(m)] = row = abs2(heard) * scale * net.others[k, block(m)]
-            interference += row * net.power[block(m)]
-        net.own_scale[k], net.offset[k], net.doubt[k] = scale, scale * noise, doubt
-        net.required[k] = (total(interference) + scale * noise) * (1.0 - doubt)
-        if net.wants_shares:
-            _share_among_bss(net, k)
+            for i in range(uplink.cluster_dims[k]):
+                heard += conj(receivers[i, lane]) * uplink.channel[antenna[k, i], block(m)]
+            row = abs2(heard) * scale * uplink.off_diagonal[k, block(m)]
+            uplink.coupling[k, block(m)] = row
+            from_others += row * uplink.q[block(m)]
+        uplink.signal_scale[k], uplink.offset[k] = scale, scale * noise
+        uplink.rounding_error[k] = rounding_error
+        uplink.interference[k] = (total(from_others) + scale * noise) * (1.0 - rounding_error)
+        if uplink.wants_shares:
+            _share_among_bss(uplink, k)
 
 
 @subroutine
-def evaluate_receivers(net: Any, accuracy: float) -> None:
-    """Evaluate I(q) and its tangent, to a relative `accuracy` where doubles allow it.
+def evaluate_receivers(uplink: Uplink, accuracy: float) -> None:
+    """Evaluate I(q) and its tangent b + F x, to a relative `accuracy` where doubles allow it.
 
-    R >= D, so size * max(R_ii / D_i) bounds the condition number of R_S with a unit diagonal.
+    R >= D, so dims * max(R_ii / D_i) bounds the condition number of R_S with a unit diagonal.
     The error of I is its square, or without forming R the number itself, times ROUNDING^2.
     """
-    net.evaluations += 1
-    form_covariance(net)
-    first, unit_doubt = 0, (1.0 + net.top_target) * ROUNDING * ROUNDING
-    while first < net.active:
-        k = net.order[first]
-        size, alike = net.cluster_size[k], net.alike_run[first]
-        doubt = unit_doubt * (size * net.spread) * (size * net.spread)
-        count = min(WIDTH, net.active - first)
-        if doubt < accuracy and size <= SIDE_BY_SIDE_DIMS and alike < count:
-            solve_side_by_side(net, first, count, size)
-            _couple(net, first, count, doubt + 8 * ROUNDING)
+    uplink.evaluations += 1
+    form_covariance(uplink)
+    first, unit_error = 0, (1.0 + uplink.max_sinr_target) * ROUNDING * ROUNDING
+    while first < uplink.num_evaluated:
+        k = uplink.order[first]
+        dims, sharing = uplink.cluster_dims[k], uplink.same_cluster_run[first]
+        condition = dims * uplink.rise_over_noise
+        error = unit_error * condition * condition
+        count = min(WIDTH, uplink.num_evaluated - first)
+        if error < accuracy and dims <= SIDE_BY_SIDE_DIMS and sharing < count:
+            solve_side_by_side(uplink, first, count, dims)
+            _couple(uplink, first, count, error + 8 * ROUNDING)
             first += count
             continue
-        condition = size * net.spread
-        if not doubt < accuracy:
+        if not error < accuracy:
             condition = 0.0
-            for i in range(size):
-                here = net.cluster[k, i]
-                condition = max(
-                    condition, size * net.covariance[here, here].real / net.diagonal[here]
-                )
-            doubt = unit_doubt * condition * condition
-        if doubt < accuracy:
-            factor_covariance(net, k)
+            for i in range(dims):
+                here = uplink.cluster_antennas[k, i]
+                received = uplink.covariance[here, here].real
+                condition = max(condition, dims * received / uplink.diagonal[here])
+            error = unit_error * condition * condition
+        if error < accuracy:
+            factor_covariance(uplink, k)
         else:
-            factor_square_root(net, k)
-            doubt = unit_doubt * condition
-        for start in range(first, first + alike, WIDTH):
-            count = min(WIDTH, first + alike - start)
-            solve_shared(net, start, count, size)
-            _couple(net, start, count, doubt + 8 * ROUNDING)
-        first += alike
+            factor_square_root(uplink, k)
+            error = unit_error * condition
+        for start in range(first, first + sharing, WIDTH):
+            count = min(WIDTH, first + sharing - start)
+            solve_shared(uplink, start, count, dims)
+            _couple(uplink, start, count, error + 8 * ROUNDING)
+        first += sharing

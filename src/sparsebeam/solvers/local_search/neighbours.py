@@ -1,19 +1,21 @@
 """For each user, a good cluster with one BS fewer, one of the same size, and one with one more.
 
-Eight clusters are scored at once, one in each lane, by x_k(S) = g_kS^H R_S^-1 g_kS. The scores
-only guide the local search, so their rounding does not matter.
+Eight clusters are scored at once, one in each lane, by I_k = gamma_k (1 / z_k - q_k), where
+z_k(S) = g_kS^H R_S^-1 g_kS. The scores only guide the local search, so their rounding is no matter.
 """
 
 import math
-from typing import Any
 
 from sparsebeam._jit.compiling import subroutine
 from sparsebeam._jit.lanes import WIDTH, abs2, block, conj, repeated
 from sparsebeam._jit.workspace import Workspace, array, opener, scalar
 from sparsebeam.solvers.fixed_links.factors import eliminate_lanes
+from sparsebeam.solvers.fixed_links.uplink import Uplink
+from sparsebeam.solvers.goal import Goal
 
-FEWER, SAME, MORE = range(3)
-KINDS = 3
+# A user's options. RESCUE is like SAME, for the q of a move that has just failed.
+FEWER, SAME, MORE, RESCUE = range(4)
+KINDS = 4
 _MOST_CANDIDATES = 16
 # Scoring costs the fourth power of the size, so a larger cluster can only lose its weakest BS.
 _MOST_SCORED_DIMS = 160
@@ -21,18 +23,18 @@ _MOST_DRIFT, _DRIFT_PER_TURN = 1.0, 0.04
 
 
 class Neighbours(Workspace):
-    by_strength = array(int, "users", "bss")  # each user's usable BSs, the strongest first
+    by_gain = array(int, "users", "bss")  # each user's usable BSs, the strongest first
     usable_count = array(int, "users")
     overload_price = array(float, "bss")
     work = scalar(float)  # multiplications so far, roughly
 
     links = array(int, "options", "bss")  # row KINDS * k + kind
-    need = array(float, "options")  # I_k(q, S); infinite where there is no such cluster
+    interference = array(float, "options")  # I_k(q, S); infinite where there is no such cluster
 
-    basis = array(float, "users")  # I_k of the present cluster, when `need` was last updated
+    scored_interference = array(float, "users")  # I_k of the present cluster at the last update
     drift = array(float, "users")  # how far that has moved since the options were scored
 
-    strength = array(float, "bss")
+    link_gain = array(float, "bss")  # |g_kn|^2
     candidates = array(int, "bss")
     antenna = array(int, "dims")
     triangle = array(complex, "triangle_rows", WIDTH)
@@ -50,129 +52,161 @@ def new_neighbours(users: int, bss: int, antennas: int) -> Neighbours:
         users=users,
         bss=bss,
         dims=dims,
-        options=2 * KINDS * users,  # the second half is for a rescue
+        options=KINDS * users,
         scored_and_one=scored + 1,
         triangle_rows=scored * (scored + 1) // 2,
     )
 
 
 @subroutine
-def rank_bss(net: Any, goal: Any, near: Any) -> None:
-    strength = near.strength
-    for k in range(net.users):
+def rank_bss(uplink: Uplink, goal: Goal, neighbours: Neighbours) -> None:
+    """Sort each user's usable BSs by |g_kn|^2."""
+    gain, by_gain = neighbours.link_gain, neighbours.by_gain
+    for k in range(uplink.users):
         count = 0
-        for n in range(net.bss):
-            strength[n] = 0.0
-            for a in range(net.antennas):
-                strength[n] += abs2(net.gain_h[k, n * net.antennas + a])
+        for n in range(uplink.bss):
+            gain[n] = 0.0
+            for a in range(uplink.antennas):
+                gain[n] += abs2(uplink.channel_h[k, n * uplink.antennas + a])
             if goal.usable[k, n]:
                 place = count
-                while place > 0 and strength[near.by_strength[k, place - 1]] < strength[n]:
-                    near.by_strength[k, place] = near.by_strength[k, place - 1]
+                while place > 0 and gain[by_gain[k, place - 1]] < gain[n]:
+                    by_gain[k, place] = by_gain[k, place - 1]
                     place -= 1
-                near.by_strength[k, place] = n
+                by_gain[k, place] = n
                 count += 1
-        near.usable_count[k] = count
+        neighbours.usable_count[k] = count
 
 
 @subroutine
-def overload_fee(net: Any, goal: Any, near: Any, k: int, n: int) -> float:
-    """The penalty for the part of user k's load that BS n's backhaul has no room for."""
+def overload_penalty(uplink: Uplink, goal: Goal, neighbours: Neighbours, k: int, n: int) -> float:
+    """The price of the part of user k's load that BS n's backhaul has no room for."""
     load = goal.link_load[k]
-    excess = goal.bs_load[n] + load * (1 - net.links[k, n]) - goal.capacity[n]
-    return near.overload_price[n] * min(load, excess) if excess > 0 else 0.0
+    load_with_link = goal.bs_load[n] if uplink.links[k, n] else goal.bs_load[n] + load
+    excess = load_with_link - goal.bs_capacity[n]
+    return neighbours.overload_price[n] * min(load, excess) if excess > 0 else 0.0
+
+
+@subroutine
+def _list_bss(uplink: Uplink, neighbours: Neighbours, k: int, option: int) -> tuple[int, int]:
+    """List the option's antennas, and the strongest BSs outside it; return how many of each."""
+    antennas, dims, count = uplink.antennas, 0, 0
+    for rank in range(neighbours.usable_count[k]):
+        n = neighbours.by_gain[k, rank]
+        if neighbours.links[option, n]:
+            for a in range(antennas):
+                neighbours.antenna[dims + a] = n * antennas + a
+            dims += antennas
+        elif count < _MOST_CANDIDATES:
+            neighbours.candidates[count] = n
+            count += 1
+    return dims, count
+
+
+@subroutine
+def _score_lanes(
+    uplink: Uplink, neighbours: Neighbours, k: int, shared: int, dims: int, first: int, count: int
+) -> None:
+    """-1 / z_k into the last pivot, for `count` clusters made from the `shared` listed antennas.
+
+    Where `dims` is more, each lane adds one candidate from `first` on. Otherwise it drops a BS.
+    """
+    antennas, covariance, lanes = uplink.antennas, uplink.covariance, block(0)
+    antenna, triangle, pivots = neighbours.antenna, neighbours.triangle, neighbours.pivots
+    last_row = dims * (dims - 1) // 2
+    for i in range(dims):
+        # Lanes beyond `count` keep this harmless filling.
+        here = antenna[i] if i < shared else 0
+        for j in range(i):
+            entry = covariance[here, antenna[j]] if i < shared else 0j
+            triangle[i * (i - 1) // 2 + j, lanes] = repeated(entry)
+        pivots[i, lanes] = repeated(covariance[here, here].real)
+        triangle[last_row + i, lanes] = repeated(uplink.channel_h[k, here])
+    for lane in range(count):
+        if dims == shared:
+            for a in range(antennas):
+                pivots[(first + lane) * antennas + a, lane] = math.inf
+        for i in range(shared, dims):
+            here = antenna[i] = neighbours.candidates[first + lane] * antennas + i - shared
+            for j in range(i):
+                triangle[i * (i - 1) // 2 + j, lane] = covariance[here, antenna[j]]
+            pivots[i, lane] = covariance[here, here].real
+            triangle[last_row + i, lane] = uplink.channel_h[k, here]
+    pivots[dims, lanes] = repeated(0.0)
+    eliminate_lanes(triangle, pivots, neighbours.products, dims)
+    neighbours.work += dims * dims * (dims + 12.0)
 
 
 @subroutine
 def _change_one(
-    net: Any, goal: Any, near: Any, k: int, option: int, adding: bool, power_price: float
+    uplink: Uplink,
+    goal: Goal,
+    neighbours: Neighbours,
+    k: int,
+    option: int,
+    adding: bool,
+    power_weight: float,
 ) -> None:
     """Add to, or drop from, the cluster in row `option` the one BS that leaves it cheapest."""
-    antennas, covariance, triangle, lanes = net.antennas, net.covariance, near.triangle, block(0)
-    shared, count = 0, 0
-    for rank in range(near.usable_count[k]):
-        n = near.by_strength[k, rank]
-        if near.links[option, n]:
-            for a in range(antennas):
-                near.antenna[shared + a] = n * antennas + a
-            shared += antennas
-        elif count < _MOST_CANDIDATES:
-            near.candidates[count] = n
-            count += 1
-    size = shared + antennas * adding
-    count = count if adding else shared // antennas
-    best_score, best_bs = math.inf, -1
-    near.need[option] = math.inf
+    antennas, antenna = uplink.antennas, neighbours.antenna
+    shared, candidates = _list_bss(uplink, neighbours, k, option)
+    dims, count = (shared + antennas, candidates) if adding else (shared, shared // antennas)
+    neighbours.interference[option] = math.inf
     if not adding and count == 1:
-        near.links[option, near.antenna[0] // antennas] = 0
+        neighbours.links[option, antenna[0] // antennas] = 0
         return
     if shared > max(_MOST_SCORED_DIMS, 3 * antennas):
         if not adding:
-            near.links[option, near.antenna[shared - 1] // antennas] = 0
-            near.need[option] = net.required[k] * (1.0 + 1.0 / count)
+            neighbours.links[option, antenna[shared - 1] // antennas] = 0
+            neighbours.interference[option] = uplink.interference[k] * (1.0 + 1.0 / count)
         return
-    last_row = size * (size - 1) // 2
+    best_score, best_bs = math.inf, -1
     for first in range(0, count, WIDTH):
         filled = min(WIDTH, count - first)
-        for i in range(size):
-            # Lanes beyond `filled` keep this harmless filling.
-            here = near.antenna[i] if i < shared else 0
-            for j in range(i):
-                entry = covariance[here, near.antenna[j]] if i < shared else 0j
-                triangle[i * (i - 1) // 2 + j, lanes] = repeated(entry)
-            near.pivots[i, lanes] = repeated(covariance[here, here].real)
-            triangle[last_row + i, lanes] = repeated(net.gain_h[k, here])
-        for lane in range(filled):
-            if not adding:
-                for a in range(antennas):
-                    near.pivots[(first + lane) * antennas + a, lane] = math.inf
-                continue
-            for i in range(shared, size):
-                here = near.antenna[i] = near.candidates[first + lane] * antennas + i - shared
-                for j in range(i):
-                    triangle[i * (i - 1) // 2 + j, lane] = covariance[here, near.antenna[j]]
-                near.pivots[i, lane] = covariance[here, here].real
-                triangle[last_row + i, lane] = net.gain_h[k, here]
-        near.pivots[size, lanes] = repeated(0.0)
-        eliminate_lanes(triangle, near.pivots, near.products, size)
-        near.work += size * size * (size + 12.0)
+        _score_lanes(uplink, neighbours, k, shared, dims, first, filled)
         for lane in range(filled):
             place = first + lane
-            n = near.candidates[place] if adding else near.antenna[place * antennas] // antennas
-            need = net.target[k] * (-near.pivots[size, lane] - net.power[k])
-            fee = overload_fee(net, goal, near, k, n)
-            score = power_price * need + (fee if adding else -fee)
+            n = neighbours.candidates[place] if adding else antenna[place * antennas] // antennas
+            interference = uplink.sinr_target[k] * (-neighbours.pivots[dims, lane] - uplink.q[k])
+            penalty = overload_penalty(uplink, goal, neighbours, k, n)
+            score = power_weight * goal.user_price[k] * interference
+            score += penalty if adding else -penalty
             # A useless cluster may still be a step towards a good one.
-            if need > 0 and (score < best_score or best_bs < 0):
-                best_score, best_bs, near.need[option] = score, n, need
+            if interference > 0 and (score < best_score or best_bs < 0):
+                best_score, best_bs, neighbours.interference[option] = score, n, interference
     if best_bs >= 0:
-        near.links[option, best_bs] = adding
+        neighbours.links[option, best_bs] = adding
 
 
 @subroutine
-def propose(net: Any, goal: Any, near: Any, rescue: bool, power_weight: float) -> None:
-    """Bring each user's options up to date with q. A rescue fills only SAME, in spare rows.
+def propose(
+    uplink: Uplink, goal: Goal, neighbours: Neighbours, rescue: bool, power_weight: float
+) -> None:
+    """Bring each user's options up to date with q: RESCUE alone, or the three others.
 
     Where a user's I_k has hardly moved since its options were scored, they move along with it.
     """
-    links, bss = near.links, net.bss
-    for i in range(net.dims):
+    links = neighbours.links
+    for i in range(uplink.dims):
         for j in range(i - i % WIDTH):
-            net.covariance[i, j] = conj(net.covariance[j, i])
-    for k in range(net.users):
-        option = KINDS * (k + net.users * rescue)
-        change = net.required[k] / near.basis[k]
-        drift = near.drift[k] + abs(change - 1.0) + _DRIFT_PER_TURN
+            uplink.covariance[i, j] = conj(uplink.covariance[j, i])
+    for k in range(uplink.users):
+        change = uplink.interference[k] / neighbours.scored_interference[k]
+        drift = neighbours.drift[k] + abs(change - 1.0) + _DRIFT_PER_TURN
         recent = drift < _MOST_DRIFT and not goal.has_capacities
         if rescue:
-            near.need[option + SAME] = math.inf
+            neighbours.interference[KINDS * k + RESCUE] = math.inf
         else:
-            near.basis[k], near.drift[k] = net.required[k], drift if recent else 0.0
-            for kind in range(KINDS):
-                near.need[option + kind] *= change
-        # The same size is reached by dropping and then adding: FEWER is its first half.
-        for kind in range(0 if recent else KINDS - rescue):
-            for n in range(bss):
-                links[option + kind, n] = links[option, n] if kind == SAME else net.links[k, n]
-            price = power_weight * goal.price[k]
-            _change_one(net, goal, near, k, option + kind, kind != FEWER, price)
+            neighbours.scored_interference[k] = uplink.interference[k]
+            neighbours.drift[k] = drift if recent else 0.0
+            for kind in range(RESCUE):
+                neighbours.interference[KINDS * k + kind] *= change
+        if recent:
+            continue
+        # Drop a BS; add one to what is left, which gives the same size; add one to the cluster.
+        for step in range(2 if rescue else 3):
+            option = KINDS * k + (RESCUE if rescue else step)
+            left_by_drop = KINDS * k + (RESCUE if rescue else FEWER)
+            for n in range(uplink.bss):
+                links[option, n] = links[left_by_drop, n] if step == SAME else uplink.links[k, n]
+            _change_one(uplink, goal, neighbours, k, option, step != FEWER, power_weight)

@@ -4,10 +4,12 @@ Where those are not enough, a small network starts from full cooperation. A larg
 that: it eases the targets instead, and the descent adds links as it raises them again.
 """
 
-from typing import Any
-
 from sparsebeam._jit.compiling import subroutine
-from sparsebeam.solvers.fixed_links.duality import SETTLED, least_power
+from sparsebeam.solvers.fixed_links.duality import CONVERGED, least_power
+from sparsebeam.solvers.fixed_links.uplink import Uplink
+from sparsebeam.solvers.goal import Goal
+from sparsebeam.solvers.local_search.moves import Walk
+from sparsebeam.solvers.local_search.neighbours import Neighbours
 
 _FIRST_SIZE = 3
 _SMALL_NETWORK_BSS = 8
@@ -15,28 +17,32 @@ _MOST_POWER = 10.0  # times that of full cooperation
 
 
 @subroutine
-def take_strongest(net: Any, near: Any, members: int) -> None:
-    for k in range(net.users):
-        for n in range(net.bss):
-            net.links[k, n] = 0
-        for rank in range(min(members, near.usable_count[k])):
-            net.links[k, near.by_strength[k, rank]] = 1
+def take_strongest(uplink: Uplink, neighbours: Neighbours, size: int) -> None:
+    """Link each user to its `size` strongest BSs."""
+    for k in range(uplink.users):
+        for n in range(uplink.bss):
+            uplink.links[k, n] = 0
+        for rank in range(min(size, neighbours.usable_count[k])):
+            uplink.links[k, neighbours.by_gain[k, rank]] = 1
 
 
 @subroutine
-def ease_targets(net: Any, walk: Any, share: float) -> None:
+def ease_targets(uplink: Uplink, walk: Walk, share: float) -> None:
+    """gamma = share * the true targets."""
     walk.target_share = share
-    for k in range(net.users):
-        net.target[k] = share * walk.target[k]
+    for k in range(uplink.users):
+        uplink.sinr_target[k] = share * walk.sinr_target[k]
 
 
 @subroutine
-def first_design(net: Any, goal: Any, near: Any, walk: Any, margin: float) -> bool:
-    """True with a settled design in `net`, perhaps for eased targets."""
-    take_strongest(net, near, _FIRST_SIZE)
-    for _ in range(1 if net.bss <= _SMALL_NETWORK_BSS else 12):
-        cap = min(goal.power_cap, _MOST_POWER * walk.full_power * walk.target_share)
-        if least_power(net, cap, margin, False) == SETTLED:
+def first_design(
+    uplink: Uplink, goal: Goal, neighbours: Neighbours, walk: Walk, margin: float
+) -> bool:
+    """True with a design in `uplink`, perhaps for eased targets."""
+    take_strongest(uplink, neighbours, _FIRST_SIZE)
+    for _ in range(1 if uplink.bss <= _SMALL_NETWORK_BSS else 12):
+        cap = min(goal.power_cap_mw, _MOST_POWER * walk.full_power_mw * walk.target_share)
+        if least_power(uplink, cap, margin, False) == CONVERGED:
             return True
-        ease_targets(net, walk, 0.5 * walk.target_share)
+        ease_targets(uplink, walk, 0.5 * walk.target_share)
     return False

@@ -1,13 +1,15 @@
 """The local search: a descent along falling power weights, then a tabu walk over cluster sizes."""
 
 import math
-from typing import Any
 
 from sparsebeam._jit.compiling import kernel, subroutine
-from sparsebeam.solvers.fixed_links.duality import SETTLED, least_power, settle
-from sparsebeam.solvers.fixed_links.uplink import open_uplink
-from sparsebeam.solvers.goal import assess, count_links, open_goal, rent
+from sparsebeam._jit.workspace import Memory
+from sparsebeam.solvers.fixed_links.duality import CONVERGED, find_fixed_point, least_power
+from sparsebeam.solvers.fixed_links.uplink import Uplink, open_uplink
+from sparsebeam.solvers.goal import Goal, assess, count_links, open_goal, priced_limits_mw
 from sparsebeam.solvers.local_search.moves import (
+    NO_MOVE,
+    Walk,
     link_merit,
     make_best_resize,
     make_swaps,
@@ -18,7 +20,10 @@ from sparsebeam.solvers.local_search.moves import (
 from sparsebeam.solvers.local_search.neighbours import (
     FEWER,
     KINDS,
+    MORE,
+    RESCUE,
     SAME,
+    Neighbours,
     open_neighbours,
     propose,
     rank_bss,
@@ -35,190 +40,215 @@ _UNDO_TURNS, _RETRY_TURNS = 5, 8  # at most, plus 2, for which a move stays tabu
 
 
 @subroutine
-def _link_worth(goal: Any, walk: Any, k: int) -> float:
+def _link_worth(goal: Goal, walk: Walk, k: int) -> float:
     """The scale of one move: a link's cost, or its share of the power's merit if that is more."""
-    return goal.link_cost[k] * max(1.0, walk.weight * walk.priced_power / goal.cost)
+    return goal.link_cost[k] * max(1.0, walk.power_weight * walk.weighted_power_mw / goal.cost)
 
 
 @subroutine
-def _reprice(net: Any, goal: Any, near: Any) -> bool:
+def _reprice(uplink: Uplink, goal: Goal, neighbours: Neighbours) -> bool:
     """Make a BS dearer while it breaks a limit, and cheaper while it does not."""
     moved = False
-    for n in range(net.bss):
-        overloaded = goal.bs_load[n] > goal.capacity[n]
-        near.overload_price[n] = min(near.overload_price[n] * (1.4 if overloaded else 0.97), 1e30)
-        use = goal.bs_power[n] / goal.power_limit[n]
-        if use > 1.0 or net.noise[n] > 1.0:
+    for n in range(uplink.bss):
+        overloaded = goal.bs_load[n] > goal.bs_capacity[n]
+        neighbours.overload_price[n] = min(
+            neighbours.overload_price[n] * (1.4 if overloaded else 0.97), 1e30
+        )
+        use = goal.bs_power_mw[n] / goal.bs_limit_mw[n]
+        if use > 1.0 or uplink.bs_weight[n] > 1.0:
             factor = min(4.0, 1.05 * use) if use > 1.0 else max(0.7, math.sqrt(use))
-            net.noise[n] = min(max(1.0, net.noise[n] * factor), 1e12)
+            uplink.bs_weight[n] = min(max(1.0, uplink.bs_weight[n] * factor), 1e12)
             moved = True
     return moved
 
 
 @subroutine
-def _accept(net: Any, goal: Any, near: Any, walk: Any) -> None:
-    assess(net, goal, walk.target_share == 1.0)
-    if _reprice(net, goal, near) and settle(net, 1e3 * net.upper, _MARGIN) == SETTLED:
-        assess(net, goal, walk.target_share == 1.0)
-    walk.priced_power = net.upper
-    for k in range(net.users):
-        walk.power[k], walk.required[k] = net.power[k], net.required[k]
-        walk.feedback[k] = net.inverse[k, k] - 1.0
-        for n in range(net.bss):
-            walk.links[k, n] = net.links[k, n]
-    propose(net, goal, near, False, walk.weight)
+def _accept(uplink: Uplink, goal: Goal, neighbours: Neighbours, walk: Walk) -> None:
+    """Make the design in the uplink the present one, and score its neighbours."""
+    assess(uplink, goal, walk.target_share == 1.0)
+    if (
+        _reprice(uplink, goal, neighbours)
+        and find_fixed_point(uplink, 1e3 * uplink.upper_mw, _MARGIN) == CONVERGED
+    ):
+        assess(uplink, goal, walk.target_share == 1.0)
+    walk.weighted_power_mw = uplink.upper_mw
+    for k in range(uplink.users):
+        walk.q[k], walk.interference[k] = uplink.q[k], uplink.interference[k]
+        walk.feedback[k] = uplink.inverse[k, k] - 1.0
+        for n in range(uplink.bss):
+            walk.links[k, n] = uplink.links[k, n]
+    propose(uplink, goal, neighbours, False, walk.power_weight)
 
 
 @subroutine
-def _begin_turn(net: Any, goal: Any, near: Any, walk: Any) -> float:
+def _begin_turn(uplink: Uplink, goal: Goal, neighbours: Neighbours, walk: Walk) -> float:
     """Go back to the last accepted design, rate the moves from it, and return its merit."""
     walk.turn += 1
-    near.work += 100.0 * net.users
-    for k in range(net.users):
-        net.power[k], net.required[k] = walk.power[k], walk.required[k]
-        for n in range(net.bss):
-            net.links[k, n] = walk.links[k, n]
-    merit = link_merit(net, goal, near) + walk.weight * walk.priced_power
-    rate_resizes(net, goal, near, walk)
+    neighbours.work += 100.0 * uplink.users
+    for k in range(uplink.users):
+        uplink.q[k], uplink.interference[k] = walk.q[k], walk.interference[k]
+        for n in range(uplink.bss):
+            uplink.links[k, n] = walk.links[k, n]
+    merit = link_merit(uplink, goal, neighbours) + walk.power_weight * walk.weighted_power_mw
+    rate_resizes(uplink, goal, neighbours, walk)
     return merit
 
 
 @subroutine
-def _accept_if_below(net: Any, goal: Any, near: Any, walk: Any, merit: float) -> bool:
-    cap = (merit - link_merit(net, goal, near)) / walk.weight
-    cap = min(cap, goal.power_cap + rent(net, goal))
-    near.work += 0.4 * net.users * (net.dims * net.dims + net.users * net.users)
-    if cap > 0 and settle(net, cap, _MARGIN) == SETTLED and net.upper < cap:
-        _accept(net, goal, near, walk)
+def _accept_if_below(
+    uplink: Uplink, goal: Goal, neighbours: Neighbours, walk: Walk, merit: float
+) -> bool:
+    """Solve the links in the uplink, and accept them if their merit is below that."""
+    cap = (merit - link_merit(uplink, goal, neighbours)) / walk.power_weight
+    cap = min(cap, goal.power_cap_mw + priced_limits_mw(uplink, goal))
+    neighbours.work += (
+        0.4 * uplink.users * (uplink.dims * uplink.dims + uplink.users * uplink.users)
+    )
+    if cap > 0 and find_fixed_point(uplink, cap, _MARGIN) == CONVERGED and uplink.upper_mw < cap:
+        _accept(uplink, goal, neighbours, walk)
         return True
     return False
 
 
 @subroutine
-def _descend(net: Any, goal: Any, near: Any, walk: Any) -> None:
-    """Try a batch of moves that should lower the merit; when there are none, lower the weight."""
-    merit = _begin_turn(net, goal, near, walk)
-    swaps, moves, last = make_swaps(net, goal, near, walk, False), 0, 0
+def _try_downhill(uplink: Uplink, goal: Goal, neighbours: Neighbours, walk: Walk) -> bool:
+    """Try a batch of moves that should lower the merit; False once there is nothing to try."""
+    merit = _begin_turn(uplink, goal, neighbours, walk)
+    swaps, moves, last = make_swaps(uplink, goal, neighbours, walk, SAME), 0, 0
     for _ in range(walk.batch):
-        made = make_best_resize(net, goal, near, walk, 0.0)
-        if made < 0:
+        made = make_best_resize(uplink, goal, neighbours, walk, 0.0)
+        if made == NO_MOVE:
             break
         moves, last = moves + 1, made
-    if moves + swaps > 0 and _accept_if_below(net, goal, near, walk, merit * (1.0 - 1e-9)):
-        walk.batch = min(2 * walk.batch, net.users)
+    if moves + swaps > 0 and _accept_if_below(uplink, goal, neighbours, walk, merit * (1.0 - 1e-9)):
+        walk.batch = min(2 * walk.batch, uplink.users)
     elif moves == 1:
         walk.tabu_until[last] = walk.turn + _TURNS_PER_WEIGHT
     elif moves > 1:
         walk.batch = moves // 2
     else:
-        walk.turns_at_weight = _TURNS_PER_WEIGHT
-    # Prices that follow the limits can go round in circles, so each weight has its time.
-    walk.turns_at_weight += 1
-    if walk.target_share < 1.0:
-        walk.turns_at_weight = 0
-    if walk.turns_at_weight < _TURNS_PER_WEIGHT:
-        return
-    walk.turns_at_weight = 0
-    for option in range(KINDS * net.users):
-        walk.tabu_until[option] = 0
-    walk.exploring = walk.weight == walk.final_weight
-    walk.weight, walk.batch = max(walk.weight * _WEIGHT_STEP, walk.final_weight), net.users
-
-
-@subroutine
-def _explore(net: Any, goal: Any, near: Any, walk: Any) -> None:
-    """Make the best move that is not tabu, even uphill."""
-    walk.wanted_turns -= 1
-    merit = _begin_turn(net, goal, near, walk)
-    make_swaps(net, goal, near, walk, False)
-    option = make_best_resize(net, goal, near, walk, math.inf)
-    kind, k = option % KINDS, max(option, 0) // KINDS
-    merit += _link_worth(goal, walk, k) * (1e6 if goal.cost_cap < math.inf else _UPHILL_LINKS)
-    accepted = _accept_if_below(net, goal, near, walk, merit)
-    if not accepted and kind == FEWER:
-        # The link may be spared after all, once the others have chosen again.
-        propose(net, goal, near, True, walk.weight)
-        if make_swaps(net, goal, near, walk, True):
-            accepted = _accept_if_below(net, goal, near, walk, merit)
-    if option >= 0:
-        barred = option + 2 * (SAME - kind) * accepted
-        turns = (_UNDO_TURNS if accepted else _RETRY_TURNS) * uniform(walk)
-        walk.tabu_until[barred] = walk.turn + 2 + int(turns)
-
-
-@subroutine
-def _restart(net: Any, goal: Any, near: Any, walk: Any) -> None:
-    for k in range(net.users):
-        near.drift[k] = math.inf
-    _accept(net, goal, near, walk)
-
-
-@subroutine
-def _start_on_links(net: Any, goal: Any, walk: Any) -> bool:
-    ease_targets(net, walk, 1.0)
-    return least_power(net, goal.power_cap, _MARGIN, False) == SETTLED
-
-
-@subroutine
-def _start(net: Any, goal: Any, near: Any, walk: Any) -> bool:
-    rank_bss(net, goal, near)
-    walk.target_share, walk.target_step, walk.batch, walk.turn = 1.0, _TARGET_STEP, net.users, 1
-    for k in range(net.users):
-        walk.target[k] = net.target[k]
-    if walk.links_given or not first_design(net, goal, near, walk, _MARGIN):
-        if not walk.links_given:
-            take_strongest(net, near, net.bss)
-        if not _start_on_links(net, goal, walk):
-            return False
-    count_links(net, goal)
-    first_weight = _FIRST_POWER_SHARE * goal.cost * walk.target_share / net.upper
-    walk.weight = max(walk.final_weight, 0.0 if walk.links_given else first_weight)
-    walk.priced_power = net.upper
-    for n in range(net.bss):
-        near.overload_price[n] = 0.3 * _link_worth(goal, walk, 0) / goal.link_load[0]
-    _restart(net, goal, near, walk)
+        return False
     return True
 
 
 @subroutine
-def _raise_targets(net: Any, goal: Any, near: Any, walk: Any) -> bool:
+def _lower_weight(uplink: Uplink, walk: Walk) -> None:
+    """Go on at the next power weight or, after the last, start to explore."""
+    walk.turns_at_weight, walk.batch = 0, uplink.users
+    for option in range(KINDS * uplink.users):
+        walk.tabu_until[option] = 0
+    walk.exploring = walk.power_weight == walk.final_power_weight
+    walk.power_weight = max(walk.power_weight * _WEIGHT_STEP, walk.final_power_weight)
+
+
+@subroutine
+def _descend(uplink: Uplink, goal: Goal, neighbours: Neighbours, walk: Walk) -> bool:
+    """One turn downhill, then a step of the targets or of the weight; False with no design."""
+    more_to_try = _try_downhill(uplink, goal, neighbours, walk)
+    if walk.target_share < 1.0:
+        return _raise_targets(uplink, goal, neighbours, walk)
+    # Prices that follow the limits can go round in circles, so each weight has its time.
+    walk.turns_at_weight += 1
+    if not more_to_try or walk.turns_at_weight >= _TURNS_PER_WEIGHT:
+        _lower_weight(uplink, walk)
+    return True
+
+
+@subroutine
+def _tabu_move(uplink: Uplink, goal: Goal, neighbours: Neighbours, walk: Walk) -> None:
+    """Make the best move that is not tabu, even uphill; then bar its undoing, or a second try."""
+    walk.wanted_turns -= 1
+    merit = _begin_turn(uplink, goal, neighbours, walk)
+    make_swaps(uplink, goal, neighbours, walk, SAME)
+    option = make_best_resize(uplink, goal, neighbours, walk, math.inf)
+    k, kind = (0, SAME) if option == NO_MOVE else (option // KINDS, option % KINDS)
+    merit += _link_worth(goal, walk, k) * (1e6 if goal.cost_cap < math.inf else _UPHILL_LINKS)
+    accepted = _accept_if_below(uplink, goal, neighbours, walk, merit)
+    if not accepted and kind == FEWER:
+        # The link may be spared after all, once the others have chosen again.
+        propose(uplink, goal, neighbours, True, walk.power_weight)
+        if make_swaps(uplink, goal, neighbours, walk, RESCUE) > 0:
+            accepted = _accept_if_below(uplink, goal, neighbours, walk, merit)
+    if option != NO_MOVE:
+        undoing = KINDS * k + (MORE if kind == FEWER else FEWER)
+        barred, turns = (undoing, _UNDO_TURNS) if accepted else (option, _RETRY_TURNS)
+        walk.tabu_until[barred] = walk.turn + 2 + int(turns * uniform(walk))
+
+
+@subroutine
+def _restart(uplink: Uplink, goal: Goal, neighbours: Neighbours, walk: Walk) -> None:
+    """Accept a design that has nothing in common with the last."""
+    for k in range(uplink.users):
+        neighbours.drift[k] = math.inf
+    _accept(uplink, goal, neighbours, walk)
+
+
+@subroutine
+def _start_on_links(uplink: Uplink, goal: Goal, walk: Walk) -> bool:
+    ease_targets(uplink, walk, 1.0)
+    return least_power(uplink, goal.power_cap_mw, _MARGIN, False) == CONVERGED
+
+
+@subroutine
+def _start(uplink: Uplink, goal: Goal, neighbours: Neighbours, walk: Walk) -> bool:
+    """Find a first design, and the power weight from which to descend."""
+    rank_bss(uplink, goal, neighbours)
+    walk.target_share, walk.target_step, walk.batch, walk.turn = 1.0, _TARGET_STEP, uplink.users, 1
+    for k in range(uplink.users):
+        walk.sinr_target[k] = uplink.sinr_target[k]
+    if walk.links_given or not first_design(uplink, goal, neighbours, walk, _MARGIN):
+        if not walk.links_given:
+            take_strongest(uplink, neighbours, uplink.bss)
+        if not _start_on_links(uplink, goal, walk):
+            return False
+    count_links(uplink, goal)
+    first_weight = _FIRST_POWER_SHARE * goal.cost * walk.target_share / uplink.upper_mw
+    walk.power_weight = max(walk.final_power_weight, 0.0 if walk.links_given else first_weight)
+    walk.weighted_power_mw = uplink.upper_mw
+    for n in range(uplink.bss):
+        neighbours.overload_price[n] = 0.3 * _link_worth(goal, walk, 0) / goal.link_load[0]
+    _restart(uplink, goal, neighbours, walk)
+    return True
+
+
+@subroutine
+def _raise_targets(uplink: Uplink, goal: Goal, neighbours: Neighbours, walk: Walk) -> bool:
     """Try one step towards the true targets; after too many, start from full cooperation."""
     share = walk.target_share
-    _begin_turn(net, goal, near, walk)
-    ease_targets(net, walk, min(1.0, share * walk.target_step))
-    cap = min(2.0 * walk.priced_power, goal.power_cap + rent(net, goal))
-    if settle(net, cap, _MARGIN) == SETTLED and net.upper < cap:
+    _begin_turn(uplink, goal, neighbours, walk)
+    ease_targets(uplink, walk, min(1.0, share * walk.target_step))
+    cap = min(2.0 * walk.weighted_power_mw, goal.power_cap_mw + priced_limits_mw(uplink, goal))
+    if find_fixed_point(uplink, cap, _MARGIN) == CONVERGED and uplink.upper_mw < cap:
         walk.target_step = min(walk.target_step**1.5, _TARGET_STEP)
-        _accept(net, goal, near, walk)
+        _accept(uplink, goal, neighbours, walk)
     elif walk.turn < _MOST_EASED_TURNS:
         walk.target_step = math.sqrt(walk.target_step)
         # Where the targets stall, links have to get cheaper.
-        walk.weight *= 1.5 if walk.target_step < 1.02 else 1.0
+        walk.power_weight *= 1.5 if walk.target_step < 1.02 else 1.0
         walk.target_step = max(walk.target_step, 1.01)
-        ease_targets(net, walk, share)
+        ease_targets(uplink, walk, share)
     else:
-        take_strongest(net, near, net.bss)
-        if not _start_on_links(net, goal, walk):
+        take_strongest(uplink, neighbours, uplink.bss)
+        if not _start_on_links(uplink, goal, walk):
             return False
-        _restart(net, goal, near, walk)
+        _restart(uplink, goal, neighbours, walk)
     return True
 
 
 @kernel
-def advance(memories: Any, work: float) -> bool:
+def advance(memories: tuple[Memory, ...], work: float) -> bool:
     """Walk on for about `work` multiplications; return whether there is more to do."""
-    net, goal = open_uplink(memories[0]), open_goal(memories[1])
-    near, walk = open_neighbours(memories[2]), open_walk(memories[3])
-    if walk.turn == 0 and not _start(net, goal, near, walk):
+    uplink, goal = open_uplink(memories[0]), open_goal(memories[1])
+    neighbours, walk = open_neighbours(memories[2]), open_walk(memories[3])
+    if walk.turn == 0 and not _start(uplink, goal, neighbours, walk):
         return False
-    work += near.work
-    while near.work < work:
+    work += neighbours.work
+    while neighbours.work < work:
         if not walk.exploring:
-            _descend(net, goal, near, walk)
-            if walk.target_share < 1.0 and not _raise_targets(net, goal, near, walk):
+            if not _descend(uplink, goal, neighbours, walk):
                 return False
         elif walk.wanted_turns > 0:
-            _explore(net, goal, near, walk)
+            _tabu_move(uplink, goal, neighbours, walk)
         else:
             return False
     return True

@@ -24,9 +24,9 @@ class _Walker:
     def __init__(self, incumbent: Incumbent, root: Root) -> None:
         problem, aim = incumbent.problem, incumbent.aim
         users, bss, antennas = problem.channels.shape
-        self.net = borrowed_uplink(problem)
+        self.uplink = borrowed_uplink(problem)
         self.goal = incumbent.new_goal()
-        self.near = new_neighbours(users, bss, antennas)
+        self.neighbours = new_neighbours(users, bss, antennas)
         self.walk = walk = Walk(users=users, bss=bss, options=KINDS * users)
         weight_unit = float(self.goal.link_cost[0]) / root.power_mw
         if aim.link_weight > 0:
@@ -35,25 +35,25 @@ class _Walker:
         else:
             # The cap on the cost, or the backhaul, decides how many links there are.
             weight = weight_unit * (1.0 if aim.cost_cap < math.inf else 1e3)
-        walk.final_weight = weight
-        walk.full_power = root.power_mw
+        walk.final_power_weight = weight
+        walk.full_power_mw = root.power_mw
         if incumbent.best is not None:
-            walk.links_given, self.net.links[:] = True, incumbent.best.links
+            walk.links_given, self.uplink.links[:] = True, incumbent.best.links
 
     def advance(self, work: float) -> bool:
-        memories = self.net.memory, self.goal.memory, self.near.memory, self.walk.memory
+        memories = self.uplink.memory, self.goal.memory, self.neighbours.memory, self.walk.memory
         return advance(memories, float(work))
 
     def run(self, work: float, settings: Settings) -> None:
         while self.advance(min(work, _SLICE_WORK)):
-            if self.near.work >= work or settings.out_of_time():
+            if self.neighbours.work >= work or settings.out_of_time():
                 return
 
 
 def descend(incumbent: Incumbent, root: Root, settings: Settings) -> None:
     """Lower the power weight step by step, from one at which links are cheap to the aim's."""
     walker = _Walker(incumbent, root)
-    users, dims = walker.net.users, walker.net.dims
+    users, dims = walker.uplink.users, walker.uplink.dims
     walker.run(min(_DESCENT_STEPS * users * (dims**2 + users**2), _DESCENT_WORK), settings)
     incumbent.collect(walker.goal)
 

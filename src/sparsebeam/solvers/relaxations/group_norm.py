@@ -2,14 +2,15 @@
 
 For any scale s > 0, |w| <= (s + |w|^2 / s) / 2, with equality at s = |w|. For fixed scales that
 bound is a power in which link (k, n) costs `weight_kn / (2 s_kn) + epsilon`, and that cost is the
-noise of BS n as user k's receiver sees it in the dual uplink. Receivers and scales are updated in
+weight of BS n as user k's receiver sees it in the dual uplink. Receivers and scales are updated in
 turn.
 """
 
 import math
-from typing import Any
 
+from sparsebeam._arrays import Reals
 from sparsebeam._jit.compiling import kernel
+from sparsebeam._jit.workspace import Memory
 from sparsebeam.solvers.fixed_links.duality import invert
 from sparsebeam.solvers.fixed_links.receivers import evaluate_receivers
 from sparsebeam.solvers.fixed_links.uplink import open_uplink
@@ -22,54 +23,54 @@ _OVER_RELAXATION = 1.7
 
 @kernel
 def minimise_group_norm(
-    memory: Any,
-    weights: Any,
+    memory: Memory,
+    weights: Reals,
     epsilon: float,
     gap: float,
     steps: int,
-    scales: Any,
-    costs: Any,
-    amplitudes: Any,
+    scales: Reals,
+    costs: Reals,
+    amplitudes: Reals,
 ) -> bool:
     """Improve the design in the uplink and write its `amplitudes`; all tables are `[user, bs]`.
 
     Returns False if the `steps` ran out before the estimate of the relative gap was below `gap`.
     """
-    net = open_uplink(memory)
-    users, bss = net.users, net.bss
+    uplink = open_uplink(memory)
+    users, bss = uplink.users, uplink.bss
     for _ in range(steps):
         # The uplink powers that the present receivers need under the new costs.
         for k in range(users):
             strongest = 0.0
             for n in range(bss):
                 strongest = max(strongest, scales[k, n])
-            net.offset[k] = 0.0
+            uplink.offset[k] = 0.0
             for n in range(bss):
                 scales[k, n] = max(scales[k, n], _LEAST_SCALE * strongest)
                 costs[k, n] = 0.5 * weights[k, n] / scales[k, n] + epsilon
-                net.offset[k] += costs[k, n] * net.bs_share[k, n]
+                uplink.offset[k] += costs[k, n] * uplink.bs_share[k, n]
         for k in range(users):
-            net.power[k] = 0.0
+            uplink.q[k] = 0.0
             for m in range(users):
-                net.power[k] += net.inverse[k, m] * net.offset[m]
+                uplink.q[k] += uplink.inverse[k, m] * uplink.offset[m]
 
         # No two users see the same noise, so each receiver is evaluated alone.
         for k in range(users):
             for n in range(bss):
-                net.noise[n] = costs[k, n]
-            net.active, net.order[0], net.alike_run[0] = 1, k, 1
-            evaluate_receivers(net, 1e-10)
-        if not invert(net, 1.0, 0.0):
+                uplink.bs_weight[n] = costs[k, n]
+            uplink.num_evaluated, uplink.order[0], uplink.same_cluster_run[0] = 1, k, 1
+            evaluate_receivers(uplink, 1e-10)
+        if not invert(uplink, 1.0, 0.0):
             return True
 
         # At the optimum amplitude / scale is 1 on every link in use, and below 1 on the others.
         objective, violation, growth = 0.0, 0.0, 0.0
         for k in range(users):
-            price = 0.0
+            user_price = 0.0
             for m in range(users):
-                price += net.inverse[m, k]
+                user_price += uplink.inverse[m, k]
             for n in range(bss):
-                amplitude = amplitudes[k, n] = math.sqrt(price * net.bs_share[k, n])
+                amplitude = amplitudes[k, n] = math.sqrt(user_price * uplink.bs_share[k, n])
                 ratio = amplitude / scales[k, n]
                 objective += (weights[k, n] + epsilon * amplitude) * amplitude
                 violation += weights[k, n] * amplitude * abs(1.0 - ratio)

@@ -5,63 +5,26 @@ Newton's method solves the equations of projection_dual.py, which also explains 
 
 import contextlib
 import math
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from sparsebeam._arrays import Complexes, Reals
 from sparsebeam._jit.compiling import kernel, subroutine
-from sparsebeam._jit.workspace import Workspace, array, opener, size
+from sparsebeam._jit.workspace import Memory
 from sparsebeam.solvers.relaxations.projection_dual import (
+    Projector,
     evaluate,
     linearise,
+    open_projector,
     whiten,
     write_nearest,
 )
-
-Reals = NDArray[np.float64]
-Complexes = NDArray[np.complex128]
 
 _TOLERANCE = 1e-11
 _TOLERANCE_AT_A_STALL = 1e-7  # where rounding allows no more
 _NEWTON_STEPS = 25
 _HALVINGS = 6
 _ATTEMPTS = 24
-
-
-class Projector(Workspace):
-    users = size()
-    dims = size()  # the antennas of all BSs
-    rank = size()  # of the basis
-    both = size()  # twice the users
-    augmented = size()  # one more
-
-    # The network.
-    basis = array(complex, "rank", "dims")
-    channels = array(complex, "users", "rank")  # row k is zero beyond column k
-    noise = array(float, "users")
-    targets = array(float, "users")
-
-    # The unknowns: q, then a. They carry over from one projection to the next.
-    unknowns = array(float, "both")
-    before_step = array(float, "both")
-    last_solved = array(float, "both")
-
-    # What follows from them.
-    point = array(complex, "users", "rank")  # p_k
-    factor = array(complex, "rank", "rank")  # lower triangular F with C = F^H F
-    whitened = array(complex, "both", "rank")  # F^-H g_k, then F^-H p_k
-    coupling = array(complex, "users", "users")  # g_k^H C^-1 g_m
-    passed = array(complex, "users", "users")  # g_k^H C^-1 p_m
-    natural = array(complex, "users")  # c_k
-    push = array(complex, "users")  # w_k = C^-1 (p_k + push_k g_k)
-    received = array(complex, "users", "users")  # g_k^H w_m
-    wanted = array(float, "both")  # the equations' right-hand sides
-    slopes = array(complex, "users", "users")
-    system = array(float, "both", "augmented")  # Newton's matrix beside its right-hand side
-
-
-open_projector = opener(Projector)
 
 
 def new_projector(channels: Complexes, targets: Reals, least_power: Complexes) -> Projector:
@@ -91,7 +54,8 @@ def new_projector(channels: Complexes, targets: Reals, least_power: Complexes) -
 
 
 @kernel
-def _load(memory: Any, basis: Complexes, triangle: Complexes) -> None:
+def _load(memory: Memory, basis: Complexes, triangle: Complexes) -> None:
+    """G = basis @ triangle."""
     space = open_projector(memory)
     for j in range(space.rank):
         for i in range(space.dims):
@@ -101,7 +65,7 @@ def _load(memory: Any, basis: Complexes, triangle: Complexes) -> None:
 
 
 @subroutine
-def project(memory: Any, start: Complexes, point: Complexes, nearest: Complexes) -> float:
+def project(memory: Memory, start: Complexes, point: Complexes, nearest: Complexes) -> float:
     """Write the projection of `start + share * (point - start)` to `nearest`; return the share.
 
     All are `[user, antenna]`, and `start` meets the targets. The share is 1 unless no multipliers
@@ -141,7 +105,7 @@ def project(memory: Any, start: Complexes, point: Complexes, nearest: Complexes)
 
 
 @subroutine
-def _newton(space: Any) -> bool:
+def _newton(space: Projector) -> bool:
     """Solve the two equations from `unknowns`, halving steps that do not lower the residual."""
     unknowns, before, step = space.unknowns, space.before_step, space.system
     users = space.users
@@ -172,7 +136,7 @@ def _newton(space: Any) -> bool:
 
 
 @subroutine
-def _eliminate(system: Any, rows: int) -> None:
+def _eliminate(system: Reals, rows: int) -> None:
     """Gaussian elimination with row pivoting; the last column becomes the solution."""
     for j in range(rows):
         pivot = j

@@ -21,14 +21,50 @@ condition.
 """
 
 import math
-from typing import Any
 
+from sparsebeam._arrays import Complexes
 from sparsebeam._jit.compiling import subroutine
 from sparsebeam._jit.lanes import abs2
+from sparsebeam._jit.workspace import Workspace, array, opener, size
+
+
+class Projector(Workspace):
+    users = size()
+    dims = size()  # the antennas of all BSs
+    rank = size()  # of the basis
+    both = size()  # twice the users
+    augmented = size()  # one more
+
+    # The network.
+    basis = array(complex, "rank", "dims")
+    channels = array(complex, "users", "rank")  # row k is zero beyond column k
+    noise = array(float, "users")
+    targets = array(float, "users")
+
+    # The unknowns: q, then a. They carry over from one projection to the next.
+    unknowns = array(float, "both")
+    before_step = array(float, "both")
+    last_solved = array(float, "both")
+
+    # What follows from them.
+    point = array(complex, "users", "rank")  # p_k
+    factor = array(complex, "rank", "rank")  # lower triangular F with C = F^H F
+    whitened = array(complex, "both", "rank")  # F^-H g_k, then F^-H p_k
+    coupling = array(complex, "users", "users")  # g_k^H C^-1 g_m
+    passed = array(complex, "users", "users")  # g_k^H C^-1 p_m
+    natural = array(complex, "users")  # c_k
+    push = array(complex, "users")  # w_k = C^-1 (p_k + push_k g_k)
+    received = array(complex, "users", "users")  # g_k^H w_m
+    wanted = array(float, "both")  # the equations' right-hand sides
+    slopes = array(complex, "users", "users")
+    system = array(float, "both", "augmented")  # Newton's matrix beside its right-hand side
+
+
+open_projector = opener(Projector)
 
 
 @subroutine
-def whiten(space: Any) -> None:
+def whiten(space: Projector) -> None:
     """Factor C by reflections of [I; sqrt(q) G^H], and fill `coupling` and `passed`."""
     factor, rows = space.factor, space.whitened
     users, rank = space.users, space.rank
@@ -74,7 +110,7 @@ def whiten(space: Any) -> None:
 
 
 @subroutine
-def evaluate(space: Any) -> float:
+def evaluate(space: Projector) -> float:
     """Fill `natural`, `push`, `received` and `wanted`; return the relative residual's norm."""
     unknowns, wanted, received = space.unknowns, space.wanted, space.received
     users = space.users
@@ -110,7 +146,7 @@ def evaluate(space: Any) -> float:
 
 
 @subroutine
-def linearise(space: Any) -> None:
+def linearise(space: Projector) -> None:
     """Fill `system` with the equations' derivatives, each row relative to its own size."""
     unknowns, system, slopes = space.unknowns, space.system, space.slopes
     coupling, received = space.coupling, space.received
@@ -168,7 +204,9 @@ def linearise(space: Any) -> None:
 
 
 @subroutine
-def write_nearest(space: Any, start: Any, point: Any, share: float, nearest: Any) -> None:
+def write_nearest(
+    space: Projector, start: Complexes, point: Complexes, share: float, nearest: Complexes
+) -> None:
     """w_k = C^-1 (p_k + push_k g_k) inside the channels' span, and p_k outside it."""
     users, rank = space.users, space.rank
     for k in range(users):

@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from typing import Any
 
+from sparsebeam._arrays import Reals
 from sparsebeam._network import Links
 from sparsebeam.conic.sdp import ProjectionProgram, min_power_sdp
 from sparsebeam.evaluation import checked_design
 from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.relaxations import smoothing
-from sparsebeam.solvers.relaxations.projection import Reals
 from sparsebeam.solvers.settings import Settings
 
 # Clarabel leaves a tight relaxation's eigenvalue ratio well below this.

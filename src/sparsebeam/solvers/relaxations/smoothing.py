@@ -4,10 +4,12 @@ Beamformers are `[user, bs * antenna]`, in the unit in which the start's largest
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from sparsebeam._arrays import Complexes, Reals
 from sparsebeam._jit.compiling import kernel, subroutine
-from sparsebeam.solvers.relaxations.projection import Complexes, Reals, project
+from sparsebeam._jit.workspace import Memory
+from sparsebeam.solvers.relaxations.projection import project
 
 # The columns of a history.
 THETA, SMOOTHED_OBJECTIVE, POWER, ACTIVE_LINKS, SHARE, COLUMNS = range(6)
@@ -33,7 +35,7 @@ class Ascent(NamedTuple):
 
 
 @kernel
-def ascend(ascent: Any, projector: Any, perturbations: Reals, history: Reals) -> int:
+def ascend(ascent: Ascent, projector: Memory, perturbations: Reals, history: Reals) -> int:
     """Take a step per row of `perturbations`, until theta is below theta_min; return how many."""
     for row in range(len(history)):
         if ascent.schedule[0] < ascent.theta_min:
@@ -45,7 +47,7 @@ def ascend(ascent: Any, projector: Any, perturbations: Reals, history: Reals) ->
 
 
 @subroutine
-def step_uphill(ascent: Any, perturbations: Reals) -> None:
+def step_uphill(ascent: Ascent, perturbations: Reals) -> None:
     """Fill `gradient`, the Wirtinger one, and `point`, the beamformers to project."""
     beams, theta = ascent.beams, ascent.schedule[0]
     sharpness = 0.5 / theta**2
@@ -63,7 +65,7 @@ def step_uphill(ascent: Any, perturbations: Reals) -> None:
 
 
 @subroutine
-def accept_projection(ascent: Any, record: Reals) -> None:
+def accept_projection(ascent: Ascent, record: Reals) -> None:
     """Move to `nearest`, describe it in `record`, and lower theta if the step gained little."""
     beams, nearest, schedule = ascent.beams, ascent.nearest, ascent.schedule
     theta = schedule[0]
@@ -77,7 +79,8 @@ def accept_projection(ascent: Any, record: Reals) -> None:
                 power += (beams[k, i] * beams[k, i].conjugate()).real
             total_power += power
             smooth_links += 1.0 - math.exp(-0.5 * power / theta**2)
-            links += power > theta**2
+            if power > theta**2:
+                links += 1
     record[THETA] = theta
     record[SMOOTHED_OBJECTIVE] = smooth_links + ascent.power_weight * total_power
     record[POWER] = total_power
