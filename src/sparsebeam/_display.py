@@ -3,15 +3,13 @@
 import html
 import itertools
 import textwrap
-from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Mapping
+from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sparsebeam.units import to_db
-
-if TYPE_CHECKING:
-    from sparsebeam.solution import Solution
 
 USER_HEADINGS = ("User", "Power (dBm)", "SINR (dB)", "Served by BSs")
 _MOST_USERS_SHOWN = 32
@@ -23,7 +21,42 @@ _STATUS_WORDS = {
 }
 
 
-def summary_line(solution: "Solution") -> str:
+class Shown(Protocol):
+    """What is read of a `Solution`, which imports this module to print itself."""
+
+    @property
+    def status(self) -> str: ...
+    @property
+    def method(self) -> str: ...
+    @property
+    def reason(self) -> str: ...
+    @property
+    def stats(self) -> Mapping[str, Any]: ...
+    @property
+    def beamformers(self) -> NDArray[np.complex128] | None: ...
+    @property
+    def links(self) -> NDArray[np.bool_] | None: ...
+    @property
+    def sinr_db(self) -> NDArray[np.float64] | None: ...
+    @property
+    def num_links(self) -> int: ...
+    @property
+    def backhaul_cost(self) -> int: ...
+    @property
+    def rejected_users(self) -> tuple[int, ...]: ...
+    @property
+    def power_mw(self) -> float: ...
+    @property
+    def power_dbm(self) -> float: ...
+    @property
+    def objective(self) -> float: ...
+    @property
+    def lower_bound(self) -> float: ...
+    @property
+    def gap(self) -> float: ...
+
+
+def summary_line(solution: Shown) -> str:
     parts = [solution.status, f"method={solution.method}"]
     if solution.beamformers is not None:
         parts += [
@@ -40,7 +73,7 @@ def summary_line(solution: "Solution") -> str:
     return f"Solution({', '.join(parts)})"
 
 
-def as_text(solution: "Solution") -> str:
+def as_text(solution: Shown) -> str:
     lines = [_wrapped(f"{label:<13}", text) for label, text in key_figures(solution)]
     if rows := _first_users(solution):
         lines.append("")
@@ -49,7 +82,7 @@ def as_text(solution: "Solution") -> str:
     return "\n".join(lines)
 
 
-def as_html(solution: "Solution") -> str:
+def as_html(solution: Shown) -> str:
     figures = [
         _cells("th", [label]) + _cells("td", [text]) for label, text in key_figures(solution)
     ]
@@ -59,7 +92,7 @@ def as_html(solution: "Solution") -> str:
     return "\n".join(f"<table><tr>{'</tr><tr>'.join(table)}</tr></table>" for table in tables)
 
 
-def key_figures(solution: "Solution") -> list[tuple[str, str]]:
+def key_figures(solution: Shown) -> list[tuple[str, str]]:
     """Labels and values, for any status."""
     figures = [("Status", _STATUS_WORDS[solution.status]), ("Method", solution.method)]
     bound = f"{solution.lower_bound:.6g}"
@@ -82,7 +115,7 @@ def key_figures(solution: "Solution") -> list[tuple[str, str]]:
     return figures
 
 
-def user_rows(solution: "Solution") -> list[tuple[str, ...]]:
+def user_rows(solution: Shown) -> list[tuple[str, ...]]:
     """One row per user under `USER_HEADINGS`; none without a design."""
     if solution.beamformers is None or solution.links is None or solution.sinr_db is None:
         return []
@@ -97,7 +130,7 @@ def user_rows(solution: "Solution") -> list[tuple[str, ...]]:
     return rows
 
 
-def power_words(solution: "Solution") -> str:
+def power_words(solution: Shown) -> str:
     return f"{solution.power_mw:.5g} mW ({solution.power_dbm:z.2f} dBm)"
 
 
@@ -121,7 +154,7 @@ def percent(share: float) -> str:
     return f"{share:.2%}" if share else "0%"
 
 
-def _first_users(solution: "Solution") -> list[tuple[str, ...]]:
+def _first_users(solution: Shown) -> list[tuple[str, ...]]:
     rows = user_rows(solution)
     if len(rows) > _MOST_USERS_SHOWN + 1:
         rest = f"{len(rows) - _MOST_USERS_SHOWN} more users: see .links"
