@@ -1,4 +1,6 @@
+import inspect
 import math
+from dataclasses import fields
 
 import numpy as np
 import pytest
@@ -8,7 +10,66 @@ from oracles import cone_program_optimum
 from support import assert_valid_design, case_network, random_channels, random_limited_problem
 
 import sparsebeam as sb
+from sparsebeam._checks import limit_value
 from sparsebeam.conic import min_power_socp
+from sparsebeam.limits import LIMITS
+from sparsebeam.methods.table import METHODS
+from sparsebeam.problem import only_users, without_link_budgets
+from sparsebeam.studies.trial import trial_channels
+
+EXAMPLES = {name: limit.example for name, limit in LIMITS.items()}
+
+
+def trial_problem(**limits):
+    return sb.Problem(trial_channels(3, 3, 2), 10, 0, **limits)
+
+
+def test_problem_has_the_described_limits_in_their_order():
+    keywords = [name for name in inspect.signature(sb.Problem).parameters if name in LIMITS]
+    attributes = [field.name for field in fields(sb.Problem) if field.name in LIMITS]
+    assert keywords == attributes == list(LIMITS) == list(trial_problem(**EXAMPLES).limits)
+
+
+@pytest.mark.parametrize("limit", LIMITS.values(), ids=LIMITS)
+def test_a_limit_is_stored_as_described(limit):
+    problem = trial_problem(**{limit.name: limit.example})
+    assert problem.limits == (limit.name,) and f"{limit.name}:" in sb.Problem.__doc__
+    expected = np.broadcast_to(limit.example, (3,) * len(limit.axes))
+    np.testing.assert_array_equal(getattr(problem, limit.name), expected)
+    assert bool(limit.heading) == (limit.axes == ("bs",))
+    if "user" in limit.axes:
+        expected = expected.take([1, 2], limit.axes.index("user"))
+    np.testing.assert_array_equal(getattr(only_users(problem, [2, 1]), limit.name), expected)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("limit", LIMITS.values(), ids=LIMITS)
+def test_a_method_honours_a_limit_or_refuses_it(limit, method):
+    problem = trial_problem(**{limit.name: limit.example})
+    if METHODS[method] not in limit.families:
+        assert method not in ("auto", "exact", "search"), "the refusal recommends these"
+        with pytest.raises(sb.InputError, match=f"cannot honour {limit.name}"):
+            sb.solve(problem, method)
+    elif (solution := sb.solve(problem, method)).status == "unknown":
+        assert METHODS[method] != "combinatorial" and solution.reason
+    else:
+        assert_valid_design(problem, solution)
+
+
+def test_without_link_budgets_lifts_nothing_else():
+    problem = trial_problem(**EXAMPLES)
+    assert set(problem.limits) - set(without_link_budgets(problem).limits) == {"bs_max_load"}
+
+
+def test_a_limit_can_be_a_count():
+    each = LIMITS["bs_max_load"]._replace(name="count", axes=("user",), kind=int)
+    total = each._replace(axes=())
+    assert limit_value([2, math.inf], each, 2, 3).tolist() == [2, math.inf]
+    assert repr(limit_value(4.0, total, 2, 3)) == "4"
+    assert limit_value(math.inf, total, 2, 3) is None
+    for limit in (each, total):
+        with pytest.raises(sb.InputError, match="give whole numbers"):
+            limit_value(1.5, limit, 2, 3)
 
 
 @pytest.mark.parametrize("first_seed", range(0, 300, 100))

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparsebeam.errors import InputError
+from sparsebeam.limits import Limit
 
 # Squares and products of amplitudes have to stay inside the range of a double.
 _LARGEST_AMPLITUDE = 1e100
@@ -90,6 +91,44 @@ def link_mask(value: Any, name: str, users: int, bss: int) -> NDArray[np.bool_]:
     if array.dtype.kind != "b" and not ((array == 0) | (array == 1)).all():
         raise InputError(f"{name} holds values other than 0 and 1: give True or False per link")
     return frozen(np.array(array, dtype=np.bool_, order="C"))
+
+
+def limit_value(value: Any, limit: Limit, users: int, bss: int) -> Any:
+    """`value` in the limit's shape, or None where it is the same as not giving it."""
+    name, bounds = limit.name, (*limit.range, limit.allows_inf)
+    checked: Any
+    match limit.axes:
+        case ():
+            if limit.allows_inf and np.array_equal(value, math.inf):
+                return None
+            checked = real_number(value, name, *limit.range)
+        case ("user",):
+            checked = one_or_each(value, name, users, "user", *bounds)
+        case ("bs",):
+            checked = one_or_each(value, name, bss, "BS", *bounds)
+        case ("user", "bs") if limit.kind is bool:
+            checked = link_mask(value, name, users, bss)
+        case ("user", "bs"):
+            checked = _per_link(value, name, users, bss)
+            one_or_each(checked.ravel(), name, checked.size, "link", *bounds)
+        case _:
+            raise NotImplementedError(f"no check for the axes {limit.axes} of {name}")
+    if limit.kind is int and not np.array_equal(checked, np.floor(checked)):
+        raise InputError(f"{name} is a count, but holds a fraction: give whole numbers")
+    if limit.neutral is not None and np.equal(checked, limit.neutral).all():
+        return None
+    return checked if limit.axes else limit.kind(checked)
+
+
+def _per_link(value: Any, name: str, users: int, bss: int) -> NDArray[np.float64]:
+    array = numeric_array(value, name, "iuf")
+    try:
+        return frozen(np.array(np.broadcast_to(array, (users, bss)), dtype=float, order="C"))
+    except ValueError as error:
+        raise InputError(
+            f"{name} has shape {array.shape}: give one value or [user, bs] = "
+            f"({users}, {bss}); one value per user has shape ({users}, 1)"
+        ) from error
 
 
 def channel_array(value: Any, antennas: Any) -> tuple[NDArray[np.complex128], tuple[int, ...]]:

@@ -1,6 +1,5 @@
 """The network, its SINR targets and its limits, in the user's units."""
 
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
@@ -10,12 +9,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from sparsebeam import _checks
 from sparsebeam.errors import InputError
+from sparsebeam.limits import DBM_RANGE, LIMITS, with_trait
 from sparsebeam.units import from_db
 
-_DBM_RANGE = (-1000.0, 1000.0)
 SINR_DB_RANGE = (-100.0, 100.0)
-_LOAD_RANGE = (1e-30, 1e30)
-_PER_USER = ("channels", "sinr_db", "noise_dbm", "link_load", "allowed_links", "csi_error_var")
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -78,35 +75,27 @@ class Problem:
         users, bss, _ = state["channels"].shape
         each = _checks.one_or_each
         state["sinr_db"] = each(sinr_db, "sinr_db", users, "user", *SINR_DB_RANGE)
-        state["noise_dbm"] = each(noise_dbm, "noise_dbm", users, "user", *_DBM_RANGE)
+        state["noise_dbm"] = each(noise_dbm, "noise_dbm", users, "user", *DBM_RANGE)
         state["power_weight"] = _checks.real_number(power_weight, "power_weight", 0.0, 1e100)
         if conjugate is not False and not isinstance(conjugate, bool | np.bool_):
             raise InputError(f"conjugate must be True or False, but is {conjugate!r}")
         state["conjugate"] = bool(conjugate)
 
-        limits: dict[str, Any] = {}
-        if max_power_dbm is not None and not np.array_equal(max_power_dbm, math.inf):
-            limits["max_power_dbm"] = _checks.real_number(
-                max_power_dbm, "max_power_dbm", *_DBM_RANGE
-            )
-        if bs_max_power_dbm is not None:
-            limits["bs_max_power_dbm"] = each(
-                bs_max_power_dbm, "bs_max_power_dbm", bss, "BS", *_DBM_RANGE, unlimited=True
-            )
-        if link_load is not None:
-            loads = each(link_load, "link_load", users, "user", *_LOAD_RANGE)
-            if (loads != 1).any():
-                limits["link_load"] = loads
-        if bs_max_load is not None:
-            limits["bs_max_load"] = each(
-                bs_max_load, "bs_max_load", bss, "BS", 0.0, 1e100, unlimited=True
-            )
-        if allowed_links is not None:
-            limits["allowed_links"] = _checks.link_mask(allowed_links, "allowed_links", users, bss)
-        if csi_error_var is not None:
-            limits["csi_error_var"] = _error_variances(csi_error_var, users, bss)
-        state.update(limits)
-        state["limits"] = tuple(limits)
+        # In the order of `LIMITS`. Most problems have none, and pay only for this scan.
+        given = (
+            max_power_dbm,
+            bs_max_power_dbm,
+            link_load,
+            bs_max_load,
+            allowed_links,
+            csi_error_var,
+        )
+        state["limits"] = ()
+        for value in given:
+            if value is not None:
+                limits = _checked_limits(given, users, bss)
+                state.update(limits, limits=tuple(limits))
+                break
 
     @property
     def num_users(self) -> int:
@@ -142,8 +131,17 @@ class Problem:
 
 def only_users(problem: Problem, users: Iterable[int]) -> Problem:
     rows = sorted(users)
-    names = [name for name in _PER_USER if getattr(problem, name) is not None]
-    return problem.replace(**{name: getattr(problem, name)[rows] for name in names})
+    changes = {name: getattr(problem, name)[rows] for name in ("channels", "sinr_db", "noise_dbm")}
+    for name in problem.limits:
+        if "user" in (axes := LIMITS[name].axes):
+            changes[name] = getattr(problem, name).take(rows, axes.index("user"))
+    return problem.replace(**changes)
+
+
+def without_link_budgets(problem: Problem) -> Problem:
+    """The problem in which all allowed links can be used at once."""
+    budgets = with_trait("link_budget", problem.limits)
+    return problem.replace(**dict.fromkeys(budgets)) if budgets else problem
 
 
 def relative_error_var(channels: NDArray[Any], antennas: Any, error_db: Any) -> NDArray[Any]:
@@ -154,17 +152,16 @@ def relative_error_var(channels: NDArray[Any], antennas: Any, error_db: Any) -> 
 
 
 def _from_keywords(keywords: dict[str, Any]) -> Problem:
+    """Stored pickles name this function, so it keeps its name and its module."""
     return Problem(**keywords)
 
 
-def _error_variances(value: ArrayLike, users: int, bss: int) -> NDArray[np.float64]:
-    array = _checks.numeric_array(value, "csi_error_var", "iuf")
-    try:
-        variances = np.array(np.broadcast_to(array, (users, bss)), dtype=float, order="C")
-    except ValueError as error:
-        raise InputError(
-            f"csi_error_var has shape {array.shape}: give one value or [user, bs] = "
-            f"({users}, {bss}); one value per user has shape ({users}, 1)"
-        ) from error
-    _checks.one_or_each(variances.ravel(), "csi_error_var", variances.size, "link", 0.0, 1e200)
-    return _checks.frozen(variances)
+def _checked_limits(given: tuple[Any, ...], users: int, bss: int) -> dict[str, Any]:
+    limits = {}
+    for limit, value in zip(LIMITS.values(), given, strict=True):
+        if (
+            value is not None
+            and (kept := _checks.limit_value(value, limit, users, bss)) is not None
+        ):
+            limits[limit.name] = kept
+    return limits

@@ -13,6 +13,7 @@ import numpy as np
 
 from sparsebeam import _network
 from sparsebeam.analysis.feasibility import any_design
+from sparsebeam.limits import with_trait
 from sparsebeam.methods.table import check_problem, check_request, checked_settings, solve
 from sparsebeam.problem import Problem, only_users
 from sparsebeam.solution import Solution
@@ -78,7 +79,7 @@ class _Trials:
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self.problem, self._settings = problem, settings
         size = problem.num_users + sum(problem.antennas)
-        slow = "bs_max_power_dbm" in problem.limits or "bs_max_load" in problem.limits
+        slow = with_trait("couples_users", problem.limits)
         self._left = 2 * problem.num_users + _TRIAL_WORK / (size**3 + 2e5) / (4 if slow else 1)
         self._power_mw: dict[frozenset[int], float] = {}
         self.conclusive = True

@@ -1,7 +1,7 @@
 """Whether a problem has any design, without caring for the best one."""
 
 from sparsebeam import _network
-from sparsebeam.problem import Problem
+from sparsebeam.problem import Problem, without_link_budgets
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.fixed_links.design import METHOD, solve_links
 from sparsebeam.solvers.fixed_links.loading import borrowed_uplink
@@ -13,8 +13,7 @@ def any_design(problem: Problem, settings: Settings) -> Solution:
     links = _network.usable_links(problem)
     net = borrowed_uplink(problem)
     net.links[:] = links
-    unloaded = problem if problem.bs_max_load is None else problem.replace(bs_max_load=None)
-    full = solve_links(unloaded, net, explain=False)
+    full = solve_links(without_link_budgets(problem), net, explain=False)
     if full.beamformers is None or _network.fits_backhaul(problem, full.links):
         return full
     return least_power_within_backhaul(problem, METHOD, 0.0, AUTO_WORK / 10, settings)

@@ -8,6 +8,8 @@ from typing import Annotated, Any, NamedTuple
 
 import typer
 
+from sparsebeam.limits import LIMITS, Limit
+
 _READING = "Reading the file (an error names the flag that is needed)"
 _TARGETS = "Targets and cost"
 _LIMITS = "Limits"
@@ -55,33 +57,42 @@ class Targets(NamedTuple):
         float,
         flag(_TARGETS, "X", "Links that one mW is worth; 0 means fewest links, then least power."),
     ] = 0.1
-    link_load: Annotated[
-        str | None,
-        flag(_TARGETS, "LIST", "Cost and backhaul load of a link, per user; 1 unless given."),
-    ] = None
     conjugate: Annotated[
         bool,
         flag(_TARGETS, None, "A user receives h^H w (MATLAB's h'*w), not h^T w.", "--conjugate"),
     ] = False
-    max_power_dbm: Annotated[float | None, flag(_LIMITS, "X", "Most power in total.")] = None
-    bs_max_power_dbm: Annotated[
-        str | None, flag(_LIMITS, "LIST", "Most power of a BS, one or one per BS; inf for none.")
-    ] = None
-    bs_max_load: Annotated[
-        str | None,
-        flag(_LIMITS, "LIST", "Backhaul capacity in the unit of --link-load, one or one per BS."),
-    ] = None
-    allowed_links: Annotated[
-        str | None, flag(_LIMITS, "TABLE", "1 where a BS may serve a user, else 0.")
-    ] = None
-    csi_error_var: Annotated[
-        str | None,
-        flag(_LIMITS, "TABLE", "Variance per antenna of the channel error, one or one per link."),
-    ] = None
-    csi_error_db: Annotated[
-        str | None,
-        flag(_LIMITS, "LIST", "That variance over each link's gain, such as -20; one or per user."),
-    ] = None
+
+
+def _limit_flag(limit: Limit) -> Any:
+    panel = _TARGETS if "cost" in limit.traits else _LIMITS
+    if limit.axes:
+        metavar = "LIST" if len(limit.axes) == 1 else "TABLE"
+        return Annotated[str | None, flag(panel, metavar, limit.help)]
+    return Annotated[limit.kind | None, flag(panel, "N" if limit.kind is int else "X", limit.help)]
+
+
+def _optional_group(name: str, fields: dict[str, Any]) -> Any:
+    group: Any = NamedTuple(name, fields.items())  # type: ignore[misc]  # known only at run time
+    group.__new__.__defaults__ = (None,) * len(fields)
+    return group
+
+
+_CsiErrorDb = Annotated[
+    str | None,
+    flag(_LIMITS, "LIST", "That variance over each link's gain, such as -20; one or per user."),
+]
+
+
+def _limit_flags() -> dict[str, Any]:
+    fields = {}
+    for name, limit in LIMITS.items():
+        fields[name] = _limit_flag(limit)
+        if name == "csi_error_var":  # Its other form, whose help refers to this one.
+            fields["csi_error_db"] = _CsiErrorDb
+    return fields
+
+
+Limits: Any = _optional_group("Limits", _limit_flags())
 
 
 class Layout(NamedTuple):

@@ -7,29 +7,32 @@ from typing import Any
 import numpy as np
 
 from sparsebeam.cli import terminal, values
-from sparsebeam.cli.flags import Layout, Targets, spelled
+from sparsebeam.cli.flags import Layout, Limits, Targets, spelled
 from sparsebeam.errors import InputError
 from sparsebeam.io.positions import Positions
 from sparsebeam.io.reading import Reading, read_channels, read_positions
+from sparsebeam.limits import is_table
 from sparsebeam.problem import Problem, relative_error_var
 
-_TABLES = ("allowed_links", "csi_error_var")
 
-
-def input_files(file: Path, targets: Targets, positions: Path | None = None) -> list[Path]:
+def input_files(
+    file: Path, targets: Targets, limits: Limits, positions: Path | None = None
+) -> list[Path]:
     """Every file that the command reads, and so must not overwrite."""
-    named = [values.named_file(text) for text in targets if isinstance(text, str)]
+    named = [values.named_file(text) for text in (*targets, *limits) if isinstance(text, str)]
     return [file, positions or _sibling(file), *(source[0] for source in named if source)]
 
 
-def read_problem(file: Path, layout: Layout, targets: Targets) -> tuple[Problem, Reading]:
-    if targets.csi_error_db is not None and targets.csi_error_var is not None:
+def read_problem(
+    file: Path, layout: Layout, targets: Targets, limits: Limits
+) -> tuple[Problem, Reading]:
+    if limits.csi_error_db is not None and limits.csi_error_var is not None:
         raise InputError("--csi-error-db and --csi-error-var set the same thing: give one of them")
-    keywords: dict[str, Any] = targets._asdict()
-    for name, text in targets._asdict().items():
+    keywords: dict[str, Any] = targets._asdict() | limits._asdict()
+    for name, text in keywords.items():
         if isinstance(text, str):
             table = values.numbers(text, spelled(name))
-            keywords[name] = table if name in _TABLES else np.squeeze(table)
+            keywords[name] = table if is_table(name) else np.squeeze(table)
     reading = read_channels(file, **layout._asdict())
     if (error_db := keywords.pop("csi_error_db")) is not None:
         keywords["csi_error_var"] = relative_error_var(reading.channels, reading.antennas, error_db)

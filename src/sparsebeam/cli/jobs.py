@@ -17,7 +17,7 @@ from sparsebeam.io.positions import Positions
 from sparsebeam.io.solution_records import solution_record
 from sparsebeam.io.solutions import save_solution
 from sparsebeam.methods.table import check_request, checked_settings
-from sparsebeam.problem import Problem, only_users
+from sparsebeam.problem import Problem, only_users, without_link_budgets
 from sparsebeam.solution import Solution
 
 _ADMIT = "--admit to serve as many users as possible"
@@ -27,6 +27,7 @@ def solve(
     file: Path,
     layout: flags.Layout,
     targets: flags.Targets,
+    limits: flags.Limits,
     output: flags.Output,
     positions_file: Path | None,
     effort: flags.Effort,
@@ -40,8 +41,8 @@ def solve(
     if positions_file and not output.plot:
         raise InputError("--positions is for the picture: add --plot, such as --plot map.png")
     checked_settings(**effort._asdict(), stop=None)
-    outputs.check(output, inputs.input_files(file, targets, positions_file))
-    problem, reading = inputs.read_problem(file, layout, targets)
+    outputs.check(output, inputs.input_files(file, targets, limits, positions_file))
+    problem, reading = inputs.read_problem(file, layout, targets, limits)
     check_request(method, problem.limits)
     positions, notes = None, []
     if output.plot:
@@ -75,12 +76,13 @@ def front(
     file: Path,
     layout: flags.Layout,
     targets: flags.Targets,
+    limits: flags.Limits,
     output: flags.Output,
     effort: flags.Effort,
 ) -> int:
     checked_settings(**effort._asdict(), stop=None)
-    outputs.check(output, inputs.input_files(file, targets))
-    problem, reading = inputs.read_problem(file, layout, targets)
+    outputs.check(output, inputs.input_files(file, targets, limits))
+    problem, reading = inputs.read_problem(file, layout, targets, limits)
     inputs.announce(file, reading, terminal.tell if output.json else terminal.show)
 
     def work(stop: Event) -> int:
@@ -106,7 +108,7 @@ def front(
 def _full_cooperation(problem: Problem, rejected_users: tuple[int, ...]) -> Solution:
     """For the users that the design serves, and with backhaul enough for all links."""
     served = set(range(problem.num_users)) - set(rejected_users)
-    return sb.min_power(only_users(problem, served).replace(bs_max_load=None))
+    return sb.min_power(without_link_budgets(only_users(problem, served)))
 
 
 def _why_no_front(problem: Problem, effort: flags.Effort, stop: Event) -> Solution:

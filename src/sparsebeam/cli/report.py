@@ -8,9 +8,10 @@ import numpy as np
 from rich.console import Console
 from rich.table import Table
 
-from sparsebeam import _display
+from sparsebeam import _display, _network
 from sparsebeam._display import counted
 from sparsebeam.cli import terminal
+from sparsebeam.limits import LIMITS, with_trait
 from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution
 from sparsebeam.units import to_db
@@ -92,20 +93,28 @@ def _bs_table(problem: Problem, design: Solution) -> Table:
         "BS": [str(bs) for bs in range(problem.num_bs)],
         "Power (dBm)": [_dbm(power_mw) for power_mw in design.bs_power_mw],
     }
-    if problem.bs_max_power_dbm is not None:
-        columns["Limit (dBm)"] = [f"{limit:z.2f}" for limit in problem.bs_max_power_dbm]
+    powers = with_trait("limits_power", problem.limits)
+    columns |= _limit_columns(problem, powers)
     columns["Users"] = [str(count) for count in design.links.sum(axis=0)]
     if problem.link_load is not None:
         columns["Load"] = [f"{load:g}" for load in _bs_loads(problem, design)]
-    if problem.bs_max_load is not None:
-        columns["Capacity"] = [f"{limit:g}" for limit in problem.bs_max_load]
+    columns |= _limit_columns(problem, [name for name in problem.limits if name not in powers])
     return _table(list(columns), zip(*columns.values(), strict=True))
+
+
+def _limit_columns(problem: Problem, names: Iterable[str]) -> dict[str, list[str]]:
+    """A column for each of these limits that is per BS."""
+    columns = {}
+    for name in names:
+        if (limit := LIMITS[name]).axes == ("bs",):
+            style = "z.2f" if limit.unit == "dBm" else "g"
+            columns[limit.heading] = [format(value, style) for value in getattr(problem, name)]
+    return columns
 
 
 def _bs_loads(problem: Problem, design: Solution) -> np.ndarray:
     assert design.links is not None
-    loads = np.ones(problem.num_users) if problem.link_load is None else problem.link_load
-    return loads @ design.links
+    return _network.link_loads(problem) @ design.links
 
 
 def _worst_margin(problem: Problem, design: Solution) -> str:

@@ -9,6 +9,7 @@ from sparsebeam.cli import flags
 def solve(
     file: flags.ChannelFile,
     targets: flags.Targets,
+    limits: flags.Limits,
     output: flags.Output,
     layout: flags.Layout,
     *,
@@ -37,7 +38,9 @@ def solve(
     """
     from sparsebeam.cli import jobs
 
-    status = jobs.solve(file, layout, targets, output, positions, effort, method, admit, options)
+    status = jobs.solve(
+        file, layout, targets, limits, output, positions, effort, method, admit, options
+    )
     raise typer.Exit(status)
 
 
@@ -45,6 +48,7 @@ def solve(
 def front(
     file: flags.ChannelFile,
     targets: flags.Targets,
+    limits: flags.Limits,
     output: flags.Output,
     layout: flags.Layout,
     effort: flags.Effort,
@@ -59,4 +63,4 @@ def front(
     """
     from sparsebeam.cli import jobs
 
-    raise typer.Exit(jobs.front(file, layout, targets, output, effort))
+    raise typer.Exit(jobs.front(file, layout, targets, limits, output, effort))

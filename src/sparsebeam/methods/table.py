@@ -12,27 +12,25 @@ from typing import Any
 from sparsebeam import _checks
 from sparsebeam._jit.compiling import solving_clock_s
 from sparsebeam.errors import InputError
+from sparsebeam.limits import LIMITS, Family
 from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.settings import Settings
 
-_POWER_LIMITS = ("max_power_dbm", "bs_max_power_dbm")
-_ALL_LIMITS = (*_POWER_LIMITS, "link_load", "bs_max_load", "allowed_links", "csi_error_var")
-
-# Each method with the limits that it honours. It is `run(problem, settings, *, options...)`
-# in the module of the same name, which is imported on first use.
-METHODS: dict[str, tuple[str, ...]] = {
-    "auto": _ALL_LIMITS,
-    "exact": _ALL_LIMITS,
-    "search": _ALL_LIMITS,
-    "smoothed-l0": _POWER_LIMITS,
-    "full-search": _ALL_LIMITS,
-    "full-cooperation": (*_POWER_LIMITS, "link_load", "allowed_links", "csi_error_var"),
-    "greedy-links": (*_POWER_LIMITS, "link_load", "allowed_links", "csi_error_var"),
-    "opportunistic": (*_POWER_LIMITS, "link_load", "allowed_links", "csi_error_var"),
-    "dynamic-clustering": (*_POWER_LIMITS, "link_load", "allowed_links", "csi_error_var"),
-    "link-removal": (*_POWER_LIMITS, "link_load", "allowed_links", "csi_error_var"),
-    "reweighted-l1": (*_POWER_LIMITS, "link_load", "allowed_links", "csi_error_var"),
+# Each method with its family, by which a limit says who honours it. A method is
+# `run(problem, settings, *, options...)` in the module of the same name, imported on first use.
+METHODS: dict[str, Family] = {
+    "auto": "combinatorial",
+    "exact": "combinatorial",
+    "search": "combinatorial",
+    "smoothed-l0": "smoothing",
+    "full-search": "combinatorial",
+    "full-cooperation": "baseline",
+    "greedy-links": "baseline",
+    "opportunistic": "baseline",
+    "dynamic-clustering": "baseline",
+    "link-removal": "baseline",
+    "reweighted-l1": "baseline",
 }
 
 
@@ -78,7 +76,7 @@ def check_request(method: Any, limits: Iterable[str] = (), options: Iterable[str
     if not isinstance(method, str) or method not in METHODS:
         raise InputError(f"unknown method {method!r}: {_suggestion(str(method), METHODS)}")
     for limit in limits:
-        if limit not in METHODS[method]:
+        if METHODS[method] not in LIMITS[limit].families:
             raise InputError(
                 f"method {method} cannot honour {limit}: use auto, exact or search, or drop it"
             )

@@ -13,6 +13,7 @@ import numpy as np
 from sparsebeam import _checks
 from sparsebeam.errors import InputError
 from sparsebeam.io.reading import read_matrix
+from sparsebeam.limits import is_table
 from sparsebeam.methods.table import check_request, option_names
 from sparsebeam.scenarios import Scenario
 from sparsebeam.studies import keys
@@ -217,7 +218,7 @@ def _problem_keywords(given: dict[str, Any], folder: Path) -> dict[str, Any]:
     if "csi_error_db" in keywords and "csi_error_var" in keywords:
         raise InputError("csi_error_db and csi_error_var set the same thing: give one of them")
     for key, value in keywords.items():
-        if _is_name(value) and key in ("allowed_links", "csi_error_var"):
+        if _is_name(value) and is_table(key):
             keywords[key] = read_matrix(_located(value, folder))
         elif isinstance(value, str):
             raise InputError(f"{key} is the text {value!r}: write its value without quotes or unit")

@@ -5,27 +5,19 @@ from threading import Event
 from typing import Any
 
 from sparsebeam.errors import InputError, MissingExtraError
+from sparsebeam.limits import LIMITS
 from sparsebeam.methods.table import solve
 from sparsebeam.problem import Problem
 from sparsebeam.scenarios import randomness
 from sparsebeam.studies.study import Call
 
-# Loose enough for the small trial network, whose gains and noise are 1.
-_TRIAL_LIMITS: dict[str, Any] = {
-    "max_power_dbm": 30.0,
-    "bs_max_power_dbm": [0.0, 30.0, 30.0],
-    "link_load": [1.0, 2.0, 1.0],
-    "bs_max_load": 3.0,
-    "allowed_links": [[True, True, False], [True, True, True], [True, True, True]],
-    "csi_error_var": 1e-3,
-}
 _warm: set[str] = set()
 
 
 def warm_up(call: Call, limit_names: Collection[str]) -> None:
     """Once per process, solve a small network with these kinds of limit."""
     if (request := repr((call, limit_names))) not in _warm:
-        limits = {name: _TRIAL_LIMITS[name] for name in limit_names}
+        limits = {name: LIMITS[name].example for name in limit_names}
         try_solving(Problem(trial_channels(3, 3, 2), 10, 0, **limits), call, None)
         _warm.add(request)
 
