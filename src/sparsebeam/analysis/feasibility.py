@@ -11,9 +11,9 @@ from sparsebeam.solvers.settings import Settings
 
 def any_design(problem: Problem, settings: Settings) -> Solution:
     links = _network.usable_links(problem)
-    net = borrowed_uplink(problem)
-    net.links[:] = links
-    full = solve_links(without_link_budgets(problem), net, explain=False)
+    uplink = borrowed_uplink(problem)
+    uplink.links[:] = links
+    full = solve_links(without_link_budgets(problem), uplink, explain=False)
     if full.beamformers is None or _network.fits_backhaul(problem, full.links):
         return full
     return least_power_within_backhaul(problem, METHOD, 0.0, AUTO_WORK / 10, settings)

@@ -24,9 +24,9 @@ def min_power(problem: Problem, links: ArrayLike | None = None) -> Solution:
             links or, where `bs_max_load` cannot carry them all, the best choice that it can.
     """
     check_problem(problem)
-    net = borrowed_uplink(problem)
+    uplink = borrowed_uplink(problem)
     if links is None and not problem.limits:
-        return solve_links(problem, net)
+        return solve_links(problem, uplink)
     if links is None:
         chosen = _network.usable_links(problem)
         if not _network.fits_backhaul(problem, chosen):
@@ -37,5 +37,5 @@ def min_power(problem: Problem, links: ArrayLike | None = None) -> Solution:
             chosen = chosen & problem.allowed_links
     if not _network.fits_backhaul(problem, chosen):
         return without_design("infeasible", METHOD, diagnosis.overloaded_backhaul(problem, chosen))
-    net.links[:] = chosen
-    return solve_links(problem, net)
+    uplink.links[:] = chosen
+    return solve_links(problem, uplink)

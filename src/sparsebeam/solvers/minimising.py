@@ -8,6 +8,7 @@ from typing import Any
 
 from sparsebeam import _network
 from sparsebeam.evaluation import NUMERICAL_TROUBLE, reaches
+from sparsebeam.limits import with_trait
 from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.exact.tree_search import TreeSearch
@@ -46,7 +47,7 @@ def minimise(
     incumbent: Incumbent, root: Root, work: float, settings: Settings, stats: dict[str, Any]
 ) -> float:
     """Improve the incumbent, and return a lower bound on its aim. `work` is for branching."""
-    coupled = {"bs_max_load", "bs_max_power_dbm"}.intersection(incumbent.problem.limits)
+    coupled = with_trait("couples_users", incumbent.problem.limits)
     effort = _EFFORT_UNDER_BS_LIMITS if coupled else 1
     if incumbent.best is None:
         walkers.descend(incumbent, root, settings)

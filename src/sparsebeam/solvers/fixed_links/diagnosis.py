@@ -7,6 +7,7 @@ import numpy as np
 
 from sparsebeam import _network
 from sparsebeam._network import Links
+from sparsebeam.limits import with_trait
 from sparsebeam.problem import Problem
 from sparsebeam.solvers.fixed_links import duality
 from sparsebeam.solvers.fixed_links.loading import new_uplink
@@ -64,7 +65,7 @@ def explain(problem: Problem, uplink: Uplink, outcome: int) -> str:
             )
     where = ""
     if not links.all():
-        limits = [name for name in ("allowed_links", "bs_max_load") if name in problem.limits]
+        limits = sorted(with_trait("limits_links", problem.limits))
         only_limits = (links == _network.usable_links(problem)).all()
         where = (
             f" on the links left by {' and '.join(limits)}" if only_limits else " on these links"
@@ -90,7 +91,7 @@ def short_backhaul(problem: Problem) -> str:
             f"and bs_max_load allows {capacities.sum():g} in all"
         )
     tight = np.flatnonzero(loads @ _network.usable_links(problem) > capacities)
-    powers = [name for name in ("max_power_dbm", "bs_max_power_dbm") if name in problem.limits]
+    powers = with_trait("limits_power", problem.limits)
     within = f" within {' and '.join(powers)}" if powers else ""
     return f"no links that fit bs_max_load at {named('BS', tight)} can meet the targets{within}"
 
