@@ -180,14 +180,16 @@ def root(context: Any, builder: Any, lanes: Any, kind: Any) -> Any:
     return joined(builder, [builder.call(sqrt, [builder.extract_value(lanes, 0)])])
 
 
-@_unary(lambda kind: types.float64)
+@_unary(lambda kind: types.complex128 if kind.parts == 2 else types.float64)
 def total(context: Any, builder: Any, lanes: Any, kind: Any) -> Any:
-    """The sum of eight real lanes."""
-    vector = builder.extract_value(lanes, 0)
-    for half in (4, 2, 1):
-        swapped = _shuffle(builder, vector, [lane ^ half for lane in range(WIDTH)])
-        vector = builder.fadd(vector, swapped)
-    return builder.extract_element(vector, _INDEX(0))
+    """The sum of the eight lanes."""
+    sums = []
+    for vector in parts_of(context, builder, lanes, kind):
+        for half in (4, 2, 1):
+            swapped = _shuffle(builder, vector, [lane ^ half for lane in range(WIDTH)])
+            vector = builder.fadd(vector, swapped)
+        sums.append(builder.extract_element(vector, _INDEX(0)))
+    return joined(builder, sums) if kind.parts == 2 else sums[0]
 
 
 @intrinsic

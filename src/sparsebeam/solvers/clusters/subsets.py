@@ -21,7 +21,6 @@ from sparsebeam._jit.workspace import Workspace, array, opener, padded, size
 from sparsebeam.solvers.fixed_links.receivers import ROUNDING
 from sparsebeam.solvers.fixed_links.uplink import Uplink
 
-_MOST_SUBSETS = 4200
 _LAST_BS, _SIZE, _PARENT, _AFTER_SUBTREE = range(4)
 
 
@@ -33,7 +32,6 @@ class Subsets(Workspace):
     tree = array(int, 4, "count")  # in depth-first order
 
     least_interference = array(float, "levels", "users")  # [c, k]: T_k(q, c)
-    taken = array(float, "users")  # the subsets in `uplink.links`
 
     schur = array(complex, "schur_rows", "columns")  # one complement for each level
     lower = array(complex, "antennas", "antennas")  # L of one BS's block L diag(d) L^H
@@ -51,7 +49,7 @@ open_subsets = opener(Subsets)
 
 def new_subsets(users: int, bss: int, antennas: int) -> Subsets:
     tree = _depth_first(bss)
-    depth, dims = int(tree[_SIZE].max()), bss * antennas
+    depth, dims = bss, bss * antennas
     subsets = Subsets(
         count=tree.shape[1],
         depth=depth,
@@ -69,15 +67,11 @@ def new_subsets(users: int, bss: int, antennas: int) -> Subsets:
 
 @lru_cache(maxsize=64)
 def _depth_first(bss: int) -> Indices:
-    """All subsets up to the size at which they become too many; larger ones are only bounded."""
-    depth, count = 1, bss
-    while depth < bss and count + math.comb(bss, depth + 1) <= _MOST_SUBSETS:
-        depth += 1
-        count += math.comb(bss, depth)
+    """All subsets, a column each."""
     rows: list[list[int]] = []
 
     def extend(parent: int, first_bs: int, bss_in_it: int) -> None:
-        for bs in range(first_bs, bss if bss_in_it <= depth else 0):
+        for bs in range(first_bs, bss):
             rows.append(row := [bs, bss_in_it, parent, 0])
             extend(len(rows) - 1, bs + 1, bss_in_it + 1)
             row[_AFTER_SUBTREE] = len(rows)

@@ -89,6 +89,7 @@ def tighten(uplink: Uplink, goal: Goal, node: Node, tree: Tree, last_row: int) -
         mu = _multiplier(uplink, goal, node, spare_cost, last_row)
         tree.link_price += mu
         bound -= mu * goal.cost_cap
+    tree.constant = bound
     for k in range(uplink.users):
         if min(spare_cost, spare_load) < math.inf:
             more = min(spare_cost / goal.link_cost[k], spare_load / goal.link_load[k], uplink.bss)

@@ -3,7 +3,8 @@
 from sparsebeam._jit.compiling import kernel, subroutine
 from sparsebeam._jit.workspace import Memory
 from sparsebeam.solvers.clusters.rules import BANNED, FORCED
-from sparsebeam.solvers.clusters.subsets import Subsets, open_subsets
+from sparsebeam.solvers.clusters.search import open_search
+from sparsebeam.solvers.clusters.subsets import open_subsets
 from sparsebeam.solvers.exact.bounding import PRUNING_TOLERANCE, apply_rules, tighten
 from sparsebeam.solvers.exact.node import (
     CURRENT,
@@ -15,7 +16,7 @@ from sparsebeam.solvers.exact.node import (
     open_node,
     open_tree,
 )
-from sparsebeam.solvers.exact.relaxation import relax, retabulate, take_best_cluster
+from sparsebeam.solvers.exact.relaxation import relax, retabulate
 from sparsebeam.solvers.exact.splitting import (
     NONE,
     learn,
@@ -24,6 +25,7 @@ from sparsebeam.solvers.exact.splitting import (
     split_size,
     user_to_split,
 )
+from sparsebeam.solvers.exact.tables import Clusters, take_best_cluster
 from sparsebeam.solvers.fixed_links.uplink import Uplink, open_uplink
 from sparsebeam.solvers.goal import Goal, open_goal
 
@@ -37,26 +39,38 @@ _WORTHWHILE_RISE = 1.3
 
 
 @kernel
-def explore(memories: tuple[Memory, ...], stack: Memory, node_limit: int) -> int:
+def explore_by_subsets(memories: tuple[Memory, ...], stack: Memory, node_limit: int) -> int:
+    return _explore(open_subsets(memories[2]), memories, stack, node_limit)
+
+
+@kernel
+def explore_by_search(memories: tuple[Memory, ...], stack: Memory, node_limit: int) -> int:
+    return _explore(open_search(memories[2]), memories, stack, node_limit)
+
+
+@subroutine
+def _explore(
+    clusters: Clusters, memories: tuple[Memory, ...], stack: Memory, node_limit: int
+) -> int:
     """Work on the stack until it is empty, or the limit or a question stops it.
 
     With a question the node is in its workspace and off the stack. PRICE_LINKS asks for the exact
     per-BS power prices of `uplink.links`; DECIDE_LINKS says that they are the node's only topology.
     """
     uplink, goal = open_uplink(memories[0]), open_goal(memories[1])
-    subsets, tree, node_memory = open_subsets(memories[2]), open_tree(memories[3]), memories[4]
+    tree, node_memory = open_tree(memories[3]), memories[4]
     node, state, tree.split_user = open_node(node_memory), _PRUNED, NONE
     while state == _OPEN or tree.height > 0:
         if state != _OPEN:
             _pop(stack, tree, node_memory)
         limit = node_limit if tree.height + 2 <= len(stack) else 0
-        state = _bound(uplink, goal, subsets, node, tree, limit)
+        state = _bound(uplink, goal, clusters, node, tree, limit)
         if state == PAUSED:
             _push(stack, tree, node_memory)
             return state
         _learn_from_split(tree, state)
         if state == _OPEN:
-            state = _split(uplink, goal, subsets, tree, node_memory, stack)
+            state = _split(uplink, goal, clusters, tree, node_memory, stack)
             if state != _OPEN:
                 return state
     return DONE
@@ -64,14 +78,14 @@ def explore(memories: tuple[Memory, ...], stack: Memory, node_limit: int) -> int
 
 @subroutine
 def _bound(
-    uplink: Uplink, goal: Goal, subsets: Subsets, node: Node, tree: Tree, node_limit: int
+    uplink: Uplink, goal: Goal, clusters: Clusters, node: Node, tree: Tree, node_limit: int
 ) -> int:
     """Tighten the node and solve its relaxation in turn, until it is pruned or up to date."""
-    last_row = subsets.depth + 1
+    last_row = clusters.depth + 1
     if node.freshness == NEW_RULES:
         if not apply_rules(uplink, goal, node):
             return _PRUNED
-        retabulate(uplink, subsets, node)
+        retabulate(uplink, goal, clusters, node, tree)
         node.freshness = NEW_SIZES
     while tighten(uplink, goal, node, tree, last_row):
         if tree.nodes >= node_limit:
@@ -80,7 +94,7 @@ def _bound(
         if wanted == _UP_TO_DATE:
             return _OPEN
         node.freshness = wanted
-        if not _solve(uplink, goal, subsets, node, tree):
+        if not _solve(uplink, goal, clusters, node, tree):
             break
     return _PRUNED
 
@@ -100,7 +114,7 @@ def _freshness_wanted(uplink: Uplink, node: Node, last_row: int) -> int:
 
 
 @subroutine
-def _solve(uplink: Uplink, goal: Goal, subsets: Subsets, node: Node, tree: Tree) -> bool:
+def _solve(uplink: Uplink, goal: Goal, clusters: Clusters, node: Node, tree: Tree) -> bool:
     """`relax`, under the power at which the node's fewest links no longer beat the best."""
     allowance, cap_mw = goal.best * (1.0 - PRUNING_TOLERANCE), goal.power_cap_mw
     for k in range(uplink.users):
@@ -109,7 +123,7 @@ def _solve(uplink: Uplink, goal: Goal, subsets: Subsets, node: Node, tree: Tree)
         cap_mw = min(cap_mw, allowance / goal.power_weight)
     margin = 1e-10 if node.freshness == TIGHT else 1e-5 if goal.has_power_limits else 1e-2
     before = uplink.evaluations
-    alive = cap_mw > 0 and relax(uplink, goal, subsets, node, tree, cap_mw, margin)
+    alive = cap_mw > 0 and relax(uplink, goal, clusters, node, tree, cap_mw, margin)
     # A slow relaxation counts as several, so that a limit on nodes is a limit on work.
     tree.nodes += 1 + (uplink.evaluations - before) // _EVALUATIONS_PER_NODE
     return alive
@@ -126,18 +140,18 @@ def _learn_from_split(tree: Tree, state: int) -> None:
 
 @subroutine
 def _split(
-    uplink: Uplink, goal: Goal, subsets: Subsets, tree: Tree, node_memory: Memory, stack: Memory
+    uplink: Uplink, goal: Goal, clusters: Clusters, tree: Tree, node_memory: Memory, stack: Memory
 ) -> int:
     """Put one half of the node on the stack and keep the other, or return a question."""
-    node, last_row = open_node(node_memory), subsets.depth + 1
-    k, n = overloading_link(uplink, goal, subsets, node, tree)
+    node, last_row = open_node(node_memory), clusters.depth + 1
+    k, n = overloading_link(uplink, goal, clusters, node, tree)
     if k == NONE:
-        k = user_to_split(uplink, goal, node, tree, last_row)
-        if k != NONE and split_size(node, tree, k) < last_row:
+        k = user_to_split(uplink, goal, clusters, node, tree)
+        if k != NONE and split_size(node, tree, k) < min(node.max_size[k], last_row):
             _split_on_size(tree, node_memory, stack, k)
             return _OPEN
         for user in range(uplink.users):
-            take_best_cluster(uplink, subsets, node, user, node.max_size[user])
+            take_best_cluster(uplink, clusters, node, user, node.max_size[user])
         if k == NONE and goal.has_power_limits and not node.priced:
             node.freshness, node.priced = CURRENT, True
             return PRICE_LINKS

@@ -24,6 +24,7 @@ class Node(Workspace):
     # Guesses, which steer the search and prove nothing.
     best_subset = array(float, "levels", "users")  # the one that reached T_k(q, c)
     user_price = array(float, "users")  # pi
+    most_free = array(int, "users")  # a search for more BSs than these has been cut off
     solved_max_size = array(int, "users")  # h when q was computed
     next_bs_weight = array(float, "bss")
     priced = flag()  # `next_bs_weight` comes from the exact search for prices
@@ -39,7 +40,15 @@ class Tree(Workspace):
     link_price = scalar(float)  # link_weight, plus the multiplier mu of a cap on the cost
     term = array(float, "users")  # each user's part of the bound
     cheapest_size = array(int, "users")  # at which that is reached
+    constant = scalar(float)  # the rest of the bound
     slack = scalar(float)  # between the bound and the objective to beat
+
+    # Of its relaxation.
+    followed_size = array(int, "users")  # h_k if Newton follows the best cluster of that size
+    cluster_key = array(int, "users")  # of the cluster that it follows
+    confirming_depth = scalar(int)  # the rows of T that confirm q
+    bounding_depth = scalar(int)  # and those that the bound needs too
+    tabulated = scalar(int)  # the rows that are up to date
 
     # The split on sizes whose smaller half is in hand, and the slack before it.
     split_user = scalar(int)

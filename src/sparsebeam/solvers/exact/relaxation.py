@@ -7,9 +7,8 @@ best before proposes a q; only the table of all clusters can confirm it.
 import math
 
 from sparsebeam._jit.compiling import subroutine
-from sparsebeam.solvers.clusters.rules import FORCED, FREE
-from sparsebeam.solvers.clusters.subsets import Subsets, add_subset, tabulate
 from sparsebeam.solvers.exact.node import Node, Tree
+from sparsebeam.solvers.exact.tables import Clusters, tabulate, take_best_cluster, worth_following
 from sparsebeam.solvers.fixed_links.duality import (
     ABOVE_CAP,
     TROUBLE,
@@ -21,6 +20,7 @@ from sparsebeam.solvers.fixed_links.receivers import arrange, evaluate_receivers
 from sparsebeam.solvers.fixed_links.uplink import Uplink
 from sparsebeam.solvers.goal import Goal, assess, price_users, priced_limits_mw
 
+NOT_FOLLOWED = 1 << 40
 _MAX_ROUNDS = 16
 _REPRICINGS = 4
 _MAX_RISES = 3  # of the power at which infeasibility is looked for
@@ -29,104 +29,99 @@ _LARGEST_FOLLOWED_DIMS, _MOST_FIXED_WORTH = 8, 0.3
 
 
 @subroutine
-def take_best_cluster(uplink: Uplink, subsets: Subsets, node: Node, k: int, c: int) -> None:
-    """Give user k the cluster that reached T_k(q, c); beyond the table, all that it may use."""
-    beyond, least_rule = c > subsets.depth, FORCED if node.num_forced[k] == c else FREE
-    for n in range(uplink.bss):
-        uplink.links[k, n] = beyond and node.rule[n, k] >= least_rule
-    if not beyond:
-        add_subset(uplink, subsets, k, int(node.best_subset[c, k]))
-
-
-@subroutine
-def _tabulate(uplink: Uplink, subsets: Subsets, node: Node, depth: int) -> None:
-    tabulate(uplink, subsets, node.rule, node.num_forced, node.best_subset, depth)
-
-
-@subroutine
-def _record(uplink: Uplink, subsets: Subsets, node: Node, depth: int) -> None:
+def _record(uplink: Uplink, goal: Goal, clusters: Clusters, node: Node, tree: Tree) -> None:
     """Keep a confirmed q in the node, with the table's new rows."""
+    table = node.least_interference
     for k in range(uplink.users):
         node.q[k] = uplink.q[k]
-        for c in range(1, subsets.depth + 2):
-            if c <= depth:
-                node.least_interference[c, k] = subsets.least_interference[c, k]
-            node.least_interference[c, k] = max(node.least_interference[c, k], uplink.q[k])
+        for c in range(1, min(node.max_size[k], clusters.depth + 1) + 1):
+            new = clusters.least_interference[c, k] if c <= tree.tabulated else 0.0
+            # Bounds found at other prices nu do not carry over.
+            old = 0.0 if goal.has_power_limits and c <= tree.tabulated else table[c, k]
+            table[c, k] = max(new, old, uplink.q[k])
 
 
 @subroutine
-def retabulate(uplink: Uplink, subsets: Subsets, node: Node) -> None:
+def retabulate(uplink: Uplink, goal: Goal, clusters: Clusters, node: Node, tree: Tree) -> None:
     """Bring T up to date with new rules, at the node's present q."""
     for k in range(uplink.users):
-        uplink.q[k] = node.q[k]
+        uplink.q[k], tree.followed_size[k] = node.q[k], NOT_FOLLOWED
     for n in range(uplink.bss):
         uplink.bs_weight[n] = node.bs_weight[n]
     form_covariance(uplink)
-    _tabulate(uplink, subsets, node, subsets.depth)
-    _record(uplink, subsets, node, subsets.depth)
+    tree.bounding_depth = clusters.depth
+    tabulate(clusters, uplink, goal, node, tree, False)
+    _record(uplink, goal, clusters, node, tree)
 
 
 @subroutine
-def _start(
-    uplink: Uplink, goal: Goal, subsets: Subsets, node: Node, tree: Tree
-) -> tuple[bool, int, int]:
-    """Start from q = T(q, h), and choose the users whose q Newton follows; the others stay fixed.
-
-    Returns whether all are followed, the depth of table that confirms q, and that for the bound.
-    """
-    last_row, all_followed, confirming_depth, depth = subsets.depth + 1, True, 1, 1
+def _start(uplink: Uplink, goal: Goal, clusters: Clusters, node: Node, tree: Tree) -> bool:
+    """Start from q = T(q, h), and fix the q of the users that matter least; True if of none."""
+    last_row, none_fixed = clusters.depth + 1, True
+    tree.confirming_depth = tree.bounding_depth = 1
     for k in range(uplink.users):
         h = node.solved_max_size[k] = node.max_size[k]
         uplink.q[k] = node.least_interference[min(h, last_row), k]
-        dear = h * uplink.antennas > _LARGEST_FOLLOWED_DIMS and node.min_size[k] < h < last_row
+        dear = h * uplink.antennas > _LARGEST_FOLLOWED_DIMS and node.min_size[k] < h
         link_worth = tree.link_price * goal.link_cost[k]
         slight = goal.power_weight * uplink.q[k] < _MOST_FIXED_WORTH * link_worth
-        # Bounds found at other prices nu do not carry over, so with limits all are followed.
+        # Bounds found at other prices nu do not carry over, so with limits none is fixed.
         if dear and slight and not goal.has_power_limits:
-            uplink.fixed_interference[k], all_followed = uplink.q[k], False
+            uplink.fixed_interference[k], none_fixed = uplink.q[k], False
         else:
             uplink.fixed_interference[k] = 0.0
-            confirming_depth = max(confirming_depth, min(h, subsets.depth))
-        depth = max(depth, confirming_depth, min(tree.cheapest_size[k] + 1, h, subsets.depth))
+            tree.confirming_depth = max(tree.confirming_depth, h)
+        near_cheapest = min(tree.cheapest_size[k] + 1, h)
+        tree.bounding_depth = max(tree.bounding_depth, tree.confirming_depth, near_cheapest)
     for n in range(uplink.bss):
         uplink.bs_weight[n] = node.next_bs_weight[n]
-    return all_followed, confirming_depth, depth
+    return none_fixed
 
 
 @subroutine
-def _take_best_clusters(uplink: Uplink, subsets: Subsets, node: Node) -> bool:
-    """Give each followed user the cluster that reached J_k; return whether none changed."""
+def _take_best_clusters(uplink: Uplink, clusters: Clusters, node: Node, tree: Tree) -> bool:
+    """Give the users the clusters that reached J, or all allowed links; True if none changed."""
     same = True
     for k in range(uplink.users):
+        tree.followed_size[k] = NOT_FOLLOWED
         if uplink.fixed_interference[k] == 0:
-            take_best_cluster(uplink, subsets, node, k, node.max_size[k])
-            subset = node.best_subset[min(node.max_size[k], subsets.depth), k]
-            same &= subset == subsets.taken[k]
-            subsets.taken[k] = subset
+            if worth_following(clusters, node, tree, k):
+                tree.followed_size[k] = node.max_size[k]
+            take_best_cluster(uplink, clusters, node, k, tree.followed_size[k])
+            key = 0
+            for n in range(uplink.bss):
+                key = 1000003 * key + uplink.links[k, n]
+            same &= key == tree.cluster_key[k]
+            tree.cluster_key[k] = key
     return same
 
 
 @subroutine
-def _least_over_clusters(uplink: Uplink, subsets: Subsets, node: Node, k: int) -> float:
-    """J_k(q)."""
-    if uplink.fixed_interference[k] > 0 or node.max_size[k] > subsets.depth:
+def _least_over_clusters(uplink: Uplink, clusters: Clusters, tree: Tree, k: int) -> float:
+    """At most J_k(q)."""
+    if tree.followed_size[k] == NOT_FOLLOWED:
         return uplink.interference[k]
-    return subsets.least_interference[node.max_size[k], k]
+    return clusters.least_interference[tree.followed_size[k], k]
 
 
 @subroutine
-def _confirm(uplink: Uplink, subsets: Subsets, node: Node) -> tuple[bool, float]:
-    """Whether q <= J(q), and the sum of J(q), which then bounds the weighted power."""
-    confirmed, least_mw = True, 0.0
+def _confirm(
+    uplink: Uplink, clusters: Clusters, tree: Tree, margin: float
+) -> tuple[bool, bool, float]:
+    """Whether q <= J(q); whether J is well above the clusters followed; and the sum of J(q)."""
+    confirmed, loose, least_mw = True, False, 0.0
     for k in range(uplink.users):
-        least = _least_over_clusters(uplink, subsets, node, k)
+        least = _least_over_clusters(uplink, clusters, tree, k)
         confirmed &= uplink.q[k] <= least
+        loose |= least > uplink.interference[k] * (1.0 + 10.0 * margin)
         least_mw += least
-    return confirmed, least_mw
+    return confirmed, loose, least_mw
 
 
 @subroutine
-def _proves_infeasible(uplink: Uplink, subsets: Subsets, node: Node, depth: int) -> bool:
+def _proves_infeasible(
+    uplink: Uplink, goal: Goal, clusters: Clusters, node: Node, tree: Tree
+) -> bool:
     """Whether q <= J(q) holds without noise for some users, so that no topology has a design."""
     arrange(uplink)
     drop_noise(uplink, False)
@@ -136,10 +131,10 @@ def _proves_infeasible(uplink: Uplink, subsets: Subsets, node: Node, depth: int)
     dropped, remaining_mw = True, 1.0
     while dropped and remaining_mw > 0:
         evaluate_receivers(uplink, 1e-12)
-        _tabulate(uplink, subsets, node, depth)
+        tabulate(clusters, uplink, goal, node, tree, True)
         dropped, remaining_mw = False, 0.0
         for k in range(uplink.users):
-            least = _least_over_clusters(uplink, subsets, node, k)
+            least = _least_over_clusters(uplink, clusters, tree, k)
             if uplink.q[k] > 0 and not uplink.q[k] <= least:
                 uplink.q[k] = 0.0
                 dropped = True
@@ -161,22 +156,23 @@ def _reprice(uplink: Uplink, goal: Goal) -> bool:
 
 
 @subroutine
-def _keep(uplink: Uplink, goal: Goal, subsets: Subsets, node: Node, depth: int) -> None:
+def _keep(uplink: Uplink, goal: Goal, clusters: Clusters, node: Node, tree: Tree) -> None:
     """Keep a confirmed q in the node, with the prices at which it holds."""
     price_users(uplink, goal)
     for k in range(uplink.users):
-        node.least_interference[subsets.depth + 1, k] = uplink.interference[k]
+        if goal.has_power_limits:
+            node.least_interference[clusters.depth + 1, k] = 0.0
         node.user_price[k] = goal.user_price[k] if uplink.upper_mw < math.inf else 1.0
     for n in range(uplink.bss):
         node.bs_weight[n] = node.next_bs_weight[n] = uplink.bs_weight[n]
-    _record(uplink, subsets, node, depth)
+    _record(uplink, goal, clusters, node, tree)
 
 
 @subroutine
 def relax(
     uplink: Uplink,
     goal: Goal,
-    subsets: Subsets,
+    clusters: Clusters,
     node: Node,
     tree: Tree,
     power_cap_mw: float,
@@ -186,8 +182,8 @@ def relax(
 
     Where rounding allows neither, the node's bounds stay as they were.
     """
-    all_followed, confirming_depth, full_depth = _start(uplink, goal, subsets, node, tree)
-    _take_best_clusters(uplink, subsets, node)
+    none_fixed = _start(uplink, goal, clusters, node, tree)
+    _take_best_clusters(uplink, clusters, node, tree)
     repricings = _REPRICINGS if goal.has_power_limits and not node.priced else 0
     level_mw, rises = 0.0, 0  # without a cap, a q of this size is tried as a proof of infeasibility
     for k in range(uplink.users):
@@ -198,25 +194,30 @@ def relax(
         outcome = find_fixed_point(uplink, min(cap_mw, level_mw), margin)
         if outcome == TROUBLE:
             break
-        if outcome != ABOVE_CAP and all_followed:
+        if outcome != ABOVE_CAP and none_fixed:
             assess(uplink, goal, True)
             repricings -= 1
             if repricings >= 0 and _reprice(uplink, goal):
                 continue
-        depth = confirming_depth if outcome == ABOVE_CAP else full_depth
-        _tabulate(uplink, subsets, node, depth)
-        same_clusters = _take_best_clusters(uplink, subsets, node)
-        confirmed, least_mw = _confirm(uplink, subsets, node)
+        tabulate(clusters, uplink, goal, node, tree, outcome == ABOVE_CAP)
+        confirmed, loose, least_mw = _confirm(uplink, clusters, tree, margin)
         if confirmed and least_mw >= cap_mw:
             return False
+        if confirmed and (outcome != ABOVE_CAP or level_mw >= cap_mw):
+            _keep(uplink, goal, clusters, node, tree)
+            if not loose:
+                break
+        same_clusters = _take_best_clusters(uplink, clusters, node, tree)
         # Far above the noise, rounding alone can keep users outside the conflict unconfirmed.
         if outcome == ABOVE_CAP and (level_mw < cap_mw if confirmed else same_clusters):
-            if _proves_infeasible(uplink, subsets, node, confirming_depth):
+            if _proves_infeasible(uplink, goal, clusters, node, tree):
                 return False
             level_mw, rises = 1e3 * level_mw, rises + 1
             if rises > _MAX_RISES:
                 break
-        elif confirmed:
-            _keep(uplink, goal, subsets, node, depth)
-            break
+        elif same_clusters:
+            # The allowance for rounding in T is wider than the margin.
+            margin *= 30.0
+            if confirmed or margin > 1.0:
+                break
     return True

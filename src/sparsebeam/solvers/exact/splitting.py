@@ -4,10 +4,9 @@ import math
 
 from sparsebeam._jit.compiling import subroutine
 from sparsebeam.solvers.clusters.rules import FREE
-from sparsebeam.solvers.clusters.subsets import Subsets
 from sparsebeam.solvers.exact.bounding import size_term
 from sparsebeam.solvers.exact.node import Node, Tree
-from sparsebeam.solvers.exact.relaxation import take_best_cluster
+from sparsebeam.solvers.exact.tables import Clusters, is_exact, take_best_cluster
 from sparsebeam.solvers.fixed_links.uplink import Uplink
 from sparsebeam.solvers.goal import Goal
 
@@ -30,15 +29,15 @@ def learn(tree: Tree, k: int, c: int, closed_share: float) -> None:
 
 
 @subroutine
-def user_to_split(uplink: Uplink, goal: Goal, node: Node, tree: Tree, last_row: int) -> int:
+def user_to_split(uplink: Uplink, goal: Goal, clusters: Clusters, node: Node, tree: Tree) -> int:
     """The user whose two halves promise the most; NONE if the table decides every cluster.
 
     The smaller half raises q_k to T_k(q, c), which harms the others. The larger costs a link.
     """
-    chosen, top_score = NONE, -1.0
+    chosen, top_score, last_row = NONE, -1.0, clusters.depth + 1
     for k in range(uplink.users):
         h = node.max_size[k]
-        known = h < last_row or h == node.num_allowed[k] or h == node.num_forced[k]
+        known = is_exact(clusters, node, k) or h == node.num_allowed[k] or h == node.num_forced[k]
         if node.min_size[k] == h and known:
             continue
         c = split_size(node, tree, k)
@@ -77,14 +76,14 @@ def link_to_split(uplink: Uplink, goal: Goal, node: Node, user: int) -> tuple[in
 
 @subroutine
 def overloading_link(
-    uplink: Uplink, goal: Goal, subsets: Subsets, node: Node, tree: Tree
+    uplink: Uplink, goal: Goal, clusters: Clusters, node: Node, tree: Tree
 ) -> tuple[int, int]:
     """A free link at a BS that the cheapest clusters overload, or (NONE, NONE)."""
     chosen, top_score = (NONE, NONE), 0.0
     if not goal.has_capacities:
         return chosen
     for k in range(uplink.users):
-        take_best_cluster(uplink, subsets, node, k, min(tree.cheapest_size[k], subsets.depth))
+        take_best_cluster(uplink, clusters, node, k, min(tree.cheapest_size[k], clusters.depth))
     for n in range(uplink.bss):
         load = 0.0
         for k in range(uplink.users):

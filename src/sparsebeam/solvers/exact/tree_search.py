@@ -11,10 +11,12 @@ from numpy.typing import NDArray
 
 from sparsebeam import _network
 from sparsebeam.solvers.clusters.rules import BANNED, FREE
+from sparsebeam.solvers.clusters.search import new_search, visit_work
 from sparsebeam.solvers.clusters.subsets import new_subsets
 from sparsebeam.solvers.exact import branching
 from sparsebeam.solvers.exact.bounding import PRUNING_TOLERANCE
 from sparsebeam.solvers.exact.node import NEW_RULES, Node, Tree
+from sparsebeam.solvers.exact.tables import Clusters
 from sparsebeam.solvers.fixed_links import duality
 from sparsebeam.solvers.fixed_links.design import bound_power
 from sparsebeam.solvers.fixed_links.loading import new_uplink
@@ -22,6 +24,8 @@ from sparsebeam.solvers.incumbent import Incumbent, Root
 from sparsebeam.solvers.parallel import task_runner
 from sparsebeam.solvers.settings import Settings
 
+_MOST_TABULATED_BSS = 12
+_MOST_VISITS = 1000
 _WORKERS = 8
 _ROUND_WORK = 2e7
 _STACK_BYTES = 16 * 2**20
@@ -34,10 +38,16 @@ class _Worker:
         users, bss, antennas = problem.channels.shape
         self.uplink = new_uplink(problem)
         self.goal = incumbent.new_goal()
-        self.subsets = new_subsets(users, bss, antennas)
-        self.uplink.wants_shares = self.uplink.wants_shares or self.subsets.depth < bss
-        self.node = Node(users=users, bss=bss, levels=self.subsets.depth + 2)
-        self.tree = Tree(users=users, levels=self.subsets.depth + 2)
+        self.clusters: Clusters
+        if bss <= _MOST_TABULATED_BSS:
+            self.clusters = new_subsets(users, bss, antennas)
+            self._explore = branching.explore_by_subsets
+        else:
+            self.clusters = new_search(users, bss, antennas)
+            self.clusters.most_visits, self.uplink.wants_shares = _MOST_VISITS, True
+            self._explore = branching.explore_by_search
+        self.node = Node(users=users, bss=bss, levels=self.clusters.depth + 2)
+        self.tree = Tree(users=users, levels=self.clusters.depth + 2)
         deepest = 2 * users * bss + 2
         rows = max(_LEAST_ROWS, min(deepest * 16, _STACK_BYTES // self.node.memory.nbytes))
         self.stack = np.empty((rows, len(self.node.memory)), dtype=np.int64)
@@ -60,11 +70,9 @@ class _Worker:
         self.stack[row] = self.stack[self.tree.height]
 
     def run(self, settings: Settings) -> None:
-        parts = self.uplink, self.goal, self.subsets, self.tree, self.node
+        parts = self.uplink, self.goal, self.clusters, self.tree, self.node
         memories = tuple(part.memory for part in parts)
-        while (
-            state := branching.explore(memories, self.stack, self.node_limit)
-        ) > branching.PAUSED:
+        while (state := self._explore(memories, self.stack, self.node_limit)) > branching.PAUSED:
             self._answer(state)
             if settings.out_of_time():
                 return
@@ -102,7 +110,7 @@ class TreeSearch:
         self._workers = [first]
         node, (users, bss, antennas) = first.node, incumbent.problem.channels.shape
         node.freshness, node.user_price[:] = NEW_RULES, 1.0
-        node.min_size[:], node.max_size[:] = 1, bss
+        node.min_size[:], node.max_size[:], node.most_free[:] = 1, bss, bss
         node.q[:] = root.q
         node.bs_weight[:] = node.next_bs_weight[:] = root.bs_weight
         node.bound = incumbent.aim.power_weight * root.least_power_mw
@@ -111,9 +119,10 @@ class TreeSearch:
         first.push(node.memory)
         dims = bss * antennas
         self.node_work = (
-            first.subsets.count * (dims + users + 30) * (antennas + 2) * 3
-            + (dims + users) ** 2 * users * (1 if first.subsets.depth == bss else 8)
-        ) * (4 if first.goal.has_power_limits else 1)
+            2**bss * (dims + users + 30) * (antennas + 2) * 3
+            if bss <= _MOST_TABULATED_BSS
+            else 20 * users * visit_work(users, bss, antennas)
+        ) + (dims + users) ** 2 * users
 
     @property
     def nodes(self) -> int:

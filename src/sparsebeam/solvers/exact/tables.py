@@ -1,0 +1,92 @@
+"""The table T of a node, from the tree of all subsets for a few BSs, or from each user's search."""
+
+from sparsebeam._jit.compiling import subroutine
+from sparsebeam._jit.dispatch import by_workspace
+from sparsebeam.solvers.clusters import subsets as shared
+from sparsebeam.solvers.clusters.best_clusters import add_best_cluster, tabulate_user
+from sparsebeam.solvers.clusters.rules import FORCED, FREE
+from sparsebeam.solvers.clusters.search import ClusterSearch
+from sparsebeam.solvers.clusters.subsets import Subsets
+from sparsebeam.solvers.exact.node import Node, Tree
+from sparsebeam.solvers.fixed_links.uplink import Uplink
+from sparsebeam.solvers.goal import Goal
+
+Clusters = Subsets | ClusterSearch
+
+_WINDOW_LINKS = 0.5  # sizes whose term is this near the least are searched to the end
+_SIZES_ABOVE_CHEAPEST = 2  # beyond that, J_k on all allowed links is nearly as good, and cheaper
+
+
+@subroutine
+def _tabulate_all(
+    subsets: Subsets, uplink: Uplink, goal: Goal, node: Node, tree: Tree, only_confirm: bool
+) -> None:
+    tree.tabulated = tree.confirming_depth if only_confirm else tree.bounding_depth
+    shared.tabulate(uplink, subsets, node.rule, node.num_forced, node.best_subset, tree.tabulated)
+
+
+@subroutine
+def _search_each(
+    search: ClusterSearch, uplink: Uplink, goal: Goal, node: Node, tree: Tree, only_confirm: bool
+) -> None:
+    tree.tabulated, search.power_weight = search.depth, goal.power_weight
+    for k in range(uplink.users):
+        h, followed = node.max_size[k], tree.followed_size[k]
+        search.exact_size = followed
+        search.min_size = max(node.min_size[k], min(h, search.depth + 1) if only_confirm else 0)
+        search.link_price = max(tree.link_price, goal.link_weight) * goal.link_cost[k]
+        search.window = _WINDOW_LINKS * search.link_price
+        for c in range(1, search.depth + 1):
+            search.known[c] = max(uplink.q[k], node.least_interference[c, k])
+        skip = only_confirm and (followed != h or uplink.q[k] == 0)
+        tabulate_user(uplink, search, node.rule, k, 0 if skip else min(h, search.depth))
+        if followed == h and not skip and search.visits >= search.most_visits:
+            node.most_free[k] = h - int(node.num_forced[k]) - 1
+
+
+@subroutine
+def _any_size(subsets: Subsets, node: Node, tree: Tree, k: int) -> bool:
+    return True
+
+
+@subroutine
+def _near_cheapest(search: ClusterSearch, node: Node, tree: Tree, k: int) -> bool:
+    cheapest = max(tree.cheapest_size[k], node.min_size[k])
+    return is_exact(search, node, k) and node.max_size[k] <= cheapest + _SIZES_ABOVE_CHEAPEST
+
+
+@subroutine
+def _add_subset(subsets: Subsets, uplink: Uplink, node: Node, k: int, c: int) -> bool:
+    shared.add_subset(uplink, subsets, k, int(node.best_subset[c, k]))
+    return True
+
+
+@subroutine
+def _add_found(search: ClusterSearch, uplink: Uplink, node: Node, k: int, c: int) -> bool:
+    return add_best_cluster(uplink, search, k, c)
+
+
+# tabulate(clusters, uplink, goal, node, tree, only_confirm) fills `clusters.least_interference` at
+# `uplink.q`, up to the row `tree.tabulated`. To confirm q <= J(q) needs only the followed sizes.
+tabulate = by_workspace({Subsets: _tabulate_all, ClusterSearch: _search_each})
+# worth_following(clusters, node, tree, k): whether to seek the best cluster of size h_k for J_k.
+worth_following = by_workspace({Subsets: _any_size, ClusterSearch: _near_cheapest})
+_add_best = by_workspace({Subsets: _add_subset, ClusterSearch: _add_found})
+
+
+@subroutine
+def is_exact(clusters: Clusters, node: Node, k: int) -> bool:
+    """Whether T_k(q, h_k) can be had exactly."""
+    h = node.max_size[k]
+    return h <= clusters.depth and h - node.num_forced[k] <= node.most_free[k]
+
+
+@subroutine
+def take_best_cluster(uplink: Uplink, clusters: Clusters, node: Node, k: int, c: int) -> None:
+    """Give user k the cluster that reached T_k(q, c); where none did, all that it may use."""
+    for n in range(uplink.bss):
+        uplink.links[k, n] = 0
+    if c > clusters.depth or not _add_best(clusters, uplink, node, k, c):
+        least_rule = FORCED if node.num_forced[k] == node.max_size[k] else FREE
+        for n in range(uplink.bss):
+            uplink.links[k, n] = node.rule[n, k] >= least_rule
