@@ -1,4 +1,4 @@
-"""Speed, memory and quality, as ratios to a peer in the same run: `python -m benchmarks`."""
+"""Speed, memory and quality, beside other solvers in the same run: `python -m benchmarks`."""
 
 import os
 

@@ -11,7 +11,7 @@ SECTIONS = (
     "limits",
     "startup",
     "arithmetic",
-    "soak",
+    "hard_networks",
     "studies",
     "methods",
 )
@@ -26,7 +26,7 @@ if unknown := set(arguments.sections) - set(SECTIONS):
 shown_header = None
 for section in arguments.sections or SECTIONS:
     module = importlib.import_module(f"benchmarks.{section}")
-    header = getattr(module, "HEADER", ("What", "Target", "Measured"))
+    header = getattr(module, "HEADER", ("What", "Measured"))
     if header != shown_header:
         print("\n| " + " | ".join(shown_header := header) + " |\n" + "|---" * len(header) + "|")
     for row in module.measure(arguments.quick):

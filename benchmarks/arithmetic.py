@@ -46,7 +46,7 @@ def _table_flops(bss: int, antennas: int, users: int) -> float:
 def measure(quick: bool) -> Rows:
     square = np.asfortranarray(np.random.default_rng(0).random((768, 768)))
     peak = 2 * len(square) ** 3 / seconds(blas.dgemm, 1.0, square, square, budget_s=0.5)
-    yield "Peak: OpenBLAS `dgemm` at 768", "", f"{peak / 1e9:.0f} Gflop/s"
+    yield "Peak: OpenBLAS `dgemm` at 768", f"{peak / 1e9:.0f} Gflop/s"
     for size in ("7x4x16", "19x4x48", "190x4x480")[: 1 if quick else 3]:
         problem = random_problems(size, 1)[0]
         users, bss, antennas = problem.channels.shape
@@ -68,10 +68,10 @@ def measure(quick: bool) -> Rows:
         if subsets.depth == bss:
             kernels.append(("subset table", _TABLE, _table_flops(bss, antennas, users), ()))
         parts = []
-        for name, which, flops, peer in kernels:
+        for name, which, flops, library in kernels:
             times = max(1, int(1e7 / flops))
             _repeat(memories, which, 1)
             time_s = seconds(_repeat, memories, which, times) / times
-            against = f" ({seconds(*peer) / time_s:.1f}x LAPACK's speed)" if peer else ""
+            against = f" ({seconds(*library) / time_s:.1f}x LAPACK's speed)" if library else ""
             parts.append(f"{name} {flops / time_s / peak:.0%}{against}")
-        yield f"Share of that peak at {size}", "", "; ".join(parts)
+        yield f"Share of that peak at {size}", "; ".join(parts)

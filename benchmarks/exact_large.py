@@ -21,9 +21,8 @@ def measure(quick: bool) -> Rows:
         targets = " to ".join(map(str, sorted(set(sinr_db))))
         yield (
             f"`exact` at 7x4x16, {len(cones)} networks at {targets} dB",
-            "median 1 cone solve; 95% within 15" if sinr_db == (10, 15) else "",
-            f"median {f'{median:.1f}' if median < np.inf else 'above 15'}; "
-            f"{np.isfinite(cones).mean():.0%} within 15"
+            f"median {f'{median:.1f}' if median < np.inf else 'above 15'} cone solves; "
+            f"{np.isfinite(cones).mean():.0%} proved within 15"
             + (f"; the rest have a median gap of {np.median(gaps):.0%}" if gaps else ""),
         )
 
@@ -35,6 +34,5 @@ def measure(quick: bool) -> Rows:
         ratios.append(one_s / two_s)
     yield (
         "`exact` at 7x4x16 on two threads, up to 20,000 nodes",
-        "1.6x",
-        f"{np.median(ratios):.2f}x",
+        f"{np.median(ratios):.2f}x as fast as on one",
     )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from benchmarks.common import WEIGHTS, Rows, cone_solve_s, random_problems, timed_solve, warm_up
-from benchmarks.scip_peer import solve_with_scip
+from benchmarks.scip import solve_with_scip
 
 _SCIP_LIMIT_S = 20.0
 
@@ -17,8 +17,8 @@ def measure(quick: bool) -> Rows:
     by_weight = ", ".join(f"{np.median(cones[i::3]):.3f} at {w}" for i, w in enumerate(WEIGHTS))
     yield (
         f"`exact` at 4x2x8, median of {len(problems)}",
-        "0.02 cone solves",
-        f"{np.median(cones):.3f} ({np.median(times_s) * 1e3:.2f} ms); by weight {by_weight}",
+        f"{np.median(cones):.3f} cone solves ({np.median(times_s) * 1e3:.2f} ms); "
+        f"by weight {by_weight}",
     )
 
     ratios, proofs, limit_s = [], 0, 1.0 if quick else _SCIP_LIMIT_S
@@ -30,7 +30,6 @@ def measure(quick: bool) -> Rows:
         proofs += proved
     yield (
         f"`exact` at 4x2x8 against SCIP, median of {len(ratios)}",
-        "20,000x",
-        f"{np.median(ratios):,.0f}x (least {min(ratios):,.0f}x); "
+        f"{np.median(ratios):,.0f}x as fast (least {min(ratios):,.0f}x); "
         f"SCIP proved {proofs} in {limit_s:g} s",
     )

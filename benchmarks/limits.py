@@ -23,8 +23,7 @@ def measure(quick: bool) -> Rows:
             ratios.append(cone_solve_s(limited) / seconds(sb.min_power, limited))
     yield (
         f"`min_power` at 7x4x16 with binding per-BS power, median of {len(ratios)}",
-        "50x its cone solve",
-        f"{np.median(ratios):,.0f}x (least {min(ratios):,.0f}x)",
+        f"{np.median(ratios):,.0f}x as fast as its cone solve (least {min(ratios):,.0f}x)",
     )
 
     count, equal, found, excess = 5 if quick else 300, 0, [], []
@@ -40,11 +39,9 @@ def measure(quick: bool) -> Rows:
                 excess.append(search.objective / optimum - 1)
     yield (
         "`exact` under random limits equals cone programs on every topology",
-        "all",
         f"{equal} of {count}",
     )
     yield (
         "`search` on the feasible ones",
-        "98% found; 2% above",
-        f"{sum(found)} of {len(found)} found; {np.mean(excess):.2%} above",
+        f"{sum(found)} of {len(found)} found; {np.mean(excess):.2%} above the optimum",
     )

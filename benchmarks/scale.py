@@ -7,23 +7,17 @@ from pathlib import Path
 import sparsebeam as sb
 from benchmarks.common import ROOT, Rows, cone_solve_s, random_problems, timed_solve
 
-_TARGETS = {
-    "19x4x48": "",
-    "100x4x40": "1 cone solve at 19x4x48; 1 GB",
-    "57x4x144": "",
-    "190x4x480": "a checked design; 2 GB",
-}
+_SIZES = ("19x4x48", "100x4x40", "57x4x144", "190x4x480")
 
 
 def measure(quick: bool) -> Rows:
     cone_s = cone_solve_s(random_problems("19x4x48", 1)[0])
-    for size in list(_TARGETS)[: 2 if quick else None]:
+    for size in _SIZES[: 2 if quick else None]:
         command = [sys.executable, "-m", "benchmarks.scale", size]
         output = subprocess.run(command, cwd=ROOT, check=True, capture_output=True, text=True)
         time_s, peak_gb, links = map(float, output.stdout.split())
         yield (
             f"`search` at {size}, 10 dB, weight 0.1",
-            _TARGETS[size],
             f"{time_s / cone_s:.2f} cone solves at 19x4x48 ({time_s:.2f} s); {peak_gb:.2f} GB; "
             f"{links:.0f} links",
         )

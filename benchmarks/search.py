@@ -26,8 +26,8 @@ def measure(quick: bool) -> Rows:
             proofs += best.status == "optimal"
         yield (
             f"`search` at {size}, mean of {len(excess)}",
-            "0.5% above the optimum; 0.25 cone solves",
-            f"{np.mean(excess):.2%} above `exact` ({proofs} proved); {np.mean(cones):.3f}",
+            f"{np.mean(excess):.2%} above `exact` ({proofs} proved); "
+            f"{np.mean(cones):.3f} cone solves",
         )
 
     cone_s = {}
@@ -37,8 +37,6 @@ def measure(quick: bool) -> Rows:
         found, time_s = timed_solve(problem, "search")
         yield (
             f"`search` on {name}, weight {problem.power_weight}",
-            "at most the best known; 0.05 cone solves"
-            if "19x" in name
-            else "+1%; 0.25 cone solves",
-            f"{found.objective / row['objective'] - 1:+.2%}; {time_s / cone_s[name]:.3f}",
+            f"{found.objective / row['objective'] - 1:+.2%} against the best known; "
+            f"{time_s / cone_s[name]:.3f} cone solves",
         )

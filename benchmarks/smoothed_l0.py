@@ -9,8 +9,8 @@ import sparsebeam as sb
 from sparsebeam.scenarios import PAPER_NOISE_DBM, Scenario
 
 
-def measure(quick: bool) -> list[tuple[str, str, str]]:
-    """Rows of (what, target, measured). Both routes run with the same options and seed."""
+def measure(quick: bool) -> list[tuple[str, str]]:
+    """Rows of (what, measured). Both routes run with the same options and seed."""
     scenario = Scenario(num_bs=4, antennas=2, num_users=6)
     options = {"eta": 0.5} if quick else {}
     ratios, same_links = [], 0
@@ -24,12 +24,8 @@ def measure(quick: bool) -> list[tuple[str, str, str]]:
         literal = solve(backend="conic")
         ratios.append((time.perf_counter() - started_s) / compiled_s)
         same_links += bool((compiled.links == literal.links).all())
-    speed = f"{statistics.median(ratios):,.0f}x (least {min(ratios):,.0f}x)"
+    speed = f"{statistics.median(ratios):,.0f}x as fast (least {min(ratios):,.0f}x)"
     return [
-        ("`smoothed-l0` at 4x2x6, against its SDP route", "3,000x", speed),
-        (
-            "Networks on which both routes choose the same links",
-            "",
-            f"{same_links} of {len(ratios)}",
-        ),
+        ("`smoothed-l0` at 4x2x6, against its SDP route", speed),
+        ("Networks on which both routes choose the same links", f"{same_links} of {len(ratios)}"),
     ]

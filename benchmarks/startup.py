@@ -24,9 +24,8 @@ def measure(quick: bool) -> Rows:
         import_s = seconds(python, "-c", "import cvxpy", budget_s=budget_s)
         first_s = seconds(python, *_SOLVE)
         cached_s = seconds(python, *_SOLVE, budget_s=budget_s)
-    for what, target, time_s in (("cached", "2x", cached_s), ("first run", "25x", first_s)):
+    for what, time_s in (("cached", cached_s), ("first run", first_s)):
         yield (
             f"The command on the Munich example, {what}",
-            f"{target} `import cvxpy`",
-            f"{time_s / import_s:.1f}x ({time_s:.1f} s)",
+            f"{time_s / import_s:.1f}x the time of `import cvxpy` ({time_s:.1f} s)",
         )

@@ -35,7 +35,7 @@ class Run(NamedTuple):
     peak_mb: float  # of all those processes together
 
 
-def measure(quick: bool) -> list[tuple[str, str, str]]:
+def measure(quick: bool) -> list[tuple[str, str]]:
     layouts, fadings = (100, 20) if quick else (1000, 100)
     _run(1, 1, workers=1)  # compiles
     idle_one, idle_two = (_run(1, 1, workers) for workers in (1, 2))
@@ -47,20 +47,17 @@ def measure(quick: bool) -> list[tuple[str, str, str]]:
     return [
         (
             f"Study of {draws:,} draws, two workers over one",
-            "at least 1.7x",
             f"{one.wall_s / two.wall_s:.2f}x; {working_one_s / working_two_s:.2f}x without "
             f"the fixed {idle_two.wall_s:.1f} s",
         ),
         (
             "Study overhead over solver time, one worker, without the fixed cost",
-            "under 15%",
             f"{working_one_s / one.solver_s - 1:.1%} by the clock, "
             f"{(one.cpu_s - idle_one.cpu_s) / one.solver_s - 1:.1%} in CPU time of all processes, "
             f"at {1e3 * one.solver_s / draws:.2f} ms a draw",
         ),
         (
             f"Study peak memory, {draws:,} over {draws // 10:,} draws",
-            "within 20%",
             f"{two.peak_mb / tenth.peak_mb - 1:+.1%} ({two.peak_mb:.0f} MB in all)",
         ),
     ]
@@ -90,5 +87,5 @@ def _children_cpu_s() -> float:
 
 
 if __name__ == "__main__":
-    for what, target, measured in measure(quick="--quick" in sys.argv):
-        print(f"{what}: {measured} (target: {target})")
+    for what, measured in measure(quick="--quick" in sys.argv):
+        print(f"{what}: {measured}")

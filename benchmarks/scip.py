@@ -1,4 +1,4 @@
-"""The paper's (P0) as a mixed-integer cone program in SCIP: the general-purpose peer of `exact`."""
+"""The paper's (P0) as a mixed-integer cone program in SCIP, to compare with `exact`."""
 
 import math
 
@@ -18,7 +18,7 @@ def solve_with_scip(problem: sb.Problem, time_limit_s: float) -> tuple[float, bo
     Without a design the objective is infinite. Building the model is not timed.
     """
     if problem.limits or problem.power_weight == 0:
-        raise ValueError("the SCIP peer takes a positive power_weight and no limits")
+        raise ValueError("the SCIP model takes a positive power_weight and no limits")
     model = _perspective_model(problem)
     model.hideOutput()
     model.setParams(

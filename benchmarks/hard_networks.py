@@ -77,7 +77,7 @@ def measure(quick: bool) -> Rows:
         statuses = sum(pool.map(_statuses, batches), Counter())
     names = ("optimal", "feasible", "infeasible", "unknown")
     yield (
-        f"Soak: `auto` with 300 nodes on {count:,} hard networks",
-        "no crash, hang, broken constraint or false proof",
-        "none; " + ", ".join(f"{statuses[name]:,} `{name}`" for name in names),
+        f"`auto` with 300 nodes on {count:,} hard networks",
+        "no crash, hang, broken constraint or false proof; "
+        + ", ".join(f"{statuses[name]:,} `{name}`" for name in names),
     )
