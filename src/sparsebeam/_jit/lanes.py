@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 WIDTH = 8
@@ -55,7 +55,10 @@ def parts_of(context: Any, builder: Any, value: Any, kind: Any) -> list[Any]:
 
 
 def joined(builder: Any, parts: list[Any]) -> Any:
-    return cgutils.make_anonymous_struct(builder, parts)
+    whole = ir.LiteralStructType([part.type for part in parts])(ir.Undefined)
+    for position, part in enumerate(parts):
+        whole = builder.insert_value(whole, part, position)
+    return whole
 
 
 def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
@@ -175,8 +178,8 @@ def conj(context: Any, builder: Any, value: Any, kind: Any) -> Any:
 @_unary(lambda kind: kind)
 def root(context: Any, builder: Any, lanes: Any, kind: Any) -> Any:
     """The square root of each real lane."""
-    shape = ir.FunctionType(VECTOR, [VECTOR])
-    sqrt = cgutils.get_or_insert_function(builder.module, shape, f"llvm.sqrt.v{WIDTH}f64")
+    name, shape = f"llvm.sqrt.v{WIDTH}f64", ir.FunctionType(VECTOR, [VECTOR])
+    sqrt = builder.module.globals.get(name) or ir.Function(builder.module, shape, name)
     return joined(builder, [builder.call(sqrt, [builder.extract_value(lanes, 0)])])
 
 

@@ -1,0 +1,207 @@
+"""How a kernel reads and writes the fields of a workspace: their types, and the instructions."""
+
+import operator
+from typing import Any, NamedTuple
+
+import numba
+from llvmlite import ir
+from numba import types
+
+# The one import that Numba does not document: `overload_attribute` has no setters.
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import (
+    infer_getattr,
+    intrinsic,
+    lower_builtin,
+    lower_getattr_generic,
+    lower_setattr_generic,
+    models,
+    register_model,
+    type_callable,
+)
+
+from sparsebeam._jit.lanes import BLOCK, VECTOR, WIDTH, LanesType, joined, parts_of
+
+HEADER_WORDS = 3  # of each field: where it starts, its rows, and its padded columns
+
+_WORD, _REAL, _POINTER = ir.IntType(64), ir.DoubleType(), ir.PointerType()
+# In a struct, because Numba cannot keep a bare opaque pointer in a variable.
+_WORKSPACE = ir.LiteralStructType([_POINTER])
+_ELEMENTS = {float: types.float64, complex: types.complex128, int: types.int64, bool: types.boolean}
+
+
+class Entry(NamedTuple):
+    """What a kernel knows of a field when it is compiled."""
+
+    slot: int  # its first word in the header
+    element: type
+    ndim: int
+    fixed: bool
+
+
+_ENTRIES: dict[str, dict[str, Entry]] = {}
+
+
+def opening_intrinsic(name: str, entries: dict[str, Entry]) -> Any:
+    """The kernel function from an array of words to the workspace with these fields."""
+    _ENTRIES[name] = entries
+
+    def emit(context: Any, builder: Any, typed: Any, values: Any) -> Any:
+        first_word = context.make_array(typed.args[0])(context, builder, values[0]).data
+        return builder.insert_value(_WORKSPACE(ir.Undefined), first_word, 0)
+
+    def open_memory(typing_context: Any, memory: Any) -> Any:
+        return _WorkspaceType(name)(memory), emit
+
+    return intrinsic(open_memory)
+
+
+class _WorkspaceType(types.Type):
+    @property
+    def entries(self) -> dict[str, Entry]:
+        return _ENTRIES[self.name]
+
+
+class _ViewType(types.Type):
+    def __init__(self, name: str, element: Any, ndim: int) -> None:
+        self.element, self.ndim = element, ndim
+        super().__init__(name)
+
+
+@register_model(_WorkspaceType)
+class _WorkspaceModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _WORKSPACE)
+
+
+@register_model(_ViewType)
+class _ViewModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, ir.LiteralStructType([_POINTER, _WORD, _WORD]))
+
+
+@infer_getattr
+class _FieldTyping(AttributeTemplate):
+    key = _WorkspaceType
+
+    def generic_resolve(self, work: _WorkspaceType, name: str) -> Any:
+        if (field := work.entries.get(name)) is None:
+            return None
+        element = _ELEMENTS[field.element]
+        return _ViewType(f"{work}.{name}", element, field.ndim) if field.ndim else element
+
+
+def _word_at(builder: Any, holder: Any, offset: Any) -> Any:
+    """The address `offset` words into a workspace or a view."""
+    start = builder.extract_value(holder, 0)
+    return builder.gep(start, [offset], inbounds=True, source_etype=_WORD)
+
+
+def _apart(builder: Any, access: Any, name: str) -> Any:
+    """Tell LLVM that fields never overlap, so that it may keep their values in registers."""
+    node = builder.module.add_metadata
+    field = node([name, node(["workspace"]), _WORD(0)])
+    access.set_metadata("tbaa", node([field, field, _WORD(0)]))
+    return access
+
+
+@lower_getattr_generic(_WorkspaceType)
+def _get_field(context: Any, builder: Any, work: _WorkspaceType, base: Any, name: str) -> Any:
+    field = work.entries[name]
+
+    def constant(slot: int) -> Any:
+        word = builder.load(_word_at(builder, base, _WORD(slot)), typ=_WORD)
+        word.set_metadata("invariant.load", builder.module.add_metadata([]))
+        return word
+
+    if field.fixed:
+        return constant(field.slot)
+    if field.ndim:
+        start, rows, columns = (constant(field.slot + word) for word in range(HEADER_WORDS))
+        return joined(builder, [_word_at(builder, base, start), rows, columns])
+    kind = _REAL if field.element is float else _WORD
+    value = builder.load(_word_at(builder, base, _WORD(field.slot)), typ=kind)
+    _apart(builder, value, f"{work}.{name}")
+    return builder.icmp_unsigned("!=", value, _WORD(0)) if field.element is bool else value
+
+
+@lower_setattr_generic(_WorkspaceType)
+def _set_scalar(context: Any, builder: Any, typed: Any, values: Any, name: str) -> None:
+    work, given = typed.args
+    field = work.entries[name]
+    if field.fixed or field.ndim:
+        raise TypeError(f"{work}.{name} is a size or an array, which a kernel cannot replace")
+    value = context.cast(builder, values[1], given, _ELEMENTS[field.element])
+    if field.element is bool:
+        value = builder.zext(value, _WORD)
+    stored = builder.store(value, _word_at(builder, values[0], _WORD(field.slot)))
+    _apart(builder, stored, f"{work}.{name}")
+
+
+def _index_types(index: Any) -> tuple[Any, ...]:
+    return tuple(index) if isinstance(index, types.BaseTuple) else (index,)
+
+
+def _item_type(view: Any, index: Any) -> Any:
+    if not isinstance(view, _ViewType) or len(indices := _index_types(index)) != view.ndim:
+        return None
+    if indices[-1] == BLOCK:
+        return LanesType(2 if view.element == types.complex128 else 1)
+    return view.element
+
+
+@type_callable(operator.getitem)
+def _get_item_typing(context: Any) -> Any:
+    return _item_type
+
+
+@type_callable(operator.setitem)
+def _set_item_typing(context: Any) -> Any:
+    def signature(view: Any, index: Any, value: Any) -> Any:
+        item = _item_type(view, index)
+        return None if item is None else types.none(view, index, item)
+
+    return signature
+
+
+def _item_addresses(context: Any, builder: Any, typed: Any, values: Any) -> list[Any]:
+    """Where the item's real part lies, and its imaginary part if it has one."""
+    view, index = typed.args[:2]
+    rows, columns = (builder.extract_value(values[0], member) for member in (1, 2))
+    row, column = _members(builder, values[1]) if view.ndim == 2 else (_WORD(0), values[1])
+    if getattr(numba.config, "BOUNDSCHECK", False):
+        last = builder.add(column, _WORD(WIDTH - 1 if _index_types(index)[-1] == BLOCK else 0))
+        for position, end in ((row, rows), (column, columns), (last, columns)):
+            with builder.if_then(builder.icmp_unsigned(">=", position, end), likely=False):
+                context.call_conv.return_user_exc(builder, IndexError, ("workspace index",))
+    parts = 2 if view.element == types.complex128 else 1
+    first = builder.add(builder.mul(row, builder.mul(columns, _WORD(parts))), column)
+    offsets = [first, builder.add(first, columns)][:parts]
+    return [_word_at(builder, values[0], offset) for offset in offsets]
+
+
+def _members(builder: Any, pair: Any) -> list[Any]:
+    return [builder.extract_value(pair, member) for member in range(2)]
+
+
+@lower_builtin(operator.getitem, _ViewType, types.Any)
+def _get_item(context: Any, builder: Any, typed: Any, values: Any) -> Any:
+    item = typed.return_type
+    kind = VECTOR if isinstance(item, LanesType) else _WORD if item == types.int64 else _REAL
+    parts = [
+        _apart(builder, builder.load(address, align=8, typ=kind), typed.args[0].name)
+        for address in _item_addresses(context, builder, typed, values)
+    ]
+    return parts[0] if item in (types.float64, types.int64) else joined(builder, parts)
+
+
+@lower_builtin(operator.setitem, _ViewType, types.Any, types.Any)
+def _set_item(context: Any, builder: Any, typed: Any, values: Any) -> Any:
+    item, kind = values[2], typed.args[2]
+    if isinstance(kind, LanesType):
+        parts = parts_of(context, builder, item, kind)
+    else:
+        parts = _members(builder, item) if kind == types.complex128 else [item]
+    for part, address in zip(parts, _item_addresses(context, builder, typed, values), strict=True):
+        _apart(builder, builder.store(part, address, align=8), typed.args[0].name)
+    return context.get_dummy_value()
