@@ -1,70 +1,82 @@
 """Functions that only kernels call, translated once and optimised only inside their callers.
 
 Numba would optimise and assemble each again at every level of the call tree, which takes most of
-a first run.
+a first run. The shortcut rests on Numba's private names, so it is tried on a small example before
+the first subroutine is compiled. If that fails, Numba compiles each in its own way.
 """
 
-from collections.abc import Callable, Iterator
-from functools import cache
+import inspect
+import sys
+from collections.abc import Callable
+from functools import cache, wraps
 from typing import Any
 
-from numba.core import codegen, compiler, cpu, registry, types
-from numba.core.typing import templates
-from numba.extending import lower_builtin
+import numba
+from numba import types
+from numba.extending import lower_builtin, overload, type_callable
+
+from sparsebeam._jit.options import OPTIONS
 
 
-class _UnoptimisedLibrary(codegen.JITCodeLibrary):
-    unroll = False
+def link_into_callers(function: Callable[..., Any], unroll: bool) -> None:
+    _offer_shortcut(function, unroll, shortcut_works)
 
-    def add_ir_module(self, module: Any) -> None:
-        for function in module.functions:
-            # Most loops are short and already in lanes: unrolling slows them, and the compiler.
-            if not (self.unroll or function.is_declaration):
-                function.attributes.add("optsize")
-        super().add_ir_module(module)
-
-    def finalize(self) -> None:
-        self._finalized = True
+    # This is `register_jitable`, with a condition.
+    @overload(function, jit_options=OPTIONS, strict=False)
+    def _ordinary(*arguments: Any, **keywords: Any) -> Any:
+        return None if shortcut_works() else function
 
 
-def _with_callees(library: Any) -> Iterator[Any]:
-    """Callers first, as the linker drops what nothing has asked for yet."""
-    yield library
-    if isinstance(library, _UnoptimisedLibrary):
-        for callee in dict.fromkeys(library._linking_libraries):
-            yield from _with_callees(callee)
+@cache
+def shortcut_works() -> bool:
+    """Asked only while a kernel is compiled, so a run from the cache does not pay for it."""
+    try:
+        _try_shortcut()
+    except Exception as error:  # Private names can fail in any way.
+        print(
+            f"sparsebeam: compiling takes longer with Numba {numba.__version__} "
+            f"({type(error).__name__} in its internals).",
+            file=sys.stderr,
+        )
+        return False
+    return True
 
 
-def link_into_callers(function: Callable[..., Any], fastmath: set[str], unroll: bool) -> None:
+def _try_shortcut() -> None:
+    if "_nrt" not in OPTIONS:
+        raise LookupError("kernels would count references that their subroutines do not")
+
+    def inner(x: float) -> float:
+        return 1.0 / x  # with Python's error model, this raises
+
+    def outer(x: float) -> float:
+        return -inner(x)
+
+    for function in (inner, outer):
+        # A function left unlinked ends the process, unless Numba takes it for one of its own.
+        function.__module__ = "numba"
+        _offer_shortcut(function, False, lambda: True)
+    if numba.njit(**OPTIONS)(lambda x: outer(x))(0.0) != float("-inf"):
+        raise ArithmeticError("a linked subroutine gave a wrong answer")
+
+
+def _offer_shortcut(function: Callable[..., Any], unroll: bool, usable: Callable[[], bool]) -> None:
     @cache
     def translated(*arguments: Any) -> Any:
-        target = registry.cpu_target
-        flags = compiler.Flags()
-        flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
-        flags.nrt, flags.error_model, flags.fastmath = False, "numpy", cpu.FastMathOptions(fastmath)
-        library = _UnoptimisedLibrary(target.target_context.codegen(), function.__name__)
-        library.unroll = unroll
-        return compiler.compile_extra(
-            target.typing_context,
-            target.target_context,
-            function,
-            arguments,
-            None,
-            flags,
-            {},
-            library=library,
-        )
+        from sparsebeam._jit.translation import Translation
 
-    class _Typing(templates.AbstractTemplate):
-        key = function
+        return Translation(function, arguments, unroll)
 
-        def generic(self, arguments: Any, keywords: Any) -> Any:
-            return translated(*map(types.unliteral, arguments)).signature
+    @wraps(function)  # Numba reads the names of the parameters from it.
+    def signature(*arguments: Any, **keywords: Any) -> Any:
+        if not usable():
+            return None
+        if keywords:
+            arguments = inspect.signature(function).bind(*arguments, **keywords).args
+        return translated(*map(types.unliteral, arguments)).signature
 
-    templates.infer_global(function, types.Function(_Typing))
+    type_callable(function)(lambda context: signature)
 
     @lower_builtin(function, types.VarArg(types.Any))
-    def _call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        callee = translated(*signature.args)
-        context.add_linking_libs(_with_callees(callee.library))
-        return context.call_internal(builder, callee.fndesc, signature, values)
+    def _call(context: Any, builder: Any, typed: Any, values: Any) -> Any:
+        return translated(*typed.args).call(context, builder, values)

@@ -1,0 +1,72 @@
+"""A subroutine as LLVM code that is not yet optimised.
+
+All of this rests on Numba's private names. Only `linking` imports it, and can do without.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from numba.core import codegen, compiler, cpu, registry
+
+from sparsebeam._jit.options import FASTMATH, OPTIONS
+
+
+class _UnoptimisedLibrary(codegen.JITCodeLibrary):
+    unroll = False
+
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            # Most loops are short and already in lanes: unrolling slows them, and the compiler.
+            if not (self.unroll or function.is_declaration):
+                function.attributes.add("optsize")
+        super().add_ir_module(module)
+
+    def finalize(self) -> None:
+        self._finalized = True
+
+
+def _with_callees(library: Any) -> Iterator[Any]:
+    """Callers first, as the linker drops what nothing has asked for yet."""
+    yield library
+    if isinstance(library, _UnoptimisedLibrary):
+        for callee in dict.fromkeys(library._linking_libraries):
+            yield from _with_callees(callee)
+
+
+def _flags() -> Any:
+    flags = compiler.Flags()
+    for name, value in {
+        "no_compile": True,
+        "no_cpython_wrapper": True,
+        "no_cfunc_wrapper": True,
+        "nrt": False,
+        "error_model": OPTIONS["error_model"],
+        "fastmath": cpu.FastMathOptions(FASTMATH),
+    }.items():
+        getattr(flags, name)  # Setting a flag that Numba has renamed would pass unnoticed.
+        setattr(flags, name, value)
+    return flags
+
+
+class Translation:
+    def __init__(
+        self, function: Callable[..., Any], arguments: tuple[Any, ...], unroll: bool
+    ) -> None:
+        target = registry.cpu_target
+        library = _UnoptimisedLibrary(target.target_context.codegen(), function.__name__)
+        library.unroll = unroll
+        self._result = compiler.compile_extra(
+            target.typing_context,
+            target.target_context,
+            function,
+            arguments,
+            None,
+            _flags(),
+            {},
+            library=library,
+        )
+        self.signature = self._result.signature
+
+    def call(self, context: Any, builder: Any, values: Any) -> Any:
+        context.add_linking_libs(_with_callees(self._result.library))
+        return context.call_internal(builder, self._result.fndesc, self.signature, values)
