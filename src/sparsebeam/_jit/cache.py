@@ -2,17 +2,26 @@
 
 import hashlib
 import os
-import re
 import tempfile
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
+import llvmlite
 import numba
+import numpy as np
 
-_SITE = Path(__file__).parents[2]
-# A test holds this to Python's own parser, which would take a twentieth of a cached run.
-_IMPORT = re.compile(rb"^ *from (sparsebeam[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+from sparsebeam._jit.sources import edited_while_running, imported_modules, source
+
+# They change the machine code, and Numba's own key has only the processor and Python's version.
+_SETTINGS = (
+    "BOUNDSCHECK",
+    "DEBUGINFO_DEFAULT",
+    "DISABLE_INTEL_SVML",
+    "LOOP_VECTORIZE",
+    "OPT",
+    "SLP_VECTORIZE",
+)
 
 
 @cache
@@ -20,11 +29,17 @@ def cache_folder(module: str) -> str:
     """A writable folder for that module's kernels, outside the installation; "" if there is none.
 
     Numba notices a change only in a function's own file, while the machine code also holds the
-    subroutines and constants of others. So the name covers all that the module imports.
+    subroutines and constants of others. So the name covers all that the module imports, and a
+    module whose source is not known for certain gets no folder.
     """
-    digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode())
-    for name in sorted(imported_modules(module)):
-        digest.update(_source(name))
+    names = sorted(imported_modules(module) | imported_modules("sparsebeam._jit.compiling"))
+    if not source(module) or any(map(edited_while_running, names)):
+        return ""
+    versions = [package.__version__ for package in (numba, llvmlite, np)]
+    settings = [getattr(numba.config, name, None) for name in _SETTINGS]
+    digest = hashlib.sha256(f"{versions} {settings}".encode())
+    for name in names:
+        digest.update(f"{name} {len(source(name))} ".encode() + source(name))
     for root in _cache_roots():
         folder = root / digest.hexdigest()[:16]
         try:
@@ -38,34 +53,6 @@ def cache_folder(module: str) -> str:
             continue
         return str(folder)
     return ""
-
-
-def imported_modules(module: str) -> set[str]:
-    """The module, and all of this package that it imports, directly or through others."""
-    found, pending = set(), [module]
-    while pending:
-        if (name := pending.pop()) not in found:
-            found.add(name)
-            pending += _direct_imports(name)
-    return found
-
-
-@cache
-def _direct_imports(module: str) -> list[str]:
-    names = []
-    for home, members in _IMPORT.findall(_source(module)):
-        if _source(home.decode()):
-            names.append(home.decode())
-        else:
-            names += [f"{home.decode()}.{each}" for each in re.findall(r"\w+", members.decode())]
-    return [name for name in names if _source(name)]
-
-
-@cache
-def _source(module: str) -> bytes:
-    """Empty for a package, and for a name that is no module."""
-    path = _SITE.joinpath(*module.split(".")).with_suffix(".py")
-    return path.read_bytes() if path.is_file() else b""
 
 
 def _cache_roots() -> Iterator[Path]:

@@ -1,0 +1,95 @@
+import shutil
+from pathlib import Path
+
+import numba
+import pytest
+
+import sparsebeam
+from sparsebeam._jit import compiling
+from sparsebeam._jit.cache import cache_folder
+
+NOTICE = "compiling kernels"
+KERNEL = """
+from sparsebeam._jit.compiling import kernel
+from sparsebeam.far.steps import scaled
+
+@kernel
+def answer(x):
+    return scaled(x)
+"""
+STEPS = """
+from sparsebeam._jit.compiling import subroutine
+from sparsebeam.far import FACTOR
+
+@subroutine
+def scaled(x):
+    return FACTOR * x
+"""
+ANSWER_AND_PROBES = """
+from sparsebeam._jit.linking import shortcut_works
+from sparsebeam.near import answer
+print(answer(2), shortcut_works.cache_info().misses)
+"""
+EDIT_AFTER_IMPORT = """
+import pathlib, sparsebeam.far.steps
+pathlib.Path(sparsebeam.far.__file__).write_text("FACTOR = 7")
+from sparsebeam.near import answer
+print(answer.stats.cache_path)
+"""
+
+
+@pytest.fixture
+def install(tmp_path):
+    """A copy of the package, with a kernel whose subroutine and constant are in another folder."""
+    package = tmp_path / "site" / "sparsebeam"
+    ignore = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(Path(sparsebeam.__file__).parent, package, ignore=ignore)
+    (package / "far").mkdir()
+    (package / "far" / "__init__.py").write_text("FACTOR = 3")
+    (package / "far" / "steps.py").write_text(STEPS)
+    (package / "near.py").write_text(KERNEL)
+    return package
+
+
+def test_only_a_first_run_or_a_changed_import_compiles_and_nothing_is_written_to_the_install(
+    install, run, tmp_path
+):
+    files = sorted(install.rglob("*"))
+    # A home that is a file has no cache folder, which leaves the temporary one.
+    places = {"PYTHONPATH": install.parent, "HOME": install / "py.typed", "TMPDIR": tmp_path}
+    first, second = run(ANSWER_AND_PROBES, **places), run(ANSWER_AND_PROBES, **places)
+    assert (first.stdout, first.stderr.count(NOTICE)) == ("6 1\n", 1)
+    assert (second.stdout, second.stderr) == ("6 0\n", "")
+    assert sorted(install.rglob("*")) == files
+
+    (install / "far" / "__init__.py").write_text("FACTOR = 5")
+    changed = run(ANSWER_AND_PROBES, **places)
+    assert (changed.stdout, changed.stderr.count(NOTICE)) == ("10 1\n", 1)
+
+
+def test_code_from_before_an_edit_is_not_kept_under_the_new_source(install, run, tmp_path):
+    edited = run(EDIT_AFTER_IMPORT, PYTHONPATH=install.parent, NUMBA_CACHE_DIR=tmp_path)
+    assert edited.stdout == "None\n"
+
+
+@pytest.mark.parametrize("setting", ["BOUNDSCHECK", "OPT", "LOOP_VECTORIZE"])
+def test_settings_that_change_the_code_change_the_folder(setting, monkeypatch, tmp_path):
+    assert hasattr(numba.config, setting)
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    usual = cache_folder.__wrapped__("sparsebeam._jit.lanes")
+    monkeypatch.setattr(numba.config, setting, 7)
+    assert cache_folder.__wrapped__("sparsebeam._jit.lanes") not in ("", usual)
+
+
+def test_a_kernel_from_outside_the_package_is_not_cached():
+    assert compiling.kernel(lambda x: x).stats.cache_path is None
+
+
+def test_a_kernel_is_not_cached_where_numba_ignores_the_folder(monkeypatch, tmp_path):
+    def identity(x):
+        return x
+
+    monkeypatch.setattr(compiling, "cache_folder", lambda module: str(tmp_path))
+    assert Path(compiling.kernel(identity).stats.cache_path).parent == tmp_path
+    monkeypatch.setattr(numba, "config", type("Unread", (), {}))
+    assert compiling.kernel(identity).stats.cache_path is None
