@@ -40,17 +40,21 @@ def cone_program_optimum(problem):
     return best
 
 
-def precise_interference(problem, links, uplink_power):
+def precise_interference(problem, links, uplink_power, users=None):
     """I(q) straight from its definition, with user k left out of its own covariance."""
     with mpmath.workdps(60):
         noise = [mpmath.sqrt(mpmath.mpf(10) ** (mpmath.mpf(db) / 10)) for db in problem.noise_dbm]
         values = []
-        for k, cluster in enumerate(np.asarray(links, dtype=bool)):
+        for k in range(problem.num_users) if users is None else users:
+            cluster = np.asarray(links[k], dtype=bool)
             g = [
                 mpmath.matrix(channel[cluster].ravel().conj().tolist()) / sigma
                 for channel, sigma in zip(problem.channels, noise, strict=True)
             ]
             covariance = mpmath.eye(len(g[k]))
+            if problem.csi_error_var is not None:
+                error = (uplink_power / 10 ** (problem.noise_dbm / 10)) @ problem.csi_error_var
+                covariance += mpmath.diag(error[cluster].repeat(problem.channels.shape[2]).tolist())
             for m, power in enumerate(uplink_power):
                 if m != k:
                     covariance += mpmath.mpf(power) * g[m] * g[m].H

@@ -1,4 +1,3 @@
-import math
 import threading
 
 import numpy as np
@@ -9,22 +8,15 @@ from support import (
     case_problem,
     cases,
     random_channels,
-    random_limited_problem,
     random_problem,
 )
 
 import sparsebeam as sb
-from sparsebeam._network import link_loads
-from sparsebeam.solvers.clusters import subsets
-from sparsebeam.solvers.exact import tree_search
-from sparsebeam.solvers.exact.tree_search import TreeSearch
-from sparsebeam.solvers.incumbent import Aim, Incumbent
-from sparsebeam.solvers.minimising import solve_root
-from sparsebeam.solvers.settings import Settings
+from sparsebeam.solvers.exact import proof, worker
 
 
 @pytest.mark.parametrize("method", ["exact", "auto"])
-@pytest.mark.parametrize("row", cases("optimum") + cases("limited"))
+@pytest.mark.parametrize("row", cases("optimum") + cases("limited") + cases("many_bss"))
 def test_reference_optima(row, method):
     problem = case_problem(row)
     solution = sb.solve(problem, method)
@@ -54,25 +46,6 @@ def test_equals_full_search_and_bounds_hold(first_seed):
                 assert exact.power_mw == pytest.approx(every.power_mw, rel=2e-6), seed
 
 
-@pytest.mark.parametrize("most_subsets", [1, 10, 1200])
-@pytest.mark.parametrize("seed", range(60))
-def test_the_tree_alone_finds_the_optimum(seed, most_subsets, monkeypatch):
-    """With no local search to hand it the answer, a bound that cuts too much would show."""
-    monkeypatch.setattr(subsets, "_MOST_SUBSETS", most_subsets)
-    monkeypatch.setattr(subsets, "_depth_first", subsets._depth_first.__wrapped__)
-    problem = random_problem(seed, 4000, (30, 120)) if seed % 2 else random_limited_problem(seed)
-    problem = problem.replace(power_weight=problem.power_weight or 1e-3)
-    every, root = sb.solve(problem, "full-search"), solve_root(problem, "exact")
-    if isinstance(root, sb.Solution):
-        assert root.status == every.status == "infeasible"
-        return
-    incumbent = Incumbent(problem, Aim(1.0, problem.power_weight, link_loads(problem)))
-    tree = TreeSearch(incumbent, root)
-    tree.run(math.inf, Settings())
-    assert incumbent.value == pytest.approx(every.objective, rel=1e-6)
-    assert tree.lower_bound == pytest.approx(every.objective, rel=1e-6)
-
-
 @pytest.mark.parametrize("weight", [0, 0.3, 3, 30, 300])
 @pytest.mark.parametrize("bss", [12, 70])
 def test_more_bss_than_the_subset_table_holds(bss, weight):
@@ -83,7 +56,7 @@ def test_more_bss_than_the_subset_table_holds(bss, weight):
     optimum = (np.arange(1, bss + 1) + weight * power_mw).min()
     assert solution.objective == pytest.approx(optimum, rel=1e-6)
     assert solution.lower_bound <= optimum
-    assert solution.status == "optimal" or bss == 70
+    assert solution.status == "optimal"
 
 
 @pytest.mark.parametrize("node_limit", [0, 1, 30, 300])
@@ -108,8 +81,9 @@ def test_a_time_limit_and_a_stop_end_a_hopeless_proof():
 def test_a_full_stack_gives_up_the_proof_and_not_the_bound(monkeypatch):
     problem = case_network("munich_7x4x16")
     optimum = sb.solve(problem, "exact").objective
-    monkeypatch.setattr(tree_search, "_STACK_BYTES", 0)
-    monkeypatch.setattr(tree_search, "_LEAST_ROWS", 3)
+    monkeypatch.setattr(worker, "_STACK_BYTES", 0)
+    monkeypatch.setattr(worker, "_LEAST_ROWS", 3)
+    monkeypatch.setattr(proof, "can_price", lambda incumbent: False)
     solution = sb.solve(problem, "exact")
     assert solution.status == "feasible"
     assert solution.lower_bound < optimum * (1 - 1e-6)
@@ -122,6 +96,18 @@ def test_any_number_of_threads_gives_the_same_result(method):
     for other in others:
         assert np.array_equal(other.beamformers, one.beamformers)
         assert (other.lower_bound, other.stats) == (one.lower_bound, one.stats)
+
+
+def test_prices_narrow_the_gap_of_a_crowded_network_on_any_number_of_threads(monkeypatch):
+    problem = case_network("random_7x4x16", sinr_db=13)
+    one, three = (sb.solve(problem, threads=n) for n in (1, 3))
+    assert (one.objective, one.lower_bound, one.stats) == (
+        three.objective,
+        three.lower_bound,
+        three.stats,
+    )
+    monkeypatch.setattr(proof, "can_price", lambda incumbent: False)
+    assert 0 < one.gap < 0.5 * sb.solve(problem).gap
 
 
 def test_full_search_counts_the_topologies_and_refuses_too_many():

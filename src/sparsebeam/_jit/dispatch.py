@@ -10,7 +10,10 @@ from numba.extending import lower_builtin, type_callable
 
 def by_workspace(choices: dict[type, Callable[..., Any]]) -> Callable[..., Any]:
     """The subroutine for the class of its first argument. The others are never compiled."""
-    by_name = {workspace.__name__: function for workspace, function in choices.items()}
+    by_name = {
+        f"{workspace.__module__}.{workspace.__qualname__}": function
+        for workspace, function in choices.items()
+    }
 
     def chosen(*arguments: Any) -> Any:
         raise TypeError("this exists only inside kernels")

@@ -11,7 +11,7 @@ from sparsebeam.evaluation import NUMERICAL_TROUBLE, reaches
 from sparsebeam.limits import with_trait
 from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution
-from sparsebeam.solvers.exact.tree_search import TreeSearch
+from sparsebeam.solvers.exact.proof import Proof
 from sparsebeam.solvers.fixed_links import diagnosis, duality
 from sparsebeam.solvers.fixed_links.design import bound_power, explain_failure
 from sparsebeam.solvers.fixed_links.loading import borrowed_uplink
@@ -23,6 +23,8 @@ from sparsebeam.solvers.verdict import is_better, relabelled, without_design
 # Budgets are in multiplications, roughly, so that they repeat on any machine and at any load.
 AUTO_WORK = 6e8
 _BRIEF_WORK = 1.5e6
+_BRIEF_SEARCHED_WORK = 2e7  # beyond the table of subsets, where the walk costs more too
+_STRETCH, _MOST_STRETCH, _UNSTRETCHED_NODE_WORK = 1.8, 8.0, 2e6
 _WALK_WORK = 1.5e8
 _MOST_TURNS = 400
 _PATIENCE_WITHOUT_DESIGN = 10  # times the budget
@@ -51,20 +53,28 @@ def minimise(
     effort = _EFFORT_UNDER_BS_LIMITS if coupled else 1
     if incumbent.best is None:
         walkers.descend(incumbent, root, settings)
-    tree = TreeSearch(incumbent, root)
+    proof = Proof(incumbent, root)
     allowed = math.inf if settings.node_limit is None else settings.node_limit - stats["nodes"]
-    brief_nodes = _BRIEF_WORK * effort**2 // tree.node_work
-    tree.run(min(allowed, brief_nodes), settings)
-    if not tree.finished:
+    brief_work = _BRIEF_WORK * effort**2 if proof.tabulated else _BRIEF_SEARCHED_WORK
+    brief_nodes = brief_work // proof.node_work
+    proof.run(min(allowed, brief_nodes), settings)
+    if not proof.finished:
         _walk(incumbent, root, effort, settings)
         if settings.node_limit is None or work == 0:
-            allowed = min(allowed, brief_nodes + work / tree.node_work)
-        tree.run(allowed, settings)
+            allowed = min(allowed, brief_nodes + _stretch(proof) * work / proof.node_work)
+        proof.run(allowed, settings)
         if incumbent.best is None and incumbent.aim.link_weight and settings.node_limit is None:
-            tree.run(_PATIENCE_WITHOUT_DESIGN * allowed, settings)
-    stats["nodes"] += tree.nodes
-    stats["finished"] = tree.finished
-    return tree.lower_bound
+            proof.run(_PATIENCE_WITHOUT_DESIGN * allowed, settings)
+    stats["nodes"] += proof.nodes
+    stats["finished"] = proof.finished
+    return proof.lower_bound
+
+
+def _stretch(proof: Proof) -> float:
+    """A factor on the budget: for the priced tree, and more for a network whose nodes are dear."""
+    if not proof.promising:
+        return 1.0
+    return min(max(_STRETCH, proof.node_work / _UNSTRETCHED_NODE_WORK), _MOST_STRETCH)
 
 
 def _walk(incumbent: Incumbent, root: Root, effort: int, settings: Settings) -> None:

@@ -136,14 +136,14 @@ def clusters_of_size(net: Network, c: int) -> list[Mask]:
 
 
 def table(net: Network, q: Real) -> Real:
-    """The Theorem's T[k, c]: the least I_k(q, S) over |S| = c, for c from 0 (infinite) to N."""
+    """Theorem 1's T[k, c]: the least I_k(q, S) over |S| = c, for c from 0 (infinite) to N."""
     users, bss, _ = net.g.shape
     columns = [best_clusters(net, q, [clusters_of_size(net, c)] * users)[0] for c in range(bss + 1)]
     return np.transpose(columns)
 
 
 def bound(T: Real, eps: float, low: Sizes, high: Sizes) -> float:
-    """The Theorem: sum over k of the least c + eps T_k(q, c) with l_k <= c <= h_k.
+    """Theorem 1: sum over k of the least c + eps T_k(q, c) with l_k <= c <= h_k.
 
     If T is the table at some q <= J(q), no design with such sizes has a smaller objective.
     """
@@ -154,7 +154,7 @@ def branch_on_sizes(net: Network, eps: float) -> tuple[float, Mask] | None:
     """The least `links + eps * power`, and its links; None if infeasible.
 
     It splits the node of least bound until that node has l = h. There the fixed point of J is a
-    design that attains the Theorem's bound ("Why sizes are enough"), so it is the optimum. Ties go
+    design that attains Theorem 1's bound ("Why sizes are enough"), so it is the optimum. Ties go
     to the least sum(q), which makes eps = 0 the fewest links and then the least power.
     """
     users, bss, _ = net.g.shape

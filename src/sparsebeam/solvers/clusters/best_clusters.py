@@ -52,7 +52,7 @@ def _visit(uplink: Uplink, search: ClusterSearch, max_size: int) -> None:
     for m in range(0, uplink.users, WIDTH):
         leakage += abs2(search.z[c, block(m)])
     x = total(leakage) + measure(uplink, search, search.z, c, c >= max_size)
-    search.x[c] = x = x if x < math.inf else math.inf
+    search.x_bound[c] = x = x if x < math.inf else math.inf
     interference = uplink.sinr_target[k] / (x * (1.0 + search.slip))
     if c < search.min_size:
         return
@@ -72,7 +72,7 @@ def _close_unless_promising(uplink: Uplink, search: ClusterSearch, max_size: int
     """Lemma 4 for the branches left at this level: True if one is wanted, else note the bounds."""
     k, target = search.user, uplink.sinr_target[search.user] / (1.0 + search.slip)
     for closing in range(0 if may_descend(uplink, search) else 1, 2):
-        x = search.x[search.level]
+        x = search.x_bound[search.level]
         for c in range(search.level + 1, max_size + 1):
             gain = next_gain(uplink, search, c - search.level - 1)
             if gain == NO_GAIN:

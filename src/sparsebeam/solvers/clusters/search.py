@@ -23,6 +23,7 @@ from sparsebeam.solvers.fixed_links.uplink import Uplink
 
 NO_GAIN = -1.0  # of a BS that cannot be added
 _MOST_BSS, _MOST_DIMS = 64, 512  # of a cluster; larger ones are bounded by all allowed links
+_LEAST_DEPTH = 12  # that of the largest table of subsets
 _WORK_PER_VISIT = 2000.0  # beside the multiplications
 
 
@@ -44,6 +45,7 @@ class ClusterSearch(Workspace):
     rows = array(complex, "most_dims", "columns")  # of [G sqrt(q) | sqrt(D)], made orthogonal
     inverse_norm = array(float, "most_dims")  # 1 / |row|^2
     z = array(complex, "levels", "users")  # conj(v) / sqrt(q), least for that level's cluster
+    x = array(float, "levels")  # x_k, unless rounding has spoilt it
     unranked_gain = array(float, "levels", "bss")
     ranked_bs = array(int, "levels", "bss")
     ranked_gain = array(float, "levels", "bss")
@@ -63,7 +65,7 @@ class ClusterSearch(Workspace):
     best_bss = array(int, "users_by_levels", "levels")  # the best cluster of a size, then that size
     found = array(float, "levels")  # its I_k
     least_term = scalar(float)
-    x = array(float, "levels")  # x_k of the branch's clusters
+    x_bound = array(float, "levels")  # of the branch's clusters, at their z
 
     v = array(complex, "users")  # conjugated
     antenna_gain = array(float, "dims")
@@ -73,14 +75,14 @@ open_search = opener(ClusterSearch)
 
 
 def new_search(users: int, bss: int, antennas: int) -> ClusterSearch:
-    depth = min(bss, _MOST_BSS, max(2, _MOST_DIMS // antennas))
+    depth = min(bss, _MOST_BSS, max(_LEAST_DEPTH, _MOST_DIMS // antennas))
     return ClusterSearch(
         depth=depth,
         first_antenna=padded(users),
         users=users,
         bss=bss,
         dims=bss * antennas,
-        levels=depth + 1,
+        levels=depth + 2,
         users_by_levels=users * (depth + 1),
         most_dims=depth * antennas,
         columns=padded(users) + depth * antennas,
@@ -149,6 +151,7 @@ def _add_bs(uplink: Uplink, search: ClusterSearch, n: int) -> None:
         rows[row, search.first_antenna + row] = complex(math.sqrt(uplink.diagonal[i]))
     for m in range(0, users, WIDTH):
         z[level + 1, block(m)] = z[level, block(m)]
+    search.x[level + 1] = search.x[level]
     for row in range(end):
         if row >= first:
             i, norm, heard = n * antennas + row - first, repeated(0.0), repeated(0j)
@@ -158,7 +161,9 @@ def _add_bs(uplink: Uplink, search: ClusterSearch, n: int) -> None:
             for m in range(0, users, WIDTH):
                 v = search.root_q[block(m)] * z[level + 1, block(m)]
                 heard += conj(uplink.channel[i, block(m)]) * v
-            step = (total(heard) + uplink.channel_h[search.user, i]) * search.inverse_norm[row]
+            missed = total(heard) + uplink.channel_h[search.user, i]
+            step = missed * search.inverse_norm[row]
+            search.x[level + 1] += abs2(missed) * search.inverse_norm[row]
             for m in range(0, users, WIDTH):
                 z[level + 1, block(m)] -= step * rows[row, block(m)]
         _project_out(search, row, max(first, row + 1), end)

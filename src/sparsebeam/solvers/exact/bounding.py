@@ -1,4 +1,4 @@
-"""A node's lower bound, by the Theorem, and what it rules out:
+"""A node's lower bound, by Theorem 1, and what it rules out:
 
 bound = sum_k min over l_k <= c <= h_k of (link_price a_k c + epsilon T_k(q, c)) - epsilon nu . P
 """

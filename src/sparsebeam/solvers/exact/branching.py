@@ -125,7 +125,9 @@ def _solve(uplink: Uplink, goal: Goal, clusters: Clusters, node: Node, tree: Tre
     before = uplink.evaluations
     alive = cap_mw > 0 and relax(uplink, goal, clusters, node, tree, cap_mw, margin)
     # A slow relaxation counts as several, so that a limit on nodes is a limit on work.
-    tree.nodes += 1 + (uplink.evaluations - before) // _EVALUATIONS_PER_NODE
+    searched = int(tree.extra_work / tree.node_work)
+    tree.nodes += 1 + max((uplink.evaluations - before) // _EVALUATIONS_PER_NODE, searched)
+    tree.extra_work = 0.0
     return alive
 
 

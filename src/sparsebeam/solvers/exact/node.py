@@ -34,6 +34,8 @@ class Tree(Workspace):
     height = scalar(int)  # of the stack of open nodes
     roomy_height = scalar(int)  # below it, there is room to jump to the node of least bound
     nodes = scalar(int)  # relaxations solved
+    node_work = scalar(float)  # the multiplications of a typical one
+    extra_work = scalar(float)  # of searches for clusters, not yet counted as nodes
     next_jump = scalar(int)
 
     # Of the node in hand.

@@ -29,7 +29,7 @@ def _tabulate_all(
 def _search_each(
     search: ClusterSearch, uplink: Uplink, goal: Goal, node: Node, tree: Tree, only_confirm: bool
 ) -> None:
-    tree.tabulated, search.power_weight = search.depth, goal.power_weight
+    tree.tabulated, search.power_weight, work_before = search.depth, goal.power_weight, search.work
     for k in range(uplink.users):
         h, followed = node.max_size[k], tree.followed_size[k]
         search.exact_size = followed
@@ -42,6 +42,7 @@ def _search_each(
         tabulate_user(uplink, search, node.rule, k, 0 if skip else min(h, search.depth))
         if followed == h and not skip and search.visits >= search.most_visits:
             node.most_free[k] = h - int(node.num_forced[k]) - 1
+    tree.extra_work += search.work - work_before
 
 
 @subroutine

@@ -1,0 +1,90 @@
+"""The search for a proof: the plain tree and, if that takes long, the priced tree beside it.
+
+Either one's bound holds, and they share their designs. Plain nodes are far cheaper and priced ones
+far stronger, so the work goes in turns, most of it to the tree that looks nearer to its end.
+"""
+
+import math
+
+from sparsebeam.evaluation import reaches
+from sparsebeam.solvers.exact.priced.tree import PricedTree, can_price
+from sparsebeam.solvers.exact.tree_search import TreeSearch
+from sparsebeam.solvers.exact.worker import is_tabulated, node_work
+from sparsebeam.solvers.incumbent import Incumbent, Root
+from sparsebeam.solvers.settings import Settings
+
+# The plain tree's head start, with the shared table and with each user's own search.
+_TABULATED_HEAD_START, _SEARCHED_HEAD_START = 6e8, 3e7
+_TURN_WORK = 5e7
+_LEADERS_SHARE = 5.0  # times the other's work
+_SOON_CLOSED_GAP = 0.15  # by the plain tree with the shared table
+_HOPELESS_GAP = 0.5  # without the table, the searches for clusters are then cut off
+
+
+class Proof:
+    def __init__(self, incumbent: Incumbent, root: Root) -> None:
+        self._incumbent, self._root = incumbent, root
+        self._plain = TreeSearch(incumbent, root)
+        self._priced: PricedTree | None = None
+        self.tabulated, self.node_work = is_tabulated(incumbent.problem), node_work(incumbent)
+        head_start = _TABULATED_HEAD_START if self.tabulated else _SEARCHED_HEAD_START
+        self._plain_until = math.ceil(head_start / self.node_work)
+        self._lead = 0.0  # of the priced tree, in nodes over its share
+
+    @property
+    def nodes(self) -> int:
+        return self._plain.nodes + (self._priced.nodes if self._priced else 0)
+
+    @property
+    def lower_bound(self) -> float:
+        """On the aim's objective; infinite once it is proved that there is no design."""
+        return max(self._plain.lower_bound, self._priced.lower_bound if self._priced else 0.0)
+
+    @property
+    def finished(self) -> bool:
+        if self._priced and self._priced.exhausted:
+            return self._plain.finished or reaches(
+                self._incumbent.value * (1 + 5e-7), self._priced.lower_bound
+            )
+        return self._plain.finished
+
+    @property
+    def promising(self) -> bool:
+        """Whether more work is likely to narrow the gap by much."""
+        return self.tabulated or self._gap(self._plain.lower_bound) < _HOPELESS_GAP
+
+    def run(self, node_limit: float, settings: Settings) -> None:
+        """Search until `nodes` reaches the limit. Even a limit of 0 bounds the root."""
+        self._run_plain(min(node_limit, self._plain_until) - self.nodes, settings)
+        while not self.finished and self.nodes + 1 <= node_limit and not settings.out_of_time():
+            before = self.nodes
+            turn = min(max(_TURN_WORK / self.node_work, 0.1 * before, 1), node_limit - before)
+            priced = self._priced_tree(settings)
+            if priced is None:
+                self._run_plain(turn, settings)
+                continue
+            share = _LEADERS_SHARE if self._priced_leads(priced) else 1 / _LEADERS_SHARE
+            if self._lead <= 0 or priced.warming_up:
+                priced.run(priced.nodes + min(turn, node_limit - self.nodes), settings)
+                self._lead += (self.nodes - before) / share**0.5
+            else:
+                self._run_plain(turn, settings)
+                self._lead -= max(self.nodes - before, 1) * share**0.5
+
+    def _run_plain(self, nodes: float, settings: Settings) -> None:
+        self._plain.run(self._plain.nodes + max(nodes, 0), settings)
+
+    def _priced_tree(self, settings: Settings) -> PricedTree | None:
+        """None if it has nothing to give."""
+        if self._priced is None and self.promising and can_price(self._incumbent):
+            self._priced = PricedTree(self._incumbent, self._root, settings)
+        return None if self._priced is None or self._priced.exhausted else self._priced
+
+    def _priced_leads(self, priced: PricedTree) -> bool:
+        plain_gap = self._gap(self._plain.lower_bound)
+        if self.tabulated and plain_gap < _SOON_CLOSED_GAP:
+            return False
+        return self._gap(priced.lower_bound) < 0.8 * plain_gap
+
+    def _gap(self, bound: float) -> float:
+        return 1 - bound / self._incumbent.value

@@ -1,0 +1,138 @@
+"""One depth-first worker of branch and bound: its workspaces, and its stack of open nodes."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sparsebeam import _network
+from sparsebeam.problem import Problem
+from sparsebeam.solvers.clusters.rules import BANNED, FREE
+from sparsebeam.solvers.clusters.search import new_search, visit_work
+from sparsebeam.solvers.clusters.subsets import new_subsets
+from sparsebeam.solvers.exact import branching
+from sparsebeam.solvers.exact.bounding import PRUNING_TOLERANCE
+from sparsebeam.solvers.exact.node import NEW_RULES, Node, Tree
+from sparsebeam.solvers.exact.tables import Clusters
+from sparsebeam.solvers.fixed_links import duality
+from sparsebeam.solvers.fixed_links.design import bound_power
+from sparsebeam.solvers.fixed_links.loading import new_uplink
+from sparsebeam.solvers.incumbent import Incumbent, Root
+from sparsebeam.solvers.settings import Settings
+
+_MOST_TABULATED_BSS = (
+    12  # up to here the table of all subsets is the faster, or at most twice as slow
+)
+_STACK_BYTES = 16 * 2**20
+_LEAST_ROWS = 8
+_VISITS_PER_NODE = 20  # of each user's search, typically
+_VISITS = (8, 2000)  # the range of the limit on one search
+_MOST_TABLE_WORK = 1e9
+
+
+def is_tabulated(problem: Problem) -> bool:
+    return problem.num_bs <= _MOST_TABULATED_BSS
+
+
+def node_work(incumbent: Incumbent) -> float:
+    """The multiplications of a typical node, roughly."""
+    problem = incumbent.problem
+    users, bss, antennas = problem.channels.shape
+    dims = bss * antennas
+    if is_tabulated(problem):
+        work = (2**bss - 1) * (dims + users + 30) * (antennas + 2) * 3.0
+    else:
+        work = _VISITS_PER_NODE * users * visit_work(users, bss, antennas)
+    work += (dims + users) ** 2 * users
+    return work if problem.bs_max_power_dbm is None else 4 * work
+
+
+class Worker:
+    def __init__(self, incumbent: Incumbent, stack_rows: int | None = None) -> None:
+        self.problem = problem = incumbent.problem
+        users, bss, antennas = problem.channels.shape
+        self.uplink = new_uplink(problem)
+        self.goal = incumbent.new_goal()
+        self.clusters: Clusters
+        if is_tabulated(problem):
+            self.clusters = new_subsets(users, bss, antennas)
+            self._explore = branching.explore_by_subsets
+        else:
+            self.clusters = new_search(users, bss, antennas)
+            visits = _MOST_TABLE_WORK / (users * visit_work(users, bss, antennas))
+            self.clusters.most_visits = int(np.clip(visits, *_VISITS))
+            self.uplink.wants_shares = True  # to choose a link to split on
+            self._explore = branching.explore_by_search
+        self.node = Node(users=users, bss=bss, levels=self.clusters.depth + 2)
+        self.tree = Tree(users=users, levels=self.clusters.depth + 2)
+        deepest = 2 * users * bss + 2
+        rows = max(_LEAST_ROWS, min(deepest * 16, _STACK_BYTES // self.node.memory.nbytes))
+        rows = stack_rows or rows
+        self.tree.node_work = node_work(incumbent)
+        self.stack = np.empty((rows, len(self.node.memory)), dtype=np.int64)
+        self.tree.roomy_height = max(0, rows - deepest)
+        self.undecided_bound = math.inf  # the least bound of the nodes that were given up
+        self.node_limit = 0
+
+    @property
+    def lower_bound(self) -> float:
+        bound = min(self.undecided_bound, self.goal.best * (1 - PRUNING_TOLERANCE))
+        return min(bound, float(self.open_bounds().min())) if self.tree.height else bound
+
+    def take_root(self, root: Root) -> None:
+        """Make the node in hand the set of all topologies."""
+        node, bss = self.node, self.problem.num_bs
+        node.freshness, node.user_price[:] = NEW_RULES, 1.0
+        node.min_size[:], node.max_size[:], node.most_free[:] = 1, bss, bss
+        node.q[:] = root.q
+        node.bs_weight[:] = node.next_bs_weight[:] = root.bs_weight
+        node.bound = self.goal.power_weight * root.least_power_mw
+        if self.problem.limits:
+            node.rule[:] = np.where(self.goal.usable.T, FREE, BANNED)
+
+    def push(self, node_memory: NDArray[np.int64]) -> None:
+        self.stack[self.tree.height] = node_memory
+        self.tree.height += 1
+
+    def open_bounds(self) -> NDArray[np.float64]:
+        return self.stack[: self.tree.height, Node.fields["bound"].slot].view(float)
+
+    def hand_over(self, other: "Worker") -> None:
+        row = int(self.open_bounds().argmin())
+        other.push(self.stack[row])
+        other.tree.closed_share[:], other.tree.trials[:] = self.tree.closed_share, self.tree.trials
+        self.tree.height -= 1
+        self.stack[row] = self.stack[self.tree.height]
+
+    def run(self, settings: Settings) -> None:
+        parts = self.uplink, self.goal, self.clusters, self.tree, self.node
+        memories = tuple(part.memory for part in parts)
+        while (state := self._explore(memories, self.stack, self.node_limit)) > branching.PAUSED:
+            self._answer(state)
+            if settings.out_of_time():
+                return
+        if self.tree.height == len(self.stack):
+            self.tree.height -= 1
+            self.undecided_bound = min(self.undecided_bound, self.node.bound)
+
+    def _answer(self, question: int) -> None:
+        """Solve the topology in the uplink exactly, with every limit."""
+        uplink, goal = self.uplink, self.goal
+        uplink.fixed_interference[:] = 0
+        cost = float(goal.link_cost @ uplink.links.sum(axis=1))
+        fits = cost <= goal.cost_cap and _network.fits_backhaul(self.problem, uplink.links)
+        allowance = goal.best - goal.link_weight * cost
+        if question == branching.DECIDE_LINKS and not (fits and allowance > 0):
+            return
+        cap_mw = allowance / goal.power_weight if goal.power_weight > 0 else math.inf
+        outcome, least_mw, power_mw = bound_power(self.problem, uplink, cap_mw)
+        if fits and power_mw < math.inf and goal.power_weight * power_mw < allowance:
+            goal.best = goal.link_weight * cost + goal.power_weight * power_mw
+            goal.best_links[:], goal.best_cost, goal.best_power_mw = uplink.links, cost, power_mw
+            goal.improved = True
+        if question == branching.PRICE_LINKS:
+            self.node.next_bs_weight[:] = uplink.bs_weight
+            self.push(self.node.memory)
+        elif outcome in (duality.CONVERGED, duality.TROUBLE):
+            bound = goal.link_weight * cost + goal.power_weight * least_mw
+            self.undecided_bound = min(self.undecided_bound, max(bound, self.node.bound))
