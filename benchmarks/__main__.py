@@ -6,6 +6,7 @@ SECTIONS = (
     "smoothed_l0",
     "exact_small",
     "exact_large",
+    "cell_free",
     "search",
     "scale",
     "limits",

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import sparsebeam as sb
-from sparsebeam.scenarios import PAPER_NOISE_DBM, Scenario
+from sparsebeam.scenarios import CELL_FREE_NOISE_DBM, PAPER_NOISE_DBM, Scenario
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "data" / "cases"
@@ -35,6 +35,16 @@ def random_problems(
         if len(problems) == count:
             break
     return problems
+
+
+def cell_free_problems(size: str, count: int, weights: tuple[float, ...]) -> list[sb.Problem]:
+    """Networks of the cell-free model at 10 dB, taking the weights in turn."""
+    bss, antennas, users = map(int, size.split("x"))
+    scenario = Scenario.cell_free(num_bs=bss, antennas=antennas, num_users=users)
+    return [
+        sb.Problem(scenario.draw(SEED, layout).channels, 10, CELL_FREE_NOISE_DBM, weight)
+        for layout, weight in zip(range(count), itertools.cycle(weights))
+    ]
 
 
 def reference_cases(kind: str) -> list[tuple[dict, sb.Problem]]:

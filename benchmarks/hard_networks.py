@@ -12,12 +12,28 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 import sparsebeam as sb
+from sparsebeam.solvers.exact import proof
 from benchmarks.common import ROOT, Rows, warm_up
 
 sys.path.insert(0, str(ROOT / "tests"))
 from support import assert_valid_design, random_channels
 
-KINDS = ("edge", "edge of a power limit", "twins", "low rank", "spread")
+_HEAD_STARTS = proof._TABULATED_HEAD_START, proof._SEARCHED_HEAD_START
+WIDE_KINDS = ("many BSs", "many antennas")
+KINDS = ("edge", "edge of a power limit", "twins", "low rank", "spread") * 2 + WIDE_KINDS
+
+
+def _wide_channels(rng: np.random.Generator, kind: str, spread_db: float) -> np.ndarray:
+    """13 to 40 BSs, or more antennas at a BS than users; now and then with two users nearly twins."""
+    users = int(rng.integers(2, 7))
+    if kind == "many BSs":
+        bss, antennas = int(rng.integers(13, 41)), int(rng.integers(1, 3))
+    else:
+        bss, antennas = int(rng.integers(2, 6)), int(rng.integers(users + 1, 25))
+    channels = random_channels(rng, bss, antennas, users, spread_db, rng.choice([0, 0.3]))
+    if rng.random() < 0.3:
+        channels[0] = channels[1] + 10 ** rng.uniform(-3, -1) * channels[0]
+    return channels
 
 
 def hard_problem(seed: int) -> tuple[sb.Problem, bool | None]:
@@ -42,6 +58,8 @@ def hard_problem(seed: int) -> tuple[sb.Problem, bool | None]:
     if kind == "twins":
         channels = np.concatenate([channels, channels[:1] * 2.0 ** rng.integers(-9, 9)])
         sinr_db, feasible = offset_db, None if offset_db < 0 else False
+    if kind in WIDE_KINDS:
+        channels, sinr_db = _wide_channels(rng, kind, spread_db), rng.uniform(-5, 15)
     full = sb.min_power(problem := sb.Problem(channels, sinr_db, 0))
     if kind == "edge of a power limit" and full.status == "optimal":
         limits, feasible = {"max_power_dbm": full.power_dbm - offset_db}, offset_db < 0
@@ -50,6 +68,9 @@ def hard_problem(seed: int) -> tuple[sb.Problem, bool | None]:
 
 
 def _statuses(seeds: range) -> Counter:
+    # In every other batch the priced tree starts at once; such small networks would never get to it.
+    at_once = seeds.start // len(seeds) % 2
+    proof._TABULATED_HEAD_START, proof._SEARCHED_HEAD_START = (1, 1) if at_once else _HEAD_STARTS
     statuses: Counter = Counter()
     for seed in seeds:
         problem, feasible = hard_problem(seed)

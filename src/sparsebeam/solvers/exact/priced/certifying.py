@@ -2,8 +2,8 @@
 
 For any v with v_k = 1 and any tau >= 0, the term of a cluster S of size c is at least (Lemma 5)
 
-    link_price c  +  min over 0 < Y <= 1 / T_k(q, c) of (epsilon / Y + (tau - Lambda_k) Y)
-    -  (tau / gamma_k) sum_{n in S} gain_n  +  sum_m min(0, lambda_km - tau |v_m|^2 / gamma_k) / q_m.
+  link_price c  +  min over 0 < Y <= 1 / T_k(q, c) of (epsilon / Y + (tau - Lambda_k) Y)
+  -  (tau / gamma_k) sum_{n in S} gain_n  +  sum_m min(0, lambda_km - tau |v_m|^2 / gamma_k) / q_m.
 
 That is a sum over the BSs, so the running sums of their gains bound all larger clusters too.
 """
@@ -41,7 +41,7 @@ _WINDOW_LINKS = 0.3  # the best cluster of a size is sought if its term is this 
 def certify_user(
     uplink: Uplink, search: ClusterSearch, prices: Prices, node: Node, k: int, least_found: float
 ) -> None:
-    """`least_term[c, k]` for the node's sizes. The last row is for all beyond the search's depth."""
+    """`least_term[c, k]` for the node's sizes. The last row is for all that are too deep."""
     min_size, max_size = (
         min(node.min_size[k], search.depth + 1),
         min(node.max_size[k], search.depth + 1),
@@ -160,7 +160,7 @@ def _term_bound(search: ClusterSearch, prices: Prices, c: int, added_gain: float
 
 @subroutine
 def _update_inverse(uplink: Uplink, search: ClusterSearch, prices: Prices, level: int) -> None:
-    """P = sqrt(Q) (I - sum of row row^H / |row|^2) sqrt(Q) on the partners, from the level above."""
+    """P = sqrt(Q) (I - sum of row row^H / |row|^2) sqrt(Q) on the partners, level by level."""
     partners, partner, inverse = prices.partners, prices.partner, prices.level_inverse
     k, first, above = search.user, level * partners, (level - 1) * partners
     for i in range(partners):
