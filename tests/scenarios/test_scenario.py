@@ -115,3 +115,33 @@ def test_a_wrong_value_is_named(wrong):
 def test_scenarios_need_only_numpy():
     code = "import sys, sparsebeam.scenarios; print({'numba', 'scipy', 'pandas'} & {*sys.modules})"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_the_cell_free_preset_has_its_path_loss_and_takes_changes():
+    network = Scenario.cell_free(num_bs=100, num_users=200, antennas=4).draw(3)
+    assert network.channels.shape == (200, 100, 4) and abs(network.user_positions_m).max() < 500
+    loss_db = 140.6 + 36.7 * np.log10(distances_km(network).clip(0.01))
+    shadowing_db = 10 * np.log10(network.mean_gain) + loss_db
+    assert stats.kstest(shadowing_db.ravel() / 4, "norm").pvalue > 1e-3
+    assert Scenario.cell_free(shadowing_db=1).shadowing_db == 1
+
+
+@pytest.mark.parametrize(
+    ("placement", "bss"), [("uniform", 5), *(("hexagonal", cells) for cells in (7, 19, 127))]
+)
+def test_wrapped_around_every_bs_is_in_the_middle(placement, bss):
+    plain = Scenario(placement=placement, num_bs=bss, num_users=1500, antennas=1, shadowing_db=0)
+    flat, wrapped = plain.draw(), replace(plain, wrap_around=True).draw()
+    assert (wrapped.user_positions_m == flat.user_positions_m).all()
+    assert (wrapped.mean_gain >= flat.mean_gain).all()
+    distance_km = 10 ** ((9 - 148.1 - 10 * np.log10(wrapped.mean_gain)) / 37.6)
+    # From the centre of a square, or of a hexagon, of area 1: to a corner, and on average.
+    farthest_km, mean_km = (0.7072, 0.3826) if placement == "uniform" else (0.6205, 0.3772)
+    assert distance_km.max() < farthest_km
+    np.testing.assert_allclose(distance_km.mean(axis=0), mean_km, rtol=0.04)
+
+
+@pytest.mark.parametrize("keywords", [{"wrap_around": "no"}, {"placement": "hexagonal"}])
+def test_an_impossible_wrap_around_is_refused(keywords):
+    with pytest.raises(InputError, match="wrap_around"):
+        Scenario(**{"wrap_around": True} | keywords)

@@ -150,3 +150,15 @@ def test_the_examples_run(path, run):
     statuses = set(run(small).rows()["status"])
     assert statuses & {"optimal", "feasible"}
     assert "failed" not in statuses
+
+
+def test_a_preset_is_spelled_out_and_wrap_around_is_named_only_where_it_is_on():
+    def networks(scenario, **sweep):
+        study = {"layouts": 1, "problem": {"sinr_db": 0, "noise_dbm": -94}, "sweep": sweep}
+        return load_study(study | {"scenario": scenario}).description()["networks"]
+
+    flat, wrapped = networks({"preset": "cell-free", "num_bs": 5}, wrap_around=[False, True])
+    assert [flat] == networks(Scenario.cell_free(num_bs=5))
+    assert "wrap_around" not in flat and wrapped == flat | {"wrap_around": True}
+    with pytest.raises(InputError, match="preset is 'free'"):
+        networks({"preset": "free"})

@@ -1,5 +1,5 @@
-"""Random networks: the paper's Poisson model, fixed counts, and a hexagonal grid."""
+"""Random networks: the paper's model and the cell-free one, in a square or on hexagonal cells."""
 
-from sparsebeam.scenarios.scenario import PAPER_NOISE_DBM, Network, Scenario
+from sparsebeam.scenarios.scenario import CELL_FREE_NOISE_DBM, PAPER_NOISE_DBM, Network, Scenario
 
-__all__ = ["PAPER_NOISE_DBM", "Network", "Scenario"]
+__all__ = ["CELL_FREE_NOISE_DBM", "PAPER_NOISE_DBM", "Network", "Scenario"]

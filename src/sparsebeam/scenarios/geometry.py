@@ -8,6 +8,9 @@ from numpy.typing import NDArray
 
 from sparsebeam.scenarios.randomness import uniform
 
+# The counts of cells that form a hexagon of 0, 1, 2, ... rings, whose copies tile the plane.
+WHOLE_RINGS = (1, 7, 19, 37, 61, 91, 127)
+
 
 def in_square(name: str, count: int, area_m2: float) -> NDArray[np.float64]:
     return (uniform(name, range(count), range(2)) - 0.5) * math.sqrt(area_m2)
@@ -25,6 +28,19 @@ def in_cells(name: str, count: int, cells: int, area_m2: float) -> NDArray[np.fl
     corner = 1j / math.sqrt(3) * third_turn ** (3 * rhombus).astype(int)
     points = _lattice(cells)[(cells * cell).astype(int)] + corner * (along + across * third_turn)
     return _as_xy(points * _spacing_m(cells, area_m2))
+
+
+def copies_of_square(area_m2: float) -> NDArray[np.float64]:
+    """The centres of the square and of the eight copies around it."""
+    return np.mgrid[-1:2, -1:2].reshape(2, -1).T * math.sqrt(area_m2)
+
+
+def copies_of_cells(cells: int, area_m2: float) -> NDArray[np.float64]:
+    """The centres of the whole rings of cells and of the six copies around them."""
+    rings = WHOLE_RINGS.index(cells)
+    return _as_xy(
+        _lattice(7) * (rings + 1 + rings * np.exp(1j * np.pi / 3)) * _spacing_m(cells, area_m2)
+    )
 
 
 def _spacing_m(cells: int, area_m2: float) -> float:

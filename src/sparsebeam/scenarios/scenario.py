@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,16 @@ from sparsebeam.scenarios import geometry, randomness
 
 # Thermal noise on one 15 kHz subcarrier. The paper states none; this gives powers near its own.
 PAPER_NOISE_DBM = -132.2
+# Thermal noise on 20 MHz, with a noise figure of 7 dB.
+CELL_FREE_NOISE_DBM = -94.0
+
+_CELL_FREE: dict[str, Any] = {
+    "area_km2": 1.0,
+    "antenna_gain_db": 0.0,
+    "path_loss_at_1km_db": 140.6,
+    "path_loss_per_decade_db": 36.7,
+    "shadowing_db": 4.0,
+}
 
 _MOST_COEFFICIENTS = 10**8
 _RANGES = {
@@ -60,6 +71,8 @@ class Scenario:
         min_distance_m: a shorter link has the path loss of this distance.
         path_loss_at_1km_db, path_loss_per_decade_db: the loss is `a + b * log10(distance_km)`.
         shadowing_db: the standard deviation, independent from link to link.
+        wrap_around: the area repeats in every direction, and a link goes to the nearest copy of
+            its BS, so that no user is at an edge. Hexagonal cells must form whole rings.
     """
 
     num_bs: int | None = None
@@ -74,6 +87,16 @@ class Scenario:
     path_loss_at_1km_db: float = 148.1
     path_loss_per_decade_db: float = 37.6
     shadowing_db: float = 8.0
+    wrap_around: bool = False
+
+    @classmethod
+    def cell_free(cls, **changes: Any) -> "Scenario":
+        """The usual model of cell-free MIMO, whose noise is `CELL_FREE_NOISE_DBM`.
+
+        It has 1 km^2, a loss of `140.6 + 36.7 * log10(distance_km)`, 4 dB of shadowing and no
+        antenna gain. `changes` are keywords of `Scenario`, such as the counts.
+        """
+        return cls(**_CELL_FREE | changes)
 
     def __post_init__(self) -> None:
         state = self.__dict__
@@ -84,6 +107,15 @@ class Scenario:
                 state[name] = _checks.whole_number(state[name], name, 1)
         if self.placement not in ("uniform", "hexagonal"):
             raise InputError(f'placement is {self.placement!r}: give "uniform" or "hexagonal"')
+        if not isinstance(self.wrap_around, bool | np.bool_):
+            raise InputError(f"wrap_around is {self.wrap_around!r:.60}: give true or false")
+        state["wrap_around"] = bool(self.wrap_around)
+        in_cells = self.wrap_around and self.placement == "hexagonal"
+        if in_cells and self._num_cells not in geometry.WHOLE_RINGS:
+            raise InputError(
+                f"wrap_around needs whole rings of cells, and there are {self._num_cells} cells: "
+                f"set num_bs to one of {', '.join(map(str, geometry.WHOLE_RINGS))}"
+            )
         state["antennas"] = _antenna_counts(self.antennas, self.num_bs)
         if self._mean_coefficients > _MOST_COEFFICIENTS:
             raise InputError(
@@ -103,7 +135,7 @@ class Scenario:
         name = f"{seed} {layout}"
         bss_m, users_m = self._positions(name)
         links = range(len(users_m)), range(len(bss_m))
-        distance_m = np.hypot(*(users_m[:, None] - bss_m).transpose(2, 0, 1))
+        distance_m = self._distances_m(users_m, bss_m)
         decades = np.log10(np.maximum(distance_m, self.min_distance_m) / 1000)
         normal = math.sqrt(2) * randomness.complex_normal(f"{name} shadowing", *links).real
         loss_db = self.path_loss_at_1km_db + self.path_loss_per_decade_db * decades
@@ -115,6 +147,15 @@ class Scenario:
         if not isinstance(self.antennas, int):
             channels *= np.array(antennas) < np.array(self.antennas)[:, None]
         return channels, mean_gain, bss_m, users_m
+
+    def _distances_m(self, users_m: Any, bss_m: Any) -> NDArray[np.float64]:
+        area_m2, shifts_m = 1e6 * self.area_km2, np.zeros((1, 2))
+        if self.wrap_around and self.placement == "hexagonal":
+            shifts_m = geometry.copies_of_cells(self._num_cells, area_m2)
+        elif self.wrap_around:
+            shifts_m = geometry.copies_of_square(area_m2)
+        offsets_m = (users_m[:, None] - (bss_m + shift_m) for shift_m in shifts_m)
+        return reduce(np.minimum, (np.hypot(*each.transpose(2, 0, 1)) for each in offsets_m))
 
     def _positions(self, name: str) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         area_m2 = 1e6 * self.area_km2

@@ -12,7 +12,7 @@ from sparsebeam.scenarios import Scenario
 
 TOP = ("format", "seed", "layouts", "fadings", "methods")
 TABLES = ("scenario", "channels", "problem", "sweep")
-SCENARIO = tuple(field.name for field in fields(Scenario))
+SCENARIO = (*(field.name for field in fields(Scenario)), "preset")
 CHANNELS = ("file", "var", "axes", "antennas", "subcarrier", "rx_antenna", "time_step", "batch")
 PROBLEM = (
     *(key for key in inspect.signature(Problem).parameters if key not in ("channels", "antennas")),

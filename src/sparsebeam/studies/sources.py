@@ -41,7 +41,10 @@ class RandomSource:
 
     @property
     def identity(self) -> dict[str, Any]:
-        return asdict(self.scenario)
+        described = asdict(self.scenario)
+        if not self.scenario.wrap_around:
+            del described["wrap_around"]  # Folders that were written without the key still resume.
+        return described
 
     def for_worker(self, draws: range) -> "RandomSource":
         return self

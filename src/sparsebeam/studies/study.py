@@ -110,7 +110,7 @@ def _parse(given: Mapping[str, Any], folder: Path) -> Study:
         if which not in sources:
             keywords = network | _among(values, network_keys)
             if network_keys is keys.SCENARIO:
-                sources[which] = RandomSource(Scenario(**keywords), seed, fadings)
+                sources[which] = RandomSource(_scenario(**keywords), seed, fadings)
             else:
                 sources[which] = _stack_source(keywords, folder)
         calls = tuple(
@@ -173,6 +173,12 @@ def _network(top: dict[str, Any]) -> tuple[dict[str, Any], tuple[str, ...]]:
         return keys.table(given, "[scenario]", keys.SCENARIO), keys.SCENARIO
     given = top["channels"] if isinstance(top["channels"], Mapping) else {"file": top["channels"]}
     return keys.table(given, "[channels]", keys.CHANNELS), keys.CHANNELS
+
+
+def _scenario(preset: Any = "paper", **keywords: Any) -> Scenario:
+    if not isinstance(preset, str) or preset not in ("paper", "cell-free"):
+        raise InputError(f'preset is {preset!r:.60}: give "paper" or "cell-free"')
+    return Scenario.cell_free(**keywords) if preset == "cell-free" else Scenario(**keywords)
 
 
 def _stack_source(keywords: dict[str, Any], folder: Path) -> StackSource:
