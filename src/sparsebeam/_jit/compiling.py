@@ -1,6 +1,5 @@
 """How kernels and their subroutines are compiled."""
 
-import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -51,4 +50,9 @@ def unrolled_subroutine(function: Function) -> Function:
 
 def solving_clock_s() -> float:
     """A clock that leaves out compiling and loading kernels, so a first run gets its full time."""
-    return time.monotonic() - timer.total_s
+    return timer.other_time_s()
+
+
+def is_compiling() -> bool:
+    """Whether any thread is compiling or loading a kernel."""
+    return timer.depth > 0

@@ -37,6 +37,7 @@ class Entry(NamedTuple):
     element: type
     ndim: int
     fixed: bool
+    shared: bool = False  # another thread may write it at any time
 
 
 _ENTRIES: dict[str, dict[str, Entry]] = {}
@@ -120,7 +121,11 @@ def _get_field(context: Any, builder: Any, work: _WorkspaceType, base: Any, name
         start, rows, columns = (constant(field.slot + word) for word in range(HEADER_WORDS))
         return joined(builder, [_word_at(builder, base, start), rows, columns])
     kind = _REAL if field.element is float else _WORD
-    value = builder.load(_word_at(builder, base, _WORD(field.slot)), typ=kind)
+    address = _word_at(builder, base, _WORD(field.slot))
+    if field.shared:  # LLVM would hoist a plain load out of the loop that waits on it.
+        value = builder.load_atomic(address, "monotonic", 8, typ=kind)
+    else:
+        value = builder.load(address, typ=kind)
     _apart(builder, value, f"{work}.{name}")
     return builder.icmp_unsigned("!=", value, _WORD(0)) if field.element is bool else value
 

@@ -24,15 +24,30 @@ class _Notice:
 
 
 class _Timer:
-    depth, started_s, total_s = 0, 0.0, 0.0
+    depth = 0
+    # The total so far, and when the running compile began: one value, as other threads read it.
+    state: tuple[float, float | None] = 0.0, None
 
     def on_start(self, started: Any) -> None:
-        self.started_s = self.started_s if self.depth else time.monotonic()
         self.depth += 1
+        if self.state[1] is None:
+            self.state = self.total_s, time.monotonic()
 
     def on_end(self, ended: Any) -> None:
         self.depth -= 1
-        self.total_s += 0.0 if self.depth else time.monotonic() - self.started_s
+        total_s, started_s = self.state
+        if not self.depth and started_s is not None:
+            self.state = total_s + time.monotonic() - started_s, None
+
+    @property
+    def total_s(self) -> float:
+        return self.state[0]
+
+    def other_time_s(self) -> float:
+        """It stands still during a compile, also as another thread sees it."""
+        now_s = time.monotonic()
+        total_s, started_s = self.state
+        return (now_s if started_s is None else started_s) - total_s
 
 
 def _listen(kind: str, watcher: _Notice | _Timer) -> None:

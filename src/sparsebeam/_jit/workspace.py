@@ -28,6 +28,8 @@ def padded(count: int) -> int:
 
 
 class _Field:
+    shared = False
+
     def __init__(self, element: type, shape: tuple[str | int, ...], fixed: bool = False) -> None:
         self.element, self.shape, self.fixed = element, shape, fixed
         self.slot, self.name = 0, ""
@@ -57,6 +59,10 @@ class _Flag(_Field):
         work.words[self.slot] = bool(value)
 
 
+class _SharedFlag(_Flag):
+    shared = True
+
+
 def size() -> int:
     """A whole number that is given to the constructor and never changes."""
     return cast(int, _Scalar(int, (), fixed=True))
@@ -69,6 +75,11 @@ def scalar(element: type[Number]) -> Number:
 def flag() -> bool:
     """A truth value: a bool to Python and to kernels, 0 or 1 in memory."""
     return cast(bool, _Flag(bool, ()))
+
+
+def shared_flag() -> bool:
+    """A flag that another thread may set while a kernel runs. Kernels read it afresh each time."""
+    return cast(bool, _SharedFlag(bool, ()))
 
 
 def array(element: type, *shape: str | int) -> NDArray[Any]:
@@ -136,7 +147,7 @@ def _layout(
 def opener(workspace: type[Work]) -> Callable[[Memory], Work]:
     """The kernel function that turns `work.memory` back into the workspace."""
     entries = {
-        name: Entry(field.slot, field.element, len(field.shape), field.fixed)
+        name: Entry(field.slot, field.element, len(field.shape), field.fixed, field.shared)
         for name, field in workspace.fields.items()
     }
     return opening_intrinsic(f"{workspace.__module__}.{workspace.__qualname__}", entries)
