@@ -24,6 +24,7 @@ LAYERS = [
     "solvers.incumbent solvers.goal",
     "solvers.fixed_links",
     "solvers.verdict solvers.settings solvers.parallel solvers.reference",
+    "solvers.watchdog solvers.progress",
     "conic",
     "evaluation",
     "_network problem limits solution units errors _arrays _checks _display _version",

@@ -18,11 +18,13 @@ if TYPE_CHECKING:
     from sparsebeam.methods.table import solve
     from sparsebeam.problem import Problem
     from sparsebeam.solution import Solution
+    from sparsebeam.solvers.progress import Progress
     from sparsebeam.studies import simulate
 
 __all__ = [
     "InputError",
     "Problem",
+    "Progress",
     "Solution",
     "__version__",
     "admit",
@@ -40,6 +42,7 @@ __all__ = [
 _HOMES = {
     "InputError": "errors",
     "Problem": "problem",
+    "Progress": "solvers.progress",
     "Solution": "solution",
     "solve": "methods.table",
     "min_power": "analysis.least_power",

@@ -52,3 +52,13 @@ def fits_backhaul(problem: Problem, links: Any) -> bool:
     if problem.bs_max_load is None:
         return True
     return bool((link_loads(problem) @ links <= bs_capacities(problem)).all())
+
+
+def link_amplitudes(beamformers: Any) -> NDArray[np.float64]:
+    return np.sqrt((beamformers.real**2 + beamformers.imag**2).sum(axis=2))
+
+
+def strength_ranks(problem: Problem, usable: Links) -> NDArray[np.intp]:
+    """`[user, bs]`: 0 for each user's strongest usable channel, 1 for its next, and so on."""
+    strength = np.where(usable, link_amplitudes(problem.channels), -1.0)
+    return np.argsort(-strength, axis=1, kind="stable").argsort(axis=1)

@@ -59,7 +59,7 @@ def test_every_keyword_has_a_flag_and_every_method_is_in_the_help():
     keywords = {*option_names("smoothed-l0")}
     for function in (sb.Problem, sb.solve, sb.load_channels):
         keywords |= set(inspect.signature(function).parameters)
-    assert keywords - set(flags) == {"channels", "problem", "source", "stop", "options"}
+    assert keywords - set(flags) == {"channels", "problem", "source", "stop", "progress", "options"}
     assert set(METHODS) < set(re.findall(r"[\w-]+", flags["method"].help))
 
 
@@ -103,7 +103,7 @@ def test_only_the_given_options_are_passed(solve, calls):
         "--method smoothed-l0 --eta 0.8 --rho 0 --seed 4 --threads 2 --time-limit 9 --node-limit 7"
     )
     _, method, keywords = calls[0]
-    del keywords["stop"]
+    del keywords["stop"], keywords["progress"]
     assert method == "smoothed-l0"
     assert keywords == dict(eta=0.8, rho=0, seed=4, threads=2, time_limit=9, node_limit=7)
 

@@ -6,6 +6,7 @@ from support import assert_valid_design, case_problem, cases, random_channels
 
 import sparsebeam as sb
 from sparsebeam.conic import min_power_socp
+from sparsebeam.limits import LIMITS
 from sparsebeam.methods.table import METHODS
 
 PAPER_METHODS = [
@@ -115,7 +116,7 @@ def test_each_limit_is_honoured_or_refused_by_name(method, limit):
         "csi_error_var": 1e-3,
     }[limit]
     problem = free.replace(**{limit: value})
-    if limit in METHODS[method]:
+    if METHODS[method] in LIMITS[limit].families:
         assert_valid_design(problem, sb.solve(problem, method))
     else:
         with pytest.raises(sb.InputError, match=limit):

@@ -35,7 +35,7 @@ def test_one_round_equals_its_cone_program(seed, size, limits, power_weight):
     problem = sb.Problem(random_channels(rng, *size), 8, 0, power_weight, **limits)
     guess = np.linalg.norm(sb.min_power(problem).beamformers, axis=2)
     weights = 10 ** rng.uniform(-1, 1, guess.shape)
-    uplink = full_cooperation_uplink(problem)
+    uplink = full_cooperation_uplink(problem, Settings())
     found = least_weighted_norm(uplink, weights, power_weight, guess, Settings())
     expected = amplitudes_by_cone_program(problem, weights)
     costs = [(weights * each + power_weight * each**2).sum() for each in (found, expected)]

@@ -6,25 +6,37 @@ power, then search exhaustively, all within a budget of trials that small networ
 
 import itertools
 import math
+from collections.abc import Callable
+from functools import partial
 from threading import Event
 from typing import Any
 
 import numpy as np
 
 from sparsebeam import _network
+from sparsebeam._jit.compiling import solving_clock_s
 from sparsebeam.analysis.feasibility import any_design
 from sparsebeam.limits import with_trait
-from sparsebeam.methods.table import check_problem, check_request, checked_settings, solve
+from sparsebeam.methods.table import (
+    check_problem,
+    check_request,
+    checked_settings,
+    run_method,
+    solve,
+    supervised,
+)
 from sparsebeam.problem import Problem, only_users
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.fixed_links import diagnosis
-from sparsebeam.solvers.settings import Settings
-from sparsebeam.solvers.verdict import is_better, without_design
+from sparsebeam.solvers.progress import Callback
+from sparsebeam.solvers.settings import GRACE_S, Settings, has_long_steps
+from sparsebeam.solvers.verdict import OUT_OF_TIME, without_design
 from sparsebeam.units import from_db
 
 Users = tuple[int, ...]
 _TRIAL_WORK = 2e9
 _TRIALS_PER_FAILED_SEARCH = 40
+_SOLVES_TO_LEAVE = 10  # of a time limit, for choosing the links of the users that are served
 
 
 def admit(
@@ -36,6 +48,7 @@ def admit(
     node_limit: int | None = None,
     threads: int = 1,
     stop: Event | None = None,
+    progress: Callback | None = None,
     **options: Any,
 ) -> Solution:
     """Like `solve`, but it leaves out as few users as it can rather than fail.
@@ -46,28 +59,58 @@ def admit(
     """
     check_problem(problem)
     check_request(method, problem.limits, options)
-    settings = checked_settings(time_limit, seed, node_limit, threads, stop)
+    settings = checked_settings(time_limit, seed, node_limit, threads)
+    with supervised(problem, settings, stop, progress) as settings:
+        solution = _admit(problem, method, settings, partial(run_method, method, **options))
+    settings.report_done(solution.objective, solution.lower_bound)
+    return solution
+
+
+def _admit(
+    problem: Problem, method: str, settings: Settings, run: Callable[[Problem, Settings], Solution]
+) -> Solution:
+    everyone, started_s = tuple(range(problem.num_users)), solving_clock_s()
     trials = _Trials(problem, settings)
-    everyone = tuple(range(problem.num_users))
-    served = everyone if trials.design(everyone) else _most_users(trials)
-    if not served:
+    # There the method's own first solve is the trial, which is too long to do twice.
+    fits = _network.fits_backhaul(problem, _network.usable_links(problem))
+    if fits and has_long_steps(problem) and method != "full-search":
+        if (solution := run(problem, settings)).beamformers is not None:
+            return solution
+        trials.record(everyone, solution)
+    elif not fits and settings.interrupts:
+        # A search for links that fit can take any time, and fewer users may yet have to do.
+        trials.record(everyone, any_design(problem, trials.settings.sparing(0.5), patient=True))
+    if trials.servable(everyone):
+        served = everyone
+    else:
+        trials.leave_time(_SOLVES_TO_LEAVE * (solving_clock_s() - started_s))
+        served = _most_users(trials)
+    if trials.best is None:
+        if not trials.conclusive and settings.out_of_time():
+            return without_design("unknown", method, OUT_OF_TIME)
         reason = f"no user can be served: {solve(only_users(problem, (0,)), 'search').reason}"
         return without_design("infeasible" if trials.conclusive else "unknown", method, reason)
 
-    left_s = None if time_limit is None else settings.seconds_left()
-    keywords = {"node_limit": node_limit, "threads": threads, "stop": stop, **options}
-    solution = solve(only_users(problem, served), method, left_s, seed, **keywords)
-    if solution.beamformers is not None and served == everyone:
+    solution = without_design("unknown", method, OUT_OF_TIME)
+    if not (settings.interrupts and settings.out_of_time()):
+        served = max(served, trials.best[0], key=len)
+        solution = run(only_users(problem, served), settings)
+    if solution.beamformers is None:
+        if served != trials.best[0]:
+            solution = without_design("unknown", method, "")  # Its bound is for other users.
+        served, design = trials.best
+    elif served == everyone:
         return solution
-    design = solution if is_better(solution, None) else trials.design(served)
-    assert design is not None
+    else:
+        design = solution
     beamformers = np.zeros(problem.channels.shape, dtype=np.complex128)
     sinr_db = np.full(problem.num_users, -math.inf)
     beamformers[list(served)], sinr_db[list(served)] = design.beamformers, design.sinr_db
     rejected = [user for user in everyone if user not in served]
     reason = f"{diagnosis.named('user', rejected)} left out" if rejected else ""
     stats = {**solution.stats, "most_users_proved": trials.conclusive}
-    bound = min(solution.lower_bound, design.objective)
+    one_link_each = float(_network.link_loads(problem)[list(served)].sum())
+    bound = min(max(solution.lower_bound, one_link_each), design.objective)
     return Solution(
         "feasible", method, beamformers, sinr_db, design.objective, bound, reason, stats
     )
@@ -77,31 +120,54 @@ class _Trials:
     """Remembers which sets of users can be served, and counts the trials against the budget."""
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
-        self.problem, self._settings = problem, settings
+        self.problem, self.settings = problem, settings._replace(node_limit=None)
+        self._greedy_settings = self.settings.with_grace()
         size = problem.num_users + sum(problem.antennas)
         slow = with_trait("couples_users", problem.limits)
         self._left = 2 * problem.num_users + _TRIAL_WORK / (size**3 + 2e5) / (4 if slow else 1)
         self._power_mw: dict[frozenset[int], float] = {}
+        self.best: tuple[Users, Solution] | None = None  # the most users, then the least power
         self.conclusive = True
+
+    def leave_time(self, wanted_s: float) -> None:
+        """End the trials so long before the deadline, within a tenth and half of what is left."""
+        if left_s := self.settings.seconds_left():
+            self.settings = self.settings.sparing(min(max(wanted_s / left_s, 0.1), 0.5))
+            if left_s > 2 * GRACE_S:
+                self._greedy_settings = self.settings
 
     @property
     def spent(self) -> bool:
-        if spent := self._left < 0 or self._settings.out_of_time():
+        if spent := self._left < 0 or self.settings.out_of_time():
             self.conclusive = False
         return spent
 
-    def design(self, users: Users) -> Solution | None:
-        # No clock here: asking twice about the same users has to give the same answer.
-        settings = Settings(self._settings.seed, self._settings.threads)
-        solution = any_design(only_users(self.problem, users), settings)
+    @property
+    def overdue(self) -> bool:
+        """Whether even the first greedy steps have to end."""
+        if overdue := self._greedy_settings.out_of_time():
+            self.conclusive = False
+        return overdue
+
+    def record(self, users: Users, solution: Solution) -> None:
         self.conclusive &= solution.status != "unknown"
         self._left -= 1 if solution.stats.get("finished", True) else _TRIALS_PER_FAILED_SEARCH
-        return None if solution.beamformers is None else solution
+        self._power_mw[frozenset(users)] = solution.power_mw
+        if solution.beamformers is not None and (
+            self.best is None
+            or (len(users), -solution.power_mw) > (len(self.best[0]), -self.best[1].power_mw)
+        ):
+            self.best = tuple(sorted(users)), solution
+        served = len(self.best[0]) if self.best else 0
+        self.settings.report(f"admitting, {served} of {self.problem.num_users} users")
 
     def power_mw(self, users: Users) -> float:
+        """Infinite without a design. Once overdue, only a first design is still looked for."""
         if (key := frozenset(users)) not in self._power_mw:
-            design = self.design(users)
-            self._power_mw[key] = math.inf if design is None else design.power_mw
+            if self.best is not None and self.overdue:
+                return math.inf
+            problem, settings = only_users(self.problem, users), self._greedy_settings
+            self.record(users, any_design(problem, settings, patient=self.best is None))
         return self._power_mw[key]
 
     def servable(self, users: Users) -> bool:
@@ -113,10 +179,15 @@ def _most_users(trials: _Trials) -> Users:
     gains = abs(_network.normalised_channels(problem).reshape(problem.channels.shape)) ** 2
     strength = (gains.sum(axis=2) * _network.usable_links(problem)).sum(axis=1)
     easiest_first = np.argsort(-strength / from_db(problem.sinr_db), kind="stable").tolist()
-    order = tuple(user for user in easiest_first if trials.servable((user,)))
-    if not order:
+    # Many users first, in case time runs out. Each of them can then also be served alone.
+    start = _longest_start(trials, tuple(easiest_first), 0) if has_long_steps(problem) else ()
+    others = tuple(user for user in easiest_first[len(start) :] if trials.servable((user,)))
+    if not (order := start + others):
         return ()
-    best = _swapped(trials, _filled(trials, _longest_start(trials, order), order), order)
+    start = _longest_start(trials, order, max(1, len(start)))
+    best = _swapped(trials, _filled(trials, start, order), order)
+    if trials.overdue:  # `order` may then lack users, so that no ceiling follows from it.
+        return tuple(sorted(best))
     channels = problem.channels[list(order)].reshape(len(order), -1)
     needs = np.sort(diagnosis.dimensions_needed(problem)[list(order)])
     ceiling = int((needs.cumsum() < diagnosis.rank(channels)).sum())
@@ -133,10 +204,11 @@ def _most_users(trials: _Trials) -> Users:
     return tuple(sorted(best))
 
 
-def _longest_start(trials: _Trials, order: Users) -> Users:
-    served, too_many = 1, len(order) + 1
+def _longest_start(trials: _Trials, order: Users, served: int) -> Users:
+    """Of `order`, whose first `served` are servable. It gallops, as small trials are quick."""
+    too_many = len(order) + 1
     while too_many - served > 1:
-        middle = (served + too_many) // 2
+        middle = min((served + too_many) // 2, 2 * served + 1)
         served, too_many = (
             (middle, too_many) if trials.servable(order[:middle]) else (served, middle)
         )

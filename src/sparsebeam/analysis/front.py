@@ -1,5 +1,6 @@
 """`pareto_front`: the least power for every number of links."""
 
+import math
 from threading import Event
 from typing import Any
 
@@ -7,18 +8,20 @@ import numpy as np
 
 from sparsebeam import _network
 from sparsebeam.evaluation import reaches
-from sparsebeam.methods.table import check_problem, checked_settings
+from sparsebeam.methods.table import check_problem, checked_settings, supervised
 from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.exact.tree_search import TreeSearch
 from sparsebeam.solvers.incumbent import Aim, Candidate, Incumbent, Root
 from sparsebeam.solvers.local_search import walkers
+from sparsebeam.solvers.local_search.reserve import Reserve
 from sparsebeam.solvers.minimising import (
     AUTO_WORK,
     minimise,
-    offer_full_cooperation,
     solve_root,
+    weighted_aim,
 )
+from sparsebeam.solvers.progress import Callback
 from sparsebeam.solvers.settings import Settings
 from sparsebeam.solvers.verdict import relabelled
 
@@ -36,6 +39,7 @@ def pareto_front(
     node_limit: int | None = None,
     threads: int = 1,
     stop: Event | None = None,
+    progress: Callback | None = None,
 ) -> list[Solution]:
     """Designs by rising `num_links` and falling power; empty if no design is found.
 
@@ -47,62 +51,85 @@ def pareto_front(
         node_limit: nodes of branch and bound for each point, instead of the built-in budget.
     """
     check_problem(problem)
-    settings = checked_settings(time_limit, seed, node_limit, threads, stop)
-    root = solve_root(problem, METHOD)
-    if isinstance(root, Solution):
-        return []
-    points = _find_points(problem, root, settings)
+    settings = checked_settings(time_limit, seed, node_limit, threads)
+    with supervised(problem, settings, stop, progress) as settings:
+        root = solve_root(problem, METHOD)
+        front = []
+        if isinstance(root, Root):
+            front = _prove_points(_find_points(problem, root, settings), root, settings)
+    settings.report_done(min((point.objective for point in front), default=math.inf))
+    return front
+
+
+def _prove_points(points: list[Incumbent], root: Root, settings: Settings) -> list[Solution]:
     front: list[Solution] = []
     previous: Candidate | None = None
-    for incumbent in points:
-        if previous is not None:
-            incumbent.offer(previous)
+    for place, incumbent in enumerate(points):
         least_mw, nodes = root.least_power_mw, 0
         if not settings.out_of_time():
+            settings.report(f"proving point {place + 1} of {len(points)}")
+            if previous is not None:
+                incumbent.offer(previous)
             tree = TreeSearch(incumbent, root)
             budget = _FRONT_WORK / len(points) / tree.node_work
-            tree.run(budget if node_limit is None else node_limit, settings)
+            nodes_allowed = budget if settings.node_limit is None else settings.node_limit
+            tree.run(nodes_allowed, settings.unreported())
             least_mw, nodes = max(least_mw, tree.lower_bound), tree.nodes
-        if (design := incumbent.checked_design()) is None:
+        if (design := incumbent.checked_design(settings)) is None:
             continue
         previous = incumbent.best
-        point = _labelled(problem, design, least_mw, nodes)
+        point = _labelled(incumbent.problem, design, least_mw, nodes)
         if not front or point.power_mw < front[-1].power_mw * (1 - 1e-12):
             front = [each for each in front if each.num_links < point.num_links] + [point]
     return front
 
 
 def _find_points(problem: Problem, root: Root, settings: Settings) -> list[Incumbent]:
-    """From the fewest links upwards, each number of links starting from the one before."""
-    seeds = _seeds(problem, root, settings)
-    if not seeds:
-        return []
-    counts = range(min(seeds), _most_links(problem) + 1)
-    points, previous = [], seeds[counts[0]]
+    """From the fewest links upwards, each number of links starting from the one before.
+
+    Each point is checked at once, so that little is left to do when time runs out.
+    """
+    reserve = Reserve(Incumbent(problem, weighted_aim(problem)), root, settings)
+    seeds, most_links = _seeds(problem, root, settings), _most_links(problem)
+    points: dict[int, Incumbent] = {}
+
+    def point(count: int, starts: list[Candidate | None]) -> Incumbent:
+        incumbent = points.setdefault(count, Incumbent(problem, Aim(0.0, 1.0, 1.0, count)))
+        for start in filter(None, starts):
+            incumbent.offer(start._replace(cost=float(np.count_nonzero(start.links))))
+        incumbent.offer_full_cooperation(root)
+        return incumbent
+
+    counts, previous = range(min(seeds, default=most_links + 1), most_links + 1), None
     for count in counts:
-        if settings.out_of_time() and count not in seeds and count != counts[-1]:
-            continue
-        incumbent = Incumbent(problem, Aim(0.0, 1.0, 1.0, count))
-        incumbent.offer(previous)
-        incumbent.offer(seeds.get(count, previous))
-        offer_full_cooperation(incumbent, root)
-        if not settings.out_of_time():
-            work = 0.25 * _FRONT_WORK / len(counts)
-            walkers.wander(incumbent, root, 4 * problem.num_users, work, settings)
+        if settings.out_of_time():
+            break
+        incumbent = point(count, [previous, seeds.get(count)])
+        work = 0.25 * _FRONT_WORK / len(counts)
+        walkers.wander(incumbent, root, 4 * problem.num_users, work, settings.unreported())
+        design = incumbent.checked_design(settings)
+        stage = f"finding point {len(points)} of {len(counts)}"
+        settings.report(stage, math.inf if design is None else design.objective)
         previous = incumbent.best or previous
-        points.append(incumbent)
-    return points
+    if settings.out_of_time():
+        for start in filter(None, [reserve.if_out_of_time(), *seeds.values()]):
+            point(int(np.count_nonzero(start.links)), [start])
+        point(most_links, [])
+    return [points[count] for count in sorted(points)]
 
 
 def _seeds(problem: Problem, root: Root, settings: Settings) -> dict[int, Candidate]:
     """Good designs across the whole front, by their number of links, in case time runs out."""
     seeds: dict[int, Candidate] = {}
     for share in (*_SEED_POWER_SHARES, 0.0):
+        if settings.interrupts and settings.out_of_time():
+            break
+        settings.report("spreading first points")
         incumbent = Incumbent(problem, Aim(1.0, share * problem.num_users / root.power_mw, 1.0))
         if share:
-            walkers.descend(incumbent, root, settings)
+            walkers.descend(incumbent, root, settings.unreported())
         else:
-            minimise(incumbent, root, AUTO_WORK, settings, {"nodes": 0})
+            minimise(incumbent, root, AUTO_WORK, settings.unreported(), {"nodes": 0})
         if found := incumbent.best:
             count = round(found.cost)
             seeds[count] = min(found, seeds.get(count, found), key=lambda each: each.power_mw)

@@ -9,7 +9,7 @@ from sparsebeam.solution import Solution
 from sparsebeam.solvers.fixed_links import diagnosis
 from sparsebeam.solvers.fixed_links.design import METHOD, solve_links
 from sparsebeam.solvers.fixed_links.loading import borrowed_uplink
-from sparsebeam.solvers.minimising import AUTO_WORK, least_power_within_backhaul
+from sparsebeam.solvers.minimising import AUTO_WORK, least_power_within_backhaul, solve_root
 from sparsebeam.solvers.settings import Settings
 from sparsebeam.solvers.verdict import without_design
 
@@ -30,7 +30,10 @@ def min_power(problem: Problem, links: ArrayLike | None = None) -> Solution:
     if links is None:
         chosen = _network.usable_links(problem)
         if not _network.fits_backhaul(problem, chosen):
-            return least_power_within_backhaul(problem, METHOD, 1.0, AUTO_WORK, Settings())
+            root = solve_root(problem, METHOD)
+            if isinstance(root, Solution):
+                return root
+            return least_power_within_backhaul(problem, root, METHOD, 1.0, AUTO_WORK, Settings())
     else:
         chosen = _checks.link_mask(links, "links", problem.num_users, problem.num_bs)
         if problem.allowed_links is not None:

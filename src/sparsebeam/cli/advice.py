@@ -2,6 +2,7 @@
 
 import math
 
+from sparsebeam.analysis.margin import Margin
 from sparsebeam.solution import Solution
 
 # One nanowatt and ten kilowatts: no radio network sends less or more.
@@ -27,13 +28,16 @@ def about_power(design: Solution, full: Solution) -> str:
     )
 
 
-def about_margin(margin_db: float, admit_hint: str) -> list[tuple[str, str]]:
+def about_margin(margin: Margin, admit_hint: str) -> list[tuple[str, str]]:
     """Labels and values for the report on an infeasible network."""
-    margin, remedies = "none: lowering the targets cannot help", [admit_hint]
+    margin_db = margin.met_db
+    value, remedies = "none: lowering the targets cannot help", [admit_hint]
     if math.isfinite(margin_db):
         # Rounded away from the edge, where the power needed can be infinite.
         cut_db = math.floor(-100 * margin_db + 1.5) / 100
-        margin = f"{margin_db:.2f} dB"
+        value = f"{margin_db:.2f} dB"
         remedies.insert(0, f"targets lower by {cut_db:.2f} dB or more")
+    if margin.cut_short:
+        value = f"{margin.interval}; the search for it was cut short"
     remedy = ", or ".join(filter(None, remedies))
-    return [("Max SINR margin", margin), *([("Try", remedy)] if remedy else [])]
+    return [("Max SINR margin", value), *([("Try", remedy)] if remedy else [])]

@@ -9,16 +9,19 @@ from typing import Any
 
 import sparsebeam as sb
 from sparsebeam._display import key_figures
+from sparsebeam.analysis.margin import Margin, bracket_margin
 from sparsebeam.cli import advice, flags, inputs, outputs, terminal
 from sparsebeam.cli.interrupts import stoppable
+from sparsebeam.cli.live_line import LiveLine
 from sparsebeam.errors import InputError
 from sparsebeam.io.fronts import front_record, save_front
 from sparsebeam.io.positions import Positions
 from sparsebeam.io.solution_records import solution_record
 from sparsebeam.io.solutions import save_solution
-from sparsebeam.methods.table import check_request, checked_settings
+from sparsebeam.methods.table import check_request, checked_settings, run_method, supervised
 from sparsebeam.problem import Problem, only_users, without_link_budgets
 from sparsebeam.solution import Solution
+from sparsebeam.solvers.settings import Settings
 
 _ADMIT = "--admit to serve as many users as possible"
 
@@ -40,7 +43,7 @@ def solve(
         raise InputError(f"{flags.spelled(next(iter(given)))} needs --method smoothed-l0")
     if positions_file and not output.plot:
         raise InputError("--positions is for the picture: add --plot, such as --plot map.png")
-    checked_settings(**effort._asdict(), stop=None)
+    checked_settings(**effort._asdict())
     outputs.check(output, inputs.input_files(file, targets, limits, positions_file))
     problem, reading = inputs.read_problem(file, layout, targets, limits)
     check_request(method, problem.limits)
@@ -51,11 +54,14 @@ def solve(
     inputs.announce(file, reading, terminal.tell if output.json else terminal.show, *notes)
 
     def work(stop: Event) -> int:
-        solver = sb.admit if admit else sb.solve
-        solution = solver(problem, method, **effort._asdict(), stop=stop, **given)
+        solver, clock = sb.admit if admit else sb.solve, checked_settings(**effort._asdict())
+        solution = solver(
+            problem, method, **effort._asdict(), stop=stop, progress=line.callback, **given
+        )
         failures = outputs.save(partial(save_solution, solution), output.out)
         record = solution_record(solution) if output.json else None
         if solution.num_links:
+            line.begin("full cooperation, to compare")
             full = _full_cooperation(problem, solution.rejected_users)
             if record is None:
                 from sparsebeam.cli import report
@@ -64,12 +70,19 @@ def solve(
             if warning := advice.about_power(solution, full):
                 terminal.tell(warning)
         else:
-            _explain(problem, solution, record, stop, "" if admit else _ADMIT)
+            _explain(
+                problem,
+                solution,
+                record,
+                supervised(problem, clock, stop, line.callback),
+                "" if admit else _ADMIT,
+            )
         return _finish(
             output, record, failures, _panels(solution, positions, output), solution.num_links > 0
         )
 
-    return stoppable(work)
+    with LiveLine() as line:
+        return stoppable(work)
 
 
 def front(
@@ -80,18 +93,24 @@ def front(
     output: flags.Output,
     effort: flags.Effort,
 ) -> int:
-    checked_settings(**effort._asdict(), stop=None)
+    checked_settings(**effort._asdict())
     outputs.check(output, inputs.input_files(file, targets, limits))
     problem, reading = inputs.read_problem(file, layout, targets, limits)
     inputs.announce(file, reading, terminal.tell if output.json else terminal.show)
 
     def work(stop: Event) -> int:
-        points = sb.pareto_front(problem, **effort._asdict(), stop=stop)
-        failure = None if points else _why_no_front(problem, effort, stop)
+        clock = checked_settings(**effort._asdict())
+        points = sb.pareto_front(problem, **effort._asdict(), stop=stop, progress=line.callback)
+        failure = (
+            None
+            if points
+            else _why_no_front(problem, supervised(problem, clock, stop, line.callback))
+        )
         failures = outputs.save(partial(save_front, points, failure), output.out)
         record = front_record(points, failure) if output.json else None
         if failure is not None:
-            _explain(problem, failure, record, stop, f"sparsebeam solve {_ADMIT}")
+            settings = supervised(problem, clock, stop, line.callback)
+            _explain(problem, failure, record, settings, f"sparsebeam solve {_ADMIT}")
         else:
             if record is None:
                 from sparsebeam.cli import report
@@ -102,7 +121,8 @@ def front(
         panels: list[outputs.Panel] = [lambda ax: sb.plots.plot_front(points, ax)]
         return _finish(output, record, failures, panels if points else [], bool(points))
 
-    return stoppable(work)
+    with LiveLine() as line:
+        return stoppable(work)
 
 
 def _full_cooperation(problem: Problem, rejected_users: tuple[int, ...]) -> Solution:
@@ -111,23 +131,42 @@ def _full_cooperation(problem: Problem, rejected_users: tuple[int, ...]) -> Solu
     return sb.min_power(without_link_budgets(only_users(problem, served)))
 
 
-def _why_no_front(problem: Problem, effort: flags.Effort, stop: Event) -> Solution:
-    solution = sb.solve(problem, **effort._asdict(), stop=stop)
+def _why_no_front(problem: Problem, settings: Settings) -> Solution:
+    with settings:
+        solution = run_method("auto", problem, settings)
     if solution.beamformers is None:
         return solution
     return Solution("unknown", "front", reason="stopped before the first point; allow more time")
 
 
 def _explain(
-    problem: Problem, failure: Solution, record: dict[str, Any] | None, stop: Event, admit_hint: str
+    problem: Problem,
+    failure: Solution,
+    record: dict[str, Any] | None,
+    settings: Settings,
+    admit_hint: str,
 ) -> None:
-    """Say why there is no design, before the margin, which takes many solves."""
+    """Say why there is no design, before the margin, which gets what is left of the time."""
     _show_figures(key_figures(failure), record is not None, spaced=True)
-    if failure.status == "infeasible" and not stop.is_set():
-        margin_db = sb.max_sinr_margin(problem, stop=stop)
-        _show_figures(advice.about_margin(margin_db, admit_hint), record is not None, spaced=False)
+    if failure.status == "infeasible":
+        with settings:
+            margin = bracket_margin(
+                problem, settings._replace(seed=0, node_limit=None), infeasible=True
+            )
+        _show_figures(advice.about_margin(margin, admit_hint), record is not None, spaced=False)
         if record is not None:
-            record["max_sinr_margin_db"] = margin_db if math.isfinite(margin_db) else None
+            record |= _margin_record(margin)
+
+
+def _margin_record(margin: Margin) -> dict[str, Any]:
+    """A null margin says that lower targets cannot help, so one that is unknown is left out."""
+    met_db = margin.met_db if math.isfinite(margin.met_db) else None
+    record: dict[str, Any] = {"max_sinr_margin_cut_short": margin.cut_short}
+    if met_db is not None or not margin.cut_short:
+        record["max_sinr_margin_db"] = met_db
+    if margin.cut_short:
+        record["max_sinr_margin_below_db"] = margin.missed_db
+    return record
 
 
 def _show_figures(figures: list[tuple[str, str]], on_stderr: bool, spaced: bool) -> None:

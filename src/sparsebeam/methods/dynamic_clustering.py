@@ -1,9 +1,10 @@
 """Baseline 3: each user's cluster is its strongest BSs, and all clusters grow together."""
 
+from sparsebeam._network import strength_ranks
 from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.settings import Settings
-from sparsebeam.solvers.topologies import TopologyWalk, strength_ranks
+from sparsebeam.solvers.topologies import TopologyWalk
 
 
 def run(problem: Problem, settings: Settings) -> Solution:

@@ -39,15 +39,21 @@ def run(problem: Problem, settings: Settings) -> Solution:
     )
     best, solves, finished = None, 0, True
     bounds = (math.inf, math.inf)  # the least objective, and with it the least power
+    unfinished_bounds = (float(loads.sum()) + weight * root.least_power_mw, 0.0)
     for links in itertools.product(*map(_clusters, usable)):
         if settings.out_of_time() and solves:
-            bounds, finished = (float(loads.sum()) + weight * root.least_power_mw, 0.0), False
+            bounds, finished = unfinished_bounds, False
             break
         uplink.links[:] = links
         if not _network.fits_backhaul(problem, uplink.links):
             continue
         solves += 1
+        if solves == 2:  # The first, of the most links, is what a stop at once returns.
+            settings.watch(uplink)
         outcome, least_mw, power_mw = bound_power(problem, uplink)
+        if uplink.interrupted:
+            bounds, finished = unfinished_bounds, False
+            break
         if outcome in (duality.ABOVE_CAP, duality.INFEASIBLE):
             continue
         load = math.fsum(loads * uplink.links.sum(axis=1))
@@ -56,6 +62,8 @@ def run(problem: Problem, settings: Settings) -> Solution:
         if power_mw < math.inf and promising:
             design = design_of(problem, uplink, least_mw)
             best = design if is_better(design, best) else best
+        if best is not None:
+            settings.report("trying links", best.objective, unfinished_bounds[0])
     stats = {"solves": solves, "finished": finished}
     if best is None:
         return nothing_found(problem, METHOD, bounds[0], stats)
@@ -67,7 +75,8 @@ def run(problem: Problem, settings: Settings) -> Solution:
 
 def _clusters(usable: _network.Links) -> list[_network.Links]:
     """Every non-empty subset of one user's usable links, the whole first."""
-    patterns = np.array(list(itertools.product((True, False), repeat=int(usable.sum())))[:-1])
-    clusters = np.zeros((len(patterns), len(usable)), dtype=bool)
-    clusters[:, usable] = patterns
+    codes = np.arange(2 ** int(usable.sum()) - 1, 0, -1)
+    clusters = np.zeros((len(codes), len(usable)), dtype=bool)
+    for bit, bs in enumerate(np.flatnonzero(usable)[::-1]):
+        clusters[:, bs] = codes >> bit & 1
     return list(clusters)

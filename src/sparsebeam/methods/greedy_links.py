@@ -1,9 +1,10 @@
 """Baseline 1: drop links in the order of their channels' strength, weakest first."""
 
+from sparsebeam._network import link_amplitudes
 from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.settings import Settings
-from sparsebeam.solvers.topologies import TopologyWalk, link_amplitudes
+from sparsebeam.solvers.topologies import TopologyWalk
 
 
 def run(problem: Problem, settings: Settings) -> Solution:

@@ -1,9 +1,10 @@
 """Baseline 4: drop the link that carries the least power, solve again, and repeat."""
 
+from sparsebeam._network import link_amplitudes
 from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.settings import Settings
-from sparsebeam.solvers.topologies import TopologyWalk, link_amplitudes
+from sparsebeam.solvers.topologies import TopologyWalk
 
 
 def run(problem: Problem, settings: Settings) -> Solution:

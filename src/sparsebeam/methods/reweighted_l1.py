@@ -3,6 +3,7 @@
 import numpy as np
 
 from sparsebeam import _network
+from sparsebeam._network import link_amplitudes
 from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.fixed_links.design import bound_power
@@ -10,7 +11,7 @@ from sparsebeam.solvers.fixed_links.loading import new_uplink
 from sparsebeam.solvers.fixed_links.uplink import Uplink
 from sparsebeam.solvers.relaxations.group_norm import minimise_group_norm
 from sparsebeam.solvers.settings import Settings
-from sparsebeam.solvers.topologies import Scores, TopologyWalk, link_amplitudes
+from sparsebeam.solvers.topologies import Scores, TopologyWalk
 
 _ROUNDS = 10
 # Both are shares of the amplitude of the user's strongest link.
@@ -26,7 +27,7 @@ def run(problem: Problem, settings: Settings) -> Solution:
     walk = TopologyWalk(problem, settings)
     if not walk.may_go_on():
         return walk.result("reweighted-l1", rounds=0)
-    uplink = full_cooperation_uplink(problem)
+    uplink = full_cooperation_uplink(problem, settings)
     loads = _network.link_loads(problem)[:, None]
     amplitudes, links = link_amplitudes(walk.full.beamformers), walk.usable
     rounds = 0
@@ -45,9 +46,10 @@ def run(problem: Problem, settings: Settings) -> Solution:
     return walk.result("reweighted-l1", rounds=rounds)
 
 
-def full_cooperation_uplink(problem: Problem) -> Uplink:
-    """The uplink, holding the design of least power on the usable links."""
+def full_cooperation_uplink(problem: Problem, settings: Settings) -> Uplink:
+    """The uplink, holding the design of least power on the usable links unless time ran out."""
     uplink = new_uplink(problem)
+    settings.watch(uplink)
     uplink.wants_shares = True
     uplink.links[:] = _network.usable_links(problem)
     bound_power(problem, uplink)
@@ -78,6 +80,7 @@ def least_weighted_norm(
             costs,
             amplitudes,
         )
+        settings.report("reweighting")
         if finished or settings.out_of_time():
             break
     return amplitudes

@@ -9,6 +9,7 @@ import numpy as np
 
 from sparsebeam import _checks, _network
 from sparsebeam._arrays import Reals
+from sparsebeam._network import link_amplitudes
 from sparsebeam.errors import InputError
 from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution
@@ -16,7 +17,7 @@ from sparsebeam.solvers.relaxations import smoothing
 from sparsebeam.solvers.relaxations.projection import new_projector
 from sparsebeam.solvers.relaxations.smoothing import Ascent
 from sparsebeam.solvers.settings import Settings
-from sparsebeam.solvers.topologies import TopologyWalk, link_amplitudes
+from sparsebeam.solvers.topologies import TopologyWalk
 from sparsebeam.units import from_db
 
 METHOD = "smoothed-l0"
@@ -28,6 +29,7 @@ _MOST_THETAS = 100_000
 # The clock is read after about this many operations, counting one Newton step per projection.
 _WORK_BETWEEN_CLOCKS = 1_000_000
 _MOST_STEPS_BETWEEN_CLOCKS = 128
+_SHARE_OF_STEP_3 = 0.5  # of a time limit; on a large network it takes a dozen long solves
 
 
 def run(
@@ -82,6 +84,7 @@ def run(
     weight, schedule = problem.power_weight * unit**2, np.array([theta1, 0.0])
     scratch = np.empty((3, *beams.shape), dtype=np.complex128)
     ascent = Ascent(start.shape[2], weight, eta, theta_min, tau, mu, schedule, beams, *scratch)
+    ascending = settings.sparing(_SHARE_OF_STEP_3) if settings.interrupts else settings
     if route:
         stepper, batch = route.stepper(ascent, unit), 1
     else:
@@ -89,9 +92,11 @@ def run(
         stepper = partial(smoothing.ascend, ascent, space.memory)
         work = problem.num_users * (problem.num_users**2 + beams.size)
         batch = min(1 + _WORK_BETWEEN_CLOCKS // work, _MOST_STEPS_BETWEEN_CLOCKS)
-    history = _ascend(ascent, stepper, batch, rho, settings)
+        ascending.watch(space)
+    history = _ascend(ascent, stepper, batch, rho, ascending)
 
     # Step 3: least power on the links that stand out at the last theta.
+    walk.watch_by(settings.with_grace())
     amplitudes = link_amplitudes(beams.reshape(start.shape))
     restored = walk.visit_or_restore(amplitudes > history[-1, smoothing.THETA], amplitudes)
     return walk.result(METHOD, **_describe(history, unit, restored))
@@ -105,6 +110,7 @@ def _ascend(ascent: Ascent, stepper: Stepper, batch: int, rho: float, settings: 
         parts.append(
             history[: stepper(rng.uniform(-rho, rho, (batch, len(ascent.beams))), history)]
         )
+        settings.report(f"ascent, theta {ascent.schedule[0]:.2g}")
         if ascent.schedule[0] < ascent.theta_min or settings.out_of_time():
             return np.concatenate(parts)
 

@@ -15,7 +15,9 @@ from sparsebeam.errors import InputError
 from sparsebeam.limits import LIMITS, Family
 from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution
-from sparsebeam.solvers.settings import Settings
+from sparsebeam.solvers.progress import Callback, Reporter
+from sparsebeam.solvers.settings import Settings, has_long_steps
+from sparsebeam.solvers.watchdog import Watchdog
 
 # Each method with its family, by which a limit says who honours it. A method is
 # `run(problem, settings, *, options...)` in the module of the same name, imported on first use.
@@ -43,6 +45,7 @@ def solve(
     node_limit: int | None = None,
     threads: int = 1,
     stop: Event | None = None,
+    progress: Callback | None = None,
     **options: Any,
 ) -> Solution:
     """Choose the links and the beamformers.
@@ -55,11 +58,22 @@ def solve(
         node_limit: the most nodes of branch and bound, in "exact" and "auto".
         threads: for "exact", "search" and "auto". The result is the same for any count.
         stop: once this event is set, the best design so far is returned.
+        progress: is called with a `Progress` on changes, up to ten times a second, and at the end.
         options: the method's own keywords, such as `eta` of "smoothed-l0".
     """
     check_problem(problem)
     check_request(method, problem.limits, options)
-    settings = checked_settings(time_limit, seed, node_limit, threads, stop)
+    settings = checked_settings(time_limit, seed, node_limit, threads)
+    if time_limit is None and stop is None and progress is None:
+        return run_method(method, problem, settings, **options)
+    with supervised(problem, settings, stop, progress) as settings:
+        solution = run_method(method, problem, settings, **options)
+    settings.report_done(solution.objective, solution.lower_bound)
+    return solution
+
+
+def run_method(method: str, problem: Problem, settings: Settings, **options: Any) -> Solution:
+    """For a request that has been checked."""
     return _runner(method)(problem, settings, **options)
 
 
@@ -86,16 +100,29 @@ def check_request(method: Any, limits: Iterable[str] = (), options: Iterable[str
             raise InputError(f"method {method} has no option {option!r}: {remedy}")
 
 
-def checked_settings(
-    time_limit: Any, seed: Any, node_limit: Any, threads: Any, stop: Event | None
-) -> Settings:
+def checked_settings(time_limit: Any, seed: Any, node_limit: Any, threads: Any) -> Settings:
     deadline_s = math.inf
     if time_limit is not None and time_limit != math.inf:
         deadline_s = solving_clock_s() + _checks.real_number(time_limit, "time_limit", 0.0)
     if node_limit is not None:
         node_limit = _checks.whole_number(node_limit, "node_limit", 0)
     seed = _checks.whole_number(seed, "seed", 0)
-    return Settings(seed, _checks.whole_number(threads, "threads", 1), node_limit, deadline_s, stop)
+    return Settings(seed, _checks.whole_number(threads, "threads", 1), node_limit, deadline_s)
+
+
+def supervised(
+    problem: Problem, settings: Settings, stop: Event | None, progress: Callback | None
+) -> Settings:
+    """The settings with a watchdog and a reporter as needed, for use in a `with` statement."""
+    if progress is not None and not callable(progress):
+        raise InputError(f"progress is {progress!r:.60}: give a function, such as print")
+    watchdog = None
+    if stop is not None or settings.deadline_s < math.inf:
+        watchdog = Watchdog(stop, has_long_steps(problem))
+    reporter = None if progress is None else Reporter(progress)
+    settings = settings._replace(watchdog=watchdog, reporter=reporter)
+    settings.report("full cooperation")
+    return settings
 
 
 def option_names(method: str) -> tuple[str, ...]:

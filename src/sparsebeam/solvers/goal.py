@@ -3,6 +3,8 @@
 minimise  link_weight * cost + power_weight * power,  where cost = sum_k link_cost_k |S_k|
 """
 
+import math
+
 from sparsebeam._jit.compiling import subroutine
 from sparsebeam._jit.lanes import WIDTH, block, repeated, total
 from sparsebeam._jit.workspace import Workspace, array, flag, opener, scalar
@@ -28,6 +30,9 @@ class Goal(Workspace):
     best_cost = scalar(float)
     best_power_mw = scalar(float)
     improved = flag()
+    keeps_design = flag()
+    has_design = flag()  # whether `best_beamformers` has been written
+    best_beamformers = array(float, "kept_users", "parts")  # real and imaginary parts in turn
 
     # Of the design in the uplink, as `assess` last found them.
     cost = scalar(float)
@@ -74,6 +79,20 @@ def price_users(uplink: Uplink, goal: Goal) -> None:
 
 
 @subroutine
+def _keep_design(uplink: Uplink, goal: Goal) -> None:
+    """w_k of Lemma 2, in case there is no time left to solve the best links again."""
+    goal.has_design = True
+    for k in range(uplink.users):
+        for i in range(2 * uplink.dims):
+            goal.best_beamformers[k, i] = 0.0
+        amplitude = math.sqrt(goal.user_price[k] * uplink.signal_scale[k])
+        for packed in range(uplink.cluster_dims[k]):
+            i, weight = 2 * uplink.cluster_antennas[k, packed], uplink.receiver[k, packed]
+            goal.best_beamformers[k, i] = amplitude * weight.real
+            goal.best_beamformers[k, i + 1] = amplitude * weight.imag
+
+
+@subroutine
 def assess(uplink: Uplink, goal: Goal, eligible: bool) -> None:
     """Measure the design of Lemma 2, and keep its links if it is within the limits and the best."""
     count_links(uplink, goal)
@@ -100,3 +119,5 @@ def assess(uplink: Uplink, goal: Goal, eligible: bool) -> None:
         for k in range(uplink.users):
             for n in range(uplink.bss):
                 goal.best_links[k, n] = uplink.links[k, n]
+        if goal.keeps_design:
+            _keep_design(uplink, goal)

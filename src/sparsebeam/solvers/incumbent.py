@@ -7,11 +7,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparsebeam import _network
+from sparsebeam._arrays import Complexes
+from sparsebeam.evaluation import checked_design
 from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.fixed_links.design import solve_links
-from sparsebeam.solvers.fixed_links.loading import borrowed_uplink
+from sparsebeam.solvers.fixed_links.loading import watched_uplink
 from sparsebeam.solvers.goal import Goal
+from sparsebeam.solvers.settings import Settings, has_long_steps
+
+# Earlier ones are of use only if these fail the check.
+_KEPT_DESIGNS = 3
 
 
 class Aim(NamedTuple):
@@ -33,16 +39,22 @@ class Root(NamedTuple):
     power_mw: float
     q: NDArray[np.float64]  # below the fixed point of every topology
     bs_weight: NDArray[np.float64]  # 1 + nu, at which that holds
+    beamformers: Complexes | None = None  # kept where a solve is long
 
 
 class Candidate(NamedTuple):
     links: NDArray[Any]
     cost: float
     power_mw: float  # of a design that the kernels found; the least may be a little lower
+    beamformers: Complexes | None = None  # of that design, unchecked; kept where a solve is long
 
 
-def _goal(problem: Problem, aim: Aim) -> Goal:
-    goal = Goal(users=problem.num_users, bss=problem.num_bs)
+def _goal(problem: Problem, aim: Aim, keeps_design: bool) -> Goal:
+    users, bss, antennas = problem.channels.shape
+    goal = Goal(
+        users=users, bss=bss, kept_users=users if keeps_design else 0, parts=2 * bss * antennas
+    )
+    goal.keeps_design = keeps_design
     goal.link_weight, goal.power_weight, goal.link_cost[:], goal.cost_cap = aim
     goal.best = math.inf
     if not problem.limits:
@@ -69,13 +81,11 @@ class Incumbent:
         self.problem, self.aim = problem, aim
         self.value = math.inf
         self._improvements: list[Candidate] = []
-        self._goal_memory = _goal(problem, aim).memory
+        self._checked: tuple[Candidate, Solution] | None = None
 
     def new_goal(self) -> Goal:
         """The aim and the limits for one thread's kernels, with nothing to beat yet."""
-        goal = Goal(users=self.problem.num_users, bss=self.problem.num_bs)
-        goal.memory[:] = self._goal_memory
-        return goal
+        return _goal(self.problem, self.aim, has_long_steps(self.problem))
 
     @property
     def best(self) -> Candidate | None:
@@ -87,28 +97,64 @@ class Incumbent:
         if (value < self.value or tie) and candidate.cost <= self.aim.cost_cap:
             self.value = value
             self._improvements.append(candidate)
+            if len(self._improvements) > _KEPT_DESIGNS:
+                earlier = self._improvements[-1 - _KEPT_DESIGNS]
+                if earlier.beamformers is not None:
+                    self._improvements[-1 - _KEPT_DESIGNS] = earlier._replace(beamformers=None)
+
+    def offer_full_cooperation(self, root: Root) -> None:
+        links = _network.usable_links(self.problem)
+        if _network.fits_backhaul(self.problem, links):
+            self.offer(Candidate(links, self.aim.cost_of(links), root.power_mw, root.beamformers))
+
+    def first_bound(self, root: Root) -> float:
+        """Every user needs one link, and no design needs less power than full cooperation."""
+        one_link_each = self.aim.cost_of(np.ones((self.problem.num_users, 1)))
+        return self.aim.link_weight * one_link_each + self.aim.power_weight * root.least_power_mw
 
     def collect(self, goal: Goal) -> None:
         if goal.improved:
-            goal.improved = False
-            self.offer(Candidate(goal.best_links.copy(), goal.best_cost, goal.best_power_mw))
+            beamformers = None
+            if goal.has_design:
+                parts = goal.best_beamformers.copy()
+                beamformers = parts.view(np.complex128).reshape(self.problem.channels.shape)
+            goal.improved = goal.has_design = False
+            self.offer(
+                Candidate(goal.best_links.copy(), goal.best_cost, goal.best_power_mw, beamformers)
+            )
 
     def value_of(self, candidate: Candidate) -> float:
         return self.aim.link_weight * candidate.cost + self.aim.power_weight * candidate.power_mw
 
-    def checked_design(self) -> Solution | None:
+    def checked_design(self, settings: Settings) -> Solution | None:
         """The design of the best topology that passes the check, which then becomes `best`."""
         while self._improvements:
-            uplink = borrowed_uplink(self.problem)
-            uplink.links[:] = self._improvements[-1].links
-            design = solve_links(self.problem, uplink, explain=False)
-            if design.beamformers is not None:
+            candidate = self._improvements[-1]
+            if self._checked is not None and self._checked[0] is candidate:
+                return self._checked[1]
+            design = _polished(self.problem, candidate, settings)
+            if design is not None and design.beamformers is not None:
+                if candidate.beamformers is not None:
+                    self._improvements[-1] = candidate._replace(beamformers=design.beamformers)
+                self._checked = self._improvements[-1], design
                 return design
             self._improvements.pop()
             self.value = self.value_of(self._improvements[-1]) if self._improvements else math.inf
         return None
 
 
+def _polished(problem: Problem, candidate: Candidate, settings: Settings) -> Solution | None:
+    """The least power on the candidate's links or, with no time for that, its own design."""
+    settings = settings.with_grace() if settings.interrupts else settings
+    if not (settings.interrupts and settings.out_of_time()):
+        uplink = watched_uplink(problem, settings)
+        uplink.links[:] = candidate.links
+        design = solve_links(problem, uplink, explain=False)
+        if design.beamformers is not None or not uplink.interrupted:
+            return design
+    return None if candidate.beamformers is None else checked_design(problem, candidate.beamformers)
+
+
 def candidate_of(design: Solution, aim: Aim) -> Candidate:
     assert design.links is not None
-    return Candidate(design.links, aim.cost_of(design.links), design.power_mw)
+    return Candidate(design.links, aim.cost_of(design.links), design.power_mw, design.beamformers)

@@ -13,12 +13,14 @@ from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.exact.proof import Proof
 from sparsebeam.solvers.fixed_links import diagnosis, duality
-from sparsebeam.solvers.fixed_links.design import bound_power, explain_failure
+from sparsebeam.solvers.fixed_links.design import beamformers_of, bound_power, explain_failure
 from sparsebeam.solvers.fixed_links.loading import borrowed_uplink
-from sparsebeam.solvers.incumbent import Aim, Candidate, Incumbent, Root, candidate_of
+from sparsebeam.solvers.fixed_links.uplink import Uplink
+from sparsebeam.solvers.incumbent import Aim, Incumbent, Root, candidate_of
 from sparsebeam.solvers.local_search import walkers
-from sparsebeam.solvers.settings import Settings
-from sparsebeam.solvers.verdict import is_better, relabelled, without_design
+from sparsebeam.solvers.local_search.reserve import Reserve
+from sparsebeam.solvers.settings import Settings, has_long_steps
+from sparsebeam.solvers.verdict import OUT_OF_TIME, is_better, relabelled, without_design
 
 # Budgets are in multiplications, roughly, so that they repeat on any machine and at any load.
 AUTO_WORK = 6e8
@@ -32,7 +34,10 @@ _EFFORT_UNDER_BS_LIMITS = 5  # they couple the users' choices
 
 
 def solve_root(problem: Problem, method: str) -> Root | Solution:
-    """The solve on all usable links or, where that has no design, the final answer."""
+    """The solve on all usable links or, where that has no design, the final answer.
+
+    It is never interrupted, so that there is something to return.
+    """
     if reason := diagnosis.too_few_antennas(problem):
         return without_design("infeasible", method, reason)
     uplink = borrowed_uplink(problem)
@@ -41,8 +46,16 @@ def solve_root(problem: Problem, method: str) -> Root | Solution:
     outcome, least_mw, power_mw = bound_power(problem, uplink)
     if power_mw == math.inf:
         return explain_failure(problem, uplink, outcome, method)
+    return root_in(problem, uplink, outcome, least_mw, power_mw)
+
+
+def root_in(
+    problem: Problem, uplink: Uplink, outcome: int, least_mw: float, power_mw: float
+) -> Root:
+    """From what `bound_power` has returned and left in the uplink."""
     proved = outcome == duality.CONVERGED
-    return Root(least_mw, power_mw, uplink.q * proved, uplink.bs_weight.copy())
+    beamformers = beamformers_of(problem, uplink) if has_long_steps(problem) else None
+    return Root(least_mw, power_mw, uplink.q * proved, uplink.bs_weight.copy(), beamformers)
 
 
 def minimise(
@@ -51,14 +64,20 @@ def minimise(
     """Improve the incumbent, and return a lower bound on its aim. `work` is for branching."""
     coupled = with_trait("couples_users", incumbent.problem.limits)
     effort = _EFFORT_UNDER_BS_LIMITS if coupled else 1
+    if settings.reporter is not None:
+        settings.report("local search", incumbent.value, incumbent.first_bound(root))
     if incumbent.best is None:
         walkers.descend(incumbent, root, settings)
+    if settings.interrupts and settings.out_of_time():
+        stats["finished"] = False
+        return incumbent.first_bound(root)
     proof = Proof(incumbent, root)
     allowed = math.inf if settings.node_limit is None else settings.node_limit - stats["nodes"]
     brief_work = _BRIEF_WORK * effort**2 if proof.tabulated else _BRIEF_SEARCHED_WORK
     brief_nodes = brief_work // proof.node_work
     proof.run(min(allowed, brief_nodes), settings)
     if not proof.finished:
+        settings.report("local search", incumbent.value, proof.lower_bound)
         _walk(incumbent, root, effort, settings)
         if settings.node_limit is None or work == 0:
             allowed = min(allowed, brief_nodes + _stretch(proof) * work / proof.node_work)
@@ -66,7 +85,9 @@ def minimise(
         if incumbent.best is None and incumbent.aim.link_weight and settings.node_limit is None:
             proof.run(_PATIENCE_WITHOUT_DESIGN * allowed, settings)
     stats["nodes"] += proof.nodes
-    stats["finished"] = proof.finished
+    # Nodes that were interrupted are given up, for which rounding must not get the blame.
+    cut_short = incumbent.best is None and settings.out_of_time()
+    stats["finished"] = proof.finished and not cut_short
     return proof.lower_bound
 
 
@@ -80,21 +101,19 @@ def _stretch(proof: Proof) -> float:
 def _walk(incumbent: Incumbent, root: Root, effort: int, settings: Settings) -> None:
     problem = incumbent.problem
     budget = effort * min(2 * problem.num_users * problem.num_bs, _MOST_TURNS), effort * _WALK_WORK
-    offer_full_cooperation(incumbent, root)
+    incumbent.offer_full_cooperation(root)
     walkers.wander(incumbent, root, *budget, settings)
     if incumbent.best is None:
         # A design that fits the backhaul is easier to find when power hardly counts.
         lean = Incumbent(problem, incumbent.aim._replace(link_weight=1.0, power_weight=0.0))
-        walkers.wander(lean, root, *budget, settings)
+        walkers.wander(lean, root, *budget, settings.unreported())
         if lean.best is not None:
             incumbent.offer(lean.best)
             walkers.wander(incumbent, root, *budget, settings)
 
 
-def offer_full_cooperation(incumbent: Incumbent, root: Root) -> None:
-    links = _network.usable_links(incumbent.problem)
-    if _network.fits_backhaul(incumbent.problem, links):
-        incumbent.offer(Candidate(links, incumbent.aim.cost_of(links), root.power_mw))
+def weighted_aim(problem: Problem) -> Aim:
+    return Aim(1.0, problem.power_weight, 1.0 if problem.link_load is None else problem.link_load)
 
 
 def solve_weighted(problem: Problem, method: str, work: float, settings: Settings) -> Solution:
@@ -102,39 +121,43 @@ def solve_weighted(problem: Problem, method: str, work: float, settings: Setting
     root = solve_root(problem, method)
     if isinstance(root, Solution):
         return root
-    link_cost = 1.0 if problem.link_load is None else problem.link_load
-    incumbent = Incumbent(problem, Aim(1.0, problem.power_weight, link_cost))
+    incumbent = Incumbent(problem, weighted_aim(problem))
     stats: dict[str, Any] = {"nodes": 0}
+    reserve = None
+    if settings.watchdog is not None:
+        reserve = Reserve(Incumbent(problem, incumbent.aim), root, settings)
     bound = minimise(incumbent, root, work, settings, stats)
-    design = incumbent.checked_design()
+    if reserve is not None and (spare := reserve.if_out_of_time()) is not None:
+        incumbent.offer(spare)
+    design = incumbent.checked_design(settings)
     if design is None:
-        offer_full_cooperation(incumbent, root)
-        design = incumbent.checked_design()
+        incumbent.offer_full_cooperation(root)
+        design = incumbent.checked_design(settings)
     if design is None:
         return nothing_found(problem, method, bound, stats)
     proved = reaches(design.objective, bound)
     if problem.power_weight == 0 and proved:
-        aim = Aim(0.0, 1.0, link_cost, design.objective * (1 + 1e-12))
+        aim = Aim(0.0, 1.0, incumbent.aim.link_cost, design.objective * (1 + 1e-12))
         incumbent = Incumbent(problem, aim)
         incumbent.offer(candidate_of(design, aim))
-        stats["power_lower_bound_mw"] = minimise(incumbent, root, work, settings, stats)
-        if is_better(leaner := incumbent.checked_design(), design) and leaner is not None:
+        settings.report("least power for these links", design.objective, bound)
+        stats["power_lower_bound_mw"] = minimise(
+            incumbent, root, work, settings.unreported(), stats
+        )
+        if is_better(leaner := incumbent.checked_design(settings), design) and leaner is not None:
             design = leaner
         proved = reaches(design.power_mw, stats["power_lower_bound_mw"])
     return relabelled(design, "optimal" if proved else "feasible", method, bound, stats)
 
 
 def least_power_within_backhaul(
-    problem: Problem, method: str, power_weight: float, work: float, settings: Settings
+    problem: Problem, root: Root, method: str, power_weight: float, work: float, settings: Settings
 ) -> Solution:
     """Any links that `bs_max_load` can carry; with `power_weight` 0, the first that are found."""
-    root = solve_root(problem, method)
-    if isinstance(root, Solution):
-        return root
     incumbent = Incumbent(problem, Aim(0.0, power_weight, 1.0))
     stats: dict[str, Any] = {"nodes": 0}
-    least_mw = minimise(incumbent, root, work, settings, stats)
-    design = incumbent.checked_design()
+    least_mw = minimise(incumbent, root, work, settings.unreported(), stats)
+    design = incumbent.checked_design(settings)
     if design is None:
         return nothing_found(problem, method, math.inf if least_mw == math.inf else 0.0, stats)
     bound = design.objective - problem.power_weight * max(design.power_mw - least_mw, 0.0)
@@ -145,6 +168,5 @@ def least_power_within_backhaul(
 def nothing_found(problem: Problem, method: str, bound: float, stats: dict[str, Any]) -> Solution:
     if bound == math.inf:
         return without_design("infeasible", method, diagnosis.short_backhaul(problem), stats=stats)
-    unfinished = "no design was found, and none ruled out, within the limit: give exact more time"
-    reason = NUMERICAL_TROUBLE if stats["finished"] else unfinished
+    reason = NUMERICAL_TROUBLE if stats["finished"] else OUT_OF_TIME
     return without_design("unknown", method, reason, bound, stats)

@@ -1,10 +1,25 @@
 """What `solve` hands to every method beside the problem."""
 
 import math
-from threading import Event
 from typing import NamedTuple
 
 from sparsebeam._jit.compiling import solving_clock_s
+from sparsebeam.problem import Problem
+from sparsebeam.solvers.progress import Reporter
+from sparsebeam.solvers.watchdog import Interruptible, Watchdog
+
+# Past the end, for the steps that make a result worth having.
+GRACE_S = 0.4
+# Multiplications in one evaluation of I(q), at worst, from which a solve can outlast the grace.
+_LONG_STEP_WORK = 1e7
+_SOLVES_UNDER_BS_LIMITS = 10
+
+
+def has_long_steps(problem: Problem) -> bool:
+    """Whether the clock cannot wait until a kernel returns."""
+    users, bss, antennas = problem.channels.shape
+    solves = 1 if problem.bs_max_power_dbm is None else _SOLVES_UNDER_BS_LIMITS
+    return solves * users * ((bss * antennas) ** 3 + users**2) > _LONG_STEP_WORK
 
 
 class Settings(NamedTuple):
@@ -12,12 +27,62 @@ class Settings(NamedTuple):
     threads: int = 1
     node_limit: int | None = None
     deadline_s: float = math.inf  # on solving_clock_s
-    stop: Event | None = None
+    watchdog: Watchdog | None = None  # with a deadline or a stop
+    reporter: Reporter | None = None
+    grace_s: float = 0.0
+    muted: bool = False
+
+    @property
+    def interrupts(self) -> bool:
+        """Whether `watch` has any effect."""
+        return self.watchdog is not None and self.watchdog.interrupts
 
     def seconds_left(self) -> float:
         return max(0.0, self.deadline_s - solving_clock_s())
 
     def out_of_time(self) -> bool:
-        """True once the method should return the best that it has."""
-        stopped = self.stop is not None and self.stop.is_set()
-        return stopped or solving_clock_s() >= self.deadline_s
+        """True, for good, once the method should return the best that it has."""
+        end_s = self.deadline_s
+        if self.watchdog is not None:
+            end_s = min(end_s, self.watchdog.stopped_s())
+        return solving_clock_s() >= end_s + self.grace_s
+
+    def with_grace(self) -> "Settings":
+        """The same, but out of time only GRACE_S after the deadline or the stop."""
+        return self._replace(grace_s=GRACE_S)
+
+    def sparing(self, share: float) -> "Settings":
+        """The same, but out of time while this share of the time that is left now remains."""
+        if self.deadline_s == math.inf:
+            return self
+        return self._replace(deadline_s=self.deadline_s - share * self.seconds_left())
+
+    def watch(self, uplink: Interruptible) -> None:
+        """Set `uplink.interrupted` once out of time, if the problem has long steps.
+
+        Call it between kernels, as often as is convenient, and not for a borrowed uplink.
+        """
+        if self.watchdog is not None and self.watchdog.interrupts:
+            self.watchdog.watch(uplink, self.out_of_time)
+
+    def report(self, stage: str, objective: float = math.inf, lower_bound: float = 0.0) -> None:
+        """Offer figures to the `progress` callback, which gets the best of each so far."""
+        if self.reporter is not None:
+            if not self.muted:
+                self.reporter.note(stage, objective, lower_bound)
+            self.reporter.send_if_due()
+
+    def unreported(self) -> "Settings":
+        """For a search whose figures are not those of the caller's objective."""
+        return self if self.reporter is None else self._replace(muted=True)
+
+    def report_done(self, objective: float = math.inf, lower_bound: float = 0.0) -> None:
+        if self.reporter is not None:
+            self.reporter.finish(objective, lower_bound)
+
+    def __enter__(self) -> "Settings":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self.watchdog is not None:
+            self.watchdog.close()

@@ -13,7 +13,7 @@ from sparsebeam.solution import Solution
 from sparsebeam.solvers.fixed_links.design import solve_links
 from sparsebeam.solvers.fixed_links.loading import new_uplink
 from sparsebeam.solvers.settings import Settings
-from sparsebeam.solvers.verdict import conclude, is_better
+from sparsebeam.solvers.verdict import conclude, heuristic_bound, is_better
 
 Scores = NDArray[np.float64]  # [user, bs]
 
@@ -37,6 +37,18 @@ class TopologyWalk:
         self._uplink.links[:] = self.usable
         self.full = self.best = solve_links(problem, self._uplink)
         self.solves = 1
+        self.watch_by(settings)
+        self._report()
+
+    def watch_by(self, settings: Settings) -> None:
+        """From now on, these settings say when the time is up."""
+        self._settings = settings
+        settings.watch(self._uplink)
+
+    def _report(self) -> None:
+        if self._settings.reporter is not None:
+            bound = heuristic_bound(self._problem, self.full)
+            self._settings.report("trying links", self.best.objective, bound)
 
     def may_go_on(self) -> bool:
         """False where no topology can serve the users, or the time is up."""
@@ -52,6 +64,7 @@ class TopologyWalk:
             design = self._solver(links)
         if is_better(design, self.best):
             self.best = design
+        self._report()
         return design
 
     def deflate(self, scores_of: Callable[[Solution], Scores], persist: bool) -> None:
@@ -87,7 +100,7 @@ class TopologyWalk:
         dropped = np.flatnonzero(self.usable & ~links)
         dropped = dropped[np.argsort(-shares.flat[dropped], kind="stable")]
         too_few, enough = 0, len(dropped)
-        while enough - too_few > 1:
+        while enough - too_few > 1 and not self._uplink.interrupted:
             middle = (too_few + enough) // 2
             restored = links.copy()
             restored.flat[dropped[:middle]] = True
@@ -101,13 +114,3 @@ class TopologyWalk:
         return conclude(
             self._problem, method, self.best, self.full, stats | {"solves": self.solves}
         )
-
-
-def link_amplitudes(beamformers: Any) -> Scores:
-    return np.sqrt((beamformers.real**2 + beamformers.imag**2).sum(axis=2))
-
-
-def strength_ranks(problem: Problem, usable: Links) -> NDArray[np.intp]:
-    """`[user, bs]`: 0 for each user's strongest usable channel, 1 for its next, and so on."""
-    strength = np.where(usable, link_amplitudes(problem.channels), -1.0)
-    return np.argsort(-strength, axis=1, kind="stable").argsort(axis=1)

@@ -9,6 +9,8 @@ from sparsebeam.evaluation import OPTIMALITY_TOLERANCE, reaches
 from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution, Status
 
+OUT_OF_TIME = "no design was found, and none ruled out, within the limit: give exact more time"
+
 
 def is_better(challenger: Solution | None, holder: Solution | None) -> bool:
     """Whether the challenger has a design with a lower objective, or the same and less power."""
@@ -21,6 +23,15 @@ def is_better(challenger: Solution | None, holder: Solution | None) -> bool:
     return challenger.objective < holder.objective
 
 
+def heuristic_bound(problem: Problem, full: Solution) -> float:
+    """Every user needs one link, and no design needs less power than full cooperation."""
+    return float(_network.link_loads(problem).sum()) + problem.power_weight * _least_power_mw(full)
+
+
+def _least_power_mw(full: Solution) -> float:
+    return full.power_mw * (1 - OPTIMALITY_TOLERANCE) if full.status == "optimal" else 0.0
+
+
 def conclude(
     problem: Problem,
     method: str,
@@ -28,12 +39,8 @@ def conclude(
     full: Solution,
     stats: Mapping[str, Any],
 ) -> Solution:
-    """A heuristic's result, judged by `full`, which is `min_power` on all the usable links.
-
-    Every user needs one link, and no design needs less power than full cooperation.
-    """
-    least_power_mw = full.power_mw * (1 - OPTIMALITY_TOLERANCE) if full.status == "optimal" else 0.0
-    bound = float(_network.link_loads(problem).sum()) + problem.power_weight * least_power_mw
+    """A heuristic's result, judged by `full`, which is `min_power` on all the usable links."""
+    least_power_mw, bound = _least_power_mw(full), heuristic_bound(problem, full)
     if best is None or best.beamformers is None:
         if full.status == "infeasible":
             return without_design("infeasible", method, full.reason, stats=stats)

@@ -57,6 +57,7 @@ class Proof:
         """Search until `nodes` reaches the limit. Even a limit of 0 bounds the root."""
         self._run_plain(min(node_limit, self._plain_until) - self.nodes, settings)
         while not self.finished and self.nodes + 1 <= node_limit and not settings.out_of_time():
+            settings.report("branching", self._incumbent.value, self.lower_bound)
             before = self.nodes
             turn = min(max(_TURN_WORK / self.node_work, 0.1 * before, 1), node_limit - before)
             priced = self._priced_tree(settings)

@@ -49,6 +49,7 @@ class TreeSearch:
                     self._incumbent.collect(worker.goal)
                 if self.nodes + 1 > node_limit or settings.out_of_time():
                     return
+                settings.report("branching", self._incumbent.value, self.lower_bound)
                 self._share_nodes()
 
     def _share_nodes(self) -> None:

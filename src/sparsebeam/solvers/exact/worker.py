@@ -105,6 +105,7 @@ class Worker:
         self.stack[row] = self.stack[self.tree.height]
 
     def run(self, settings: Settings) -> None:
+        settings.watch(self.uplink)
         parts = self.uplink, self.goal, self.clusters, self.tree, self.node
         memories = tuple(part.memory for part in parts)
         while (state := self._explore(memories, self.stack, self.node_limit)) > branching.PAUSED:

@@ -63,6 +63,8 @@ def meet_bs_limits(uplink: Uplink, limits_mw: Reals, cap_mw: float) -> tuple[int
             )
             _, lower, upper = duality.run_least_power(uplink.memory, math.inf, _MARGIN, True)
             trial = point_here(lower, upper)
+            if uplink.interrupted:
+                return duality.TROUBLE, lower_mw, math.inf
             if upper < math.inf and trial.value_mw >= point.value_mw - 1e-11 * upper:
                 break
         else:
@@ -83,6 +85,8 @@ def _newton_direction(uplink: Uplink, point: _Point, limits_mw: Reals) -> Reals:
     free = np.flatnonzero((bs_weight > 1) | (power_mw > limits_mw))
     response = np.empty((len(free), len(bs_weight)))
     power_response(uplink.memory, free, response)
+    if uplink.interrupted:
+        return np.zeros(len(bs_weight))
     spent = bs_weight[free] * power_mw[free]
     curvature = -response[:, free] * bs_weight[free]
     curvature = (curvature + curvature.T) / 2 / np.sqrt(np.outer(spent, spent))

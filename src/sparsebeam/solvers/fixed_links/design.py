@@ -5,13 +5,14 @@ import math
 import numpy as np
 
 from sparsebeam import _network
+from sparsebeam._arrays import Complexes
 from sparsebeam.evaluation import NUMERICAL_TROUBLE, checked_design
 from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.fixed_links import diagnosis, duality
 from sparsebeam.solvers.fixed_links.bs_power import meet_bs_limits
 from sparsebeam.solvers.fixed_links.uplink import Uplink, write_beamformers
-from sparsebeam.solvers.verdict import without_design
+from sparsebeam.solvers.verdict import OUT_OF_TIME, without_design
 
 METHOD = "min-power"
 # Near the edge of feasibility the gap is many times the margin, and takes a second go.
@@ -31,7 +32,9 @@ def solve_links(problem: Problem, uplink: Uplink, explain: bool = True) -> Solut
 def explain_failure(problem: Problem, uplink: Uplink, outcome: int, method: str) -> Solution:
     if outcome != duality.TROUBLE:
         return without_design("infeasible", method, diagnosis.explain(problem, uplink, outcome))
-    return without_design("unknown", method, NUMERICAL_TROUBLE)
+    return without_design(
+        "unknown", method, OUT_OF_TIME if uplink.interrupted else NUMERICAL_TROUBLE
+    )
 
 
 def bound_power(
@@ -49,13 +52,19 @@ def bound_power(
             result = duality.run_least_power(uplink.memory, cap_mw, _FINE_MARGIN, True)
     else:
         result = meet_bs_limits(uplink, _network.bs_power_limits_mw(problem), cap_mw)
-    if result[0] == duality.TROUBLE and diagnosis.structural_obstacle(problem, uplink.links != 0):
+    undecided = result[0] == duality.TROUBLE and not uplink.interrupted
+    if undecided and diagnosis.structural_obstacle(problem, uplink.links != 0):
         uplink.conflicting[:] = 0
         return duality.INFEASIBLE, math.inf, math.inf
     return result
 
 
 def design_of(problem: Problem, uplink: Uplink, least_mw: float) -> Solution:
+    return checked_design(problem, beamformers_of(problem, uplink), METHOD, least_mw)
+
+
+def beamformers_of(problem: Problem, uplink: Uplink) -> Complexes:
+    """The design of Lemma 2, not yet checked."""
     beamformers = np.zeros(problem.channels.shape, dtype=np.complex128)
     write_beamformers(uplink.memory, beamformers)
-    return checked_design(problem, beamformers, METHOD, least_mw)
+    return beamformers

@@ -70,6 +70,8 @@ def _balance(uplink: Uplink, total_mw: float) -> None:
     """
     users, q, next_q = uplink.users, uplink.q, uplink.next_q
     for turn in range(16):
+        if uplink.interrupted:
+            return
         _multiply(uplink.coupling, q, next_q, users)
         least, most, everything = math.inf, 0.0, 0.0
         for k in range(users):
@@ -110,6 +112,8 @@ def find_fixed_point(uplink: Uplink, cap_mw: float, margin: float) -> int:
     for _ in range(_MAX_STEPS):
         evaluate_receivers(uplink, 0.1 * margin)
         uplink.upper_mw = math.inf
+        if uplink.interrupted:
+            return TROUBLE
         below, close, sum_mw = True, True, 0.0
         for k in range(uplink.users):
             below &= q[k] <= interference[k]

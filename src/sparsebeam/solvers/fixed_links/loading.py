@@ -3,6 +3,7 @@
 from sparsebeam._jit.workspace import borrowed
 from sparsebeam.problem import Problem
 from sparsebeam.solvers.fixed_links.uplink import Uplink, load
+from sparsebeam.solvers.settings import Settings
 from sparsebeam.units import from_db
 
 
@@ -13,6 +14,15 @@ def new_uplink(problem: Problem) -> Uplink:
 def borrowed_uplink(problem: Problem) -> Uplink:
     """Like `new_uplink`, but valid only until this thread borrows again."""
     return _loaded(borrowed(_allocated, problem.channels.shape), problem)
+
+
+def watched_uplink(problem: Problem, settings: Settings) -> Uplink:
+    """Interrupted once out of time. It is borrowed only if no watchdog or callback can touch it."""
+    if not settings.interrupts and settings.reporter is None:
+        return borrowed_uplink(problem)
+    uplink = new_uplink(problem)
+    settings.watch(uplink)
+    return uplink
 
 
 def _allocated(users: int, bss: int, antennas: int) -> Uplink:

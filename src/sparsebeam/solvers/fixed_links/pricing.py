@@ -35,6 +35,8 @@ def power_response(memory: Memory, priced: Indices, response: Reals) -> None:
         uplink.bs_weight[priced[i]] = weight * math.exp(_LOG_STEP)
         find_fixed_point(uplink, cap_mw, 1e-10)
         uplink.bs_weight[priced[i]] = weight
+        if uplink.interrupted:
+            return
         for n in range(uplink.bss):
             response[i, n] = (_bs_power_mw(uplink, n) - response[i, n]) / _LOG_STEP
 

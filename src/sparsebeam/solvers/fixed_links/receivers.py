@@ -137,6 +137,16 @@ def _couple(uplink: Uplink, first: int, count: int, rounding_error: float) -> No
 
 
 @subroutine
+def _gives_up(uplink: Uplink) -> bool:
+    """Once interrupted, I(q) is rounded all the way down to 0, with which nothing can be proved."""
+    if not uplink.interrupted:
+        return False
+    for k in range(uplink.users):
+        uplink.interference[k] = 0.0
+    return True
+
+
+@subroutine
 def evaluate_receivers(uplink: Uplink, accuracy: float) -> None:
     """Evaluate I(q) and its tangent b + F x, to a relative `accuracy` where doubles allow it.
 
@@ -144,9 +154,11 @@ def evaluate_receivers(uplink: Uplink, accuracy: float) -> None:
     The error of I is its square, or without forming R the number itself, times ROUNDING^2.
     """
     uplink.evaluations += 1
+    if _gives_up(uplink):
+        return
     form_covariance(uplink)
     first, unit_error = 0, (1.0 + uplink.max_sinr_target) * ROUNDING * ROUNDING
-    while first < uplink.num_evaluated:
+    while first < uplink.num_evaluated and not _gives_up(uplink):
         k = uplink.order[first]
         dims, sharing = uplink.cluster_dims[k], uplink.same_cluster_run[first]
         condition = dims * uplink.rise_over_noise

@@ -8,7 +8,16 @@ import math
 from sparsebeam._arrays import Complexes, Reals
 from sparsebeam._jit.compiling import kernel
 from sparsebeam._jit.lanes import WIDTH, block, repeated
-from sparsebeam._jit.workspace import Memory, Workspace, array, flag, opener, scalar, size
+from sparsebeam._jit.workspace import (
+    Memory,
+    Workspace,
+    array,
+    flag,
+    opener,
+    scalar,
+    shared_flag,
+    size,
+)
 from sparsebeam.units import NEPERS_PER_DB
 
 SIDE_BY_SIDE_DIMS = 24  # the largest cluster that is factored in one lane
@@ -63,6 +72,7 @@ class Uplink(Workspace):
     upper_mw = scalar(float)  # Lemma 2: the weighted power of the design with these receivers
     conflicting = array(int, "users")  # the users in the last proof of infeasibility
     evaluations = scalar(int)  # of I(q), so far
+    interrupted = shared_flag()  # by the watchdog; kernels then return soon, and claim nothing
 
     # Scratch.
     weighted_channel = array(complex, "dims", "users")  # G diag(q)

@@ -26,6 +26,7 @@ _JITTER_NEPERS = 1.0  # the range of the random factor on a prediction, while ex
 
 class Walk(Workspace):
     links_given = flag()  # start from those in the uplink
+    first_power_share = scalar(float)  # weight * power at the start, over the links' cost
     full_power_mw = scalar(float)  # of full cooperation
     final_power_weight = scalar(float)  # in units of link cost per mW
     wanted_turns = scalar(int)  # of exploring

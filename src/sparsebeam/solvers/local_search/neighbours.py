@@ -201,7 +201,7 @@ def propose(
             neighbours.drift[k] = drift if recent else 0.0
             for kind in range(RESCUE):
                 neighbours.interference[KINDS * k + kind] *= change
-        if recent:
+        if recent or uplink.interrupted:
             continue
         # Drop a BS; add one to what is left, which gives the same size; add one to the cluster.
         for step in range(2 if rescue else 3):

@@ -34,7 +34,6 @@ _MARGIN = 0.02  # the power is right to about its square
 _WEIGHT_STEP = 0.56  # a quarter of a decade
 _TURNS_PER_WEIGHT = 40
 _TARGET_STEP, _MOST_EASED_TURNS = 1.26, 400
-_FIRST_POWER_SHARE = 0.4  # weight * power at the start, over the links' cost
 _UPHILL_LINKS = 1.5  # by how much a move may raise the merit while exploring
 _UNDO_TURNS, _RETRY_TURNS = 5, 8  # at most, plus 2, for which a move stays tabu
 
@@ -202,8 +201,8 @@ def _start(uplink: Uplink, goal: Goal, neighbours: Neighbours, walk: Walk) -> bo
         if not _start_on_links(uplink, goal, walk):
             return False
     count_links(uplink, goal)
-    first_weight = _FIRST_POWER_SHARE * goal.cost * walk.target_share / uplink.upper_mw
-    walk.power_weight = max(walk.final_power_weight, 0.0 if walk.links_given else first_weight)
+    first_weight = walk.first_power_share * goal.cost * walk.target_share / uplink.upper_mw
+    walk.power_weight = max(walk.final_power_weight, first_weight)
     walk.weighted_power_mw = uplink.upper_mw
     for n in range(uplink.bss):
         neighbours.overload_price[n] = 0.3 * _link_worth(goal, walk, 0) / goal.link_load[0]
@@ -244,6 +243,8 @@ def advance(memories: tuple[Memory, ...], work: float) -> bool:
         return False
     work += neighbours.work
     while neighbours.work < work:
+        if uplink.interrupted:
+            return False
         if not walk.exploring:
             if not _descend(uplink, goal, neighbours, walk):
                 return False

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sparsebeam.solvers.fixed_links.loading import borrowed_uplink
+from sparsebeam.solvers.fixed_links.loading import watched_uplink
 from sparsebeam.solvers.incumbent import Incumbent, Root
 from sparsebeam.solvers.local_search.moves import Walk
 from sparsebeam.solvers.local_search.neighbours import KINDS, new_neighbours
@@ -16,15 +16,17 @@ from sparsebeam.solvers.settings import Settings
 _SLICE_WORK = 2e7
 _DESCENT_STEPS, _DESCENT_WORK = 6000, 2e11
 _WALKS = 2
+_FIRST_POWER_SHARE, _GIVEN_POWER_SHARE = 0.4, 0.1  # see `Walk.first_power_share`
 # Beside full cooperation's power, this weight only breaks ties between equal links.
 _LEAST_WEIGHT = 1e-9
 
 
 class _Walker:
-    def __init__(self, incumbent: Incumbent, root: Root) -> None:
+    def __init__(self, incumbent: Incumbent, root: Root, settings: Settings) -> None:
         problem, aim = incumbent.problem, incumbent.aim
         users, bss, antennas = problem.channels.shape
-        self.uplink = borrowed_uplink(problem)
+        self._aim, self._settings = aim, settings
+        self.uplink = watched_uplink(problem, settings)
         self.goal = incumbent.new_goal()
         self.neighbours = new_neighbours(users, bss, antennas)
         self.walk = walk = Walk(users=users, bss=bss, options=KINDS * users)
@@ -37,24 +39,33 @@ class _Walker:
             weight = weight_unit * (1.0 if aim.cost_cap < math.inf else 1e3)
         walk.final_power_weight = weight
         walk.full_power_mw = root.power_mw
-        if incumbent.best is not None:
+        if incumbent.best is None:
+            walk.first_power_share = _FIRST_POWER_SHARE
+        else:
             walk.links_given, self.uplink.links[:] = True, incumbent.best.links
 
     def advance(self, work: float) -> bool:
         memories = self.uplink.memory, self.goal.memory, self.neighbours.memory, self.walk.memory
         return advance(memories, float(work))
 
-    def run(self, work: float, settings: Settings) -> None:
+    def run(self, work: float) -> None:
+        aim, goal, settings = self._aim, self.goal, self._settings
+        if self.uplink.interrupted:
+            return
         while self.advance(min(work, _SLICE_WORK)):
+            value = aim.link_weight * goal.best_cost + aim.power_weight * goal.best_power_mw
+            settings.report("local search", value if goal.improved else math.inf)
             if self.neighbours.work >= work or settings.out_of_time():
                 return
 
 
 def descend(incumbent: Incumbent, root: Root, settings: Settings) -> None:
     """Lower the power weight step by step, from one at which links are cheap to the aim's."""
-    walker = _Walker(incumbent, root)
+    walker = _Walker(incumbent, root, settings)
+    if incumbent.best is not None:
+        walker.walk.first_power_share = _GIVEN_POWER_SHARE
     users, dims = walker.uplink.users, walker.uplink.dims
-    walker.run(min(_DESCENT_STEPS * users * (dims**2 + users**2), _DESCENT_WORK), settings)
+    walker.run(min(_DESCENT_STEPS * users * (dims**2 + users**2), _DESCENT_WORK))
     incumbent.collect(walker.goal)
 
 
@@ -63,11 +74,11 @@ def wander(incumbent: Incumbent, root: Root, turns: int, work: float, settings: 
     seeds = np.random.SeedSequence(settings.seed).generate_state(_WALKS).tolist()
 
     def walk(seed: int) -> _Walker:
-        walker = _Walker(incumbent, root)
+        walker = _Walker(incumbent, root, settings)
         walker.walk.random, walker.walk.wanted_turns = seed, turns // _WALKS
         # Under a cap on the cost there is no path to go down first.
         walker.walk.exploring = incumbent.best is not None and incumbent.aim.cost_cap < math.inf
-        walker.run(work / _WALKS, settings)
+        walker.run(work / _WALKS)
         return walker
 
     with task_runner(settings.threads) as run_all:

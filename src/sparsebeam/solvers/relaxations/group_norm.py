@@ -60,7 +60,7 @@ def minimise_group_norm(
                 uplink.bs_weight[n] = costs[k, n]
             uplink.num_evaluated, uplink.order[0], uplink.same_cluster_run[0] = 1, k, 1
             evaluate_receivers(uplink, 1e-10)
-        if not invert(uplink, 1.0, 0.0):
+        if uplink.interrupted or not invert(uplink, 1.0, 0.0):
             return True
 
         # At the optimum amplitude / scale is 1 on every link in use, and below 1 on the others.

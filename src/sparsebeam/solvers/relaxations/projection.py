@@ -82,6 +82,8 @@ def project(memory: Memory, start: Complexes, point: Complexes, nearest: Complex
     # The first attempt starts from the last projection; the others follow the way from `start`.
     reached, stride = 0.0, 1.0
     for _ in range(_ATTEMPTS):
+        if space.interrupted:
+            break
         share = min(1.0, reached + stride)
         for k in range(users):
             for j in range(rank):
@@ -112,6 +114,8 @@ def _newton(space: Projector) -> bool:
     least, length, steps = math.inf, 1.0, 0
     while True:
         whiten(space)
+        if space.interrupted:
+            return False
         residual = evaluate(space)
         if residual < _TOLERANCE:
             return True
@@ -120,6 +124,8 @@ def _newton(space: Projector) -> bool:
             if steps > _NEWTON_STEPS:
                 return residual < _TOLERANCE_AT_A_STALL
             linearise(space)
+            if space.interrupted:
+                return False
             _eliminate(step, space.both)
             for i in range(2 * users):
                 before[i] = unknowns[i]

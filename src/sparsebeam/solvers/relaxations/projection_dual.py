@@ -25,7 +25,7 @@ import math
 from sparsebeam._arrays import Complexes
 from sparsebeam._jit.compiling import subroutine
 from sparsebeam._jit.lanes import abs2
-from sparsebeam._jit.workspace import Workspace, array, opener, size
+from sparsebeam._jit.workspace import Workspace, array, opener, shared_flag, size
 
 
 class Projector(Workspace):
@@ -34,6 +34,7 @@ class Projector(Workspace):
     rank = size()  # of the basis
     both = size()  # twice the users
     augmented = size()  # one more
+    interrupted = shared_flag()  # by the watchdog; the projection then stays where it has come to
 
     # The network.
     basis = array(complex, "rank", "dims")
@@ -74,6 +75,8 @@ def whiten(space: Projector) -> None:
             rows[k, j] = root * space.channels[k, j].conjugate()
     # From the last column to the first, so that the triangle's zeros stay zero.
     for j in range(rank - 1, -1, -1):
+        if space.interrupted:
+            return
         square = 1.0
         for k in range(j, users):
             square += abs2(rows[k, j])
@@ -187,6 +190,8 @@ def linearise(space: Projector) -> None:
 
     # The second equation is taken as a / wanted = 1, which is nearly linear in q.
     for k in range(users):
+        if space.interrupted:
+            return
         a = users + k
         for m in range(users):
             if m != k:

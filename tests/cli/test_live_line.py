@@ -1,0 +1,83 @@
+import os
+import re
+import select
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support import DATA
+
+import sparsebeam as sb
+from sparsebeam.cli import live_line
+from sparsebeam.solvers import settings
+
+HARD = DATA / "cases" / "random_19x4x48.npy"
+
+
+def read_until(terminal, pattern):
+    text = ""
+    while not re.search(pattern, text):
+        assert select.select([terminal], [], [], 300)[0], text
+        text += os.read(terminal, 4096).decode()
+    return text
+
+
+def as_seen(text):
+    """The lines that are left on the screen."""
+    lines = []
+    for line in text.split("\n"):
+        seen = ""
+        for part in line.split("\r"):
+            seen = part + seen[len(part) :]
+        lines.append(seen.rstrip())
+    return lines
+
+
+@pytest.mark.skipif(os.name != "posix", reason="pseudo-terminals")
+def test_a_terminal_shows_progress_and_keeps_none_of_it():
+    terminal, device = os.openpty()
+    words = ["solve", HARD, "--sinr-db=10", "--noise-dbm=-132.2", "--method=exact"]
+    start = "import signal, sys; signal.signal(signal.SIGINT, signal.default_int_handler)"
+    process = subprocess.Popen(
+        [
+            sys.executable,
+            "-c",
+            f"{start}; from sparsebeam.cli import main; sys.exit(main())",
+            *words,
+        ],
+        stdout=device,
+        stderr=device,
+        env=os.environ | {"PYTHONPATH": str(Path(sb.__file__).parents[1])},
+    )
+    try:
+        text = read_until(terminal, r"\r\d+ s  best [\d.]+  bound [\d.]+  gap [\d.]+%  \w+")
+        process.send_signal(signal.SIGINT)
+        text += read_until(terminal, "over the target")
+        assert process.wait(60) == 0
+    finally:
+        process.kill()
+        os.close(device)
+        os.close(terminal)
+    lines = as_seen(text)
+    assert "Stopping with the best so far. Ctrl-C again quits without it." in lines
+    assert not [line for line in lines if re.search(r"\d s  ", line)]
+
+
+def test_a_pipe_gets_nothing(solve, monkeypatch):
+    monkeypatch.setattr(live_line, "_QUIET_S", 0.0)
+    monkeypatch.setattr(live_line, "_REDRAW_S", 0.001)
+    run = solve("--sinr-db 10 --method search", HARD)
+    assert (run.status, run.err) == (0, "") and "\r" not in run.out
+
+
+def test_the_margin_obeys_the_time_limit_and_says_so(solve, monkeypatch):
+    assert solve("--max-power-dbm 0 --json").record["max_sinr_margin_cut_short"] is False
+    monkeypatch.setattr(settings, "GRACE_S", 1e3)
+    record = solve("--max-power-dbm 0 --time-limit 0 --json").record
+    assert record["max_sinr_margin_cut_short"] is True
+    assert (record["max_sinr_margin_db"], record["max_sinr_margin_below_db"]) == (-24, -8)
+    assert "between -24.0000 and -8.0000 dB" in solve("--max-power-dbm 0 --time-limit 0").out
+    monkeypatch.setattr(settings, "GRACE_S", 0.0)
+    assert "max_sinr_margin_db" not in solve("--max-power-dbm 0 --time-limit 0 --json").record

@@ -1,0 +1,183 @@
+"""Calls are cut short at every look at the clock in turn, and kernels by their flag."""
+
+import itertools
+import math
+import threading
+import warnings
+
+import numpy as np
+import pytest
+from support import assert_valid_design, case_network, random_limited_problem
+
+import sparsebeam as sb
+from sparsebeam._jit.compiling import solving_clock_s
+from sparsebeam._jit.watching import timer
+from sparsebeam.methods.table import METHODS
+from sparsebeam.problem import only_users
+from sparsebeam.solvers import settings as settings_module
+from sparsebeam.solvers.fixed_links import duality
+from sparsebeam.solvers.fixed_links.design import solve_links
+from sparsebeam.solvers.fixed_links.loading import new_uplink
+from sparsebeam.solvers.incumbent import Incumbent
+from sparsebeam.solvers.local_search import rough, walkers
+from sparsebeam.solvers.minimising import solve_root, weighted_aim
+from sparsebeam.solvers.settings import Settings
+from sparsebeam.solvers.verdict import OUT_OF_TIME
+from sparsebeam.solvers.watchdog import Watchdog
+
+
+class StopAtLook(threading.Event):
+    def __init__(self, looks):
+        super().__init__()
+        self._looks = itertools.count(-looks)
+
+    def is_set(self):
+        return next(self._looks) >= 0
+
+
+@pytest.fixture
+def as_if_large(monkeypatch):
+    """Small networks take the path of large ones, and have no grace."""
+    monkeypatch.setattr(settings_module, "_LONG_STEP_WORK", 0)
+    monkeypatch.setattr(settings_module, "GRACE_S", 0.0)
+    monkeypatch.setattr(rough, "_LARGE_WORK", 0)
+
+
+@pytest.fixture
+def ample_grace(monkeypatch):
+    monkeypatch.setattr(settings_module, "GRACE_S", 1e3)
+
+
+def test_an_interrupted_solve_claims_nothing():
+    for sinr_db in (10, 60):
+        problem = case_network("random_3x2x8_0", sinr_db)
+        uplink = new_uplink(problem)
+        uplink.interrupted = True
+        result = duality.run_least_power(uplink.memory, math.inf, 1e-8, False)
+        assert result == (duality.TROUBLE, 0.0, math.inf)
+        solution = solve_links(problem, uplink)
+        assert (solution.status, solution.reason) == ("unknown", OUT_OF_TIME)
+
+
+def test_the_watchdog_reaches_into_a_running_kernel_and_cleans_up():
+    problem, stop = case_network("random_7x4x16"), threading.Event()
+    incumbent, threads = Incumbent(problem, weighted_aim(problem)), threading.active_count()
+    with Settings(watchdog=Watchdog(stop, True)) as settings:
+        walker = walkers._Walker(incumbent, solve_root(problem, ""), settings)
+        walker.walk.wanted_turns = 10**7
+        walker.advance(1e5)
+        (stopper := threading.Timer(0.02, stop.set)).start()
+        walker.advance(math.inf)
+        assert walker.uplink.interrupted and walker.walk.wanted_turns > 0
+        stop.clear()
+        assert settings.out_of_time()
+    stopper.join()
+    assert not walker.uplink.interrupted and threading.active_count() == threads
+
+
+def test_a_small_problem_starts_no_thread(monkeypatch):
+    monkeypatch.setattr(threading, "Thread", None)
+    assert sb.solve(case_network("random_4x2x8_0"), time_limit=100).status == "optimal"
+
+
+def test_the_clock_stands_still_during_a_compile():
+    timer.on_start(None)
+    during_s = [solving_clock_s() for _ in range(1000)]
+    timer.on_end(None)
+    assert len(set(during_s)) == 1 and solving_clock_s() >= during_s[0]
+
+
+@pytest.mark.parametrize("weight", [0, 0.001, 0.1, 10])
+@pytest.mark.parametrize("name", ["random_7x4x16", "munich_7x4x16", "random_19x4x48"])
+def test_stopped_at_once_it_is_no_worse_than_dynamic_clustering(name, weight, ample_grace):
+    problem = case_network(name, power_weight=weight)
+    baseline = sb.solve(problem, "dynamic-clustering").objective * (1 + 1e-6)
+    solution = sb.solve(problem, time_limit=0)
+    assert_valid_design(problem, solution)
+    assert solution.objective <= baseline
+    assert min(point.objective for point in sb.pareto_front(problem, time_limit=0)) <= baseline
+
+
+def test_thinning_improves_on_the_scan():
+    problem = case_network("random_19x4x48")
+    incumbent = Incumbent(problem, weighted_aim(problem))
+    search = rough.RoughSearch(incumbent, solve_root(problem, ""), Settings())
+    search.scan()
+    scanned = incumbent.value
+    assert scanned == pytest.approx(sb.solve(problem, "dynamic-clustering").objective, rel=1e-3)
+    search.thin()
+    assert incumbent.value < 0.95 * scanned
+
+
+def test_the_kernels_design_is_returned_with_no_time_to_solve_again(as_if_large):
+    problem, stop = case_network("random_7x4x16"), threading.Event()
+    incumbent = Incumbent(problem, weighted_aim(problem))
+    with Settings(watchdog=Watchdog(stop, True)) as settings:
+        walkers.descend(incumbent, solve_root(problem, ""), settings)
+        kept = incumbent.best
+        stop.set()
+        design = incumbent.checked_design(settings)
+    assert_valid_design(problem, design)
+    assert np.array_equal(design.beamformers, kept.beamformers)
+    assert design.power_mw == pytest.approx(sb.min_power(problem, kept.links).power_mw, rel=0.01)
+
+
+@pytest.mark.parametrize("method", ["auto", "search", "dynamic-clustering", "reweighted-l1"])
+def test_a_stop_that_never_comes_changes_nothing(method, as_if_large):
+    problem = case_network("random_4x2x8_0")
+    plain, watched = (sb.solve(problem, method, stop=stop) for stop in (None, threading.Event()))
+    assert np.array_equal(plain.beamformers, watched.beamformers)
+    assert (plain.lower_bound, plain.stats) == (watched.lower_bound, watched.stats)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_returns_a_design_wherever_it_is_stopped(method, as_if_large):
+    problem = case_network("random_3x2x3_0", sinr_db=20)
+    optimum = sb.solve(problem, "exact").objective
+    for looks in range(25):
+        solution = sb.solve(problem, method, stop=StopAtLook(looks))
+        assert_valid_design(problem, solution)
+        assert solution.lower_bound <= optimum * (1 + 1e-6)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_no_stop_leads_to_a_false_claim(seed, as_if_large):
+    problem = random_limited_problem(seed)
+    truth, most = sb.solve(problem, "full-search"), sb.admit(problem)
+    edge_db = sb.max_sinr_margin(problem)
+    for looks in (*range(12), 15, 20, 30, 50):
+        solution = sb.solve(problem, "exact", stop=StopAtLook(looks))
+        assert solution.lower_bound <= truth.objective * (1 + 1e-6)
+        assert solution.status != "unknown" or solution.reason == OUT_OF_TIME
+
+        admitted = sb.admit(problem, stop=StopAtLook(looks))
+        assert admitted.status != "infeasible" or most.status == "infeasible"
+        if admitted.stats.get("most_users_proved"):
+            assert len(admitted.rejected_users) == len(most.rejected_users)
+        if admitted.links is not None:
+            served = np.flatnonzero(admitted.links.any(axis=1))
+            assert sb.min_power(only_users(problem, served), admitted.links[served]).num_links
+
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            margin_db = sb.max_sinr_margin(problem, stop=StopAtLook(looks))
+        assert margin_db <= edge_db + 1e-4 and (caught or margin_db == edge_db)
+
+        for point in sb.pareto_front(problem, stop=StopAtLook(looks)):
+            assert_valid_design(problem, point)
+
+
+def test_a_margin_that_is_cut_short_gives_its_interval(as_if_large):
+    problem = sb.Problem([[[3, 4j]]], sinr_db=5, noise_dbm=-2, max_power_dbm=7)  # 17.98 dB
+    with pytest.warns(RuntimeWarning, match=r"between \d+\.\d+ and \d+\.\d+ dB"):
+        assert 8 <= sb.max_sinr_margin(problem, stop=StopAtLook(10)) < 17.979
+    with pytest.warns(RuntimeWarning, match=r"at least -24\.0000 dB"):
+        assert sb.max_sinr_margin(problem, time_limit=0) == -24
+
+
+def test_the_reserve_of_a_large_network_keeps_per_bs_limits(as_if_large, ample_grace):
+    free = sb.solve(problem := case_network("random_19x4x48"), time_limit=0)
+    problem = problem.replace(bs_max_power_dbm=10 * np.log10(free.bs_power_mw.max()) - 3)
+    solution = sb.solve(problem, time_limit=0)
+    assert_valid_design(problem, solution)
+    assert solution.objective <= sb.solve(problem, "dynamic-clustering").objective * (1 + 1e-6)
