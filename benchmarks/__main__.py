@@ -10,6 +10,7 @@ SECTIONS = (
     "search",
     "scale",
     "limits",
+    "time_limits",
     "startup",
     "arithmetic",
     "hard_networks",
