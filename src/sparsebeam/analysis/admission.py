@@ -83,7 +83,7 @@ def _admit(
     if trials.servable(everyone):
         served = everyone
     else:
-        trials.leave_time(_SOLVES_TO_LEAVE * (solving_clock_s() - started_s))
+        trials.leave_time(solving_clock_s() - started_s)
         served = _most_users(trials)
     if trials.best is None:
         if not trials.conclusive and settings.out_of_time():
@@ -129,12 +129,12 @@ class _Trials:
         self.best: tuple[Users, Solution] | None = None  # the most users, then the least power
         self.conclusive = True
 
-    def leave_time(self, wanted_s: float) -> None:
-        """End the trials so long before the deadline, within a tenth and half of what is left."""
-        if left_s := self.settings.seconds_left():
-            self.settings = self.settings.sparing(min(max(wanted_s / left_s, 0.1), 0.5))
-            if left_s > 2 * GRACE_S:
-                self._greedy_settings = self.settings
+    def leave_time(self, solve_s: float) -> None:
+        """End the trials early, for choosing links, unless time is short even for the users."""
+        left_s = self.settings.seconds_left()
+        if left_s > max(_SOLVES_TO_LEAVE * solve_s / 2, 2 * GRACE_S):
+            share = min(max(_SOLVES_TO_LEAVE * solve_s / left_s, 0.1), 0.5)
+            self.settings = self._greedy_settings = self.settings.sparing(share)
 
     @property
     def spent(self) -> bool:
@@ -208,7 +208,7 @@ def _longest_start(trials: _Trials, order: Users, served: int) -> Users:
     """Of `order`, whose first `served` are servable. It gallops, as small trials are quick."""
     too_many = len(order) + 1
     while too_many - served > 1:
-        middle = min((served + too_many) // 2, 2 * served + 1)
+        middle = min((served + too_many) // 2, 4 * served + 3)
         served, too_many = (
             (middle, too_many) if trials.servable(order[:middle]) else (served, middle)
         )
