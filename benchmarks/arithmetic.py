@@ -9,10 +9,10 @@ from sparsebeam import _network
 from sparsebeam._jit.workspace import Memory
 from sparsebeam.solvers.clusters.subsets import new_subsets, open_subsets, tabulate
 from sparsebeam.solvers.exact.node import Node, open_node
+from sparsebeam.solvers.fixed_links.covariance import form_covariance
 from sparsebeam.solvers.fixed_links.duality import invert, run_least_power
 from sparsebeam.solvers.fixed_links.factors import factor_covariance
 from sparsebeam.solvers.fixed_links.loading import new_uplink
-from sparsebeam.solvers.fixed_links.receivers import form_covariance
 from sparsebeam.solvers.fixed_links.uplink import open_uplink
 
 _COVARIANCE, _FACTOR, _INVERSE, _TABLE = range(4)
@@ -55,7 +55,7 @@ def measure(quick: bool) -> Rows:
         users, bss, antennas = problem.channels.shape
         dims, uplink, subsets = (
             bss * antennas,
-            new_uplink(problem),
+            new_uplink(problem, wants_covariance=True),
             new_subsets(users, bss, antennas),
         )
         run_least_power(uplink.memory, np.inf, 1e-6, False)

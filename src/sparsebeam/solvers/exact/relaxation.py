@@ -10,6 +10,7 @@ from sparsebeam._jit.compiling import subroutine
 from sparsebeam.solvers.clusters.rules import FORCED, FREE
 from sparsebeam.solvers.clusters.subsets import Subsets, add_subset, tabulate
 from sparsebeam.solvers.exact.node import Node, Tree
+from sparsebeam.solvers.fixed_links.covariance import form_covariance
 from sparsebeam.solvers.fixed_links.duality import (
     ABOVE_CAP,
     TROUBLE,
@@ -17,7 +18,7 @@ from sparsebeam.solvers.fixed_links.duality import (
     find_fixed_point,
     restore_noise,
 )
-from sparsebeam.solvers.fixed_links.receivers import arrange, evaluate_receivers, form_covariance
+from sparsebeam.solvers.fixed_links.receivers import arrange, evaluate_receivers
 from sparsebeam.solvers.fixed_links.uplink import Uplink
 from sparsebeam.solvers.goal import Goal, assess, price_users, priced_limits_mw
 

@@ -32,7 +32,7 @@ class _Worker:
     def __init__(self, incumbent: Incumbent) -> None:
         self.problem = problem = incumbent.problem
         users, bss, antennas = problem.channels.shape
-        self.uplink = new_uplink(problem)
+        self.uplink = new_uplink(problem, wants_covariance=True)
         self.goal = incumbent.new_goal()
         self.subsets = new_subsets(users, bss, antennas)
         self.uplink.wants_shares = self.uplink.wants_shares or self.subsets.depth < bss

@@ -9,7 +9,10 @@ import math
 from sparsebeam._arrays import Complexes, Reals
 from sparsebeam._jit.compiling import subroutine
 from sparsebeam._jit.lanes import WIDTH, abs2, block, conj, repeated
+from sparsebeam.solvers.fixed_links.covariance import covariance_entry
 from sparsebeam.solvers.fixed_links.uplink import Uplink
+
+ROUNDING = 2.3e-16
 
 
 @subroutine
@@ -54,8 +57,11 @@ def solve_side_by_side(uplink: Uplink, first: int, count: int, dims: int) -> Non
         for i in range(uplink.cluster_dims[k]):
             here = antenna[k, i]
             for j in range(i):
-                triangle[row + j, lane] = conj(uplink.covariance[antenna[k, j], here])
-            pivots[i, lane] = uplink.covariance[here, here].real
+                if uplink.has_covariance:
+                    triangle[row + j, lane] = conj(uplink.covariance[antenna[k, j], here])
+                else:
+                    triangle[row + j, lane] = covariance_entry(uplink, here, antenna[k, j])
+            pivots[i, lane] = uplink.received[here]
             triangle[last_row + i, lane] = uplink.channel_h[k, here]
             row += i
     eliminate_lanes(triangle, pivots, uplink.products, dims)
@@ -69,20 +75,27 @@ def solve_side_by_side(uplink: Uplink, first: int, count: int, dims: int) -> Non
 
 @subroutine
 def factor_covariance(uplink: Uplink, k: int) -> None:
-    """R_S = U^H diag(d) U for user k's cluster: `factor` is diag(d) U and `unit_factor` is U."""
-    factor, unit_factor, antenna, dims = (
-        uplink.factor,
-        uplink.unit_factor,
-        uplink.cluster_antennas,
-        uplink.cluster_dims[k],
-    )
+    """R_S = U^H diag(d) U for user k's cluster."""
+    factor, antenna, dims = uplink.factor, uplink.cluster_antennas, uplink.cluster_dims[k]
     for i in range(dims):
-        if dims == uplink.dims:
+        here = antenna[k, i]
+        if not uplink.has_covariance:
+            factor[i, i] = uplink.received[here] + 0j
+            for j in range(i + 1, dims):
+                factor[i, j] = covariance_entry(uplink, here, antenna[k, j])
+        elif dims == uplink.dims:
             for j in range(i - i % WIDTH, dims, WIDTH):
                 factor[i, block(j)] = uplink.covariance[i, block(j)]
         else:
             for j in range(i, dims):
-                factor[i, j] = uplink.covariance[antenna[k, i], antenna[k, j]]
+                factor[i, j] = uplink.covariance[here, antenna[k, j]]
+    eliminate(uplink, dims)
+
+
+@subroutine
+def eliminate(uplink: Uplink, dims: int) -> None:
+    """Factor the upper triangle in `factor` as U^H diag(d) U, which leaves diag(d) U there."""
+    factor, unit_factor = uplink.factor, uplink.unit_factor
     for i in range(dims):
         for j in range(i - i % WIDTH, dims, WIDTH):
             entries = factor[i, block(j)]
@@ -95,22 +108,26 @@ def factor_covariance(uplink: Uplink, k: int) -> None:
 
 
 @subroutine
-def factor_square_root(uplink: Uplink, k: int) -> None:
-    """The same U and d by Givens rotations, a user at a time, so that D is not lost beside G."""
-    unit_factor, pivot, row, dims = (
-        uplink.unit_factor,
-        uplink.inverse_pivot,
-        uplink.rotated_row,
-        uplink.cluster_dims[k],
-    )
+def factor_square_root(uplink: Uplink, k: int, in_users_space: bool) -> None:
+    """The same U and d by Givens rotations, a term at a time, so that no diagonal is lost.
+
+    They factor D + sum_m q_m g_m g_m^H or, `in_users_space`, diag(y) + G_S^H D^-1 G_S.
+    """
+    unit_factor, pivot, row = uplink.unit_factor, uplink.inverse_pivot, uplink.rotated_row
+    antenna, dims, terms = uplink.cluster_antennas, uplink.cluster_dims[k], uplink.users
+    if in_users_space:
+        dims, terms = terms, dims
     for i in range(dims):
-        pivot[i] = uplink.diagonal[uplink.cluster_antennas[k, i]]
+        pivot[i] = uplink.y[i] if in_users_space else uplink.diagonal[antenna[k, i]]
         for j in range(0, dims, WIDTH):
             unit_factor[i, block(j)] = repeated(0j)
-    for m in range(uplink.users):
-        weight = uplink.q[m]
+    for m in range(terms):
+        weight = uplink.inverse_diagonal[antenna[k, m]] if in_users_space else uplink.q[m]
         for i in range(dims):
-            row[i] = uplink.channel_h[m, uplink.cluster_antennas[k, i]]
+            if in_users_space:
+                row[i] = uplink.channel[antenna[k, m], i]
+            else:
+                row[i] = uplink.channel_h[m, antenna[k, i]]
         for i in range(dims):
             lead = row[i]
             grown = pivot[i] + weight * abs2(lead)
@@ -127,19 +144,25 @@ def factor_square_root(uplink: Uplink, k: int) -> None:
 
 @subroutine
 def solve_shared(uplink: Uplink, first: int, count: int, dims: int) -> None:
-    """u = U^-1 diag(d)^-1 U^-H g for the users `order[first:][:count]`, who share the factor."""
-    unit_factor, receivers, lanes = uplink.unit_factor, uplink.lane_receivers, block(0)
+    """u = R_S^-1 g for the users `order[first:][:count]`, who share the factor."""
     for lane in range(count):
         k = uplink.order[first + lane]
         for i in range(dims):
-            receivers[i, lane] = uplink.channel[uplink.cluster_antennas[k, i], k]
+            uplink.lane_receivers[i, lane] = uplink.channel[uplink.cluster_antennas[k, i], k]
+    substitute(uplink, uplink.lane_receivers, dims)
+
+
+@subroutine
+def substitute(uplink: Uplink, vectors: Complexes, dims: int) -> None:
+    """x = U^-1 diag(d)^-1 U^-H x, for the x in each lane of `vectors`."""
+    unit_factor, lanes = uplink.unit_factor, block(0)
     for i in range(dims):
-        entries = receivers[i, lanes]
+        entries = vectors[i, lanes]
         for p in range(i):
-            entries -= conj(unit_factor[p, i]) * receivers[p, lanes]
-        receivers[i, lanes] = entries
+            entries -= conj(unit_factor[p, i]) * vectors[p, lanes]
+        vectors[i, lanes] = entries
     for i in range(dims - 1, -1, -1):
-        entries = receivers[i, lanes] * uplink.inverse_pivot[i]
+        entries = vectors[i, lanes] * uplink.inverse_pivot[i]
         for p in range(dims - 1, i, -1):
-            entries -= unit_factor[i, p] * receivers[p, lanes]
-        receivers[i, lanes] = entries
+            entries -= unit_factor[i, p] * vectors[p, lanes]
+        vectors[i, lanes] = entries

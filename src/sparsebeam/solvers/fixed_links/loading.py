@@ -2,12 +2,16 @@
 
 from sparsebeam._jit.workspace import borrowed
 from sparsebeam.problem import Problem
-from sparsebeam.solvers.fixed_links.uplink import Uplink, load
+from sparsebeam.solvers.fixed_links.uplink import SIDE_BY_SIDE_DIMS, Uplink, load
 from sparsebeam.units import from_db
 
+# Square arrays of these sizes are kept however few the users are: 16 MB, and twice 1 MB.
+_MODEST_COVARIANCE_DIMS, _MODEST_FACTOR_DIMS = 1024, 256
 
-def new_uplink(problem: Problem) -> Uplink:
-    return _loaded(_allocated(*problem.channels.shape), problem)
+
+def new_uplink(problem: Problem, wants_covariance: bool = False) -> Uplink:
+    """With `wants_covariance`, every evaluation leaves R in `covariance`, whatever its size."""
+    return _loaded(_allocated(*problem.channels.shape, wants_covariance), problem)
 
 
 def borrowed_uplink(problem: Problem) -> Uplink:
@@ -15,8 +19,27 @@ def borrowed_uplink(problem: Problem) -> Uplink:
     return _loaded(borrowed(_allocated, problem.channels.shape), problem)
 
 
-def _allocated(users: int, bss: int, antennas: int) -> Uplink:
-    return Uplink(users=users, bss=bss, antennas=antennas, dims=bss * antennas)
+def uplink_sizes(
+    users: int, bss: int, antennas: int, wants_covariance: bool = False
+) -> dict[str, int]:
+    dims = bss * antennas
+    users_space_dims = max(SIDE_BY_SIDE_DIMS, 2 * users)
+    keeps_covariance = wants_covariance or dims <= max(_MODEST_COVARIANCE_DIMS, 4 * users)
+    return {
+        "users": users,
+        "bss": bss,
+        "antennas": antennas,
+        "dims": dims,
+        "covariance_dims": dims if keeps_covariance else 0,
+        "factor_dims": min(dims, max(_MODEST_FACTOR_DIMS, users_space_dims)),
+        "users_space_dims": users_space_dims,
+    }
+
+
+def _allocated(users: int, bss: int, antennas: int, wants_covariance: bool = False) -> Uplink:
+    uplink = Uplink(**uplink_sizes(users, bss, antennas, wants_covariance))
+    uplink.wants_covariance = wants_covariance
+    return uplink
 
 
 def _loaded(uplink: Uplink, problem: Problem) -> Uplink:

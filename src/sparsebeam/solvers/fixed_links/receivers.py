@@ -9,15 +9,25 @@ I_k is a sum of positive terms, and an error in u_k enters it only squared.
 
 from sparsebeam._jit.compiling import subroutine
 from sparsebeam._jit.lanes import WIDTH, abs2, block, conj, repeated, total
+from sparsebeam.solvers.fixed_links.covariance import prepare_covariance
 from sparsebeam.solvers.fixed_links.factors import (
+    ROUNDING,
+    eliminate,
     factor_covariance,
     factor_square_root,
     solve_shared,
     solve_side_by_side,
 )
 from sparsebeam.solvers.fixed_links.uplink import SIDE_BY_SIDE_DIMS, Uplink
+from sparsebeam.solvers.fixed_links.users_space import (
+    bound_interference,
+    form_gram,
+    solve_users_space,
+)
 
-ROUNDING = 2.3e-16
+# Lemma 4's own allowance for rounding can come to this, so a smaller gap is no reason to go on.
+_FINEST_GAP = 1e-12
+_REFINING_PASSES = 3
 
 
 @subroutine
@@ -53,44 +63,6 @@ def arrange(uplink: Uplink) -> None:
             for n in range(uplink.bss):
                 same &= uplink.links[k, n] == uplink.links[m, n]
         uplink.same_cluster_run[place] = run = run + 1 if same else 1
-
-
-@subroutine
-def form_covariance(uplink: Uplink) -> None:
-    """R = D + G diag(q) G^H, with D = Lambda + sum_m q_m E_m."""
-    users, q, weighted, channel_h = (
-        uplink.users,
-        uplink.q,
-        uplink.weighted_channel,
-        uplink.channel_h,
-    )
-    for m in range(0, users, WIDTH):
-        for i in range(uplink.dims):
-            weighted[i, block(m)] = uplink.channel[i, block(m)] * q[block(m)]
-    for j in range(0, uplink.dims, WIDTH):
-        rows = min(j + WIDTH, uplink.dims)
-        for i in range(0, rows, 2):
-            below = min(i + 1, rows - 1)
-            entries, entries_below = repeated(0j), repeated(0j)
-            for m in range(users):
-                entries += weighted[i, m] * channel_h[m, block(j)]
-                entries_below += weighted[below, m] * channel_h[m, block(j)]
-            uplink.covariance[i, block(j)] = entries
-            uplink.covariance[below, block(j)] = entries_below
-    rise = 1.0
-    for n in range(uplink.bss):
-        bs_noise = uplink.bs_weight[n]
-        if uplink.has_error:
-            for m in range(0, users, WIDTH):
-                bs_noise += total(uplink.error_var[n, block(m)] * q[block(m)])
-        for i in range(n * uplink.antennas, (n + 1) * uplink.antennas):
-            received = uplink.covariance[i, i].real
-            noise = max(bs_noise, uplink.noise_floor * received)
-            # An antenna that hears nothing gets no weight, whatever its noise.
-            uplink.diagonal[i] = noise = noise if noise > 0 else 1.0
-            uplink.covariance[i, i] = received + noise
-            rise = max(rise, 1.0 + received / noise)
-    uplink.rise_over_noise = rise
 
 
 @subroutine
@@ -137,18 +109,63 @@ def _couple(uplink: Uplink, first: int, count: int, rounding_error: float) -> No
 
 
 @subroutine
+def _evaluate_in_users_space(uplink: Uplink, first: int, accuracy: float) -> bool:
+    """For the users that share the cluster of `order[first]`; False leaves them to be done again.
+
+    Where the two bounds on I_k lie too far apart, the antennas' space is the more accurate. A
+    cluster too large for it gets Givens rotations and refinement here.
+    """
+    k, end = uplink.order[first], first + uplink.same_cluster_run[first]
+    form_gram(uplink, k)
+    eliminate(uplink, uplink.users)
+    start, passes = first, 1
+    while start < end:
+        count, accurate = min(WIDTH, end - start), True
+        solve_users_space(uplink, start, count, passes)
+        _couple(uplink, start, count, 0.0)
+        for lane in range(count):
+            bound_interference(uplink, uplink.order[start + lane], lane)
+            accurate &= uplink.rounding_error[uplink.order[start + lane]] < accuracy
+        if accurate or passes > 1:
+            start += count
+        elif uplink.cluster_dims[k] <= uplink.factor_dims:
+            return False
+        else:
+            factor_square_root(uplink, k, True)
+            passes = _REFINING_PASSES
+    return True
+
+
+@subroutine
+def _entries_needed(uplink: Uplink) -> int:
+    """Of R, by the clusters that are factored in the antennas' space."""
+    entries, first = 0, 0
+    while first < uplink.num_evaluated:
+        dims = uplink.cluster_dims[uplink.order[first]]
+        if dims <= uplink.users_space_dims:
+            entries += dims * dims // 2
+        first += uplink.same_cluster_run[first]
+    return entries
+
+
+@subroutine
 def evaluate_receivers(uplink: Uplink, accuracy: float) -> None:
     """Evaluate I(q) and its tangent b + F x, to a relative `accuracy` where doubles allow it.
 
     R >= D, so dims * max(R_ii / D_i) bounds the condition number of R_S with a unit diagonal.
     The error of I is its square, or without forming R the number itself, times ROUNDING^2.
+    D is always left up to date, and R if `wants_covariance`.
     """
     uplink.evaluations += 1
-    form_covariance(uplink)
+    prepare_covariance(uplink, _entries_needed(uplink))
     first, unit_error = 0, (1.0 + uplink.max_sinr_target) * ROUNDING * ROUNDING
     while first < uplink.num_evaluated:
         k = uplink.order[first]
         dims, sharing = uplink.cluster_dims[k], uplink.same_cluster_run[first]
+        wide = dims > uplink.users_space_dims
+        if wide and _evaluate_in_users_space(uplink, first, max(accuracy, _FINEST_GAP)):
+            first += sharing
+            continue
         condition = dims * uplink.rise_over_noise
         error = unit_error * condition * condition
         count = min(WIDTH, uplink.num_evaluated - first)
@@ -161,13 +178,12 @@ def evaluate_receivers(uplink: Uplink, accuracy: float) -> None:
             condition = 0.0
             for i in range(dims):
                 here = uplink.cluster_antennas[k, i]
-                received = uplink.covariance[here, here].real
-                condition = max(condition, dims * received / uplink.diagonal[here])
+                condition = max(condition, dims * uplink.received[here] / uplink.diagonal[here])
             error = unit_error * condition * condition
         if error < accuracy:
             factor_covariance(uplink, k)
         else:
-            factor_square_root(uplink, k)
+            factor_square_root(uplink, k, False)
             error = unit_error * condition
         for start in range(first, first + sharing, WIDTH):
             count = min(WIDTH, first + sharing - start)

@@ -19,6 +19,9 @@ class Uplink(Workspace):
     bss = size()  # N
     antennas = size()  # L, of one BS
     dims = size()  # N L, the antennas of all BSs
+    covariance_dims = size()  # the same, or 0 where there is no room for R
+    factor_dims = size()  # the largest cluster that can be factored in the antennas' space
+    users_space_dims = size()  # a larger cluster is factored in the users' space
 
     # The problem.
     channel = array(complex, "dims", "users")  # G, whose column k is g_k
@@ -46,7 +49,10 @@ class Uplink(Workspace):
 
     # What the receivers give (Lemma 2): I(x) <= b + F x, with equality at x = q.
     diagonal = array(float, "dims")  # D = Lambda + sum_m q_m E_m
-    covariance = array(complex, "dims", "dims")  # R = D + G diag(q) G^H, upper triangle
+    received = array(float, "dims")  # R_ii, where R = D + G diag(q) G^H
+    covariance = array(complex, "covariance_dims", "covariance_dims")  # R, upper triangle
+    wants_covariance = flag()  # at every evaluation, and not only where it pays
+    has_covariance = flag()  # whether the last evaluation formed it
     rise_over_noise = scalar(float)  # max R_ii / D_i
     receiver = array(complex, "users", "dims")  # u_k on its own antennas, packed to the left
     signal_scale = array(float, "users")  # gamma_k / |g_k^H u_k|^2
@@ -65,12 +71,18 @@ class Uplink(Workspace):
     evaluations = scalar(int)  # of I(q), so far
 
     # Scratch.
-    weighted_channel = array(complex, "dims", "users")  # G diag(q)
-    factor = array(complex, "dims", "dims")  # diag(d) U
-    unit_factor = array(complex, "dims", "dims")  # U
-    inverse_pivot = array(float, "dims")  # 1 / d
+    weighted_channel = array(complex, "covariance_dims", "users")  # G diag(q)
+    factor = array(complex, "factor_dims", "factor_dims")  # diag(d) U
+    unit_factor = array(complex, "factor_dims", "factor_dims")  # U
+    inverse_pivot = array(float, "factor_dims")  # 1 / d
+    rotated_row = array(complex, "factor_dims")
     lane_receivers = array(complex, "dims", WIDTH)  # u_k of up to eight users
-    rotated_row = array(complex, "dims")
+    lane_v = array(complex, "users", WIDTH)  # their v of Lemma 4
+    lane_v_step = array(complex, "users", WIDTH)
+    lane_amplitude = array(float, WIDTH)  # |D^-1/2 G_S v|, rounded up
+    cluster_amplitude = array(float, "users")  # |D^-1/2 g_mS|
+    inverse_diagonal = array(float, "dims")  # 1 / D
+    y = array(float, "users")  # 1 / q
     triangle = array(complex, SIDE_BY_SIDE_DIMS * (SIDE_BY_SIDE_DIMS + 1) // 2, WIDTH)
     pivots = array(float, SIDE_BY_SIDE_DIMS + 1, WIDTH)
     products = array(complex, SIDE_BY_SIDE_DIMS, WIDTH)

@@ -9,6 +9,7 @@ import math
 from sparsebeam._jit.compiling import subroutine
 from sparsebeam._jit.lanes import WIDTH, abs2, block, conj, repeated
 from sparsebeam._jit.workspace import Workspace, array, opener, scalar
+from sparsebeam.solvers.fixed_links.covariance import covariance_entry, prepare_covariance
 from sparsebeam.solvers.fixed_links.factors import eliminate_lanes
 from sparsebeam.solvers.fixed_links.uplink import Uplink
 from sparsebeam.solvers.goal import Goal
@@ -20,6 +21,7 @@ _MOST_CANDIDATES = 16
 # Scoring costs the fourth power of the size, so a larger cluster can only lose its weakest BS.
 _MOST_SCORED_DIMS = 160
 _MOST_DRIFT, _DRIFT_PER_TURN = 1.0, 0.04
+_TURNS_PER_SCORING = 2  # of one user, roughly
 
 
 class Neighbours(Workspace):
@@ -118,9 +120,14 @@ def _score_lanes(
         # Lanes beyond `count` keep this harmless filling.
         here = antenna[i] if i < shared else 0
         for j in range(i):
-            entry = covariance[here, antenna[j]] if i < shared else 0j
+            if i >= shared:
+                entry = 0j
+            elif uplink.has_covariance:
+                entry = covariance[here, antenna[j]]
+            else:
+                entry = covariance_entry(uplink, here, antenna[j])
             triangle[i * (i - 1) // 2 + j, lanes] = repeated(entry)
-        pivots[i, lanes] = repeated(covariance[here, here].real)
+        pivots[i, lanes] = repeated(uplink.received[here])
         triangle[last_row + i, lanes] = repeated(uplink.channel_h[k, here])
     for lane in range(count):
         if dims == shared:
@@ -129,8 +136,12 @@ def _score_lanes(
         for i in range(shared, dims):
             here = antenna[i] = neighbours.candidates[first + lane] * antennas + i - shared
             for j in range(i):
-                triangle[i * (i - 1) // 2 + j, lane] = covariance[here, antenna[j]]
-            pivots[i, lane] = covariance[here, here].real
+                if uplink.has_covariance:
+                    entry = covariance[here, antenna[j]]
+                else:
+                    entry = covariance_entry(uplink, here, antenna[j])
+                triangle[i * (i - 1) // 2 + j, lane] = entry
+            pivots[i, lane] = uplink.received[here]
             triangle[last_row + i, lane] = uplink.channel_h[k, here]
     pivots[dims, lanes] = repeated(0.0)
     eliminate_lanes(triangle, pivots, neighbours.products, dims)
@@ -179,6 +190,20 @@ def _change_one(
 
 
 @subroutine
+def _prepare_scoring(uplink: Uplink) -> None:
+    """Form both triangles of R, unless its entries are cheaper on demand."""
+    if not uplink.has_covariance:
+        entries = 0
+        for k in range(uplink.users):
+            entries += _MOST_CANDIDATES * uplink.antennas * uplink.cluster_dims[k]
+        prepare_covariance(uplink, entries // _TURNS_PER_SCORING)
+    if uplink.has_covariance:
+        for i in range(uplink.dims):
+            for j in range(i - i % WIDTH):
+                uplink.covariance[i, j] = conj(uplink.covariance[j, i])
+
+
+@subroutine
 def propose(
     uplink: Uplink, goal: Goal, neighbours: Neighbours, rescue: bool, power_weight: float
 ) -> None:
@@ -187,9 +212,7 @@ def propose(
     Where a user's I_k has hardly moved since its options were scored, they move along with it.
     """
     links = neighbours.links
-    for i in range(uplink.dims):
-        for j in range(i - i % WIDTH):
-            uplink.covariance[i, j] = conj(uplink.covariance[j, i])
+    _prepare_scoring(uplink)
     for k in range(uplink.users):
         change = uplink.interference[k] / neighbours.scored_interference[k]
         drift = neighbours.drift[k] + abs(change - 1.0) + _DRIFT_PER_TURN
