@@ -9,8 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsebeam._arrays import Reals
+from sparsebeam import _network
+from sparsebeam._arrays import Indices, Reals
+from sparsebeam.problem import Problem
 from sparsebeam.solvers.fixed_links import duality
+from sparsebeam.solvers.fixed_links.hessian import power_hessian, users_by_cluster
 from sparsebeam.solvers.fixed_links.pricing import exceeds_limits, power_response
 from sparsebeam.solvers.fixed_links.uplink import Uplink
 
@@ -18,6 +21,7 @@ _MARGIN = 1e-12
 _TOLERANCE = 2e-8
 _MAX_STEPS = 100
 _LARGEST_PRICE = 1e14
+_FEW_PRICES, _CLUSTERS_PER_PRICE = 7, 3
 
 
 class _Point(NamedTuple):
@@ -27,8 +31,9 @@ class _Point(NamedTuple):
     bs_power_mw: Reals
 
 
-def meet_bs_limits(uplink: Uplink, limits_mw: Reals, cap_mw: float) -> tuple[int, float, float]:
+def meet_bs_limits(problem: Problem, uplink: Uplink, cap_mw: float) -> tuple[int, float, float]:
     """Like `run_least_power`, under the limits. `uplink.bs_weight` is left at the last prices."""
+    limits_mw = _network.bs_power_limits_mw(problem)
     limited = limits_mw < math.inf
     cap_mw = min(cap_mw, limits_mw.sum() * (1 + 1e-9))
     finite_limits_mw = np.where(limited, limits_mw, 0.0)
@@ -56,7 +61,7 @@ def meet_bs_limits(uplink: Uplink, limits_mw: Reals, cap_mw: float) -> tuple[int
         top = point.bs_weight.max()
         if top > 1e3 and exceeds_limits(uplink.memory, finite_limits_mw, max(top**-0.5, 1e-5)):
             return duality.ABOVE_CAP, math.inf, math.inf
-        direction = _newton_direction(uplink, point, limits_mw)
+        direction = _newton_direction(problem, uplink, point, limits_mw)
         for length in 0.5 ** np.arange(30):
             uplink.bs_weight[:] = (point.bs_weight * np.exp(length * direction)).clip(
                 1.0, _LARGEST_PRICE
@@ -71,7 +76,21 @@ def meet_bs_limits(uplink: Uplink, limits_mw: Reals, cap_mw: float) -> tuple[int
     return duality.TROUBLE, lower_mw, math.inf
 
 
-def _newton_direction(uplink: Uplink, point: _Point, limits_mw: Reals) -> Reals:
+def _response(problem: Problem, uplink: Uplink, priced: Indices) -> Reals:
+    """`[i, j]`: d(power of BS priced[j]) / d log(1 + nu of BS priced[i]).
+
+    The closed form costs a QR for each cluster, and differences cost a solve for each price.
+    """
+    if len(priced) > _FEW_PRICES and _CLUSTERS_PER_PRICE * len(priced) > len(
+        users_by_cluster(uplink)
+    ):
+        return uplink.bs_weight[priced, None] * power_hessian(problem, uplink, priced)
+    response = np.empty((len(priced), uplink.bss))
+    power_response(uplink.memory, priced, response)
+    return response[:, priced]
+
+
+def _newton_direction(problem: Problem, uplink: Uplink, point: _Point, limits_mw: Reals) -> Reals:
     """The step in log(1 + nu) that brings each priced BS's log power to its limit.
 
     Power falls about as a power of the price, so Newton reaches much further in logarithms.
@@ -81,10 +100,8 @@ def _newton_direction(uplink: Uplink, point: _Point, limits_mw: Reals) -> Reals:
         np.maximum(point.bs_power_mw, 1e-30 * point.bs_power_mw.max()),
     )
     free = np.flatnonzero((bs_weight > 1) | (power_mw > limits_mw))
-    response = np.empty((len(free), len(bs_weight)))
-    power_response(uplink.memory, free, response)
     spent = bs_weight[free] * power_mw[free]
-    curvature = -response[:, free] * bs_weight[free]
+    curvature = -_response(problem, uplink, free) * bs_weight[free]
     curvature = (curvature + curvature.T) / 2 / np.sqrt(np.outer(spent, spent))
     slope = bs_weight[free] * (power_mw[free] - limits_mw[free])
     excess = spent * np.log(power_mw[free] / limits_mw[free])

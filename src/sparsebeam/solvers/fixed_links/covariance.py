@@ -53,7 +53,7 @@ def form_covariance(uplink: Uplink) -> None:
             uplink.covariance[i, block(j)] = entries
             uplink.covariance[below, block(j)] = entries_below
     for i in range(uplink.dims):
-        uplink.covariance[i, i] = uplink.received[i] + 0j
+        uplink.covariance[i, i] = complex(uplink.received[i])
     uplink.has_covariance = True
 
 
@@ -75,4 +75,4 @@ def covariance_entry(uplink: Uplink, i: int, j: int) -> complex:
     for m in range(0, uplink.users, WIDTH):
         weighted = uplink.channel[i, block(m)] * uplink.q[block(m)]
         terms += weighted * conj(uplink.channel[j, block(m)])
-    return complex(total(terms), total(terms * -1j))  # `total` adds the real parts
+    return total(terms)

@@ -80,7 +80,7 @@ def factor_covariance(uplink: Uplink, k: int) -> None:
     for i in range(dims):
         here = antenna[k, i]
         if not uplink.has_covariance:
-            factor[i, i] = uplink.received[here] + 0j
+            factor[i, i] = complex(uplink.received[here])
             for j in range(i + 1, dims):
                 factor[i, j] = covariance_entry(uplink, here, antenna[k, j])
         elif dims == uplink.dims:
@@ -131,7 +131,7 @@ def factor_square_root(uplink: Uplink, k: int, in_users_space: bool) -> None:
         for i in range(dims):
             lead = row[i]
             grown = pivot[i] + weight * abs2(lead)
-            cosine, sine = pivot[i] / grown, conj(lead) * (weight / grown)
+            cosine, sine = pivot[i] / grown, conj(lead) * repeated(weight / grown)
             pivot[i] = grown
             weight *= cosine
             for j in range(i - i % WIDTH, dims, WIDTH):

@@ -1,7 +1,9 @@
 """A problem's dual uplink, ready for the kernels."""
 
-from sparsebeam._jit.workspace import borrowed
+from sparsebeam._jit.lanes import WIDTH
+from sparsebeam._jit.workspace import borrowed, padded
 from sparsebeam.problem import Problem
+from sparsebeam.solvers.fixed_links.capacity import check_capacity
 from sparsebeam.solvers.fixed_links.uplink import SIDE_BY_SIDE_DIMS, Uplink, load
 from sparsebeam.units import from_db
 
@@ -33,11 +35,24 @@ def uplink_sizes(
         "covariance_dims": dims if keeps_covariance else 0,
         "factor_dims": min(dims, max(_MODEST_FACTOR_DIMS, users_space_dims)),
         "users_space_dims": users_space_dims,
+        "gram_users": users if dims > users_space_dims else 0,
     }
 
 
+def needed_bytes(sizes: dict[str, int]) -> int:
+    """Of an uplink's large arrays, a design, and the check of that design."""
+    users, dims, row = sizes["users"], sizes["dims"], padded(sizes["users"])
+    kept = sizes["covariance_dims"]
+    complexes = (3 * users + row + WIDTH) * dims + (kept + row) * kept
+    complexes += 2 * sizes["factor_dims"] ** 2 + sizes["gram_users"] ** 2
+    reals = (users + 3 * row + 5) * dims + 3 * row * (users + sizes["bss"])
+    return 16 * complexes + 8 * reals
+
+
 def _allocated(users: int, bss: int, antennas: int, wants_covariance: bool = False) -> Uplink:
-    uplink = Uplink(**uplink_sizes(users, bss, antennas, wants_covariance))
+    sizes = uplink_sizes(users, bss, antennas, wants_covariance)
+    check_capacity((users, bss, antennas), needed_bytes(sizes))
+    uplink = Uplink(**sizes)
     uplink.wants_covariance = wants_covariance
     return uplink
 

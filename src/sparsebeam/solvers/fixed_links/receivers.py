@@ -12,7 +12,6 @@ from sparsebeam._jit.lanes import WIDTH, abs2, block, conj, repeated, total
 from sparsebeam.solvers.fixed_links.covariance import prepare_covariance
 from sparsebeam.solvers.fixed_links.factors import (
     ROUNDING,
-    eliminate,
     factor_covariance,
     factor_square_root,
     solve_shared,
@@ -21,7 +20,7 @@ from sparsebeam.solvers.fixed_links.factors import (
 from sparsebeam.solvers.fixed_links.uplink import SIDE_BY_SIDE_DIMS, Uplink
 from sparsebeam.solvers.fixed_links.users_space import (
     bound_interference,
-    form_gram,
+    factor_gram,
     solve_users_space,
 )
 
@@ -88,17 +87,18 @@ def _couple(uplink: Uplink, first: int, count: int, rounding_error: float) -> No
     antenna, receivers = uplink.cluster_antennas, uplink.lane_receivers
     for lane in range(count):
         k = uplink.order[first + lane]
-        signal, noise = 0j, 0.0
+        noise = 0.0
         for i in range(uplink.cluster_dims[k]):
             uplink.receiver[k, i] = weight = receivers[i, lane]
-            signal += weight * uplink.channel_h[k, antenna[k, i]]
             noise += abs2(weight) * uplink.diagonal[antenna[k, i]]
-        scale, from_others = uplink.sinr_target[k] / abs2(signal), repeated(0.0)
         for m in range(0, uplink.users, WIDTH):
             heard = repeated(0j)
             for i in range(uplink.cluster_dims[k]):
                 heard += conj(receivers[i, lane]) * uplink.channel[antenna[k, i], block(m)]
-            row = abs2(heard) * scale * uplink.off_diagonal[k, block(m)]
+            uplink.coupling[k, block(m)] = abs2(heard)
+        scale, from_others = uplink.sinr_target[k] / uplink.coupling[k, k], repeated(0.0)
+        for m in range(0, uplink.users, WIDTH):
+            row = uplink.coupling[k, block(m)] * scale * uplink.off_diagonal[k, block(m)]
             uplink.coupling[k, block(m)] = row
             from_others += row * uplink.q[block(m)]
         uplink.signal_scale[k], uplink.offset[k] = scale, scale * noise
@@ -116,8 +116,7 @@ def _evaluate_in_users_space(uplink: Uplink, first: int, accuracy: float) -> boo
     cluster too large for it gets Givens rotations and refinement here.
     """
     k, end = uplink.order[first], first + uplink.same_cluster_run[first]
-    form_gram(uplink, k)
-    eliminate(uplink, uplink.users)
+    factor_gram(uplink, k)
     start, passes = first, 1
     while start < end:
         count, accurate = min(WIDTH, end - start), True

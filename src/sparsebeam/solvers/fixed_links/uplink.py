@@ -22,6 +22,7 @@ class Uplink(Workspace):
     covariance_dims = size()  # the same, or 0 where there is no room for R
     factor_dims = size()  # the largest cluster that can be factored in the antennas' space
     users_space_dims = size()  # a larger cluster is factored in the users' space
+    gram_users = size()  # K, or 0 where no cluster is that large
 
     # The problem.
     channel = array(complex, "dims", "users")  # G, whose column k is g_k
@@ -69,6 +70,12 @@ class Uplink(Workspace):
     upper_mw = scalar(float)  # Lemma 2: the weighted power of the design with these receivers
     conflicting = array(int, "users")  # the users in the last proof of infeasibility
     evaluations = scalar(int)  # of I(q), so far
+
+    # C = G_S^H D^-1 G_S of the last cluster in the users' space, kept while S and D stay.
+    gram = array(complex, "gram_users", "gram_users")  # upper triangle
+    gram_dims = scalar(int)
+    gram_antennas = array(int, "dims")
+    gram_diagonal = array(float, "dims")
 
     # Scratch.
     weighted_channel = array(complex, "covariance_dims", "users")  # G diag(q)
@@ -122,7 +129,7 @@ def load(
                 channel[n * antennas + a, k] = g
                 channel_h[k, n * antennas + a] = g.conjugate()
     uplink.has_error = uplink.wants_shares = False
-    uplink.evaluations = 0
+    uplink.evaluations = uplink.gram_dims = 0
 
 
 @kernel
@@ -138,5 +145,6 @@ def write_beamformers(memory: Memory, beamformers: Complexes) -> None:
         for n in range(uplink.bss):
             if uplink.links[k, n]:
                 for a in range(uplink.antennas):
-                    beamformers[k, n, a] = amplitude * uplink.receiver[k, packed + a]
+                    u = uplink.receiver[k, packed + a]
+                    beamformers[k, n, a] = complex(amplitude * u.real, amplitude * u.imag)
                 packed += uplink.antennas

@@ -10,31 +10,40 @@ Whatever the error of v, it bounds I_k from below (Lemma 4).
 import math
 
 from sparsebeam._jit.compiling import subroutine
-from sparsebeam._jit.lanes import WIDTH, abs2, block, conj, repeated, root
-from sparsebeam.solvers.fixed_links.factors import ROUNDING, substitute
+from sparsebeam._jit.lanes import WIDTH, abs2, block, repeated, root
+from sparsebeam.solvers.fixed_links.factors import ROUNDING, eliminate, substitute
 from sparsebeam.solvers.fixed_links.uplink import Uplink
 
 # q_m C_mm is raised to this, so that y is finite. It moves no I_k by more than K times as much.
 _LEAST_SNR = 1e-30
+_LEAST_GAIN = 1e-270  # stands in for C_mm = 0
 
 
 @subroutine
-def form_gram(uplink: Uplink, k: int) -> None:
-    """C + diag(y) for user k's cluster, into the upper triangle of `factor`."""
-    users, channel, factor = uplink.users, uplink.channel, uplink.factor
+def factor_gram(uplink: Uplink, k: int) -> None:
+    """C + diag(y) = U^H diag(d) U for user k's cluster."""
+    users, channel, gram, antenna = uplink.users, uplink.channel, uplink.gram, uplink.gram_antennas
+    dims = uplink.cluster_dims[k]
+    current, uplink.gram_dims = uplink.gram_dims == dims, dims
+    for i in range(dims):
+        here = uplink.cluster_antennas[k, i]
+        current &= antenna[i] == here and uplink.gram_diagonal[i] == uplink.diagonal[here]
+        antenna[i], uplink.gram_diagonal[i] = here, uplink.diagonal[here]
     for m in range(users):
         for j in range(m - m % WIDTH, users, WIDTH):
-            entries = repeated(0j)
-            for i in range(uplink.cluster_dims[k]):
-                here = uplink.cluster_antennas[k, i]
-                entries += (
-                    conj(channel[here, m]) * uplink.inverse_diagonal[here] * channel[here, block(j)]
-                )
-            factor[m, block(j)] = entries
-        gain = factor[m, m].real
+            if not current:
+                entries = repeated(0j)
+                for i in range(dims):
+                    here = antenna[i]
+                    whitened = channel[here, block(j)] * uplink.inverse_diagonal[here]
+                    entries += uplink.channel_h[m, here] * whitened
+                gram[m, block(j)] = entries
+            uplink.factor[m, block(j)] = gram[m, block(j)]
+        gain = gram[m, m].real
         uplink.cluster_amplitude[m] = math.sqrt(gain)
-        uplink.y[m] = 1.0 / max(uplink.q[m], _LEAST_SNR / (gain + 1e-270))
-        factor[m, m] = gain + uplink.y[m] + 0j
+        uplink.y[m] = 1.0 / max(uplink.q[m], _LEAST_SNR / (gain + _LEAST_GAIN))
+        uplink.factor[m, m] = complex(gain + uplink.y[m])
+    eliminate(uplink, users)
 
 
 @subroutine

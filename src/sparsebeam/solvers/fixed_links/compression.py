@@ -1,0 +1,62 @@
+"""Solve with at most K antennas at a BS, and return the design for the real ones.
+
+A BS's beamformers lie in the span of its K channels. With channels^T = Q R, the factor R^T gives
+every topology the same least power, under every limit, and Q maps the beamformers back.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from sparsebeam._arrays import Complexes
+from sparsebeam.evaluation import NUMERICAL_TROUBLE, checked_design, reaches
+from sparsebeam.problem import Problem
+from sparsebeam.solution import Solution, Status
+from sparsebeam.solvers.fixed_links.factors import ROUNDING
+from sparsebeam.solvers.verdict import relabelled
+
+_FEW_ANTENNAS = 8  # one block of lanes, below which nothing is saved
+
+
+def solve_compressed(problem: Problem, run: Callable[[Problem], Solution]) -> Solution:
+    """`run(problem)`, for a `run` that does not depend on the basis of a BS's antennas."""
+    return front_compressed(problem, lambda each: [run(each)])[0]
+
+
+def front_compressed(problem: Problem, run: Callable[[Problem], list[Solution]]) -> list[Solution]:
+    """The same for several designs. Where rounding spoils one, the problem is run as it is."""
+    users, _, antennas = problem.channels.shape
+    if antennas <= max(users, _FEW_ANTENNAS):
+        return run(problem)
+    smaller, bases = compress(problem)
+    results = [_expanded(problem, bases, result) for result in run(smaller)]
+    if any(result.reason == NUMERICAL_TROUBLE for result in results):
+        return run(problem)
+    return results
+
+
+def compress(problem: Problem) -> tuple[Problem, Complexes]:
+    """The problem on K antennas a BS, and `[bs, antenna, K]`, which maps its beamformers back."""
+    users, _, antennas = problem.channels.shape
+    bases, factors = np.linalg.qr(problem.channels.transpose(1, 2, 0))
+    # Left in, rounding would pass for a weak but separate dimension, and tell twins apart.
+    peaks = abs(factors).max(axis=1, keepdims=True)
+    factors[abs(factors) < 4.0 * ROUNDING * math.sqrt(antennas) * peaks] = 0.0
+    counts = [min(count, users) for count in problem.antennas]
+    smaller = problem.replace(channels=factors.transpose(2, 0, 1), antennas=counts)
+    return smaller, bases if problem.conjugate else bases.conj()
+
+
+def _expanded(problem: Problem, bases: Complexes, result: Solution) -> Solution:
+    """The design checked on the real channels; it stays "optimal" if it still reaches the bound."""
+    if result.beamformers is None:
+        return result
+    beamformers = (bases @ result.beamformers.transpose(1, 2, 0)).transpose(2, 0, 1)
+    design = checked_design(problem, np.ascontiguousarray(beamformers), result.method)
+    if design.beamformers is None:
+        return design
+    # Q keeps the power to rounding, so a proof that is about the power alone carries over too.
+    proved = result.status == "optimal" and reaches(design.objective, result.lower_bound)
+    status: Status = "optimal" if proved else "feasible"
+    return relabelled(design, status, result.method, result.lower_bound, result.stats)
