@@ -8,6 +8,7 @@ SECTIONS = (
     "exact_large",
     "search",
     "scale",
+    "antennas",
     "limits",
     "startup",
     "arithmetic",

@@ -3,6 +3,7 @@
 from sparsebeam import _network
 from sparsebeam.problem import Problem, without_link_budgets
 from sparsebeam.solution import Solution
+from sparsebeam.solvers.fixed_links.compression import solve_compressed
 from sparsebeam.solvers.fixed_links.design import METHOD, solve_links
 from sparsebeam.solvers.fixed_links.loading import borrowed_uplink
 from sparsebeam.solvers.minimising import AUTO_WORK, least_power_within_backhaul
@@ -16,4 +17,7 @@ def any_design(problem: Problem, settings: Settings) -> Solution:
     full = solve_links(without_link_budgets(problem), uplink, explain=False)
     if full.beamformers is None or _network.fits_backhaul(problem, full.links):
         return full
-    return least_power_within_backhaul(problem, METHOD, 0.0, AUTO_WORK / 10, settings)
+    return solve_compressed(
+        problem,
+        lambda each: least_power_within_backhaul(each, METHOD, 0.0, AUTO_WORK / 10, settings),
+    )

@@ -11,6 +11,7 @@ from sparsebeam.methods.table import check_problem, checked_settings
 from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.exact.tree_search import TreeSearch
+from sparsebeam.solvers.fixed_links.compression import front_compressed
 from sparsebeam.solvers.incumbent import Aim, Candidate, Incumbent, Root
 from sparsebeam.solvers.local_search import walkers
 from sparsebeam.solvers.minimising import (
@@ -48,6 +49,10 @@ def pareto_front(
     """
     check_problem(problem)
     settings = checked_settings(time_limit, seed, node_limit, threads, stop)
+    return front_compressed(problem, lambda each: _front(each, settings, node_limit))
+
+
+def _front(problem: Problem, settings: Settings, node_limit: int | None) -> list[Solution]:
     root = solve_root(problem, METHOD)
     if isinstance(root, Solution):
         return []

@@ -7,6 +7,7 @@ from sparsebeam.methods.table import check_problem
 from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.fixed_links import diagnosis
+from sparsebeam.solvers.fixed_links.compression import solve_compressed
 from sparsebeam.solvers.fixed_links.design import METHOD, solve_links
 from sparsebeam.solvers.fixed_links.loading import borrowed_uplink
 from sparsebeam.solvers.minimising import AUTO_WORK, least_power_within_backhaul
@@ -30,7 +31,10 @@ def min_power(problem: Problem, links: ArrayLike | None = None) -> Solution:
     if links is None:
         chosen = _network.usable_links(problem)
         if not _network.fits_backhaul(problem, chosen):
-            return least_power_within_backhaul(problem, METHOD, 1.0, AUTO_WORK, Settings())
+            return solve_compressed(
+                problem,
+                lambda each: least_power_within_backhaul(each, METHOD, 1.0, AUTO_WORK, Settings()),
+            )
     else:
         chosen = _checks.link_mask(links, "links", problem.num_users, problem.num_bs)
         if problem.allowed_links is not None:

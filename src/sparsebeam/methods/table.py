@@ -5,7 +5,7 @@ import importlib
 import inspect
 import math
 from collections.abc import Callable, Iterable
-from functools import cache
+from functools import cache, partial
 from threading import Event
 from typing import Any
 
@@ -15,6 +15,7 @@ from sparsebeam.errors import InputError
 from sparsebeam.limits import LIMITS, Family
 from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution
+from sparsebeam.solvers.fixed_links.compression import solve_compressed
 from sparsebeam.solvers.settings import Settings
 
 # Each method with its family, by which a limit says who honours it. A method is
@@ -60,7 +61,9 @@ def solve(
     check_problem(problem)
     check_request(method, problem.limits, options)
     settings = checked_settings(time_limit, seed, node_limit, threads, stop)
-    return _runner(method)(problem, settings, **options)
+    run = partial(_runner(method), settings=settings, **options)
+    # Algorithm 1 smooths in units that depend on the basis of a BS's antennas.
+    return run(problem) if METHODS[method] == "smoothing" else solve_compressed(problem, run)
 
 
 def check_problem(problem: Any) -> None:

@@ -13,6 +13,7 @@ from sparsebeam import _network
 from sparsebeam._arrays import Indices, Reals
 from sparsebeam.problem import Problem
 from sparsebeam.solvers.fixed_links import duality
+from sparsebeam.solvers.fixed_links.factors import ROUNDING
 from sparsebeam.solvers.fixed_links.hessian import power_hessian, users_by_cluster
 from sparsebeam.solvers.fixed_links.pricing import exceeds_limits, power_response
 from sparsebeam.solvers.fixed_links.uplink import Uplink
@@ -58,8 +59,7 @@ def meet_bs_limits(problem: Problem, uplink: Uplink, cap_mw: float) -> tuple[int
             return duality.CONVERGED, lower_mw, power_mw
         if lower_mw >= cap_mw:
             return duality.ABOVE_CAP, lower_mw, math.inf
-        top = point.bs_weight.max()
-        if top > 1e3 and exceeds_limits(uplink.memory, finite_limits_mw, max(top**-0.5, 1e-5)):
+        if point.bs_weight.max() > 1e3 and _limits_cannot_hold(uplink, finite_limits_mw):
             return duality.ABOVE_CAP, math.inf, math.inf
         direction = _newton_direction(problem, uplink, point, limits_mw)
         for length in 0.5 ** np.arange(30):
@@ -74,6 +74,17 @@ def meet_bs_limits(problem: Problem, uplink: Uplink, cap_mw: float) -> tuple[int
             break
         point = trial
     return duality.TROUBLE, lower_mw, math.inf
+
+
+def _limits_cannot_hold(uplink: Uplink, finite_limits_mw: Reals) -> bool:
+    """Try the proof with Lambda = diag(nu), from a q with enough slack to survive the change."""
+    slack = max(float(uplink.bs_weight.max()) ** -0.5, 1e-5)
+    if exceeds_limits(uplink.memory, finite_limits_mw, slack):
+        return True
+    # An unpriced BS keeps only the noise floor, where a high target has I rounded down by this.
+    error = (1.0 + uplink.max_sinr_target) * ROUNDING**2 * uplink.dims / duality.CHANNEL_PRECISION
+    wider = min(3.0 * error, 0.5)
+    return wider > slack and exceeds_limits(uplink.memory, finite_limits_mw, wider)
 
 
 def _response(problem: Problem, uplink: Uplink, priced: Indices) -> Reals:
