@@ -23,7 +23,7 @@ def network(**keywords):
         {},
         {"conjugate": True, "antennas": (12, 2)},
         {"antennas": (5, 12), "csi_error_var": 0.02, "link_load": [1, 2, 0.5]},
-        {"bs_max_power_dbm": [-1, np.inf], "allowed_links": [[1, 1], [1, 0], [1, 1]]},
+        {"bs_max_power_dbm": [-1, np.inf], "allowed_links": [[1, 1], [0, 1], [1, 1]]},
         {"bs_max_load": [1, 3], "max_power_dbm": 8},
     ],
 )

@@ -85,9 +85,11 @@ def test_the_uplink_powers_are_a_certificate(kind, spread_db, room_for_antennas,
     assert outcome == duality.CONVERGED
     assert uplink.cluster_dims.min() > uplink.users_space_dims
     exact = interference_by_woodbury(problem, links, uplink.q, uplink.bs_weight)
+    # The antennas' space does not charge for a signal that cancels, here to 1e-5 of its terms.
+    slack = 1e-10 if kind == "near twins" and room_for_antennas else 1e-12
     assert (uplink.q <= exact * (1 + 1e-12)).all()
-    assert (uplink.interference <= exact * (1 + 1e-12)).all()
-    assert lower_mw <= exact.sum() * (1 + 1e-12)
+    assert (uplink.interference <= exact * (1 + slack)).all()
+    assert lower_mw <= exact.sum() * (1 + slack)
     assert upper_mw == pytest.approx(exact.sum(), rel=1e-6)
 
 

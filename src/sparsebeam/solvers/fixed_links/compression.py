@@ -13,7 +13,9 @@ from sparsebeam._arrays import Complexes
 from sparsebeam.evaluation import NUMERICAL_TROUBLE, checked_design, reaches
 from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution, Status
+from sparsebeam.solvers.fixed_links.design import bound_power
 from sparsebeam.solvers.fixed_links.factors import ROUNDING
+from sparsebeam.solvers.fixed_links.loading import borrowed_uplink
 from sparsebeam.solvers.verdict import relabelled
 
 _FEW_ANTENNAS = 8  # one block of lanes, below which nothing is saved
@@ -31,7 +33,7 @@ def front_compressed(problem: Problem, run: Callable[[Problem], list[Solution]])
         return run(problem)
     smaller, bases = compress(problem)
     results = [_expanded(problem, bases, result) for result in run(smaller)]
-    if any(result.reason == NUMERICAL_TROUBLE for result in results):
+    if any(_spoilt_by_rounding(problem, result) for result in results):
         return run(problem)
     return results
 
@@ -46,6 +48,15 @@ def compress(problem: Problem) -> tuple[Problem, Complexes]:
     counts = [min(count, users) for count in problem.antennas]
     smaller = problem.replace(channels=factors.transpose(2, 0, 1), antennas=counts)
     return smaller, bases if problem.conjugate else bases.conj()
+
+
+def _spoilt_by_rounding(problem: Problem, result: Solution) -> bool:
+    if result.status != "unknown":
+        return False
+    if result.reason == NUMERICAL_TROUBLE:
+        return True
+    # Rounding can raise the rank, and keep a search busy where the real channels have no design.
+    return bound_power(problem, borrowed_uplink(problem))[2] == math.inf
 
 
 def _expanded(problem: Problem, bases: Complexes, result: Solution) -> Solution:

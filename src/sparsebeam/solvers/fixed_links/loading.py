@@ -45,7 +45,7 @@ def needed_bytes(sizes: dict[str, int]) -> int:
     kept = sizes["covariance_dims"]
     complexes = (3 * users + row + WIDTH) * dims + (kept + row) * kept
     complexes += 2 * sizes["factor_dims"] ** 2 + sizes["gram_users"] ** 2
-    reals = (users + 3 * row + 5) * dims + 3 * row * (users + sizes["bss"])
+    reals = (users + 3 * row + 5) * dims + 3 * users * (row + sizes["bss"])
     return 16 * complexes + 8 * reals
 
 
