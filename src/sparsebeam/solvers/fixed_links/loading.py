@@ -5,6 +5,7 @@ from sparsebeam._jit.workspace import borrowed, padded
 from sparsebeam.problem import Problem
 from sparsebeam.solvers.fixed_links.capacity import check_capacity
 from sparsebeam.solvers.fixed_links.uplink import SIDE_BY_SIDE_DIMS, Uplink, load
+from sparsebeam.solvers.settings import Settings
 from sparsebeam.units import from_db
 
 # Square arrays of these sizes are kept however few the users are: 16 MB, and twice 1 MB.
@@ -19,6 +20,15 @@ def new_uplink(problem: Problem, wants_covariance: bool = False) -> Uplink:
 def borrowed_uplink(problem: Problem) -> Uplink:
     """Like `new_uplink`, but valid only until this thread borrows again."""
     return _loaded(borrowed(_allocated, problem.channels.shape), problem)
+
+
+def watched_uplink(problem: Problem, settings: Settings) -> Uplink:
+    """Interrupted once out of time. It is borrowed only if no watchdog or callback can touch it."""
+    if not settings.interrupts and settings.reporter is None:
+        return borrowed_uplink(problem)
+    uplink = new_uplink(problem)
+    settings.watch(uplink)
+    return uplink
 
 
 def uplink_sizes(
