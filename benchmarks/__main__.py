@@ -9,6 +9,7 @@ SECTIONS = (
     "cell_free",
     "search",
     "scale",
+    "antennas",
     "limits",
     "time_limits",
     "startup",

@@ -12,8 +12,8 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 import sparsebeam as sb
-from sparsebeam.solvers.exact import proof
 from benchmarks.common import ROOT, Rows, warm_up
+from sparsebeam.solvers.exact import proof
 
 sys.path.insert(0, str(ROOT / "tests"))
 from support import assert_valid_design, random_channels

@@ -12,6 +12,7 @@ from sparsebeam.methods.table import check_problem, checked_settings, supervised
 from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.exact.tree_search import TreeSearch
+from sparsebeam.solvers.fixed_links.compression import front_compressed
 from sparsebeam.solvers.incumbent import Aim, Candidate, Incumbent, Root
 from sparsebeam.solvers.local_search import walkers
 from sparsebeam.solvers.local_search.reserve import Reserve
@@ -53,12 +54,16 @@ def pareto_front(
     check_problem(problem)
     settings = checked_settings(time_limit, seed, node_limit, threads)
     with supervised(problem, settings, stop, progress) as settings:
-        root = solve_root(problem, METHOD)
-        front = []
-        if isinstance(root, Root):
-            front = _prove_points(_find_points(problem, root, settings), root, settings)
+        front = front_compressed(problem, lambda each: _front(each, settings))
     settings.report_done(min((point.objective for point in front), default=math.inf))
     return front
+
+
+def _front(problem: Problem, settings: Settings) -> list[Solution]:
+    root = solve_root(problem, METHOD)
+    if isinstance(root, Solution):
+        return []
+    return _prove_points(_find_points(problem, root, settings), root, settings)
 
 
 def _prove_points(points: list[Incumbent], root: Root, settings: Settings) -> list[Solution]:

@@ -5,7 +5,7 @@ import importlib
 import inspect
 import math
 from collections.abc import Callable, Iterable
-from functools import cache
+from functools import cache, partial
 from threading import Event
 from typing import Any
 
@@ -15,6 +15,7 @@ from sparsebeam.errors import InputError
 from sparsebeam.limits import LIMITS, Family
 from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution
+from sparsebeam.solvers.fixed_links.compression import solve_compressed
 from sparsebeam.solvers.progress import Callback, Reporter
 from sparsebeam.solvers.settings import Settings, has_long_steps
 from sparsebeam.solvers.watchdog import Watchdog
@@ -74,7 +75,9 @@ def solve(
 
 def run_method(method: str, problem: Problem, settings: Settings, **options: Any) -> Solution:
     """For a request that has been checked."""
-    return _runner(method)(problem, settings, **options)
+    run = partial(_runner(method), settings=settings, **options)
+    # Algorithm 1 smooths in units that depend on the basis of a BS's antennas.
+    return run(problem) if METHODS[method] == "smoothing" else solve_compressed(problem, run)
 
 
 def check_problem(problem: Any) -> None:

@@ -233,7 +233,7 @@ def next_gain(uplink: Uplink, search: ClusterSearch, place: int) -> float:
 
 @subroutine
 def may_descend(uplink: Uplink, search: ClusterSearch) -> bool:
-    return search.visits < search.most_visits
+    return search.visits < search.most_visits and not uplink.interrupted
 
 
 @subroutine

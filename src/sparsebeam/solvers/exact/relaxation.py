@@ -9,6 +9,7 @@ import math
 from sparsebeam._jit.compiling import subroutine
 from sparsebeam.solvers.exact.node import Node, Tree
 from sparsebeam.solvers.exact.tables import Clusters, tabulate, take_best_cluster, worth_following
+from sparsebeam.solvers.fixed_links.covariance import prepare_covariance
 from sparsebeam.solvers.fixed_links.duality import (
     ABOVE_CAP,
     TROUBLE,
@@ -16,7 +17,7 @@ from sparsebeam.solvers.fixed_links.duality import (
     find_fixed_point,
     restore_noise,
 )
-from sparsebeam.solvers.fixed_links.receivers import arrange, evaluate_receivers, form_covariance
+from sparsebeam.solvers.fixed_links.receivers import arrange, evaluate_receivers
 from sparsebeam.solvers.fixed_links.uplink import Uplink
 from sparsebeam.solvers.goal import Goal, assess, price_users, priced_limits_mw
 
@@ -48,7 +49,7 @@ def retabulate(uplink: Uplink, goal: Goal, clusters: Clusters, node: Node, tree:
         uplink.q[k], tree.followed_size[k] = node.q[k], NOT_FOLLOWED
     for n in range(uplink.bss):
         uplink.bs_weight[n] = node.bs_weight[n]
-    form_covariance(uplink)
+    prepare_covariance(uplink, 0)
     tree.bounding_depth = clusters.depth
     tabulate(clusters, uplink, goal, node, tree, False)
     _record(uplink, goal, clusters, node, tree)
@@ -140,7 +141,8 @@ def _proves_infeasible(
                 dropped = True
             remaining_mw += uplink.q[k]
     restore_noise(uplink)
-    return remaining_mw > 0
+    # An evaluation that was cut short may have left the noise in the table.
+    return remaining_mw > 0 and not uplink.interrupted
 
 
 @subroutine

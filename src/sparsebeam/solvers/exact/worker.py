@@ -51,7 +51,7 @@ class Worker:
     def __init__(self, incumbent: Incumbent, stack_rows: int | None = None) -> None:
         self.problem = problem = incumbent.problem
         users, bss, antennas = problem.channels.shape
-        self.uplink = new_uplink(problem)
+        self.uplink = new_uplink(problem, wants_covariance=is_tabulated(problem))
         self.goal = incumbent.new_goal()
         self.clusters: Clusters
         if is_tabulated(problem):

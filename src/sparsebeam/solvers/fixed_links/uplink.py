@@ -28,6 +28,10 @@ class Uplink(Workspace):
     bss = size()  # N
     antennas = size()  # L, of one BS
     dims = size()  # N L, the antennas of all BSs
+    covariance_dims = size()  # the same, or 0 where there is no room for R
+    factor_dims = size()  # the largest cluster that can be factored in the antennas' space
+    users_space_dims = size()  # a larger cluster is factored in the users' space
+    gram_users = size()  # K, or 0 where no cluster is that large
 
     # The problem.
     channel = array(complex, "dims", "users")  # G, whose column k is g_k
@@ -55,7 +59,10 @@ class Uplink(Workspace):
 
     # What the receivers give (Lemma 2): I(x) <= b + F x, with equality at x = q.
     diagonal = array(float, "dims")  # D = Lambda + sum_m q_m E_m
-    covariance = array(complex, "dims", "dims")  # R = D + G diag(q) G^H, upper triangle
+    received = array(float, "dims")  # R_ii, where R = D + G diag(q) G^H
+    covariance = array(complex, "covariance_dims", "covariance_dims")  # R, upper triangle
+    wants_covariance = flag()  # at every evaluation, and not only where it pays
+    has_covariance = flag()  # whether the last evaluation formed it
     rise_over_noise = scalar(float)  # max R_ii / D_i
     receiver = array(complex, "users", "dims")  # u_k on its own antennas, packed to the left
     signal_scale = array(float, "users")  # gamma_k / |g_k^H u_k|^2
@@ -74,13 +81,25 @@ class Uplink(Workspace):
     evaluations = scalar(int)  # of I(q), so far
     interrupted = shared_flag()  # by the watchdog; kernels then return soon, and claim nothing
 
+    # C = G_S^H D^-1 G_S of the last cluster in the users' space, kept while S and D stay.
+    gram = array(complex, "gram_users", "gram_users")  # upper triangle
+    gram_dims = scalar(int)
+    gram_antennas = array(int, "dims")
+    gram_diagonal = array(float, "dims")
+
     # Scratch.
-    weighted_channel = array(complex, "dims", "users")  # G diag(q)
-    factor = array(complex, "dims", "dims")  # diag(d) U
-    unit_factor = array(complex, "dims", "dims")  # U
-    inverse_pivot = array(float, "dims")  # 1 / d
+    weighted_channel = array(complex, "covariance_dims", "users")  # G diag(q)
+    factor = array(complex, "factor_dims", "factor_dims")  # diag(d) U
+    unit_factor = array(complex, "factor_dims", "factor_dims")  # U
+    inverse_pivot = array(float, "factor_dims")  # 1 / d
+    rotated_row = array(complex, "factor_dims")
     lane_receivers = array(complex, "dims", WIDTH)  # u_k of up to eight users
-    rotated_row = array(complex, "dims")
+    lane_v = array(complex, "users", WIDTH)  # their v of Lemma 4
+    lane_v_step = array(complex, "users", WIDTH)
+    lane_amplitude = array(float, WIDTH)  # |D^-1/2 G_S v|, rounded up
+    cluster_amplitude = array(float, "users")  # |D^-1/2 g_mS|
+    inverse_diagonal = array(float, "dims")  # 1 / D
+    y = array(float, "users")  # 1 / q
     triangle = array(complex, SIDE_BY_SIDE_DIMS * (SIDE_BY_SIDE_DIMS + 1) // 2, WIDTH)
     pivots = array(float, SIDE_BY_SIDE_DIMS + 1, WIDTH)
     products = array(complex, SIDE_BY_SIDE_DIMS, WIDTH)
@@ -120,7 +139,7 @@ def load(
                 channel[n * antennas + a, k] = g
                 channel_h[k, n * antennas + a] = g.conjugate()
     uplink.has_error = uplink.wants_shares = False
-    uplink.evaluations = 0
+    uplink.evaluations = uplink.gram_dims = 0
 
 
 @kernel
@@ -136,5 +155,6 @@ def write_beamformers(memory: Memory, beamformers: Complexes) -> None:
         for n in range(uplink.bss):
             if uplink.links[k, n]:
                 for a in range(uplink.antennas):
-                    beamformers[k, n, a] = amplitude * uplink.receiver[k, packed + a]
+                    u = uplink.receiver[k, packed + a]
+                    beamformers[k, n, a] = complex(amplitude * u.real, amplitude * u.imag)
                 packed += uplink.antennas

@@ -11,7 +11,7 @@ from sparsebeam.solvers.exact.priced.ascent import ascend, sum_own_prices, updat
 from sparsebeam.solvers.exact.priced.certifying import certify_user
 from sparsebeam.solvers.exact.priced.prices import Prices, open_prices
 from sparsebeam.solvers.exact.splitting import NONE
-from sparsebeam.solvers.fixed_links.receivers import form_covariance
+from sparsebeam.solvers.fixed_links.covariance import prepare_covariance
 from sparsebeam.solvers.fixed_links.uplink import open_uplink
 
 _ROUNDS = 8  # on the pools, for each search over all clusters
@@ -35,7 +35,7 @@ def price_node(
             prices.size_weight[c, k] = prices.size_y[c, k] = 0.0
     for n in range(uplink.bss):
         uplink.bs_weight[n] = node.bs_weight[n]
-    form_covariance(uplink)
+    prepare_covariance(uplink, 0)
     sum_own_prices(prices)
     for _ in range(_ROUNDS):
         ascend(prices, node, step, _SOFTNESS_LINKS)
