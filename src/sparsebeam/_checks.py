@@ -132,30 +132,31 @@ def _per_link(value: Any, name: str, users: int, bss: int) -> NDArray[np.float64
 
 
 def channel_array(value: Any, antennas: Any) -> tuple[NDArray[np.complex128], tuple[int, ...]]:
-    """A private copy as [user, bs, antenna], zero-padded, and each BS's number of antennas."""
+    """A private copy as [(draw,) user, bs, antenna], zero-padded, and the BSs' antennas."""
     if antennas is None and isinstance(value, (list, tuple)):
         value, antennas = _join_unequal_bss(value)
     array = numeric_array(value, "channels", "iufc")
     if array.size == 0:
         raise InputError(
             f"channels has an empty axis, shape {array.shape}: "
-            "give at least one user, one BS and one antenna"
+            f"give at least {'one draw, ' if array.ndim == 4 else ''}one user, one BS and one antenna"
         )
-    if array.ndim != 3 and (antennas is None or array.ndim != 2):
+    if array.ndim not in (3, 4) and (antennas is None or array.ndim != 2):
         raise InputError(
-            f"channels has shape {array.shape}: give [user, bs, antenna], or "
+            f"channels has shape {array.shape}: give [user, bs, antenna], [draw, user, bs, antenna], or "
             "[user, all antennas] with antennas=, or read other layouts with load_channels"
         )
     if antennas is None:
-        counts = (array.shape[2],) * array.shape[1]
+        counts = (array.shape[-1],) * array.shape[-2]
     else:
         array, counts = _split_antennas(array, antennas)
     channels = array.astype(np.complex128, "C")
     if not np.vdot(channels, channels).real < _LARGEST_POWER:
         place = np.argwhere(~(abs(channels) < _LARGEST_AMPLITUDE / channels.size))[0]
         cause = "is too large" if np.isfinite(channels[tuple(place)]) else "is NaN or infinite"
+        draw = f", in draw {place[0]}," if len(place) == 4 else ""
         raise InputError(
-            f"channels{place.tolist()} {cause}: give linear gains, with 0 for a blocked link"
+            f"channels{place.tolist()}{draw} {cause}: give linear gains, with 0 for a blocked link"
         )
     return frozen(channels), counts
 
@@ -180,16 +181,17 @@ def _split_antennas(array: NDArray[Any], antennas: Any) -> tuple[NDArray[Any], t
     if given.max() > array.shape[-1]:
         raise mismatch
     counts = given.astype(int).ravel()
+    columns = array.shape[1 if array.ndim == 2 else -2]
     if counts.size == 1:
-        counts = counts.repeat(array.shape[1] // (counts[0] if array.ndim == 2 else 1))
-    if (counts.sum() if array.ndim == 2 else counts.size) != array.shape[1]:
+        counts = counts.repeat(columns // (counts[0] if array.ndim == 2 else 1))
+    if (counts.sum() if array.ndim == 2 else counts.size) != columns:
         raise mismatch
     present = np.arange(counts.max() if array.ndim == 2 else array.shape[-1]) < counts[:, None]
     if array.ndim == 2:
         padded = np.zeros((len(array), *present.shape), dtype=np.complex128)
         padded[:, present] = array
         array = padded
-    elif array[:, ~present].any():
+    elif array[..., ~present].any():
         raise InputError(
             f"channels is not zero beyond antennas={counts.tolist()}: "
             "pad the BSs that have fewer antennas with zeros"

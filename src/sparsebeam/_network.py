@@ -13,9 +13,9 @@ Links = NDArray[np.bool_]
 
 
 def normalised_channels(problem: Problem) -> NDArray[np.complex128]:
-    """g_k as rows, `[user, bs * antenna]`: user k receives `g_k^H w` in unit noise."""
+    """g_k as rows, `[(draw,) user, bs * antenna]`: user k receives `g_k^H w` in unit noise."""
     channels = problem.channels if problem.conjugate else problem.channels.conj()
-    return channels.reshape(problem.num_users, -1) * from_db(-problem.noise_dbm / 2)[:, None]
+    return channels.reshape(*channels.shape[:-2], -1) * from_db(-problem.noise_dbm / 2)[:, None]
 
 
 def link_loads(problem: Problem) -> NDArray[np.float64]:
@@ -42,7 +42,7 @@ def power_limit_mw(problem: Problem) -> float:
 def usable_links(problem: Problem) -> Links:
     """The allowed links whose load alone does not exceed their BS's backhaul."""
     if problem.bs_max_load is None:
-        usable = np.ones(problem.channels.shape[:2], dtype=bool)
+        usable = np.ones(problem.channels.shape[-3:-1], dtype=bool)
     else:
         usable = link_loads(problem)[:, None] <= bs_capacities(problem)
     return usable if problem.allowed_links is None else usable & problem.allowed_links

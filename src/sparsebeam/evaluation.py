@@ -11,8 +11,8 @@ from sparsebeam._jit.compiling import kernel, subroutine
 from sparsebeam._jit.lanes import WIDTH, abs2, block, repeated, root, total
 from sparsebeam._jit.workspace import Memory, Workspace, array, borrowed, opener
 from sparsebeam.problem import Problem
-from sparsebeam.solution import Solution, Status, power_per_bs_mw
-from sparsebeam.units import NEPERS_PER_DB
+from sparsebeam.solution import Solution, Status, links_of, power_per_bs_mw
+from sparsebeam.units import NEPERS_PER_DB, from_db, to_db
 
 _ROUNDING = 4.5e-16
 # A design may miss a target or a limit by this share, half of what the manual promises.
@@ -34,11 +34,45 @@ def checked_design(
 
     `least_power_mw` is a proved bound for the design's own links; reaching it earns "optimal".
     """
+    if beamformers.ndim == 4:
+        margin_db, power_mw, load, sinr_db = _measure_draws(problem, beamformers)
+    else:
+        margin_db, power_mw, load, sinr_db = _measure_one(problem, beamformers)
+    meets_targets = margin_db >= _LEAST_MARGIN_DB and power_mw < math.inf
+    if not meets_targets or (problem.limits and not _within_limits(problem, beamformers)):
+        return Solution("unknown", method, reason=NUMERICAL_TROUBLE)
+    if problem.link_load is not None:
+        load = float((problem.link_load @ links_of(beamformers)).sum())
+    weight = problem.power_weight
+    proved = reaches(power_mw, least_power_mw)
+    bound = load + weight * min(least_power_mw, power_mw) if least_power_mw else 0.0
+    status: Status = "optimal" if proved else "feasible"
+    over_draws = problem.over_draws if beamformers.ndim == 4 else None
+    objective = load + weight * power_mw
+    return Solution(status, method, beamformers, sinr_db, objective, bound, "", None, over_draws)
+
+
+def reaches(value: float, bound: float) -> bool:
+    return value <= bound * (1 + OPTIMALITY_TOLERANCE)
+
+
+def _within_limits(problem: Problem, beamformers: NDArray[np.complex128]) -> bool:
+    links = links_of(beamformers)
+    power_mw = power_per_bs_mw(beamformers) / (1 + FEASIBILITY_TOLERANCE)
+    return bool(
+        power_mw.sum() <= _network.power_limit_mw(problem)
+        and (power_mw <= _network.bs_power_limits_mw(problem)).all()
+        and _network.fits_backhaul(problem, links)
+        and (problem.allowed_links is None or problem.allowed_links[links].all())
+    )
+
+
+def _measure_one(problem: Problem, beamformers: Complexes) -> tuple[float, float, float, Reals]:
+    """The least SINR margin in dB, the power, the number of links, and each user's SINR in dB."""
     sinr_db = np.zeros(len(beamformers))
     if problem.csi_error_var is not None:
         sinr_db += problem.csi_error_var @ power_per_bs_mw(beamformers)
-    load: float
-    margin_db, power_mw, load = measure(
+    margin_db, power_mw, links = measure(
         borrowed(_new_downlink, problem.channels.shape).memory,
         problem.channels,
         problem.conjugate,
@@ -47,31 +81,41 @@ def checked_design(
         beamformers,
         sinr_db,
     )
-    meets_targets = margin_db >= _LEAST_MARGIN_DB and power_mw < math.inf
-    if not meets_targets or (problem.limits and not _within_limits(problem, beamformers)):
-        return Solution("unknown", method, reason=NUMERICAL_TROUBLE)
-    if problem.link_load is not None:
-        load = float((problem.link_load @ beamformers.any(axis=2)).sum())
-    weight = problem.power_weight
-    proved = reaches(power_mw, least_power_mw)
-    bound = load + weight * min(least_power_mw, power_mw) if least_power_mw else 0.0
-    status: Status = "optimal" if proved else "feasible"
-    return Solution(status, method, beamformers, sinr_db, load + weight * power_mw, bound)
+    return margin_db, power_mw, links, sinr_db
 
 
-def reaches(value: float, bound: float) -> bool:
-    return value <= bound * (1 + OPTIMALITY_TOLERANCE)
+@np.errstate(all="ignore")
+def _measure_draws(problem: Problem, beamformers: Complexes) -> tuple[float, float, float, Reals]:
+    """The same on each user's worst draw or, for "average", by the use-and-then-forget bound:
 
-
-def _within_limits(problem: Problem, beamformers: NDArray[np.complex128]) -> bool:
-    links = beamformers.any(axis=2)
-    power_mw = power_per_bs_mw(beamformers) / (1 + FEASIBILITY_TOLERANCE)
-    return bool(
-        power_mw.sum() <= _network.power_limit_mw(problem)
-        and (power_mw <= _network.bs_power_limits_mw(problem)).all()
-        and _network.fits_backhaul(problem, links)
-        and (problem.allowed_links is None or problem.allowed_links[links].all())
+    SINR_k = |mean h_k w_k|^2 / (var h_k w_k + sum_{m != k} mean |h_k w_m|^2 + noise_k)
+    """
+    draws, users = beamformers.shape[:2]
+    h = (problem.channels.conj() if problem.conjugate else problem.channels).reshape(
+        draws, users, -1
     )
+    w = beamformers.reshape(draws, users, -1).transpose(0, 2, 1)
+    received, beam_power = h @ w, w.real**2 + w.imag**2  # [draw, user, stream]
+    slip = _ROUNDING * np.sqrt((h.real**2 + h.imag**2) @ beam_power)
+    own = np.arange(users)
+    signal = received[:, own, own]
+    if averaged := problem.over_draws == "average":
+        signal = signal.mean(axis=0)
+    else:
+        slip[:, own, own] = 0.0
+    received[:, own, own] -= signal
+    bs_power_mw = beam_power.reshape(draws, problem.num_bs, -1).sum(axis=2)
+    disturbance = (abs(received) ** 2).sum(axis=2) + from_db(problem.noise_dbm)
+    if problem.csi_error_var is not None:
+        disturbance += bs_power_mw @ problem.csi_error_var.T
+    uncertain = (slip * (slip + 2.0 * abs(received))).sum(axis=2)
+    if averaged:
+        disturbance, uncertain = disturbance.mean(axis=0)[None], uncertain.mean(axis=0)[None]
+    sinr_db = to_db(abs(signal) ** 2 / disturbance)
+    excess_db = sinr_db - problem.sinr_db - uncertain / disturbance / NEPERS_PER_DB
+    margin_db = float(excess_db.min()) if np.isfinite(excess_db).all() else -math.inf
+    links = int(links_of(beamformers).sum())
+    return margin_db, float(bs_power_mw.sum()) / draws, links, sinr_db.min(axis=0)
 
 
 class Downlink(Workspace):

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from sparsebeam import _checks
 from sparsebeam.errors import InputError
 from sparsebeam.limits import DBM_RANGE, LIMITS, with_trait
+from sparsebeam.solution import OverDraws
 from sparsebeam.units import from_db
 
 SINR_DB_RANGE = (-100.0, 100.0)
@@ -23,13 +24,17 @@ class Problem:
     A problem is immutable and keeps its own copy of every array.
 
     Args:
-        channels: complex `[user, bs, antenna]`, in physical gain.
+        channels: complex `[user, bs, antenna]`, in physical gain; or `[draw, user, bs, antenna]`
+            for one set of links over many subcarriers or fading draws. Each draw then has its own
+            beamformers, and powers, in the objective and in the limits, are means over the draws.
         sinr_db: the target, one value or one per user.
         noise_dbm: the noise power, one value or one per user.
         power_weight: links per mW, the paper's epsilon. 0 means fewest links, then least power.
         conjugate: user k receives `sum(conj(channels[k]) * beamformers[m])`, as in the paper.
         antennas: each BS's number of antennas, where they differ. `channels` is then
             zero-padded, or flat as `[user, all antennas]`.
+        over_draws: "each" holds the targets on every draw. "average" holds them for the
+            use-and-then-forget bound, the usual measure in cell-free MIMO.
         max_power_dbm: the limit on total power.
         bs_max_power_dbm: the limit on each BS's power, one value or one per BS.
         link_load: what one link of a user costs in the objective and loads a BS's backhaul,
@@ -46,6 +51,7 @@ class Problem:
     power_weight: float
     conjugate: bool
     antennas: tuple[int, ...]
+    over_draws: OverDraws = "each"
     max_power_dbm: float | None = None
     bs_max_power_dbm: NDArray[np.float64] | None = None
     link_load: NDArray[np.float64] | None = None
@@ -63,6 +69,7 @@ class Problem:
         *,
         conjugate: bool = False,
         antennas: int | Sequence[int] | None = None,
+        over_draws: OverDraws = "each",
         max_power_dbm: float | None = None,
         bs_max_power_dbm: ArrayLike | None = None,
         link_load: ArrayLike | None = None,
@@ -72,7 +79,7 @@ class Problem:
     ) -> None:
         state = self.__dict__
         state["channels"], state["antennas"] = _checks.channel_array(channels, antennas)
-        users, bss, _ = state["channels"].shape
+        users, bss, _ = state["channels"].shape[-3:]
         each = _checks.one_or_each
         state["sinr_db"] = each(sinr_db, "sinr_db", users, "user", *SINR_DB_RANGE)
         state["noise_dbm"] = each(noise_dbm, "noise_dbm", users, "user", *DBM_RANGE)
@@ -80,6 +87,9 @@ class Problem:
         if conjugate is not False and not isinstance(conjugate, bool | np.bool_):
             raise InputError(f"conjugate must be True or False, but is {conjugate!r}")
         state["conjugate"] = bool(conjugate)
+        if not isinstance(over_draws, str) or over_draws not in ("each", "average"):
+            raise InputError(f'over_draws is {over_draws!r}: give "each" or "average"')
+        state["over_draws"] = over_draws
 
         # In the order of `LIMITS`. Most problems have none, and pay only for this scan.
         given = (
@@ -99,22 +109,27 @@ class Problem:
 
     @property
     def num_users(self) -> int:
-        return self.channels.shape[0]
+        return self.channels.shape[-3]
 
     @property
     def num_bs(self) -> int:
-        return self.channels.shape[1]
+        return self.channels.shape[-2]
+
+    @property
+    def num_draws(self) -> int:
+        """1 where `channels` has no axis of draws."""
+        return len(self.channels) if self.channels.ndim == 4 else 1
 
     def replace(self, **changes: Any) -> "Problem":
         """A copy with some keywords changed; None lifts a limit."""
         keywords = self._keywords()
-        if "channels" in changes and np.shape(changes["channels"])[1:] != self.channels.shape[1:]:
+        if "channels" in changes and np.shape(changes["channels"])[-2:] != self.channels.shape[-2:]:
             keywords["antennas"] = None
         return Problem(**(keywords | changes))
 
     def _keywords(self) -> dict[str, Any]:
         keywords = {field.name: getattr(self, field.name) for field in fields(self)[:-1]}
-        if min(self.antennas) == self.channels.shape[2]:
+        if min(self.antennas) == self.channels.shape[-1]:
             keywords["antennas"] = None
         return keywords
 
@@ -123,19 +138,28 @@ class Problem:
 
     def __repr__(self) -> str:
         limits = f", limits={self.limits}" if self.limits else ""
+        draws = f"{self.over_draws} of {self.num_draws} draws, " if self.channels.ndim == 4 else ""
         return (
-            f"Problem({self.num_users} users, {self.num_bs} BSs, {sum(self.antennas)} antennas "
+            f"Problem({draws}{self.num_users} users, {self.num_bs} BSs, {sum(self.antennas)} antennas "
             f"in all, power_weight={self.power_weight:g}{limits})"
         )
 
 
 def only_users(problem: Problem, users: Iterable[int]) -> Problem:
     rows = sorted(users)
-    changes = {name: getattr(problem, name)[rows] for name in ("channels", "sinr_db", "noise_dbm")}
+    changes = {name: getattr(problem, name)[rows] for name in ("sinr_db", "noise_dbm")}
+    changes["channels"] = problem.channels.take(rows, -3)
     for name in problem.limits:
         if "user" in (axes := LIMITS[name].axes):
             changes[name] = getattr(problem, name).take(rows, axes.index("user"))
     return problem.replace(**changes)
+
+
+def one_draw(problem: Problem, draw: int) -> Problem:
+    """That draw alone, with no axis of draws. It is a view, and is not checked again."""
+    single = object.__new__(Problem)
+    single.__dict__.update(problem.__dict__, channels=problem.channels[draw])
+    return single
 
 
 def without_link_budgets(problem: Problem) -> Problem:
@@ -145,9 +169,12 @@ def without_link_budgets(problem: Problem) -> Problem:
 
 
 def relative_error_var(channels: NDArray[Any], antennas: Any, error_db: Any) -> NDArray[Any]:
-    """`csi_error_var` for an error of `error_db`, per user, over each link's gain per antenna."""
-    error_db = _checks.one_or_each(error_db, "csi_error_db", len(channels), "user", -300.0, 100.0)
-    gain_per_antenna = (abs(channels) ** 2).sum(axis=2) / (antennas or channels.shape[2])
+    """`csi_error_var` for `error_db`, per user, over a link's mean gain per antenna."""
+    error_db = _checks.one_or_each(
+        error_db, "csi_error_db", channels.shape[-3], "user", -300.0, 100.0
+    )
+    gain = (abs(channels) ** 2).sum(axis=-1).reshape(-1, *channels.shape[-3:-1]).mean(axis=0)
+    gain_per_antenna = gain / (antennas or channels.shape[-1])
     return from_db(error_db)[:, None] * gain_per_antenna
 
 

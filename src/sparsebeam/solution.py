@@ -15,11 +15,19 @@ from sparsebeam._checks import frozen
 from sparsebeam.units import to_db
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
+OverDraws = Literal["each", "average"]
 _NO_STATS: Mapping[str, Any] = MappingProxyType({})
 
 
 def power_per_bs_mw(beamformers: NDArray[np.complex128]) -> NDArray[np.float64]:
-    return (beamformers.real**2 + beamformers.imag**2).sum(axis=(0, 2))
+    """The mean over the draws, if there are any."""
+    power_mw = (beamformers.real**2 + beamformers.imag**2).sum(axis=(-3, -1))
+    return power_mw if power_mw.ndim == 1 else power_mw.mean(axis=0)
+
+
+def links_of(beamformers: NDArray[np.complex128]) -> NDArray[np.bool_]:
+    """Bool `[user, bs]`: the blocks that are not zero, in any draw."""
+    return np.any(beamformers, axis=2 if beamformers.ndim == 3 else (0, 3))
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -29,12 +37,14 @@ class Solution:
     Attributes:
         status: "optimal" (proved), "feasible", "infeasible" (proved) or "unknown".
         method: the name of the method that produced it.
-        beamformers: complex `[user, bs, antenna]` in sqrt(mW); None without a design.
-        sinr_db: what each user achieves; None without a design.
+        beamformers: complex `[user, bs, antenna]` in sqrt(mW), with the draw as a first axis if
+            the problem has one; None without a design.
+        sinr_db: what each user achieves, over "each" draw on its worst; None without a design.
         objective: the links' load plus `power_weight * power_mw`; infinite without a design.
         lower_bound: no design has a smaller objective.
         reason: why there is no design, or why users were left out; otherwise empty.
         stats: what the method counted. Its keys are not a stable interface.
+        over_draws: the problem's, if the beamformers have an axis of draws; otherwise None.
     """
 
     status: Status
@@ -45,6 +55,7 @@ class Solution:
     lower_bound: float
     reason: str
     stats: Mapping[str, Any]
+    over_draws: OverDraws | None
 
     def __init__(
         self,
@@ -56,6 +67,7 @@ class Solution:
         lower_bound: float = 0.0,
         reason: str = "",
         stats: Mapping[str, Any] | None = None,
+        over_draws: OverDraws | None = None,
     ) -> None:
         state = self.__dict__
         state["status"] = status
@@ -66,11 +78,12 @@ class Solution:
         state["lower_bound"] = lower_bound
         state["reason"] = reason
         state["stats"] = MappingProxyType(dict(stats)) if stats else _NO_STATS
+        state["over_draws"] = over_draws
 
     @cached_property
     def links(self) -> NDArray[np.bool_] | None:
         """Bool `[user, bs]`: True where the BS transmits the user's data."""
-        return None if self.beamformers is None else frozen(np.any(self.beamformers, axis=2))
+        return None if self.beamformers is None else frozen(links_of(self.beamformers))
 
     @property
     def num_links(self) -> int:
@@ -122,4 +135,4 @@ class Solution:
 
     def __reduce__(self) -> tuple[Any, ...]:
         values = [getattr(self, field.name) for field in fields(self)]
-        return Solution, (*values[:-1], dict(self.stats))
+        return Solution, (*values[:-2], dict(self.stats), self.over_draws)
