@@ -10,6 +10,7 @@ from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.fixed_links import diagnosis, duality
 from sparsebeam.solvers.fixed_links.bs_power import meet_bs_limits
+from sparsebeam.solvers.fixed_links.head_start import take_head_start
 from sparsebeam.solvers.fixed_links.uplink import Uplink, write_beamformers
 from sparsebeam.solvers.verdict import without_design
 
@@ -44,11 +45,12 @@ def bound_power(
     if problem.max_power_dbm is not None:
         cap_mw = min(cap_mw, _network.power_limit_mw(problem) * (1 + 1e-9))
     if problem.bs_max_power_dbm is None:
-        result = duality.run_least_power(uplink.memory, cap_mw, _FIRST_MARGIN, False)
+        warm = take_head_start(problem, uplink, _FIRST_MARGIN)
+        result = duality.run_least_power(uplink.memory, cap_mw, _FIRST_MARGIN, warm)
         if result[0] == duality.CONVERGED and result[2] > result[1] * (1 + _WANTED_GAP):
             result = duality.run_least_power(uplink.memory, cap_mw, _FINE_MARGIN, True)
     else:
-        result = meet_bs_limits(uplink, _network.bs_power_limits_mw(problem), cap_mw)
+        result = meet_bs_limits(problem, uplink, cap_mw)
     if result[0] == duality.TROUBLE and diagnosis.structural_obstacle(problem, uplink.links != 0):
         uplink.conflicting[:] = 0
         return duality.INFEASIBLE, math.inf, math.inf
