@@ -10,9 +10,10 @@ from sparsebeam._jit.workspace import Memory
 from sparsebeam.solvers.clusters.subsets import new_subsets, open_subsets, tabulate
 from sparsebeam.solvers.exact.node import Node, open_node
 from sparsebeam.solvers.fixed_links.covariance import form_covariance
-from sparsebeam.solvers.fixed_links.duality import invert, run_least_power
+from sparsebeam.solvers.fixed_links.duality import invert
 from sparsebeam.solvers.fixed_links.factors import factor_covariance
 from sparsebeam.solvers.fixed_links.loading import new_uplink
+from sparsebeam.solvers.fixed_links.solving import run_least_power
 from sparsebeam.solvers.fixed_links.uplink import open_uplink
 
 _COVARIANCE, _FACTOR, _INVERSE, _TABLE = range(4)
@@ -52,7 +53,7 @@ def measure(quick: bool) -> Rows:
     yield "Peak: OpenBLAS `dgemm` at 768", f"{peak / 1e9:.0f} Gflop/s"
     for size in ("7x4x16", "19x4x48", "190x4x480")[: 1 if quick else 3]:
         problem = random_problems(size, 1)[0]
-        users, bss, antennas = problem.channels.shape
+        users, bss, antennas = problem.channels.shape[-3:]
         dims, uplink, subsets = (
             bss * antennas,
             new_uplink(problem, wants_covariance=True),

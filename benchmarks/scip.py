@@ -37,7 +37,7 @@ def solve_with_scip(problem: sb.Problem, time_limit_s: float) -> tuple[float, bo
 
 def _perspective_model(problem: sb.Problem) -> Model:
     """A link has a switch z and a power p with |w|^2 <= p z, the convex hull of on and off."""
-    users, bss, antennas = problem.channels.shape
+    users, bss, antennas = problem.channels.shape[-3:]
     network, weight = ScaledNetwork(problem), problem.power_weight
     full = min_power_socp(problem)
     if full.beamformers is None:

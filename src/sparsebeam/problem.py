@@ -155,6 +155,11 @@ def only_users(problem: Problem, users: Iterable[int]) -> Problem:
     return problem.replace(**changes)
 
 
+def on_each_draw(problem: Problem) -> bool:
+    """Whether there are many draws, each with its own fixed point."""
+    return problem.channels.ndim == 4 and problem.over_draws == "each"
+
+
 def one_draw(problem: Problem, draw: int) -> Problem:
     """That draw alone, with no axis of draws. It is a view, and is not checked again."""
     single = object.__new__(Problem)

@@ -7,13 +7,12 @@ from typing import Any
 from numba import types
 from numba.extending import lower_builtin, type_callable
 
+from sparsebeam._jit.workspace import Workspace
 
-def by_workspace(choices: dict[type, Callable[..., Any]]) -> Callable[..., Any]:
+
+def by_workspace(choices: dict[type[Workspace], Callable[..., Any]]) -> Callable[..., Any]:
     """The subroutine for the class of its first argument. The others are never compiled."""
-    by_name = {
-        f"{workspace.__module__}.{workspace.__qualname__}": function
-        for workspace, function in choices.items()
-    }
+    by_name = {workspace.full_name: function for workspace, function in choices.items()}
 
     def chosen(*arguments: Any) -> Any:
         raise TypeError("this exists only inside kernels")

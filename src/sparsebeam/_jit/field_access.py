@@ -42,18 +42,38 @@ class Entry(NamedTuple):
 _ENTRIES: dict[str, dict[str, Entry]] = {}
 
 
-def opening_intrinsic(name: str, entries: dict[str, Entry]) -> Any:
-    """The kernel function from an array of words to the workspace with these fields."""
+def declare(name: str, entries: dict[str, Entry]) -> None:
     _ENTRIES[name] = entries
+
+
+def opening_intrinsic(names: dict[Any, str]) -> Any:
+    """The kernel function from an array of words to the workspace that its dtype stands for."""
+    by_word = {numba.from_dtype(dtype): name for dtype, name in names.items()}
 
     def emit(context: Any, builder: Any, typed: Any, values: Any) -> Any:
         first_word = context.make_array(typed.args[0])(context, builder, values[0]).data
         return builder.insert_value(_WORKSPACE(ir.Undefined), first_word, 0)
 
     def open_memory(typing_context: Any, memory: Any) -> Any:
-        return _WorkspaceType(name)(memory), emit
+        return _WorkspaceType(by_word[memory.dtype])(memory), emit
 
     return intrinsic(open_memory)
+
+
+def row_opening_intrinsic(name: str) -> Any:
+    """The kernel function from a field of words, and one of its rows, to the workspace there."""
+
+    def emit(context: Any, builder: Any, typed: Any, values: Any) -> Any:
+        row = context.cast(builder, values[1], typed.args[1], types.int64)
+        start = builder.mul(row, builder.extract_value(values[0], 2))
+        return builder.insert_value(
+            _WORKSPACE(ir.Undefined), _word_at(builder, values[0], start), 0
+        )
+
+    def open_row(typing_context: Any, rows: Any, row: Any) -> Any:
+        return _WorkspaceType(name)(rows, row), emit
+
+    return intrinsic(open_row)
 
 
 class _WorkspaceType(types.Type):

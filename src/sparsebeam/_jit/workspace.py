@@ -15,7 +15,13 @@ from typing import Any, ClassVar, TypeVar, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsebeam._jit.field_access import HEADER_WORDS, Entry, opening_intrinsic
+from sparsebeam._jit.field_access import (
+    HEADER_WORDS,
+    Entry,
+    declare,
+    opening_intrinsic,
+    row_opening_intrinsic,
+)
 from sparsebeam._jit.lanes import WIDTH
 
 Memory = NDArray[np.int64]  # a workspace, as Python hands it to a kernel
@@ -77,22 +83,40 @@ def array(element: type, *shape: str | int) -> NDArray[Any]:
 
 
 class Workspace:
-    fields: ClassVar[dict[str, _Field]]
+    fields: ClassVar[dict[str, _Field]] = {}
+    full_name: ClassVar[str]
+    word: ClassVar[Any]
 
     def __init_subclass__(cls) -> None:
-        cls.fields = {name: f for name, f in vars(cls).items() if isinstance(f, _Field)}
+        # A workspace may extend another. Its memory then has another dtype, for `opener` to see.
+        cls.word = np.dtype(np.uint64 if cls.fields else np.int64)
+        cls.full_name = f"{cls.__module__}.{cls.__qualname__}"
+        cls.fields = cls.fields | {
+            name: f for name, f in vars(cls).items() if isinstance(f, _Field)
+        }
         for position, (name, field) in enumerate(cls.fields.items()):
             field.slot, field.name = position * HEADER_WORDS, name
+        entries = {
+            name: Entry(field.slot, field.element, len(field.shape), field.fixed)
+            for name, field in cls.fields.items()
+        }
+        declare(cls.full_name, entries)
 
     def __init__(self, **sizes: int) -> None:
         kind: type = type(self)
         header, self.views, length = _layout(kind, tuple(sizes.items()))
-        unaligned = np.zeros(length + WIDTH, dtype=np.int64)
+        unaligned = np.zeros(length + WIDTH, dtype=self.word)
         skip = -(ctypes.addressof(ctypes.c_char.from_buffer(unaligned.data)) // 8) % WIDTH
         self.memory = unaligned[skip : skip + length]
         self.memory[: len(header)] = header
         header_bytes = self.memory.data.cast("B")
         self.words, self.reals = header_bytes.cast("q"), header_bytes.cast("d")
+
+
+def blank_memory(workspace: type[Workspace], **sizes: int) -> tuple[Memory, int]:
+    """How a new workspace starts, and its length in words. All that follows the start is zero."""
+    header, _, length = _layout(workspace, tuple(sizes.items()))
+    return header, length
 
 
 class _Recent(threading.local):
@@ -133,10 +157,11 @@ def _layout(
     return header, views, end
 
 
-def opener(workspace: type[Work]) -> Callable[[Memory], Work]:
-    """The kernel function that turns `work.memory` back into the workspace."""
-    entries = {
-        name: Entry(field.slot, field.element, len(field.shape), field.fixed)
-        for name, field in workspace.fields.items()
-    }
-    return opening_intrinsic(f"{workspace.__module__}.{workspace.__qualname__}", entries)
+def opener(workspace: type[Work], *extended: type[Work]) -> Callable[[Memory], Work]:
+    """The kernel function that turns `work.memory` back into the workspace, of its own class."""
+    return opening_intrinsic({each.word: each.full_name for each in (workspace, *extended)})
+
+
+def row_opener(workspace: type[Work]) -> Callable[[Memory, int], Work]:
+    """The same for workspaces that lie in the rows of another's array: `open(rows, row)`."""
+    return row_opening_intrinsic(workspace.full_name)

@@ -44,7 +44,7 @@ class ScaledNetwork:
     """A problem with noise 1, where user k receives `gains[k] @ w` from a flat beamformer w."""
 
     def __init__(self, problem: Problem, links: ArrayLike | None = None) -> None:
-        self.shape = users, bss, antennas = problem.channels.shape
+        self.shape = users, bss, antennas = problem.channels.shape[-3:]
         channels = problem.channels.conj() if problem.conjugate else problem.channels
         self.noise_mw = from_db(problem.noise_dbm)
         self.gains = channels.reshape(users, -1) / np.sqrt(self.noise_mw)[:, None]

@@ -8,9 +8,9 @@ from support import assert_valid_design, random_channels, random_limited_problem
 
 import sparsebeam as sb
 from sparsebeam.conic import min_power_socp
-from sparsebeam.solvers.fixed_links import duality
 from sparsebeam.solvers.fixed_links.hessian import power_hessian
 from sparsebeam.solvers.fixed_links.loading import new_uplink
+from sparsebeam.solvers.fixed_links.solving import run_least_power
 
 
 @pytest.mark.parametrize("error_var", [None, 0.01])
@@ -23,7 +23,7 @@ def test_the_hessian_equals_central_differences(link_share, error_var):
 
     def bs_power_mw(weight):
         uplink.bs_weight[:] = weight
-        duality.run_least_power(uplink.memory, math.inf, 1e-13, False)
+        run_least_power(uplink.memory, math.inf, 1e-13, False)
         return uplink.inverse.sum(axis=0) @ uplink.bs_share
 
     weight, priced = rng.uniform(1, 5, 9), np.array([0, 2, 3, 8])

@@ -12,6 +12,7 @@ import sparsebeam as sb
 from sparsebeam.conic import min_power_socp
 from sparsebeam.solvers.fixed_links import duality, loading
 from sparsebeam.solvers.fixed_links.loading import new_uplink
+from sparsebeam.solvers.fixed_links.solving import run_least_power
 
 USERS, BSS = 5, 6
 
@@ -81,7 +82,7 @@ def test_the_uplink_powers_are_a_certificate(kind, spread_db, room_for_antennas,
     uplink.links[:] = links
     if kind == "prices":
         uplink.bs_weight[:] = 10.0 ** np.array([0, 12, 3, 0, 8, 1])
-    outcome, lower_mw, upper_mw = duality.run_least_power(uplink.memory, math.inf, 1e-11, False)
+    outcome, lower_mw, upper_mw = run_least_power(uplink.memory, math.inf, 1e-11, False)
     assert outcome == duality.CONVERGED
     assert uplink.cluster_dims.min() > uplink.users_space_dims
     exact = interference_by_woodbury(problem, links, uplink.q, uplink.bs_weight)

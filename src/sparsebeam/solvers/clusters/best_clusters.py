@@ -8,17 +8,9 @@ import math
 
 from sparsebeam._arrays import Reals
 from sparsebeam._jit.compiling import subroutine
-from sparsebeam._jit.lanes import WIDTH, abs2, block, repeated, total
-from sparsebeam.solvers.clusters.search import (
-    NO_GAIN,
-    ClusterSearch,
-    begin,
-    climb,
-    descend,
-    may_descend,
-    measure,
-    next_gain,
-)
+from sparsebeam.solvers.clusters.over_draws import bound_any
+from sparsebeam.solvers.clusters.regression import NO_GAIN, ClusterSearch
+from sparsebeam.solvers.clusters.search import begin, climb, descend, may_descend, next_gain
 from sparsebeam.solvers.fixed_links.uplink import Uplink
 
 _TIE = 1e-12  # a cluster that is better by less is not looked for
@@ -48,11 +40,8 @@ def _largest_wanted(search: ClusterSearch, max_size: int) -> int:
 @subroutine
 def _visit(uplink: Uplink, search: ClusterSearch, max_size: int) -> None:
     """I_k of the cluster in hand, rounded down, and the gains of the BSs that may join it."""
-    k, c, leakage = search.user, search.level, repeated(0.0)
-    for m in range(0, uplink.users, WIDTH):
-        leakage += abs2(search.z[c, block(m)])
-    x = total(leakage) + measure(uplink, search, search.z, c, c >= max_size)
-    search.x_bound[c] = x = x if x < math.inf else math.inf
+    k, c = search.user, search.level
+    search.x_bound[c] = x = bound_any(uplink, search, c >= max_size)
     interference = uplink.sinr_target[k] / (x * (1.0 + search.slip))
     if c < search.min_size:
         return

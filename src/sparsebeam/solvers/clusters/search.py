@@ -1,215 +1,29 @@
-"""A depth-first search over one user's clusters, for any number of BSs.
+"""The steps of a depth-first search over one user's clusters, for any number of BSs and draws.
 
-In the users' space (Lemma 4), for any v with v_k = 1 and any set of BSs S,
-
-    x_k(S) = gamma_k / I_k(q, S)  <=  sum_{m != k} |v_m|^2 / q_m  +  sum_{n in S} |G_n v|^2 / D_n.
-
-The search keeps the v that is best for the cluster A in hand. The BSs' gains |G_n v|^2 / D_n then
-rank what to add, and their running sums bound every cluster that contains A. As the bound holds
-for any v, only the rounding of the gains has to be allowed for.
-
-This file has the steps. What is worth a descent is up to the caller.
+The BSs' gains rank what to add to the cluster in hand. What is worth a descent is up to the caller.
 """
-
-import math
 
 from sparsebeam._arrays import Reals
 from sparsebeam._jit.compiling import subroutine
-from sparsebeam._jit.lanes import WIDTH, abs2, block, conj, repeated, total
-from sparsebeam._jit.workspace import Workspace, array, opener, padded, scalar, size
+from sparsebeam.solvers.clusters.over_draws import add_any, start_any
+from sparsebeam.solvers.clusters.regression import NO_GAIN, ClusterSearch
 from sparsebeam.solvers.clusters.rules import FORCED, FREE
-from sparsebeam.solvers.fixed_links.receivers import ROUNDING
 from sparsebeam.solvers.fixed_links.uplink import Uplink
-
-NO_GAIN = -1.0  # of a BS that cannot be added
-_MOST_BSS, _MOST_DIMS = 64, 512  # of a cluster; larger ones are bounded by all allowed links
-_LEAST_DEPTH = 12  # that of the largest table of subsets
-_WORK_PER_VISIT = 2000.0  # beside the multiplications
-
-
-class ClusterSearch(Workspace):
-    depth = size()  # the largest cluster
-    first_antenna = size()  # the column of `rows` after the users'
-    most_visits = scalar(int)  # for one user; then what is left is only bounded
-    work = scalar(float)  # multiplications so far, roughly
-
-    # The branch in hand, by level: a level is a number of BSs.
-    user = scalar(int)
-    level = scalar(int)
-    first_level = scalar(int)  # the forced BSs
-    visits = scalar(int)
-    slip = scalar(float)  # the share by which rounding can make a bound on x_k too small
-    added = array(int, "levels")  # the BS that leads to the next level
-    barred = array(int, "bss")  # banned, in the cluster, or tried by an earlier branch
-    root_q = array(float, "users")  # sqrt(q), with 0 for the user itself
-    rows = array(complex, "most_dims", "columns")  # of [G sqrt(q) | sqrt(D)], made orthogonal
-    inverse_norm = array(float, "most_dims")  # 1 / |row|^2
-    z = array(complex, "levels", "users")  # conj(v) / sqrt(q), least for that level's cluster
-    x = array(float, "levels")  # x_k, unless rounding has spoilt it
-    unranked_gain = array(float, "levels", "bss")
-    ranked_bs = array(int, "levels", "bss")
-    ranked_gain = array(float, "levels", "bss")
-    num_ranked = array(int, "levels")
-    num_tried = array(int, "levels")
-
-    # What `tabulate_user` is asked.
-    min_size = scalar(int)
-    exact_size = scalar(int)
-    link_price = scalar(float)
-    power_weight = scalar(float)
-    window = scalar(float)  # above the least term
-    known = array(float, "levels")  # about what T_k(q, c) is known to be at least
-
-    # What it finds.
-    least_interference = array(float, "levels", "users")  # [c, k] <= T_k(q, c)
-    best_bss = array(int, "users_by_levels", "levels")  # the best cluster of a size, then that size
-    found = array(float, "levels")  # its I_k
-    least_term = scalar(float)
-    x_bound = array(float, "levels")  # of the branch's clusters, at their z
-
-    v = array(complex, "users")  # conjugated
-    antenna_gain = array(float, "dims")
-
-
-open_search = opener(ClusterSearch)
-
-
-def new_search(users: int, bss: int, antennas: int) -> ClusterSearch:
-    depth = min(bss, _MOST_BSS, max(_LEAST_DEPTH, _MOST_DIMS // antennas))
-    return ClusterSearch(
-        depth=depth,
-        first_antenna=padded(users),
-        users=users,
-        bss=bss,
-        dims=bss * antennas,
-        levels=depth + 2,
-        users_by_levels=users * (depth + 1),
-        most_dims=depth * antennas,
-        columns=padded(users) + depth * antennas,
-    )
-
-
-def visit_work(users: int, bss: int, antennas: int) -> float:
-    """Roughly what one visit adds to `work`, at a cluster of three BSs."""
-    return _WORK_PER_VISIT + antennas * (bss * users + 6 * antennas * (users + 3 * antennas))
 
 
 @subroutine
 def begin(uplink: Uplink, search: ClusterSearch, rule: Reals, k: int) -> bool:
     """Start at user k's forced BSs, with `uplink.diagonal` up to date; False if too many."""
-    search.user, search.level, search.visits = k, 0, 0
-    for m in range(uplink.users):
-        search.root_q[m], search.z[0, m] = math.sqrt(uplink.q[m]), 0j
-    search.root_q[k] = 0.0
-    # An entry of G v is off by at most this share of sqrt(x_k), summed over all antennas.
-    amplitude = 1.0 + 2.0 * math.sqrt(uplink.dims * uplink.rise_over_noise)
-    error = (uplink.users + 4) * ROUNDING * amplitude
-    search.slip = error * (2.0 + error) + (uplink.dims + uplink.users) * ROUNDING
+    start_any(uplink, search, k)
+    search.visits = 0
     for n in range(uplink.bss):
         search.barred[n] = rule[n, k] != FREE
         if rule[n, k] == FORCED:
             if search.level == search.depth:
                 return False
-            _add_bs(uplink, search, n)
+            add_any(uplink, search, n)
     search.first_level = search.level
     return True
-
-
-@subroutine
-def _project_out(search: ClusterSearch, earlier: int, first: int, end: int) -> None:
-    """Modified Gram-Schmidt: make the rows from `first` to `end` orthogonal to an earlier one."""
-    rows, columns = search.rows, search.first_antenna + earlier + 1
-    for row in range(first, end):
-        overlap = repeated(0j)
-        for j in range(0, columns, WIDTH):
-            overlap += conj(rows[earlier, block(j)]) * rows[row, block(j)]
-        share = total(overlap) * search.inverse_norm[earlier]
-        for j in range(0, columns, WIDTH):
-            rows[row, block(j)] -= share * rows[earlier, block(j)]
-
-
-@subroutine
-def _add_bs(uplink: Uplink, search: ClusterSearch, n: int) -> None:
-    """Go one level down. [z, e] is the shortest vector with G v + sqrt(D) e = 0 on the cluster.
-
-    Each antenna adds one equation, which a step along its orthogonalised row meets.
-    """
-    users, antennas, level, rows, z = (
-        uplink.users,
-        uplink.antennas,
-        search.level,
-        search.rows,
-        search.z,
-    )
-    first, end = level * antennas, (level + 1) * antennas
-    for row in range(first, end):
-        i = n * antennas + row - first
-        for m in range(0, users, WIDTH):
-            rows[row, block(m)] = uplink.channel[i, block(m)] * search.root_q[block(m)]
-        for j in range(0, end, WIDTH):
-            rows[row, block(search.first_antenna + j)] = repeated(0j)
-        rows[row, search.first_antenna + row] = complex(math.sqrt(uplink.diagonal[i]))
-    for m in range(0, users, WIDTH):
-        z[level + 1, block(m)] = z[level, block(m)]
-    search.x[level + 1] = search.x[level]
-    for row in range(end):
-        if row >= first:
-            i, norm, heard = n * antennas + row - first, repeated(0.0), repeated(0j)
-            for j in range(0, search.first_antenna + row + 1, WIDTH):
-                norm += abs2(rows[row, block(j)])
-            search.inverse_norm[row] = 1.0 / total(norm)
-            for m in range(0, users, WIDTH):
-                v = search.root_q[block(m)] * z[level + 1, block(m)]
-                heard += conj(uplink.channel[i, block(m)]) * v
-            missed = total(heard) + uplink.channel_h[search.user, i]
-            step = missed * search.inverse_norm[row]
-            search.x[level + 1] += abs2(missed) * search.inverse_norm[row]
-            for m in range(0, users, WIDTH):
-                z[level + 1, block(m)] -= step * rows[row, block(m)]
-        _project_out(search, row, max(first, row + 1), end)
-    search.added[level], search.level = n, level + 1
-    search.work += _WORK_PER_VISIT + 2.0 * antennas * end * (users + end)
-
-
-@subroutine
-def _listen(uplink: Uplink, search: ClusterSearch, first: int, end: int) -> None:
-    """|G v|^2 / D on those antennas."""
-    users, channel_h, v = uplink.users, uplink.channel_h, search.v
-    for i in range(first - first % WIDTH, end, WIDTH):
-        even, odd = repeated(0j), repeated(0j)
-        for m in range(0, users, 2):
-            even += v[m] * channel_h[m, block(i)]
-            odd += v[m + 1] * channel_h[min(m + 1, users - 1), block(i)]  # v is padded with 0
-        search.antenna_gain[block(i)] = abs2(even + odd) / uplink.diagonal[block(i)]
-    search.work += (end - first + WIDTH) * users
-
-
-@subroutine
-def measure(uplink: Uplink, search: ClusterSearch, z: Reals, row: int, leaf: bool) -> float:
-    """The cluster's sum of gains at `z[row]`; unless it is a `leaf`, also the other BSs' gains."""
-    antennas, level = uplink.antennas, search.level
-    for m in range(0, uplink.users, WIDTH):
-        search.v[block(m)] = search.root_q[block(m)] * z[row, block(m)]
-    search.v[search.user] = 1.0 + 0j
-    search.visits += 1
-    search.num_ranked[level] = search.num_tried[level] = 0
-    if not leaf:
-        _listen(uplink, search, 0, uplink.dims)
-        for n in range(uplink.bss):
-            gain = 0.0
-            for i in range(n * antennas, (n + 1) * antennas):
-                gain += search.antenna_gain[i]
-            # A gain that is lost to overflow bounds nothing.
-            gain = gain if gain < math.inf else math.inf
-            search.unranked_gain[level, n] = NO_GAIN if search.barred[n] else gain
-    own_gain = 0.0
-    for place in range(level):
-        first = search.added[place] * antennas
-        if leaf:
-            _listen(uplink, search, first, first + antennas)
-        for i in range(first, first + antennas):
-            own_gain += search.antenna_gain[i]
-    return own_gain if own_gain < math.inf else math.inf
 
 
 @subroutine
@@ -243,7 +57,7 @@ def descend(uplink: Uplink, search: ClusterSearch) -> None:
     n = search.ranked_bs[level, search.num_tried[level]]
     search.num_tried[level] += 1
     search.barred[n] = True
-    _add_bs(uplink, search, n)
+    add_any(uplink, search, n)
 
 
 @subroutine

@@ -2,10 +2,11 @@
 
 from sparsebeam._jit.compiling import kernel, subroutine
 from sparsebeam._jit.workspace import Memory
+from sparsebeam.solvers.clusters.regression import open_search
 from sparsebeam.solvers.clusters.rules import BANNED, FORCED
-from sparsebeam.solvers.clusters.search import open_search
 from sparsebeam.solvers.clusters.subsets import open_subsets
 from sparsebeam.solvers.exact.bounding import PRUNING_TOLERANCE, apply_rules, tighten
+from sparsebeam.solvers.exact.each_draw import relax_any, retabulate_any
 from sparsebeam.solvers.exact.node import (
     CURRENT,
     NEW_RULES,
@@ -16,7 +17,6 @@ from sparsebeam.solvers.exact.node import (
     open_node,
     open_tree,
 )
-from sparsebeam.solvers.exact.relaxation import relax, retabulate
 from sparsebeam.solvers.exact.splitting import (
     NONE,
     learn,
@@ -26,7 +26,8 @@ from sparsebeam.solvers.exact.splitting import (
     user_to_split,
 )
 from sparsebeam.solvers.exact.tables import Clusters, take_best_cluster
-from sparsebeam.solvers.fixed_links.uplink import Uplink, open_uplink
+from sparsebeam.solvers.fixed_links.draws import open_any_uplink
+from sparsebeam.solvers.fixed_links.uplink import Uplink
 from sparsebeam.solvers.goal import Goal, open_goal
 
 # Why `explore` returns, and what else can become of a node.
@@ -57,7 +58,7 @@ def _explore(
     With a question the node is in its workspace and off the stack. PRICE_LINKS asks for the exact
     per-BS power prices of `uplink.links`; DECIDE_LINKS says that they are the node's only topology.
     """
-    uplink, goal = open_uplink(memories[0]), open_goal(memories[1])
+    uplink, goal = open_any_uplink(memories[0]), open_goal(memories[1])
     tree, node_memory = open_tree(memories[3]), memories[4]
     node, state, tree.split_user = open_node(node_memory), _PRUNED, NONE
     while state == _OPEN or tree.height > 0:
@@ -82,25 +83,26 @@ def _bound(
 ) -> int:
     """Tighten the node and solve its relaxation in turn, until it is pruned or up to date."""
     last_row = clusters.depth + 1
-    if node.freshness == NEW_RULES:
-        if not apply_rules(uplink, goal, node):
+    while True:
+        if node.freshness == NEW_RULES:
+            if not apply_rules(uplink, goal, node):
+                return _PRUNED
+            retabulate_any(uplink, goal, clusters, node, tree)
+            node.freshness = NEW_SIZES
+        if not tighten(uplink, goal, node, tree, last_row):
             return _PRUNED
-        retabulate(uplink, goal, clusters, node, tree)
-        node.freshness = NEW_SIZES
-    while tighten(uplink, goal, node, tree, last_row):
         if tree.nodes >= node_limit:
             return PAUSED
-        wanted = _freshness_wanted(uplink, node, last_row)
+        wanted = _freshness_wanted(uplink, node, tree, last_row)
         if wanted == _UP_TO_DATE:
             return _OPEN
         node.freshness = wanted
         if not _solve(uplink, goal, clusters, node, tree):
-            break
-    return _PRUNED
+            return _PRUNED
 
 
 @subroutine
-def _freshness_wanted(uplink: Uplink, node: Node, last_row: int) -> int:
+def _freshness_wanted(uplink: Uplink, node: Node, tree: Tree, last_row: int) -> int:
     """CURRENT or TIGHT if the relaxation is due to be solved again."""
     sizes_fixed, outdated = True, node.freshness == NEW_SIZES
     for k in range(uplink.users):
@@ -109,7 +111,7 @@ def _freshness_wanted(uplink: Uplink, node: Node, last_row: int) -> int:
         if h < node.solved_max_size[k]:
             outdated |= node.least_interference[min(h, last_row), k] > _WORTHWHILE_RISE * node.q[k]
     if outdated:
-        return CURRENT
+        return TIGHT if sizes_fixed and tree.each_draw else CURRENT
     return TIGHT if sizes_fixed and node.freshness != TIGHT else _UP_TO_DATE
 
 
@@ -123,7 +125,7 @@ def _solve(uplink: Uplink, goal: Goal, clusters: Clusters, node: Node, tree: Tre
         cap_mw = min(cap_mw, allowance / goal.power_weight)
     margin = 1e-10 if node.freshness == TIGHT else 1e-5 if goal.has_power_limits else 1e-2
     before = uplink.evaluations
-    alive = cap_mw > 0 and relax(uplink, goal, clusters, node, tree, cap_mw, margin)
+    alive = cap_mw > 0 and relax_any(uplink, goal, clusters, node, tree, cap_mw, margin)
     # A slow relaxation counts as several, so that a limit on nodes is a limit on work.
     searched = int(tree.extra_work / tree.node_work)
     tree.nodes += 1 + max((uplink.evaluations - before) // _EVALUATIONS_PER_NODE, searched)
@@ -157,7 +159,7 @@ def _split(
         if k == NONE and goal.has_power_limits and not node.priced:
             node.freshness, node.priced = CURRENT, True
             return PRICE_LINKS
-        k, n = link_to_split(uplink, goal, node, k)
+        k, n = link_to_split(uplink, goal, node, tree, k, last_row)
         if k == NONE:
             _write_only_topology(uplink, node)
             return DECIDE_LINKS

@@ -18,6 +18,7 @@ class Node(Workspace):
 
     bs_weight = array(float, "bss")  # 1 + nu, at which the following hold
     q = array(float, "users")  # below the fixed point of every topology in the set
+    draw_q = array(float, "own_draws", "users")  # the same on "each" draw; q is their mean
     # [c, k]: T_k(q, c), so at most q*_k if |S_k| = c. The last row is for all larger sizes.
     least_interference = array(float, "levels", "users")
 
@@ -46,6 +47,8 @@ class Tree(Workspace):
     slack = scalar(float)  # between the bound and the objective to beat
 
     # Of its relaxation.
+    each_draw = flag()  # so a relaxation is one draw's, and no design
+    draw_node = array(int, 1, "node_words")  # the node as that draw sees it
     followed_size = array(int, "users")  # h_k if Newton follows the best cluster of that size
     cluster_key = array(int, "users")  # of the cluster that it follows
     confirming_depth = scalar(int)  # the rows of T that confirm q

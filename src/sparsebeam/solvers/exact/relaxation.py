@@ -9,15 +9,15 @@ import math
 from sparsebeam._jit.compiling import subroutine
 from sparsebeam.solvers.exact.node import Node, Tree
 from sparsebeam.solvers.exact.tables import Clusters, tabulate, take_best_cluster, worth_following
-from sparsebeam.solvers.fixed_links.covariance import prepare_covariance
+from sparsebeam.solvers.fixed_links.averaging import evaluate_any
+from sparsebeam.solvers.fixed_links.draws import arrange_any, prepare_any
 from sparsebeam.solvers.fixed_links.duality import (
     ABOVE_CAP,
     TROUBLE,
     drop_noise,
-    find_fixed_point,
+    newton,
     restore_noise,
 )
-from sparsebeam.solvers.fixed_links.receivers import arrange, evaluate_receivers
 from sparsebeam.solvers.fixed_links.uplink import Uplink
 from sparsebeam.solvers.goal import Goal, assess, price_users, priced_limits_mw
 
@@ -49,7 +49,7 @@ def retabulate(uplink: Uplink, goal: Goal, clusters: Clusters, node: Node, tree:
         uplink.q[k], tree.followed_size[k] = node.q[k], NOT_FOLLOWED
     for n in range(uplink.bss):
         uplink.bs_weight[n] = node.bs_weight[n]
-    prepare_covariance(uplink, 0)
+    prepare_any(uplink, 0)
     tree.bounding_depth = clusters.depth
     tabulate(clusters, uplink, goal, node, tree, False)
     _record(uplink, goal, clusters, node, tree)
@@ -124,14 +124,14 @@ def _proves_infeasible(
     uplink: Uplink, goal: Goal, clusters: Clusters, node: Node, tree: Tree
 ) -> bool:
     """Whether q <= J(q) holds without noise for some users, so that no topology has a design."""
-    arrange(uplink)
+    arrange_any(uplink)
     drop_noise(uplink, False)
     for k in range(uplink.users):
         if uplink.fixed_interference[k] > 0:
             uplink.q[k] = 0.0
     dropped, remaining_mw = True, 1.0
     while dropped and remaining_mw > 0:
-        evaluate_receivers(uplink, 1e-12)
+        evaluate_any(uplink, 1e-12)
         tabulate(clusters, uplink, goal, node, tree, True)
         dropped, remaining_mw = False, 0.0
         for k in range(uplink.users):
@@ -192,11 +192,11 @@ def relax(
 
     for _ in range(_MAX_ROUNDS):
         cap_mw = power_cap_mw + priced_limits_mw(uplink, goal)
-        outcome = find_fixed_point(uplink, min(cap_mw, level_mw), margin)
+        outcome = newton(uplink, min(cap_mw, level_mw), margin)
         if outcome == TROUBLE:
             break
         if outcome != ABOVE_CAP and none_fixed:
-            assess(uplink, goal, True)
+            assess(uplink, goal, not tree.each_draw)
             repricings -= 1
             if repricings >= 0 and _reprice(uplink, goal):
                 continue

@@ -54,7 +54,9 @@ def user_to_split(uplink: Uplink, goal: Goal, clusters: Clusters, node: Node, tr
 
 
 @subroutine
-def link_to_split(uplink: Uplink, goal: Goal, node: Node, user: int) -> tuple[int, int]:
+def link_to_split(
+    uplink: Uplink, goal: Goal, node: Node, tree: Tree, user: int, last_row: int
+) -> tuple[int, int]:
     """A free link of `user`, or of anyone if it is NONE. Those in `uplink.links` come first."""
     chosen, top_score = (NONE, NONE), -1.0
     for k in range(uplink.users):
@@ -65,7 +67,11 @@ def link_to_split(uplink: Uplink, goal: Goal, node: Node, user: int) -> tuple[in
             if node.rule[n, k] != FREE:
                 continue
             score = 0.0
-            if uplink.links[k, n]:
+            if uplink.links[k, n] and tree.each_draw:
+                # How much the draws' own best clusters differ from the one that they share.
+                shared = node.least_interference[min(node.max_size[k], last_row), k]
+                score = 1e-300 + node.user_price[k] * (shared - node.q[k])
+            elif uplink.links[k, n]:
                 score = 1.0 + min(uplink.bs_share[k, n] / uplink.offset[k], 1.0)
                 if goal.bs_power_mw[n] > goal.bs_limit_mw[n]:
                     score += 1.0

@@ -1,13 +1,17 @@
 """The table T of a node, from the tree of all subsets for a few BSs, or from each user's search."""
 
+import math
+
 from sparsebeam._jit.compiling import subroutine
 from sparsebeam._jit.dispatch import by_workspace
 from sparsebeam.solvers.clusters import subsets as shared
 from sparsebeam.solvers.clusters.best_clusters import add_best_cluster, tabulate_user
-from sparsebeam.solvers.clusters.rules import FORCED, FREE
-from sparsebeam.solvers.clusters.search import ClusterSearch
+from sparsebeam.solvers.clusters.regression import ClusterSearch
+from sparsebeam.solvers.clusters.rules import BANNED, FORCED, FREE
 from sparsebeam.solvers.clusters.subsets import Subsets
+from sparsebeam.solvers.exact.bounding import PRUNING_TOLERANCE, size_term
 from sparsebeam.solvers.exact.node import Node, Tree
+from sparsebeam.solvers.fixed_links.draws import Draws
 from sparsebeam.solvers.fixed_links.uplink import Uplink
 from sparsebeam.solvers.goal import Goal
 
@@ -67,6 +71,44 @@ def _add_found(search: ClusterSearch, uplink: Uplink, node: Node, k: int, c: int
     return add_best_cluster(uplink, search, k, c)
 
 
+@subroutine
+def _fix_by_subsets(subsets: Subsets, draws: Draws, goal: Goal, node: Node, tree: Tree) -> bool:
+    """Theorem 1 with one user's cluster held: rule on the links that no other cluster needs."""
+    if goal.has_power_limits:  # `tree.constant` may be that of other prices
+        return False
+    slack, changed = goal.best * (1.0 - PRUNING_TOLERANCE) - tree.constant, False
+    for k in range(draws.users):
+        tree.term[k] = math.inf
+        for c in range(node.min_size[k], node.max_size[k] + 1):
+            tree.term[k] = min(tree.term[k], size_term(goal, node, tree, k, c, subsets.depth))
+        slack -= tree.term[k]
+    if not 0 < slack < math.inf:
+        return False
+    for k in range(draws.users):
+        banned, forced, in_any, in_all = 0, 0, 0, -1
+        for n in range(draws.bss):
+            banned |= 1 << n if node.rule[n, k] == BANNED else 0
+            forced |= 1 << n if node.rule[n, k] == FORCED else 0
+        for subset in range(subsets.count):
+            c, bits = subsets.tree[shared.SIZE, subset], subsets.tree[shared.BITS, subset]
+            if node.min_size[k] <= c <= node.max_size[k] and bits & (banned | forced) == forced:
+                least = draws.sinr_target[k] * (1.0 / subsets.mean_gain[subset, k] - draws.q[k])
+                term = tree.link_price * goal.link_cost[k] * c + goal.power_weight * least
+                if not term > tree.term[k] + slack:
+                    in_any, in_all = in_any | bits, in_all & bits
+        for n in range(draws.bss):
+            if node.rule[n, k] == FREE and (in_all >> n & 1 or not in_any >> n & 1):
+                node.rule[n, k], changed = FORCED if in_any >> n & 1 else BANNED, True
+    return changed
+
+
+@subroutine
+def _fix_none(search: ClusterSearch, draws: Draws, goal: Goal, node: Node, tree: Tree) -> bool:
+    return False
+
+
+# fix_links(clusters, draws, goal, node, tree), after a whole table: whether any rule is new.
+fix_links = by_workspace({Subsets: _fix_by_subsets, ClusterSearch: _fix_none})
 # tabulate(clusters, uplink, goal, node, tree, only_confirm) fills `clusters.least_interference` at
 # `uplink.q`, up to the row `tree.tabulated`. To confirm q <= J(q) needs only the followed sizes.
 tabulate = by_workspace({Subsets: _tabulate_all, ClusterSearch: _search_each})

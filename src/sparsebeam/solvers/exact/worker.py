@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparsebeam import _network
-from sparsebeam.problem import Problem
+from sparsebeam._jit.workspace import blank_memory
+from sparsebeam.problem import Problem, on_each_draw
+from sparsebeam.solvers.clusters.regression import new_search, visit_work
 from sparsebeam.solvers.clusters.rules import BANNED, FREE
-from sparsebeam.solvers.clusters.search import new_search, visit_work
 from sparsebeam.solvers.clusters.subsets import new_subsets
 from sparsebeam.solvers.exact import branching
 from sparsebeam.solvers.exact.bounding import PRUNING_TOLERANCE
@@ -20,14 +21,14 @@ from sparsebeam.solvers.fixed_links.loading import new_uplink
 from sparsebeam.solvers.incumbent import Incumbent, Root
 from sparsebeam.solvers.settings import Settings
 
-_MOST_TABULATED_BSS = (
-    12  # up to here the table of all subsets is the faster, or at most twice as slow
-)
+# Up to here the table of all subsets is the faster on crowded networks, and close on others.
+_MOST_TABULATED_BSS = 12
 _STACK_BYTES = 16 * 2**20
 _LEAST_ROWS = 8
 _VISITS_PER_NODE = 20  # of each user's search, typically
 _VISITS = (8, 2000)  # the range of the limit on one search
-_MOST_TABLE_WORK = 1e9
+_MOST_TABLE_WORK = 1e9  # on each draw
+_TABLES_OF_A_DRAW = 3
 
 
 def is_tabulated(problem: Problem) -> bool:
@@ -37,34 +38,41 @@ def is_tabulated(problem: Problem) -> bool:
 def node_work(incumbent: Incumbent) -> float:
     """The multiplications of a typical node, roughly."""
     problem = incumbent.problem
-    users, bss, antennas = problem.channels.shape
+    users, bss, antennas = problem.channels.shape[-3:]
     dims = bss * antennas
     if is_tabulated(problem):
         work = (2**bss - 1) * (dims + users + 30) * (antennas + 2) * 3.0
     else:
         work = _VISITS_PER_NODE * users * visit_work(users, bss, antennas)
     work += (dims + users) ** 2 * users
+    work *= problem.num_draws * (_TABLES_OF_A_DRAW if on_each_draw(problem) else 1)
     return work if problem.bs_max_power_dbm is None else 4 * work
 
 
 class Worker:
     def __init__(self, incumbent: Incumbent, stack_rows: int | None = None) -> None:
         self.problem = problem = incumbent.problem
-        users, bss, antennas = problem.channels.shape
+        users, bss, antennas = problem.channels.shape[-3:]
         self.uplink = new_uplink(problem, wants_covariance=is_tabulated(problem))
+        draws = problem.num_draws
         self.goal = incumbent.new_goal()
         self.clusters: Clusters
         if is_tabulated(problem):
-            self.clusters = new_subsets(users, bss, antennas)
+            self.clusters = new_subsets(users, bss, antennas, draws)
             self._explore = branching.explore_by_subsets
         else:
-            self.clusters = new_search(users, bss, antennas)
+            self.clusters = new_search(users, bss, antennas, draws)
             visits = _MOST_TABLE_WORK / (users * visit_work(users, bss, antennas))
             self.clusters.most_visits = int(np.clip(visits, *_VISITS))
             self.uplink.wants_shares = True  # to choose a link to split on
             self._explore = branching.explore_by_search
-        self.node = Node(users=users, bss=bss, levels=self.clusters.depth + 2)
-        self.tree = Tree(users=users, levels=self.clusters.depth + 2)
+        sizes = {"users": users, "bss": bss, "levels": self.clusters.depth + 2}
+        if each_draw := on_each_draw(problem):
+            header, words = blank_memory(Node, **sizes, own_draws=0)
+        self.node = Node(**sizes, own_draws=draws if each_draw else 0)
+        self.tree = Tree(**sizes, node_words=words if each_draw else 0)
+        if each_draw:
+            self.tree.each_draw, self.tree.draw_node[0, : len(header)] = True, header
         deepest = 2 * users * bss + 2
         rows = max(_LEAST_ROWS, min(deepest * 16, _STACK_BYTES // self.node.memory.nbytes))
         rows = stack_rows or rows
@@ -85,6 +93,8 @@ class Worker:
         node.freshness, node.user_price[:] = NEW_RULES, 1.0
         node.min_size[:], node.max_size[:], node.most_free[:] = 1, bss, bss
         node.q[:] = root.q
+        if root.draw_q is not None:
+            node.draw_q[:] = root.draw_q
         node.bs_weight[:] = node.next_bs_weight[:] = root.bs_weight
         node.bound = self.goal.power_weight * root.least_power_mw
         if self.problem.limits:

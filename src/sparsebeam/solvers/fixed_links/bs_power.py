@@ -16,6 +16,7 @@ from sparsebeam.solvers.fixed_links import duality
 from sparsebeam.solvers.fixed_links.factors import ROUNDING
 from sparsebeam.solvers.fixed_links.hessian import power_hessian, users_by_cluster
 from sparsebeam.solvers.fixed_links.pricing import exceeds_limits, power_response
+from sparsebeam.solvers.fixed_links.solving import run_least_power
 from sparsebeam.solvers.fixed_links.uplink import Uplink
 
 _MARGIN = 1e-12
@@ -39,7 +40,7 @@ def meet_bs_limits(problem: Problem, uplink: Uplink, cap_mw: float) -> tuple[int
     cap_mw = min(cap_mw, limits_mw.sum() * (1 + 1e-9))
     finite_limits_mw = np.where(limited, limits_mw, 0.0)
     uplink.bs_weight[:] = 1.0
-    outcome, lower_mw, upper_mw = duality.run_least_power(uplink.memory, cap_mw, _MARGIN, False)
+    outcome, lower_mw, upper_mw = run_least_power(uplink.memory, cap_mw, _MARGIN, False)
     if upper_mw == math.inf:
         return outcome, lower_mw, upper_mw
 
@@ -66,7 +67,7 @@ def meet_bs_limits(problem: Problem, uplink: Uplink, cap_mw: float) -> tuple[int
             uplink.bs_weight[:] = (point.bs_weight * np.exp(length * direction)).clip(
                 1.0, _LARGEST_PRICE
             )
-            _, lower, upper = duality.run_least_power(uplink.memory, math.inf, _MARGIN, True)
+            _, lower, upper = run_least_power(uplink.memory, math.inf, _MARGIN, True)
             trial = point_here(lower, upper)
             if upper < math.inf and trial.value_mw >= point.value_mw - 1e-11 * upper:
                 break
@@ -91,9 +92,12 @@ def _response(problem: Problem, uplink: Uplink, priced: Indices) -> Reals:
     """`[i, j]`: d(power of BS priced[j]) / d log(1 + nu of BS priced[i]).
 
     The closed form costs a QR for each cluster, and differences cost a solve for each price.
+    It is for one draw.
     """
-    if len(priced) > _FEW_PRICES and _CLUSTERS_PER_PRICE * len(priced) > len(
-        users_by_cluster(uplink)
+    if (
+        uplink.draws == 1
+        and len(priced) > _FEW_PRICES
+        and _CLUSTERS_PER_PRICE * len(priced) > len(users_by_cluster(uplink))
     ):
         return uplink.bs_weight[priced, None] * power_hessian(problem, uplink, priced)
     response = np.empty((len(priced), uplink.bss))

@@ -12,7 +12,7 @@ MOST_USERS = 10_000
 _SURELY_FREE_BYTES = 2**24
 
 
-def check_capacity(shape: tuple[int, int, int], needed_bytes: int) -> None:
+def check_capacity(shape: tuple[int, int, int], needed_bytes: int, draws: int = 1) -> None:
     """Refuse channels of this shape if their users, or `needed_bytes` more, are too many."""
     users, bss, antennas = shape
     if users > MOST_USERS:
@@ -28,10 +28,16 @@ def check_capacity(shape: tuple[int, int, int], needed_bytes: int) -> None:
         (_address_space_left_bytes(), "this process's limit leaves", "raise it (ulimit -v)"),
     ):
         if needed_bytes > room_bytes:
+            size = f"{bss} BSs x {antennas} antennas x {users} users"
+            size, other = (
+                (f"{size} x {draws} draws", "take fewer draws")
+                if draws > 1
+                else (size, "split the network into regions")
+            )
             raise InputError(
-                f"solving {bss} BSs x {antennas} antennas x {users} users needs "
+                f"solving {size} needs "
                 f"{needed_bytes / 1e9:.3g} GB of memory, and {what} {room_bytes / 1e9:.3g} GB: "
-                f"{remedy}, or split the network into regions"
+                f"{remedy}, or {other}"
             )
 
 

@@ -28,7 +28,7 @@ def solve_compressed(problem: Problem, run: Callable[[Problem], Solution]) -> So
 
 def front_compressed(problem: Problem, run: Callable[[Problem], list[Solution]]) -> list[Solution]:
     """The same for several designs. Where rounding spoils one, the problem is run as it is."""
-    users, _, antennas = problem.channels.shape
+    users, _, antennas = problem.channels.shape[-3:]
     if antennas <= max(users, _FEW_ANTENNAS):
         return run(problem)
     smaller, bases = compress(problem)
@@ -40,7 +40,7 @@ def front_compressed(problem: Problem, run: Callable[[Problem], list[Solution]])
 
 def compress(problem: Problem) -> tuple[Problem, Complexes]:
     """The problem on K antennas a BS, and `[bs, antenna, K]`, which maps its beamformers back."""
-    users, _, antennas = problem.channels.shape
+    users, _, antennas = problem.channels.shape[-3:]
     bases, factors = np.linalg.qr(problem.channels.transpose(1, 2, 0))
     # Left in, rounding would pass for a weak but separate dimension, and tell twins apart.
     peaks = abs(factors).max(axis=1, keepdims=True)

@@ -10,7 +10,9 @@ from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.fixed_links import diagnosis, duality
 from sparsebeam.solvers.fixed_links.bs_power import meet_bs_limits
+from sparsebeam.solvers.fixed_links.draws import write_draws_beamformers
 from sparsebeam.solvers.fixed_links.head_start import take_head_start
+from sparsebeam.solvers.fixed_links.solving import run_least_power
 from sparsebeam.solvers.fixed_links.uplink import Uplink, write_beamformers
 from sparsebeam.solvers.verdict import without_design
 
@@ -46,9 +48,9 @@ def bound_power(
         cap_mw = min(cap_mw, _network.power_limit_mw(problem) * (1 + 1e-9))
     if problem.bs_max_power_dbm is None:
         warm = take_head_start(problem, uplink, _FIRST_MARGIN)
-        result = duality.run_least_power(uplink.memory, cap_mw, _FIRST_MARGIN, warm)
+        result = run_least_power(uplink.memory, cap_mw, _FIRST_MARGIN, warm)
         if result[0] == duality.CONVERGED and result[2] > result[1] * (1 + _WANTED_GAP):
-            result = duality.run_least_power(uplink.memory, cap_mw, _FINE_MARGIN, True)
+            result = run_least_power(uplink.memory, cap_mw, _FINE_MARGIN, True)
     else:
         result = meet_bs_limits(problem, uplink, cap_mw)
     if result[0] == duality.TROUBLE and diagnosis.structural_obstacle(problem, uplink.links != 0):
@@ -59,5 +61,7 @@ def bound_power(
 
 def design_of(problem: Problem, uplink: Uplink, least_mw: float) -> Solution:
     beamformers = np.zeros(problem.channels.shape, dtype=np.complex128)
-    write_beamformers(uplink.memory, beamformers)
+    (write_beamformers if uplink.draws == 1 else write_draws_beamformers)(
+        uplink.memory, beamformers
+    )
     return checked_design(problem, beamformers, METHOD, least_mw)

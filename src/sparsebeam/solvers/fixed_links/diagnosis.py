@@ -11,6 +11,7 @@ from sparsebeam.limits import with_trait
 from sparsebeam.problem import Problem
 from sparsebeam.solvers.fixed_links import duality
 from sparsebeam.solvers.fixed_links.loading import new_uplink
+from sparsebeam.solvers.fixed_links.solving import run_least_power
 from sparsebeam.solvers.fixed_links.uplink import Uplink
 from sparsebeam.units import from_db, to_db
 
@@ -56,7 +57,7 @@ def explain(problem: Problem, uplink: Uplink, outcome: int) -> str:
         return structural_obstacle(problem, links) or "a user's channel is too weak for any power"
     if problem.csi_error_var is not None:
         uplink.has_error = False
-        perfect = duality.run_least_power(uplink.memory, math.inf, 1e-6, False)[0]
+        perfect = run_least_power(uplink.memory, math.inf, 1e-6, False)[0]
         uplink.has_error = True
         if perfect == duality.CONVERGED:
             return (
@@ -150,7 +151,7 @@ def _power_limit(problem: Problem, uplink: Uplink, links: Links) -> str:
     priced = np.flatnonzero(uplink.bs_weight - 1 > 0.01 * (uplink.bs_weight.max() - 1))
     unlimited = new_uplink(problem)
     unlimited.links[:] = links
-    outcome, needed_mw, _ = duality.run_least_power(unlimited.memory, math.inf, 1e-9, False)
+    outcome, needed_mw, _ = run_least_power(unlimited.memory, math.inf, 1e-9, False)
     if outcome == duality.INFEASIBLE:
         return explain(problem, unlimited, outcome)
     order = np.argsort(-unlimited.q)

@@ -7,11 +7,11 @@ which x = b + F x has a positive solution give a design of power sum(x).
 import math
 
 from sparsebeam._arrays import Reals
-from sparsebeam._jit.compiling import kernel, subroutine
+from sparsebeam._jit.compiling import subroutine
 from sparsebeam._jit.lanes import WIDTH, abs2, block, repeated, total
-from sparsebeam._jit.workspace import Memory
-from sparsebeam.solvers.fixed_links.receivers import arrange, evaluate_receivers
-from sparsebeam.solvers.fixed_links.uplink import Uplink, open_uplink
+from sparsebeam.solvers.fixed_links.averaging import evaluate_any
+from sparsebeam.solvers.fixed_links.draws import arrange_any
+from sparsebeam.solvers.fixed_links.uplink import Uplink
 
 CONVERGED, ABOVE_CAP, INFEASIBLE, TROUBLE = range(4)
 
@@ -99,16 +99,16 @@ def _step_below(uplink: Uplink, margin: float) -> None:
 
 
 @subroutine
-def find_fixed_point(uplink: Uplink, cap_mw: float, margin: float) -> int:
+def newton(uplink: Uplink, cap_mw: float, margin: float) -> int:
     """Move q to just below q* = I(q*), from any positive start, or prove power >= `cap_mw`.
 
     Newton aims at I(q) = (1 + margin) q, so that it lands on the side where Lemma 1 holds.
     """
     q, interference = uplink.q, uplink.interference
-    arrange(uplink)
+    arrange_any(uplink)
     uplink.lower_mw = 0.0
     for _ in range(_MAX_STEPS):
-        evaluate_receivers(uplink, 0.1 * margin)
+        evaluate_any(uplink, 0.1 * margin)
         uplink.upper_mw = math.inf
         below, close, sum_mw = True, True, 0.0
         for k in range(uplink.users):
@@ -154,14 +154,14 @@ def restore_noise(uplink: Uplink) -> None:
 
 
 @subroutine
-def proves_infeasible(uplink: Uplink, allowance_mw: float) -> bool:
-    """After `drop_noise`: whether q <= I(q) for some users, with sum(q) above `allowance_mw`.
+def noiseless_bound_mw(uplink: Uplink, allowance_mw: float) -> float:
+    """After `drop_noise`: sum(q) over users for whom q <= I(q), or 0 unless above the allowance.
 
-    With no noise every multiple of such a q meets Lemma 1 too, so no design exists.
+    With no noise every multiple of such a q meets Lemma 1 too, so then no design exists.
     """
     dropped, remaining_mw = True, math.inf
     while dropped and remaining_mw > allowance_mw:
-        evaluate_receivers(uplink, 1e-12)
+        evaluate_any(uplink, 1e-12)
         dropped, remaining_mw = False, 0.0
         for k in range(uplink.users):
             if uplink.q[k] > 0 and not uplink.q[k] <= uplink.interference[k] < math.inf:
@@ -169,12 +169,12 @@ def proves_infeasible(uplink: Uplink, allowance_mw: float) -> bool:
                 dropped = True
             remaining_mw += uplink.q[k]
     restore_noise(uplink)
-    return remaining_mw > allowance_mw
+    return remaining_mw if remaining_mw > allowance_mw else 0.0
 
 
 @subroutine
 def least_power(uplink: Uplink, cap_mw: float, margin: float, warm: bool) -> int:
-    """`find_fixed_point` under rising caps, until one holds a design or the noise is no matter."""
+    """`newton` under rising caps, until one holds a design or the noise is no matter."""
     alone_mw = 0.0  # sum_k I_k(0)
     for k in range(uplink.users):
         gain = 0.0
@@ -190,20 +190,11 @@ def least_power(uplink: Uplink, cap_mw: float, margin: float, warm: bool) -> int
             uplink.q[k] = _START_FACTOR * uplink.sinr_target[k] / gain
     level_mw = 1e4 * alone_mw
     while True:
-        outcome = find_fixed_point(uplink, min(level_mw, cap_mw), margin)
+        outcome = newton(uplink, min(level_mw, cap_mw), margin)
         if outcome != ABOVE_CAP or uplink.lower_mw >= cap_mw:
             return outcome
         drop_noise(uplink, False)
-        if proves_infeasible(uplink, 0.0):
+        if noiseless_bound_mw(uplink, 0.0) > 0:
             uplink.lower_mw = math.inf
             return INFEASIBLE
         level_mw = 1e3 * uplink.lower_mw
-
-
-@kernel
-def run_least_power(
-    memory: Memory, cap_mw: float, margin: float, warm: bool
-) -> tuple[int, float, float]:
-    """The outcome of `least_power`, and the bounds on the power of Lemmas 1 and 2."""
-    uplink = open_uplink(memory)
-    return least_power(uplink, cap_mw, margin, warm), uplink.lower_mw, uplink.upper_mw

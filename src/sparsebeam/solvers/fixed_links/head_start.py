@@ -10,8 +10,9 @@ import numpy as np
 
 from sparsebeam._checks import frozen
 from sparsebeam.problem import Problem
-from sparsebeam.solvers.fixed_links.duality import CONVERGED, run_least_power
+from sparsebeam.solvers.fixed_links.duality import CONVERGED
 from sparsebeam.solvers.fixed_links.loading import uplink_sizes
+from sparsebeam.solvers.fixed_links.solving import run_least_power
 from sparsebeam.solvers.fixed_links.uplink import Uplink, load
 
 # With fewer antennas, in all or for each user, the steps that it saves cost less than it does.
@@ -22,7 +23,7 @@ def take_head_start(problem: Problem, uplink: Uplink, margin: float) -> bool:
     """Whether `uplink.q` has been set to where Newton's method is going to end."""
     if (dims := uplink.dims) < _LEAST_DIMS or dims < _LEAST_DIMS_PER_USER * problem.num_users:
         return False
-    if uplink.has_error or not uplink.links.all():
+    if uplink.has_error or uplink.draws > 1 or not uplink.links.all():
         return False
     channels = problem.channels.reshape(problem.num_users, -1)
     try:

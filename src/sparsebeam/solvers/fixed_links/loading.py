@@ -1,39 +1,55 @@
 """A problem's dual uplink, ready for the kernels."""
 
+import math
+
+import numpy as np
+
 from sparsebeam._jit.lanes import WIDTH
-from sparsebeam._jit.workspace import borrowed, padded
-from sparsebeam.problem import Problem
+from sparsebeam._jit.workspace import blank_memory, borrowed, padded
+from sparsebeam.problem import Problem, one_draw
 from sparsebeam.solvers.fixed_links.capacity import check_capacity
+from sparsebeam.solvers.fixed_links.draws import Draws, finish_loading
 from sparsebeam.solvers.fixed_links.uplink import SIDE_BY_SIDE_DIMS, Uplink, load
 from sparsebeam.units import from_db
 
 # Square arrays of these sizes are kept however few the users are: 16 MB, and twice 1 MB.
 _MODEST_COVARIANCE_DIMS, _MODEST_FACTOR_DIMS = 1024, 256
+_ROOMY_COPIES = 4
 
 
 def new_uplink(problem: Problem, wants_covariance: bool = False) -> Uplink:
     """With `wants_covariance`, every evaluation leaves R in `covariance`, whatever its size."""
+    if problem.channels.ndim == 4:
+        return _loaded_draws(_allocated_draws(*problem.channels.shape, wants_covariance), problem)
     return _loaded(_allocated(*problem.channels.shape, wants_covariance), problem)
 
 
 def borrowed_uplink(problem: Problem) -> Uplink:
     """Like `new_uplink`, but valid only until this thread borrows again."""
+    if problem.channels.ndim == 4:
+        return _loaded_draws(borrowed(_allocated_draws, problem.channels.shape), problem)
     return _loaded(borrowed(_allocated, problem.channels.shape), problem)
 
 
 def uplink_sizes(
-    users: int, bss: int, antennas: int, wants_covariance: bool = False
+    users: int, bss: int, antennas: int, wants_covariance: bool = False, copies: int = 1
 ) -> dict[str, int]:
-    dims = bss * antennas
+    """Many `copies`, one for each draw, share the room for square arrays."""
+    dims, room = bss * antennas, min(1.0, math.sqrt(_ROOMY_COPIES / copies))
+    lane_dims = min(dims, SIDE_BY_SIDE_DIMS)
     users_space_dims = max(SIDE_BY_SIDE_DIMS, 2 * users)
-    keeps_covariance = wants_covariance or dims <= max(_MODEST_COVARIANCE_DIMS, 4 * users)
+    keeps_covariance = wants_covariance or dims <= max(
+        room * _MODEST_COVARIANCE_DIMS, 4 * room * users
+    )
     return {
         "users": users,
         "bss": bss,
         "antennas": antennas,
         "dims": dims,
+        "draws": 1,
+        "triangle_rows": lane_dims * (lane_dims + 1) // 2,
         "covariance_dims": dims if keeps_covariance else 0,
-        "factor_dims": min(dims, max(_MODEST_FACTOR_DIMS, users_space_dims)),
+        "factor_dims": min(dims, max(int(room * _MODEST_FACTOR_DIMS), users_space_dims)),
         "users_space_dims": users_space_dims,
         "gram_users": users if dims > users_space_dims else 0,
     }
@@ -57,8 +73,30 @@ def _allocated(users: int, bss: int, antennas: int, wants_covariance: bool = Fal
     return uplink
 
 
+def _allocated_draws(
+    draws: int, users: int, bss: int, antennas: int, wants_covariance: bool = False
+) -> Draws:
+    sizes = uplink_sizes(users, bss, antennas, wants_covariance, draws)
+    check_capacity((users, bss, antennas), draws * needed_bytes(sizes), draws)
+    header, words = blank_memory(Uplink, **sizes)
+    uplink = Draws(**sizes | {"draws": draws, "uplink_words": words})
+    uplink.uplinks[:, : len(header)] = header
+    uplink.wants_covariance = wants_covariance
+    return uplink
+
+
+def _loaded_draws(uplink: Draws, problem: Problem) -> Uplink:
+    for memory, channels in zip(uplink.uplinks, problem.channels, strict=True):
+        load(memory, channels, problem.sinr_db, problem.noise_dbm, problem.conjugate)
+    _loaded(uplink, one_draw(problem, 0))  # for all but the channels
+    uplink.averaged = problem.over_draws == "average"
+    finish_loading(uplink.memory)
+    return uplink
+
+
 def _loaded(uplink: Uplink, problem: Problem) -> Uplink:
-    load(uplink.memory, problem.channels, problem.sinr_db, problem.noise_dbm, problem.conjugate)
+    memory = uplink.memory if uplink.draws == 1 else uplink.memory.view(np.int64)
+    load(memory, problem.channels, problem.sinr_db, problem.noise_dbm, problem.conjugate)
     if problem.csi_error_var is not None:
         uplink.error_var[:] = problem.csi_error_var.T / from_db(problem.noise_dbm)
         uplink.has_error = True

@@ -5,8 +5,9 @@ import math
 from sparsebeam._arrays import Indices, Reals
 from sparsebeam._jit.compiling import kernel, subroutine
 from sparsebeam._jit.workspace import Memory
-from sparsebeam.solvers.fixed_links.duality import drop_noise, find_fixed_point, proves_infeasible
-from sparsebeam.solvers.fixed_links.uplink import Uplink, open_uplink
+from sparsebeam.solvers.fixed_links.draws import open_any_uplink
+from sparsebeam.solvers.fixed_links.solving import bound_at_prices, find_fixed_point
+from sparsebeam.solvers.fixed_links.uplink import Uplink
 
 _LOG_STEP = 1e-4
 
@@ -24,7 +25,7 @@ def _bs_power_mw(uplink: Uplink, n: int) -> float:
 @kernel
 def power_response(memory: Memory, priced: Indices, response: Reals) -> None:
     """response[i, n] = d(power of BS n) / d log(1 + nu of BS priced[i]), by differences."""
-    uplink = open_uplink(memory)
+    uplink = open_any_uplink(memory)
     cap_mw = 10.0 * uplink.upper_mw
     for n in range(uplink.bss):
         before_mw = _bs_power_mw(uplink, n)
@@ -42,15 +43,15 @@ def power_response(memory: Memory, priced: Indices, response: Reals) -> None:
 @kernel
 def exceeds_limits(memory: Memory, limits_mw: Reals, slack: float) -> bool:
     """Lemma 1 with Lambda = diag(nu): whether every design has nu . (power - limit) > 0."""
-    uplink = open_uplink(memory)
+    uplink = open_any_uplink(memory)
     cap_mw, priced_limits_mw = 10.0 * uplink.upper_mw, 0.0
     # Every user needs some slack, or it could not do without the 1 in 1 + nu.
     for k in range(uplink.users):
         uplink.q[k] *= 1.1
     find_fixed_point(uplink, cap_mw, slack)
-    drop_noise(uplink, True)
     for n in range(uplink.bss):
-        priced_limits_mw += uplink.bs_weight[n] * limits_mw[n]
-    proved = proves_infeasible(uplink, priced_limits_mw * (1.0 + 1e-9))
+        priced_limits_mw += (uplink.bs_weight[n] - 1.0) * limits_mw[n]
+    allowance_mw = priced_limits_mw * (1.0 + 1e-9)
+    proved = bound_at_prices(uplink, allowance_mw) > allowance_mw
     find_fixed_point(uplink, cap_mw, 1e-12)
     return proved

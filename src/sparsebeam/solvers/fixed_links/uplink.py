@@ -19,6 +19,7 @@ class Uplink(Workspace):
     bss = size()  # N
     antennas = size()  # L, of one BS
     dims = size()  # N L, the antennas of all BSs
+    draws = size()  # 1, except in `Draws`
     covariance_dims = size()  # the same, or 0 where there is no room for R
     factor_dims = size()  # the largest cluster that can be factored in the antennas' space
     users_space_dims = size()  # a larger cluster is factored in the users' space
@@ -90,7 +91,7 @@ class Uplink(Workspace):
     cluster_amplitude = array(float, "users")  # |D^-1/2 g_mS|
     inverse_diagonal = array(float, "dims")  # 1 / D
     y = array(float, "users")  # 1 / q
-    triangle = array(complex, SIDE_BY_SIDE_DIMS * (SIDE_BY_SIDE_DIMS + 1) // 2, WIDTH)
+    triangle = array(complex, "triangle_rows", WIDTH)
     pivots = array(float, SIDE_BY_SIDE_DIMS + 1, WIDTH)
     products = array(complex, SIDE_BY_SIDE_DIMS, WIDTH)
     pivot_column = array(float, "users")

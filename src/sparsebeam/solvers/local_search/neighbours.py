@@ -7,9 +7,11 @@ z_k(S) = g_kS^H R_S^-1 g_kS. The scores only guide the local search, so their ro
 import math
 
 from sparsebeam._jit.compiling import subroutine
+from sparsebeam._jit.dispatch import by_workspace
 from sparsebeam._jit.lanes import WIDTH, abs2, block, conj, repeated
 from sparsebeam._jit.workspace import Workspace, array, opener, scalar
 from sparsebeam.solvers.fixed_links.covariance import covariance_entry, prepare_covariance
+from sparsebeam.solvers.fixed_links.draws import Draws, uplink_of
 from sparsebeam.solvers.fixed_links.factors import eliminate_lanes
 from sparsebeam.solvers.fixed_links.uplink import Uplink
 from sparsebeam.solvers.goal import Goal
@@ -36,6 +38,7 @@ class Neighbours(Workspace):
     scored_interference = array(float, "users")  # I_k of the present cluster at the last update
     drift = array(float, "users")  # how far that has moved since the options were scored
 
+    lane_interference = array(float, WIDTH)
     link_gain = array(float, "bss")  # |g_kn|^2
     candidates = array(int, "bss")
     antenna = array(int, "dims")
@@ -109,7 +112,7 @@ def _list_bss(uplink: Uplink, neighbours: Neighbours, k: int, option: int) -> tu
 def _score_lanes(
     uplink: Uplink, neighbours: Neighbours, k: int, shared: int, dims: int, first: int, count: int
 ) -> None:
-    """-1 / z_k into the last pivot, for `count` clusters made from the `shared` listed antennas.
+    """I_k, and -1 / z_k in the last pivot, for `count` clusters made from `shared` listed antennas.
 
     Where `dims` is more, each lane adds one candidate from `first` on. Otherwise it drops a BS.
     """
@@ -145,7 +148,30 @@ def _score_lanes(
             triangle[last_row + i, lane] = uplink.channel_h[k, here]
     pivots[dims, lanes] = repeated(0.0)
     eliminate_lanes(triangle, pivots, neighbours.products, dims)
+    interference = uplink.sinr_target[k] * (-1.0 * pivots[dims, lanes] - uplink.q[k])
+    neighbours.lane_interference[lanes] = interference
     neighbours.work += dims * dims * (dims + 12.0)
+
+
+@subroutine
+def _score_draws(
+    draws: Draws, neighbours: Neighbours, k: int, shared: int, dims: int, first: int, count: int
+) -> None:
+    """The I_k of the mean z_k for "average"; for "each", the mean I_k as pi_k weighs it."""
+    summed, lanes = repeated(0.0), block(0)
+    for d in range(draws.draws):
+        _score_lanes(uplink_of(draws, d), neighbours, k, shared, dims, first, count)
+        if draws.averaged:
+            summed -= 1.0 / neighbours.pivots[dims, lanes]
+        else:
+            summed += draws.draw_price[d, k] * neighbours.lane_interference[lanes]
+    mean = summed * (1.0 / draws.draws)
+    if draws.averaged:
+        mean = draws.sinr_target[k] * (1.0 / mean - draws.q[k])
+    neighbours.lane_interference[lanes] = mean
+
+
+_score_any = by_workspace({Uplink: _score_lanes, Draws: _score_draws})
 
 
 @subroutine
@@ -174,11 +200,11 @@ def _change_one(
     best_score, best_bs = math.inf, -1
     for first in range(0, count, WIDTH):
         filled = min(WIDTH, count - first)
-        _score_lanes(uplink, neighbours, k, shared, dims, first, filled)
+        _score_any(uplink, neighbours, k, shared, dims, first, filled)
         for lane in range(filled):
             place = first + lane
             n = neighbours.candidates[place] if adding else antenna[place * antennas] // antennas
-            interference = uplink.sinr_target[k] * (-neighbours.pivots[dims, lane] - uplink.q[k])
+            interference = neighbours.lane_interference[lane]
             penalty = overload_penalty(uplink, goal, neighbours, k, n)
             score = power_weight * goal.user_price[k] * interference
             score += penalty if adding else -penalty
@@ -204,6 +230,15 @@ def _prepare_scoring(uplink: Uplink) -> None:
 
 
 @subroutine
+def _prepare_draws(draws: Draws) -> None:
+    for d in range(draws.draws):
+        _prepare_scoring(uplink_of(draws, d))
+
+
+_prepare_any = by_workspace({Uplink: _prepare_scoring, Draws: _prepare_draws})
+
+
+@subroutine
 def propose(
     uplink: Uplink, goal: Goal, neighbours: Neighbours, rescue: bool, power_weight: float
 ) -> None:
@@ -212,7 +247,7 @@ def propose(
     Where a user's I_k has hardly moved since its options were scored, they move along with it.
     """
     links = neighbours.links
-    _prepare_scoring(uplink)
+    _prepare_any(uplink)
     for k in range(uplink.users):
         change = uplink.interference[k] / neighbours.scored_interference[k]
         drift = neighbours.drift[k] + abs(change - 1.0) + _DRIFT_PER_TURN

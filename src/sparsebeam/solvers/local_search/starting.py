@@ -5,7 +5,8 @@ that: it eases the targets instead, and the descent adds links as it raises them
 """
 
 from sparsebeam._jit.compiling import subroutine
-from sparsebeam.solvers.fixed_links.duality import CONVERGED, least_power
+from sparsebeam.solvers.fixed_links.duality import CONVERGED
+from sparsebeam.solvers.fixed_links.solving import find_least_power
 from sparsebeam.solvers.fixed_links.uplink import Uplink
 from sparsebeam.solvers.goal import Goal
 from sparsebeam.solvers.local_search.moves import Walk
@@ -42,7 +43,7 @@ def first_design(
     take_strongest(uplink, neighbours, _FIRST_SIZE)
     for _ in range(1 if uplink.bss <= _SMALL_NETWORK_BSS else 12):
         cap = min(goal.power_cap_mw, _MOST_POWER * walk.full_power_mw * walk.target_share)
-        if least_power(uplink, cap, margin, False) == CONVERGED:
+        if find_least_power(uplink, cap, margin, False) == CONVERGED:
             return True
         ease_targets(uplink, walk, 0.5 * walk.target_share)
     return False

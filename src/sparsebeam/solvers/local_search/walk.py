@@ -4,8 +4,10 @@ import math
 
 from sparsebeam._jit.compiling import kernel, subroutine
 from sparsebeam._jit.workspace import Memory
-from sparsebeam.solvers.fixed_links.duality import CONVERGED, find_fixed_point, least_power
-from sparsebeam.solvers.fixed_links.uplink import Uplink, open_uplink
+from sparsebeam.solvers.fixed_links.draws import open_any_uplink
+from sparsebeam.solvers.fixed_links.duality import CONVERGED
+from sparsebeam.solvers.fixed_links.solving import find_fixed_point, find_least_power
+from sparsebeam.solvers.fixed_links.uplink import Uplink
 from sparsebeam.solvers.goal import Goal, assess, count_links, open_goal, priced_limits_mw
 from sparsebeam.solvers.local_search.moves import (
     NO_MOVE,
@@ -102,7 +104,10 @@ def _accept_if_below(
     cap = (merit - link_merit(uplink, goal, neighbours)) / walk.power_weight
     cap = min(cap, goal.power_cap_mw + priced_limits_mw(uplink, goal))
     neighbours.work += (
-        0.4 * uplink.users * (uplink.dims * uplink.dims + uplink.users * uplink.users)
+        0.4
+        * uplink.draws
+        * uplink.users
+        * (uplink.dims * uplink.dims + uplink.users * uplink.users)
     )
     if cap > 0 and find_fixed_point(uplink, cap, _MARGIN) == CONVERGED and uplink.upper_mw < cap:
         _accept(uplink, goal, neighbours, walk)
@@ -186,7 +191,7 @@ def _restart(uplink: Uplink, goal: Goal, neighbours: Neighbours, walk: Walk) -> 
 @subroutine
 def _start_on_links(uplink: Uplink, goal: Goal, walk: Walk) -> bool:
     ease_targets(uplink, walk, 1.0)
-    return least_power(uplink, goal.power_cap_mw, _MARGIN, False) == CONVERGED
+    return find_least_power(uplink, goal.power_cap_mw, _MARGIN, False) == CONVERGED
 
 
 @subroutine
@@ -238,7 +243,7 @@ def _raise_targets(uplink: Uplink, goal: Goal, neighbours: Neighbours, walk: Wal
 @kernel
 def advance(memories: tuple[Memory, ...], work: float) -> bool:
     """Walk on for about `work` multiplications; return whether there is more to do."""
-    uplink, goal = open_uplink(memories[0]), open_goal(memories[1])
+    uplink, goal = open_any_uplink(memories[0]), open_goal(memories[1])
     neighbours, walk = open_neighbours(memories[2]), open_walk(memories[3])
     if walk.turn == 0 and not _start(uplink, goal, neighbours, walk):
         return False

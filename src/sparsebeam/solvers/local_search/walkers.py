@@ -23,7 +23,7 @@ _LEAST_WEIGHT = 1e-9
 class _Walker:
     def __init__(self, incumbent: Incumbent, root: Root) -> None:
         problem, aim = incumbent.problem, incumbent.aim
-        users, bss, antennas = problem.channels.shape
+        users, bss, antennas = problem.channels.shape[-3:]
         self.uplink = borrowed_uplink(problem)
         self.goal = incumbent.new_goal()
         self.neighbours = new_neighbours(users, bss, antennas)
@@ -54,7 +54,10 @@ def descend(incumbent: Incumbent, root: Root, settings: Settings) -> None:
     """Lower the power weight step by step, from one at which links are cheap to the aim's."""
     walker = _Walker(incumbent, root)
     users, dims = walker.uplink.users, walker.uplink.dims
-    walker.run(min(_DESCENT_STEPS * users * (dims**2 + users**2), _DESCENT_WORK), settings)
+    walker.run(
+        min(_DESCENT_STEPS * walker.uplink.draws * users * (dims**2 + users**2), _DESCENT_WORK),
+        settings,
+    )
     incumbent.collect(walker.goal)
 
 

@@ -12,16 +12,8 @@ import math
 
 from sparsebeam._jit.compiling import subroutine
 from sparsebeam._jit.lanes import WIDTH, abs2, block, conj, minimum, repeated, root, total
-from sparsebeam.solvers.clusters.search import (
-    NO_GAIN,
-    ClusterSearch,
-    begin,
-    climb,
-    descend,
-    may_descend,
-    measure,
-    next_gain,
-)
+from sparsebeam.solvers.clusters.regression import NO_GAIN, ClusterSearch, measure
+from sparsebeam.solvers.clusters.search import begin, climb, descend, may_descend, next_gain
 from sparsebeam.solvers.exact.node import Node
 from sparsebeam.solvers.exact.priced.prices import (
     TOLERANCE_LINKS,

@@ -4,7 +4,7 @@ import math
 
 from sparsebeam._jit.compiling import kernel, subroutine
 from sparsebeam._jit.workspace import Memory
-from sparsebeam.solvers.clusters.search import open_search
+from sparsebeam.solvers.clusters.regression import open_search
 from sparsebeam.solvers.exact.bounding import PRUNING_TOLERANCE
 from sparsebeam.solvers.exact.node import Node, open_node
 from sparsebeam.solvers.exact.priced.ascent import ascend, sum_own_prices, update_pool

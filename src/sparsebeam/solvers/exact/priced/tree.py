@@ -13,14 +13,14 @@ import numpy as np
 
 from sparsebeam._arrays import Reals
 from sparsebeam._jit.workspace import Memory
-from sparsebeam.solvers.clusters.search import new_search
+from sparsebeam.solvers.clusters.regression import new_search
 from sparsebeam.solvers.exact.bounding import PRUNING_TOLERANCE
 from sparsebeam.solvers.exact.node import NEW_SIZES
 from sparsebeam.solvers.exact.priced.prices import new_prices
 from sparsebeam.solvers.exact.priced.step import price_node
 from sparsebeam.solvers.exact.splitting import NONE
 from sparsebeam.solvers.exact.worker import Worker, node_work
-from sparsebeam.solvers.fixed_links.duality import run_least_power
+from sparsebeam.solvers.fixed_links.solving import run_least_power
 from sparsebeam.solvers.incumbent import Incumbent, Root
 from sparsebeam.solvers.parallel import task_runner
 from sparsebeam.solvers.settings import Settings
@@ -46,7 +46,7 @@ class _Open(NamedTuple):
 
 class _PricedWorker:
     def __init__(self, incumbent: Incumbent) -> None:
-        users, bss, antennas = incumbent.problem.channels.shape
+        users, bss, antennas = incumbent.problem.channels.shape[-3:]
         self.plain = Worker(incumbent, stack_rows=2 * _NODES_AT_A_LEAF)
         self.search = new_search(users, bss, antennas)
         self.search.most_visits = _FIRST_VISITS
@@ -106,6 +106,7 @@ def can_price(incumbent: Incumbent) -> bool:
     aim = incumbent.aim
     return (
         incumbent.problem.num_users > 1
+        and incumbent.problem.num_draws == 1
         and _SAFE_RANGE[0] < aim.power_weight < _SAFE_RANGE[1]
         and (aim.link_weight > 0 or aim.cost_cap < math.inf)
         and incumbent.best is not None

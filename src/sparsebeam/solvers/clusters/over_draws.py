@@ -1,0 +1,126 @@
+"""One user's search over clusters that serve many draws.
+
+Each draw keeps its own v. Lemma 7 gives weights w_d with gamma_k / T_k <= sum_d w_d x_kd for every
+cluster, and with equality at the one in hand. So the BSs' gains add up as they do for one draw.
+"""
+
+import math
+
+from sparsebeam._jit.compiling import subroutine
+from sparsebeam._jit.dispatch import by_workspace
+from sparsebeam._jit.workspace import row_opener
+from sparsebeam.solvers.clusters.regression import (
+    NO_GAIN,
+    ClusterSearch,
+    add_bs,
+    bound_x,
+    start_user,
+)
+from sparsebeam.solvers.fixed_links.draws import Draws, uplink_of
+from sparsebeam.solvers.fixed_links.factors import ROUNDING
+from sparsebeam.solvers.fixed_links.uplink import Uplink
+
+_open_row = row_opener(ClusterSearch)
+_LEAST_X = 1e-9  # of the mean, in the weights of a draw without any
+_MOST_STEPS = 60
+
+
+@subroutine
+def _start_draws(draws: Draws, search: ClusterSearch, k: int) -> None:
+    search.user, search.level, slip = k, 0, 0.0
+    for d in range(draws.draws):
+        own = _open_row(search.searches, d)
+        start_user(uplink_of(draws, d), own, k)
+        slip = max(slip, own.slip)
+    search.slip = slip + (1.0 + slip) * 3 * (draws.draws + 8) * ROUNDING
+
+
+@subroutine
+def _add_to_draws(draws: Draws, search: ClusterSearch, n: int) -> None:
+    for d in range(draws.draws):
+        own = _open_row(search.searches, d)
+        own.level, own.work = search.level, 0.0
+        add_bs(uplink_of(draws, d), own, n)
+        search.work += own.work
+    search.added[search.level] = n
+    search.level += 1
+
+
+@subroutine
+def _weigh_each(draws: Draws, search: ClusterSearch, mean_x: float) -> None:
+    """1 / mean(1 / x) <= mean(a^2 x) / mean(a)^2 for any a; here a is 1 / x."""
+    a_sum = 0.0
+    for d in range(draws.draws):
+        search.draw_weight[d] = a = 1.0 / max(search.draw_x[d] / mean_x, _LEAST_X)
+        a_sum += a
+    for d in range(draws.draws):
+        search.draw_weight[d] = draws.draws * (search.draw_weight[d] / a_sum) ** 2
+
+
+@subroutine
+def _weigh_average(draws: Draws, search: ClusterSearch, mean_x: float) -> None:
+    """w = gamma a^2 / (D (mean(a (2 - a)) - 1 / (1 + gamma))), at a = y / (x + y).
+
+    Newton's method climbs to the y with mean(a) = 1 / (1 + gamma), the one that meets the target.
+    """
+    count, target = draws.draws, draws.sinr_target[search.user]
+    y = 0.0
+    for d in range(count):
+        y += 1.0 / max(search.draw_x[d], _LEAST_X * mean_x)
+    y, wanted = count / (y * target), count / (1.0 + target)
+    for _ in range(_MOST_STEPS):
+        a_sum, slope = 0.0, 0.0
+        for d in range(count):
+            search.draw_weight[d] = a = y / (max(search.draw_x[d], _LEAST_X * mean_x) + y)
+            a_sum += a
+            slope += a * (1.0 - a)
+        y *= 1.0 + (wanted - a_sum) / slope
+        if not abs(wanted - a_sum) > 1e-8 * slope:
+            break
+    divisor = a_sum + slope - wanted - (count + 8) * ROUNDING * (a_sum + slope + wanted)
+    for d in range(count):
+        weight = target * search.draw_weight[d] ** 2 / divisor
+        # The mean is the tangent at equal x, and so a bound too.
+        search.draw_weight[d] = weight if divisor > 0 else 1.0 / count
+
+
+@subroutine
+def _bound_draws(draws: Draws, search: ClusterSearch, leaf: bool) -> float:
+    level, mean_x = search.level, 0.0
+    for d in range(draws.draws):
+        own = _open_row(search.searches, d)
+        own.level, own.work = level, 0.0
+        search.draw_x[d] = bound_x(uplink_of(draws, d), own, leaf)
+        search.draw_weight[d] = 1.0 / draws.draws
+        mean_x += search.draw_x[d] / draws.draws
+        search.work += own.work
+    if 0 < mean_x < math.inf:
+        if draws.averaged:
+            _weigh_average(draws, search, mean_x)
+        else:
+            _weigh_each(draws, search, mean_x)
+    search.visits += 1
+    search.num_ranked[level] = search.num_tried[level] = 0
+    x = 0.0
+    for n in range(draws.bss):
+        search.unranked_gain[level, n] = 0.0
+    for d in range(draws.draws):
+        x += search.draw_weight[d] * search.draw_x[d]
+        if not leaf:
+            own = _open_row(search.searches, d)
+            for n in range(draws.bss):
+                search.unranked_gain[level, n] += (
+                    search.draw_weight[d] * own.unranked_gain[level, n]
+                )
+    for n in range(draws.bss):
+        gain = search.unranked_gain[level, n]
+        search.unranked_gain[level, n] = (
+            NO_GAIN if search.barred[n] else gain if gain < math.inf else math.inf
+        )
+    return x if x < math.inf else math.inf
+
+
+# As the subroutines for one draw.
+start_any = by_workspace({Uplink: start_user, Draws: _start_draws})
+add_any = by_workspace({Uplink: add_bs, Draws: _add_to_draws})
+bound_any = by_workspace({Uplink: bound_x, Draws: _bound_draws})
