@@ -11,6 +11,7 @@ SECTIONS = (
     "scale",
     "antennas",
     "limits",
+    "time_limits",
     "startup",
     "arithmetic",
     "hard_networks",

@@ -34,6 +34,8 @@ def padded(count: int) -> int:
 
 
 class _Field:
+    shared = False
+
     def __init__(self, element: type, shape: tuple[str | int, ...], fixed: bool = False) -> None:
         self.element, self.shape, self.fixed = element, shape, fixed
         self.slot, self.name = 0, ""
@@ -63,6 +65,10 @@ class _Flag(_Field):
         work.words[self.slot] = bool(value)
 
 
+class _SharedFlag(_Flag):
+    shared = True
+
+
 def size() -> int:
     """A whole number that is given to the constructor and never changes."""
     return cast(int, _Scalar(int, (), fixed=True))
@@ -75,6 +81,11 @@ def scalar(element: type[Number]) -> Number:
 def flag() -> bool:
     """A truth value: a bool to Python and to kernels, 0 or 1 in memory."""
     return cast(bool, _Flag(bool, ()))
+
+
+def shared_flag() -> bool:
+    """A flag that another thread may set while a kernel runs. Kernels read it afresh each time."""
+    return cast(bool, _SharedFlag(bool, ()))
 
 
 def array(element: type, *shape: str | int) -> NDArray[Any]:
@@ -97,7 +108,7 @@ class Workspace:
         for position, (name, field) in enumerate(cls.fields.items()):
             field.slot, field.name = position * HEADER_WORDS, name
         entries = {
-            name: Entry(field.slot, field.element, len(field.shape), field.fixed)
+            name: Entry(field.slot, field.element, len(field.shape), field.fixed, field.shared)
             for name, field in cls.fields.items()
         }
         declare(cls.full_name, entries)

@@ -141,7 +141,8 @@ def _proves_infeasible(
                 dropped = True
             remaining_mw += uplink.q[k]
     restore_noise(uplink)
-    return remaining_mw > 0
+    # An evaluation that was cut short may have left the noise in the table.
+    return remaining_mw > 0 and not uplink.interrupted
 
 
 @subroutine

@@ -69,6 +69,8 @@ def meet_bs_limits(problem: Problem, uplink: Uplink, cap_mw: float) -> tuple[int
             )
             _, lower, upper = run_least_power(uplink.memory, math.inf, _MARGIN, True)
             trial = point_here(lower, upper)
+            if uplink.interrupted:
+                return duality.TROUBLE, lower_mw, math.inf
             if upper < math.inf and trial.value_mw >= point.value_mw - 1e-11 * upper:
                 break
         else:
@@ -115,8 +117,11 @@ def _newton_direction(problem: Problem, uplink: Uplink, point: _Point, limits_mw
         np.maximum(point.bs_power_mw, 1e-30 * point.bs_power_mw.max()),
     )
     free = np.flatnonzero((bs_weight > 1) | (power_mw > limits_mw))
+    response = _response(problem, uplink, free)
+    if uplink.interrupted:
+        return np.zeros(len(bs_weight))
     spent = bs_weight[free] * power_mw[free]
-    curvature = -_response(problem, uplink, free) * bs_weight[free]
+    curvature = -response * bs_weight[free]
     curvature = (curvature + curvature.T) / 2 / np.sqrt(np.outer(spent, spent))
     slope = bs_weight[free] * (power_mw[free] - limits_mw[free])
     excess = spent * np.log(power_mw[free] / limits_mw[free])

@@ -10,6 +10,7 @@ from sparsebeam.problem import Problem, one_draw
 from sparsebeam.solvers.fixed_links.capacity import check_capacity
 from sparsebeam.solvers.fixed_links.draws import Draws, finish_loading
 from sparsebeam.solvers.fixed_links.uplink import SIDE_BY_SIDE_DIMS, Uplink, load
+from sparsebeam.solvers.settings import Settings
 from sparsebeam.units import from_db
 
 # Square arrays of these sizes are kept however few the users are: 16 MB, and twice 1 MB.
@@ -29,6 +30,15 @@ def borrowed_uplink(problem: Problem) -> Uplink:
     if problem.channels.ndim == 4:
         return _loaded_draws(borrowed(_allocated_draws, problem.channels.shape), problem)
     return _loaded(borrowed(_allocated, problem.channels.shape), problem)
+
+
+def watched_uplink(problem: Problem, settings: Settings) -> Uplink:
+    """Interrupted once out of time. It is borrowed only if no watchdog or callback can touch it."""
+    if not settings.interrupts and settings.reporter is None:
+        return borrowed_uplink(problem)
+    uplink = new_uplink(problem)
+    settings.watch(uplink)
+    return uplink
 
 
 def uplink_sizes(

@@ -136,6 +136,16 @@ def _evaluate_in_users_space(uplink: Uplink, first: int, accuracy: float) -> boo
 
 
 @subroutine
+def _gives_up(uplink: Uplink) -> bool:
+    """Once interrupted, I(q) is rounded all the way down to 0, with which nothing can be proved."""
+    if not uplink.interrupted:
+        return False
+    for k in range(uplink.users):
+        uplink.interference[k] = 0.0
+    return True
+
+
+@subroutine
 def _entries_needed(uplink: Uplink) -> int:
     """Of R, by the clusters that are factored in the antennas' space."""
     entries, first = 0, 0
@@ -156,9 +166,11 @@ def evaluate_receivers(uplink: Uplink, accuracy: float) -> None:
     D is always left up to date, and R if `wants_covariance`.
     """
     uplink.evaluations += 1
+    if _gives_up(uplink):
+        return
     prepare_covariance(uplink, _entries_needed(uplink))
     first, unit_error = 0, (1.0 + uplink.max_sinr_target) * ROUNDING * ROUNDING
-    while first < uplink.num_evaluated:
+    while first < uplink.num_evaluated and not _gives_up(uplink):
         k = uplink.order[first]
         dims, sharing = uplink.cluster_dims[k], uplink.same_cluster_run[first]
         wide = dims > uplink.users_space_dims
