@@ -34,21 +34,23 @@ def measure(quick: bool) -> Rows:
         cones = np.array([t / cone_s if each.status == "optimal" else np.inf for each, t in runs])
         yield (
             f"`exact`, cell-free {size}, {len(cones)} networks at weights 0.1 and 0.01",
-            f"{np.mean(cones <= allowed):.0%} proved within {allowed}; median {np.median(cones):.3f} "
-            f"(a cone solve takes {cone_s:.2g} s)",
+            f"{np.mean(cones <= allowed):.0%} proved within {allowed}; "
+            f"median {np.median(cones):.3f} (a cone solve takes {cone_s:.2g} s)",
         )
     for size, count in (("100x4x40", 20), ("400x1x40", 8))[: 0 if quick else None]:
         problems = cell_free_problems(size, count, (0.1,))
         proved, gaps, cones = _auto(problems, cone_s := _typical_cone_s(problems, 1))
         yield (
             f"`auto`, cell-free {size}, {count} networks at weight 0.1",
-            f"{proved.mean():.0%} proved; gap {np.median(gaps):.1%} in the median and {gaps.max():.1%} at "
-            f"most; time {np.median(cones):.2f} and {cones.max():.2f} (a cone solve takes {cone_s:.2g} s)",
+            f"{proved.mean():.0%} proved; gap {np.median(gaps):.1%} in the median and "
+            f"{gaps.max():.1%} at most; time {np.median(cones):.2f} and {cones.max():.2f} "
+            f"(a cone solve takes {cone_s:.2g} s)",
         )
     problems = [p for p in random_problems("7x4x16", 6 if quick else 75) if p.power_weight > 0.01]
     proved, gaps, cones = _auto(problems, _typical_cone_s(problems, 10))
     yield (
         f"`auto`, the paper's 7x4x16, {len(problems)} networks at weights 0.1 and 0.5",
-        f"{proved.mean():.0%} proved; the rest have a median gap of {np.median(gaps[~proved]):.1%}, "
-        f"after {np.median(cones[~proved]):.1f} cone solves ({cones.max():.1f} at most)",
+        f"{proved.mean():.0%} proved; the rest have a median gap of "
+        f"{np.median(gaps[~proved]):.1%}, after {np.median(cones[~proved]):.1f} cone solves "
+        f"({cones.max():.1f} at most)",
     )

@@ -24,7 +24,7 @@ KINDS = ("edge", "edge of a power limit", "twins", "low rank", "spread") * 2 + W
 
 
 def _wide_channels(rng: np.random.Generator, kind: str, spread_db: float) -> np.ndarray:
-    """13 to 40 BSs, or more antennas at a BS than users; now and then with two users nearly twins."""
+    """13 to 40 BSs, or more antennas at a BS than users; at times with two near twins."""
     users = int(rng.integers(2, 7))
     if kind == "many BSs":
         bss, antennas = int(rng.integers(13, 41)), int(rng.integers(1, 3))
@@ -68,7 +68,7 @@ def hard_problem(seed: int) -> tuple[sb.Problem, bool | None]:
 
 
 def _statuses(seeds: range) -> Counter:
-    # In every other batch the priced tree starts at once; such small networks would never get to it.
+    # In every other batch the priced tree starts at once; networks this small never get to it.
     at_once = seeds.start // len(seeds) % 2
     proof._TABULATED_HEAD_START, proof._SEARCHED_HEAD_START = (1, 1) if at_once else _HEAD_STARTS
     statuses: Counter = Counter()

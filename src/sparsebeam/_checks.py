@@ -139,12 +139,14 @@ def channel_array(value: Any, antennas: Any) -> tuple[NDArray[np.complex128], tu
     if array.size == 0:
         raise InputError(
             f"channels has an empty axis, shape {array.shape}: "
-            f"give at least {'one draw, ' if array.ndim == 4 else ''}one user, one BS and one antenna"
+            f"give at least {'one draw, ' if array.ndim == 4 else ''}one user, "
+            "one BS and one antenna"
         )
     if array.ndim not in (3, 4) and (antennas is None or array.ndim != 2):
         raise InputError(
-            f"channels has shape {array.shape}: give [user, bs, antenna], [draw, user, bs, antenna], or "
-            "[user, all antennas] with antennas=, or read other layouts with load_channels"
+            f"channels has shape {array.shape}: give [user, bs, antenna], or "
+            "[draw, user, bs, antenna], or [user, all antennas] with antennas=, "
+            "or read other layouts with load_channels"
         )
     if antennas is None:
         counts = (array.shape[-1],) * array.shape[-2]

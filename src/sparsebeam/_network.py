@@ -55,7 +55,14 @@ def fits_backhaul(problem: Problem, links: Any) -> bool:
 
 
 def link_amplitudes(beamformers: Any) -> NDArray[np.float64]:
-    return np.sqrt((beamformers.real**2 + beamformers.imag**2).sum(axis=2))
+    """`[user, bs]`, of channels too; over draws, the root mean square."""
+    squares = (beamformers.real**2 + beamformers.imag**2).sum(axis=-1)
+    return np.sqrt(squares if squares.ndim == 2 else squares.mean(axis=0))
+
+
+def link_gains(problem: Problem) -> NDArray[np.float64]:
+    """`[user, bs]`: the mean |g_kn|^2, which is over the noise."""
+    return link_amplitudes(problem.channels) ** 2 / from_db(problem.noise_dbm)[:, None]
 
 
 def strength_ranks(problem: Problem, usable: Links) -> NDArray[np.intp]:

@@ -10,7 +10,7 @@ from sparsebeam._arrays import Complexes, Reals
 from sparsebeam._jit.compiling import kernel, subroutine
 from sparsebeam._jit.lanes import WIDTH, abs2, block, repeated, root, total
 from sparsebeam._jit.workspace import Memory, Workspace, array, borrowed, opener
-from sparsebeam.problem import Problem
+from sparsebeam.problem import Problem, one_draw
 from sparsebeam.solution import Solution, Status, links_of, power_per_bs_mw
 from sparsebeam.units import NEPERS_PER_DB, from_db, to_db
 
@@ -34,10 +34,12 @@ def checked_design(
 
     `least_power_mw` is a proved bound for the design's own links; reaching it earns "optimal".
     """
-    if beamformers.ndim == 4:
-        margin_db, power_mw, load, sinr_db = _measure_draws(problem, beamformers)
-    else:
+    if beamformers.ndim == 3:
         margin_db, power_mw, load, sinr_db = _measure_one(problem, beamformers)
+    elif len(beamformers) == 1:
+        margin_db, power_mw, load, sinr_db = _measure_one(one_draw(problem, 0), beamformers[0])
+    else:
+        margin_db, power_mw, load, sinr_db = _measure_draws(problem, beamformers)
     meets_targets = margin_db >= _LEAST_MARGIN_DB and power_mw < math.inf
     if not meets_targets or (problem.limits and not _within_limits(problem, beamformers)):
         return Solution("unknown", method, reason=NUMERICAL_TROUBLE)

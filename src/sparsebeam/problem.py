@@ -140,8 +140,8 @@ class Problem:
         limits = f", limits={self.limits}" if self.limits else ""
         draws = f"{self.over_draws} of {self.num_draws} draws, " if self.channels.ndim == 4 else ""
         return (
-            f"Problem({draws}{self.num_users} users, {self.num_bs} BSs, {sum(self.antennas)} antennas "
-            f"in all, power_weight={self.power_weight:g}{limits})"
+            f"Problem({draws}{self.num_users} users, {self.num_bs} BSs, "
+            f"{sum(self.antennas)} antennas in all, power_weight={self.power_weight:g}{limits})"
         )
 
 
@@ -157,7 +157,7 @@ def only_users(problem: Problem, users: Iterable[int]) -> Problem:
 
 def on_each_draw(problem: Problem) -> bool:
     """Whether there are many draws, each with its own fixed point."""
-    return problem.channels.ndim == 4 and problem.over_draws == "each"
+    return problem.num_draws > 1 and problem.over_draws == "each"
 
 
 def one_draw(problem: Problem, draw: int) -> Problem:
@@ -165,6 +165,13 @@ def one_draw(problem: Problem, draw: int) -> Problem:
     single = object.__new__(Problem)
     single.__dict__.update(problem.__dict__, channels=problem.channels[draw])
     return single
+
+
+def every_draw(problem: Problem) -> list[Problem]:
+    """The draws one by one; without an axis of draws, the problem itself."""
+    if problem.channels.ndim == 3:
+        return [problem]
+    return [one_draw(problem, draw) for draw in range(problem.num_draws)]
 
 
 def without_link_budgets(problem: Problem) -> Problem:

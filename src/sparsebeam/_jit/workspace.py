@@ -124,7 +124,7 @@ class Workspace:
         self.words, self.reals = header_bytes.cast("q"), header_bytes.cast("d")
 
 
-def blank_memory(workspace: type[Workspace], **sizes: int) -> tuple[Memory, int]:
+def blank_memory(workspace: type, **sizes: int) -> tuple[Memory, int]:
     """How a new workspace starts, and its length in words. All that follows the start is zero."""
     header, _, length = _layout(workspace, tuple(sizes.items()))
     return header, length

@@ -58,7 +58,7 @@ def admit(
     `stats["most_users_proved"]` says whether serving more is ruled out.
     """
     check_problem(problem)
-    check_request(method, problem.limits, options)
+    check_request(method, problem.limits, options, problem.channels.ndim == 4)
     settings = checked_settings(time_limit, seed, node_limit, threads)
     with supervised(problem, settings, stop, progress) as settings:
         solution = _admit(problem, method, settings, partial(run_method, method, **options))
@@ -105,14 +105,22 @@ def _admit(
         design = solution
     beamformers = np.zeros(problem.channels.shape, dtype=np.complex128)
     sinr_db = np.full(problem.num_users, -math.inf)
-    beamformers[list(served)], sinr_db[list(served)] = design.beamformers, design.sinr_db
+    beamformers[..., list(served), :, :], sinr_db[list(served)] = design.beamformers, design.sinr_db
     rejected = [user for user in everyone if user not in served]
     reason = f"{diagnosis.named('user', rejected)} left out" if rejected else ""
     stats = {**solution.stats, "most_users_proved": trials.conclusive}
     one_link_each = float(_network.link_loads(problem)[list(served)].sum())
     bound = min(max(solution.lower_bound, one_link_each), design.objective)
     return Solution(
-        "feasible", method, beamformers, sinr_db, design.objective, bound, reason, stats
+        "feasible",
+        method,
+        beamformers,
+        sinr_db,
+        design.objective,
+        bound,
+        reason,
+        stats,
+        design.over_draws,
     )
 
 
@@ -124,7 +132,8 @@ class _Trials:
         self._greedy_settings = self.settings.with_grace()
         size = problem.num_users + sum(problem.antennas)
         slow = with_trait("couples_users", problem.limits)
-        self._left = 2 * problem.num_users + _TRIAL_WORK / (size**3 + 2e5) / (4 if slow else 1)
+        trial_work = (problem.num_draws * size**3 + 2e5) * (4 if slow else 1)
+        self._left = 2 * problem.num_users + _TRIAL_WORK / trial_work
         self._power_mw: dict[frozenset[int], float] = {}
         self.best: tuple[Users, Solution] | None = None  # the most users, then the least power
         self.conclusive = True
@@ -176,8 +185,7 @@ class _Trials:
 
 def _most_users(trials: _Trials) -> Users:
     problem = trials.problem
-    gains = abs(_network.normalised_channels(problem).reshape(problem.channels.shape)) ** 2
-    strength = (gains.sum(axis=2) * _network.usable_links(problem)).sum(axis=1)
+    strength = (_network.link_gains(problem) * _network.usable_links(problem)).sum(axis=1)
     easiest_first = np.argsort(-strength / from_db(problem.sinr_db), kind="stable").tolist()
     # Many users first, in case time runs out. Each of them can then also be served alone.
     start = _longest_start(trials, tuple(easiest_first), 0) if has_long_steps(problem) else ()
@@ -188,9 +196,8 @@ def _most_users(trials: _Trials) -> Users:
     best = _swapped(trials, _filled(trials, start, order), order)
     if trials.overdue:  # `order` may then lack users, so that no ceiling follows from it.
         return tuple(sorted(best))
-    channels = problem.channels[list(order)].reshape(len(order), -1)
     needs = np.sort(diagnosis.dimensions_needed(problem)[list(order)])
-    ceiling = int((needs.cumsum() < diagnosis.rank(channels)).sum())
+    ceiling = int((needs.cumsum() < diagnosis.greatest_rank(problem, order)).sum())
 
     pending: list[tuple[Users, Users]] = [((), order)]
     while pending and len(best) < ceiling and not trials.spent:

@@ -11,7 +11,7 @@ from sparsebeam import _network
 from sparsebeam._jit.compiling import solving_clock_s
 from sparsebeam.analysis.feasibility import any_design
 from sparsebeam.methods.table import check_problem, checked_settings, supervised
-from sparsebeam.problem import SINR_DB_RANGE, Problem
+from sparsebeam.problem import SINR_DB_RANGE, Problem, every_draw
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.fixed_links import diagnosis
 from sparsebeam.solvers.progress import Callback
@@ -88,7 +88,9 @@ def bracket_margin(problem: Problem, settings: Settings, infeasible: bool = Fals
         settings.report(f"margin {margin.interval}")
         trial = any_design(_shifted(problem, shift_db), clock)
         if trial.links is not None:
-            if shift_db >= highest_db or _scales_without_end(problem, trial.links):
+            if shift_db >= highest_db or all(
+                _scales_without_end(each, trial.links) for each in every_draw(problem)
+            ):
                 return Margin(trial, math.inf, math.inf)
             margin = margin._replace(design=trial, met_db=shift_db)
         elif trial.status == "unknown" and clock.out_of_time():

@@ -46,7 +46,7 @@ def solve(
     checked_settings(**effort._asdict())
     outputs.check(output, inputs.input_files(file, targets, limits, positions_file))
     problem, reading = inputs.read_problem(file, layout, targets, limits)
-    check_request(method, problem.limits)
+    check_request(method, problem.limits, draws=problem.channels.ndim == 4)
     positions, notes = None, []
     if output.plot:
         positions, note = inputs.find_positions(file, positions_file, reading)

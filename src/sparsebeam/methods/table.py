@@ -35,6 +35,7 @@ METHODS: dict[str, Family] = {
     "link-removal": "baseline",
     "reweighted-l1": "baseline",
 }
+OVER_DRAWS = ("auto", "exact", "search", "full-search", "full-cooperation", "dynamic-clustering")
 
 
 def solve(
@@ -63,7 +64,7 @@ def solve(
         options: the method's own keywords, such as `eta` of "smoothed-l0".
     """
     check_problem(problem)
-    check_request(method, problem.limits, options)
+    check_request(method, problem.limits, options, problem.channels.ndim == 4)
     settings = checked_settings(time_limit, seed, node_limit, threads)
     if time_limit is None and stop is None and progress is None:
         return run_method(method, problem, settings, **options)
@@ -88,10 +89,17 @@ def check_problem(problem: Any) -> None:
         )
 
 
-def check_request(method: Any, limits: Iterable[str] = (), options: Iterable[str] = ()) -> None:
-    """Refuse an unknown method, or a limit or an option that it does not take."""
+def check_request(
+    method: Any, limits: Iterable[str] = (), options: Iterable[str] = (), draws: bool = False
+) -> None:
+    """Refuse an unknown method, or an axis of draws, a limit or an option that it does not take."""
     if not isinstance(method, str) or method not in METHODS:
         raise InputError(f"unknown method {method!r}: {_suggestion(str(method), METHODS)}")
+    if draws and method not in OVER_DRAWS:
+        raise InputError(
+            f"method {method} cannot share links over draws: use {', '.join(OVER_DRAWS)}, "
+            "or give one draw"
+        )
     for limit in limits:
         if METHODS[method] not in LIMITS[limit].families:
             raise InputError(

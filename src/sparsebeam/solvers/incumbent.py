@@ -40,6 +40,7 @@ class Root(NamedTuple):
     q: NDArray[np.float64]  # below the fixed point of every topology
     bs_weight: NDArray[np.float64]  # 1 + nu, at which that holds
     beamformers: Complexes | None = None  # kept where a solve is long
+    draw_q: NDArray[np.float64] | None = None  # on "each" draw, where `q` is their mean
 
 
 class Candidate(NamedTuple):
@@ -49,8 +50,13 @@ class Candidate(NamedTuple):
     beamformers: Complexes | None = None  # of that design, unchecked; kept where a solve is long
 
 
+def _keeps_designs(problem: Problem) -> bool:
+    """Over many draws a design is too large to copy at every improvement."""
+    return has_long_steps(problem) and problem.num_draws == 1
+
+
 def _goal(problem: Problem, aim: Aim, keeps_design: bool) -> Goal:
-    users, bss, antennas = problem.channels.shape
+    users, bss, antennas = problem.channels.shape[-3:]
     goal = Goal(
         users=users, bss=bss, kept_users=users if keeps_design else 0, parts=2 * bss * antennas
     )
@@ -85,7 +91,7 @@ class Incumbent:
 
     def new_goal(self) -> Goal:
         """The aim and the limits for one thread's kernels, with nothing to beat yet."""
-        return _goal(self.problem, self.aim, has_long_steps(self.problem))
+        return _goal(self.problem, self.aim, _keeps_designs(self.problem))
 
     @property
     def best(self) -> Candidate | None:
@@ -145,6 +151,8 @@ class Incumbent:
 
 def _polished(problem: Problem, candidate: Candidate, settings: Settings) -> Solution | None:
     """The least power on the candidate's links or, with no time for that, its own design."""
+    if candidate.beamformers is None and problem.num_draws > 1:
+        settings = Settings()
     settings = settings.with_grace() if settings.interrupts else settings
     if not (settings.interrupts and settings.out_of_time()):
         uplink = watched_uplink(problem, settings)

@@ -14,6 +14,7 @@ from sparsebeam.solution import Solution
 from sparsebeam.solvers.exact.proof import Proof
 from sparsebeam.solvers.fixed_links import diagnosis, duality
 from sparsebeam.solvers.fixed_links.design import beamformers_of, bound_power, explain_failure
+from sparsebeam.solvers.fixed_links.draws import Draws
 from sparsebeam.solvers.fixed_links.loading import borrowed_uplink
 from sparsebeam.solvers.fixed_links.uplink import Uplink
 from sparsebeam.solvers.incumbent import Aim, Incumbent, Root, candidate_of
@@ -29,6 +30,7 @@ _BRIEF_SEARCHED_WORK = 2e7  # beyond the table of subsets, where the walk costs 
 _STRETCH, _MOST_STRETCH, _UNSTRETCHED_NODE_WORK = 1.8, 8.0, 2e6
 _WALK_WORK = 1.5e8
 _MOST_TURNS = 400
+_MOST_PAID_DRAWS = 16
 _PATIENCE_WITHOUT_DESIGN = 10  # times the budget
 _EFFORT_UNDER_BS_LIMITS = 5  # they couple the users' choices
 
@@ -55,7 +57,8 @@ def root_in(
     """From what `bound_power` has returned and left in the uplink."""
     proved = outcome == duality.CONVERGED
     beamformers = beamformers_of(problem, uplink) if has_long_steps(problem) else None
-    return Root(least_mw, power_mw, uplink.q * proved, uplink.bs_weight.copy(), beamformers)
+    draw_q = uplink.draw_q * proved if isinstance(uplink, Draws) and not uplink.averaged else None
+    return Root(least_mw, power_mw, uplink.q * proved, uplink.bs_weight.copy(), beamformers, draw_q)
 
 
 def minimise(
@@ -74,13 +77,15 @@ def minimise(
     proof = Proof(incumbent, root)
     allowed = math.inf if settings.node_limit is None else settings.node_limit - stats["nodes"]
     brief_work = _BRIEF_WORK * effort**2 if proof.tabulated else _BRIEF_SEARCHED_WORK
-    brief_nodes = brief_work // proof.node_work
+    brief_nodes = brief_work * incumbent.problem.num_draws // proof.node_work
     proof.run(min(allowed, brief_nodes), settings)
     if not proof.finished:
         settings.report("local search", incumbent.value, proof.lower_bound)
         _walk(incumbent, root, effort, settings)
         if settings.node_limit is None or work == 0:
-            allowed = min(allowed, brief_nodes + _stretch(proof) * work / proof.node_work)
+            allowed = min(
+                allowed, brief_nodes + _stretch(incumbent.problem, proof) * work / proof.node_work
+            )
         proof.run(allowed, settings)
         if incumbent.best is None and incumbent.aim.link_weight and settings.node_limit is None:
             proof.run(_PATIENCE_WITHOUT_DESIGN * allowed, settings)
@@ -91,16 +96,26 @@ def minimise(
     return proof.lower_bound
 
 
-def _stretch(proof: Proof) -> float:
+def _paid_draws(problem: Problem) -> int:
+    """Budgets grow with the draws only so far."""
+    return min(problem.num_draws, _MOST_PAID_DRAWS)
+
+
+def _stretch(problem: Problem, proof: Proof) -> float:
     """A factor on the budget: for the priced tree, and more for a network whose nodes are dear."""
     if not proof.promising:
         return 1.0
+    if problem.num_draws > 1:
+        return _STRETCH * _paid_draws(problem)
     return min(max(_STRETCH, proof.node_work / _UNSTRETCHED_NODE_WORK), _MOST_STRETCH)
 
 
 def _walk(incumbent: Incumbent, root: Root, effort: int, settings: Settings) -> None:
     problem = incumbent.problem
-    budget = effort * min(2 * problem.num_users * problem.num_bs, _MOST_TURNS), effort * _WALK_WORK
+    budget = (
+        effort * min(2 * problem.num_users * problem.num_bs, _MOST_TURNS),
+        effort * _WALK_WORK * _paid_draws(problem),
+    )
     incumbent.offer_full_cooperation(root)
     walkers.wander(incumbent, root, *budget, settings)
     if incumbent.best is None:

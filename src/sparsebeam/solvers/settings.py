@@ -17,9 +17,9 @@ _SOLVES_UNDER_BS_LIMITS = 10
 
 def has_long_steps(problem: Problem) -> bool:
     """Whether the clock cannot wait until a kernel returns."""
-    users, bss, antennas = problem.channels.shape
+    users, bss, antennas = problem.channels.shape[-3:]
     solves = 1 if problem.bs_max_power_dbm is None else _SOLVES_UNDER_BS_LIMITS
-    return solves * users * ((bss * antennas) ** 3 + users**2) > _LONG_STEP_WORK
+    return solves * problem.num_draws * users * ((bss * antennas) ** 3 + users**2) > _LONG_STEP_WORK
 
 
 class Settings(NamedTuple):

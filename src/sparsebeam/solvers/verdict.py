@@ -57,7 +57,15 @@ def relabelled(
 ) -> Solution:
     bound = min(bound, design.objective)
     return Solution(
-        status, method, design.beamformers, design.sinr_db, design.objective, bound, "", stats
+        status,
+        method,
+        design.beamformers,
+        design.sinr_db,
+        design.objective,
+        bound,
+        "",
+        stats,
+        design.over_draws,
     )
 
 

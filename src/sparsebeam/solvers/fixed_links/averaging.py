@@ -1,6 +1,6 @@
 """The interference function of the use-and-then-forget bound, from those of the draws (Lemma 6).
 
-Each draw's MMSE receiver is scaled to the signal z_d = 1 / (q_k + I_kd / gamma_k). With a = z / mean z,
+Each draw's receiver is scaled to the signal z_d = 1 / (q_k + I_kd / gamma_k). With a = z / mean z,
 
     I_k = mean(a I_kd),    b_k = mean(a^2 b_kd),    F_km = mean(a^2 F_kmd) + [m = k] gamma_k var(a).
 """

@@ -39,14 +39,14 @@ def front_compressed(problem: Problem, run: Callable[[Problem], list[Solution]])
 
 
 def compress(problem: Problem) -> tuple[Problem, Complexes]:
-    """The problem on K antennas a BS, and `[bs, antenna, K]`, which maps its beamformers back."""
+    """The problem on K antennas a BS, and the `[(draw,) bs, antenna, K]` that maps it back."""
     users, _, antennas = problem.channels.shape[-3:]
-    bases, factors = np.linalg.qr(problem.channels.transpose(1, 2, 0))
+    bases, factors = np.linalg.qr(np.moveaxis(problem.channels, -3, -1))
     # Left in, rounding would pass for a weak but separate dimension, and tell twins apart.
-    peaks = abs(factors).max(axis=1, keepdims=True)
+    peaks = abs(factors).max(axis=-2, keepdims=True)
     factors[abs(factors) < 4.0 * ROUNDING * math.sqrt(antennas) * peaks] = 0.0
     counts = [min(count, users) for count in problem.antennas]
-    smaller = problem.replace(channels=factors.transpose(2, 0, 1), antennas=counts)
+    smaller = problem.replace(channels=np.moveaxis(factors, -1, -3), antennas=counts)
     return smaller, bases if problem.conjugate else bases.conj()
 
 
@@ -63,7 +63,7 @@ def _expanded(problem: Problem, bases: Complexes, result: Solution) -> Solution:
     """The design checked on the real channels; it stays "optimal" if it still reaches the bound."""
     if result.beamformers is None:
         return result
-    beamformers = (bases @ result.beamformers.transpose(1, 2, 0)).transpose(2, 0, 1)
+    beamformers = np.moveaxis(bases @ np.moveaxis(result.beamformers, -3, -1), -1, -3)
     design = checked_design(problem, np.ascontiguousarray(beamformers), result.method)
     if design.beamformers is None:
         return design

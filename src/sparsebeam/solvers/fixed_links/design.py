@@ -70,6 +70,10 @@ def design_of(problem: Problem, uplink: Uplink, least_mw: float) -> Solution:
 def beamformers_of(problem: Problem, uplink: Uplink) -> Complexes:
     """The design of Lemma 2, not yet checked."""
     beamformers = np.zeros(problem.channels.shape, dtype=np.complex128)
-    write = write_beamformers if uplink.draws == 1 else write_draws_beamformers
-    write(uplink.memory, beamformers)
+    if beamformers.ndim == 3:
+        write_beamformers(uplink.memory, beamformers)
+    elif len(beamformers) == 1:
+        write_beamformers(uplink.memory, beamformers[0])
+    else:
+        write_draws_beamformers(uplink.memory, beamformers)
     return beamformers

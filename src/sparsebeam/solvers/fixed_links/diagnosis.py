@@ -4,12 +4,15 @@ import math
 from collections.abc import Iterable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sparsebeam import _network
 from sparsebeam._network import Links
 from sparsebeam.limits import with_trait
-from sparsebeam.problem import Problem
+from sparsebeam.problem import Problem, every_draw, on_each_draw
+from sparsebeam.solution import links_of
 from sparsebeam.solvers.fixed_links import duality
+from sparsebeam.solvers.fixed_links.draws import Draws
 from sparsebeam.solvers.fixed_links.loading import new_uplink
 from sparsebeam.solvers.fixed_links.solving import run_least_power
 from sparsebeam.solvers.fixed_links.uplink import Uplink
@@ -27,9 +30,11 @@ def named(kind: str, indices: Iterable[int]) -> str:
 
 def structural_obstacle(problem: Problem, links: Links) -> str:
     """A proof of infeasibility that needs no iteration, or "" if there is none."""
-    reach = np.any(problem.channels, axis=2)
+    reach = links_of(problem.channels)
     if not (reach & links).any(axis=1).all():
         return _unreachable(problem, reach, links)
+    if on_each_draw(problem):
+        return _name_draws([structural_obstacle(each, links) for each in every_draw(problem)])
     groups = [np.arange(problem.num_users), *_parallel_users(problem)]
     return next(filter(None, (_too_few_dimensions(problem, links, users) for users in groups)), "")
 
@@ -39,11 +44,12 @@ def too_few_antennas(problem: Problem) -> str:
     antennas = sum(problem.antennas)
     if problem.num_users <= antennas or (needed := dimensions_needed(problem).sum()) < antennas:
         return ""
-    if not problem.channels.any(axis=(1, 2)).all():
+    if not links_of(problem.channels).any(axis=1).all():
         return ""
     return (
         f"too few antennas for these targets: the {problem.num_users} users need more than "
         f"{needed:.4g} spatial dimensions, and the network has {antennas}"
+        f"{', on every draw' if on_each_draw(problem) else ''}"
     )
 
 
@@ -52,8 +58,12 @@ def explain(problem: Problem, uplink: Uplink, outcome: int) -> str:
     links = uplink.links != 0
     if outcome == duality.ABOVE_CAP:
         return _power_limit(problem, uplink, links)
+    if on_each_draw(problem):
+        return _name_draws([_explain_draw(each, links) for each in every_draw(problem)]) or (
+            "at least one draw has no design at any power"
+        )
     users = np.flatnonzero(uplink.conflicting)
-    if not len(users) or not (np.any(problem.channels, axis=2) & links).any(axis=1).all():
+    if not len(users) or not (links_of(problem.channels) & links).any(axis=1).all():
         return structural_obstacle(problem, links) or "a user's channel is too weak for any power"
     if problem.csi_error_var is not None:
         uplink.has_error = False
@@ -71,10 +81,38 @@ def explain(problem: Problem, uplink: Uplink, outcome: int) -> str:
         where = (
             f" on the links left by {' and '.join(limits)}" if only_limits else " on these links"
         )
+    if problem.num_draws > 1 and len(silent := _silent_draws(problem, links, users)):
+        return (
+            f"the mean signal of {named('user', users)} is too weak at any power{where}, "
+            f"with no channel on {named('draw', silent)}"
+        )
     return _too_few_dimensions(problem, links, users) or (
         f"too few spatial dimensions for these targets{where}: at any power, "
         f"{named('user', users)} interfere too much with each other"
     )
+
+
+def _explain_draw(draw: Problem, links: Links) -> str:
+    """Why this draw has no design at any power, or "" if it may have one."""
+    uplink = new_uplink(draw)
+    uplink.links[:] = links
+    outcome = run_least_power(uplink.memory, math.inf, 1e-8, False)[0]
+    if outcome == duality.INFEASIBLE:
+        return explain(draw, uplink, outcome)
+    return "" if outcome == duality.CONVERGED else structural_obstacle(draw, links)
+
+
+def _name_draws(reasons: list[str]) -> str:
+    """The draws that have a reason, and the first one's."""
+    if not (draws := [draw for draw, reason in enumerate(reasons) if reason]):
+        return ""
+    which = f"; on draw {draws[0]}," if len(draws) > 1 else ":"
+    return f"no design on {named('draw', draws)} (of {len(reasons)}){which} {reasons[draws[0]]}"
+
+
+def _silent_draws(problem: Problem, links: Links, users: np.ndarray) -> np.ndarray:
+    heard = np.asarray((problem.channels.any(axis=3) & links).any(axis=2))
+    return np.flatnonzero(~heard[:, users].all(axis=1))
 
 
 def overloaded_backhaul(problem: Problem, links: Links) -> str:
@@ -119,7 +157,7 @@ def dimensions_needed(problem: Problem) -> np.ndarray:
 
 def _too_few_dimensions(problem: Problem, links: Links, users: np.ndarray) -> str:
     """Every design has sum(gamma / (1 + gamma)) < rank of the users' channels."""
-    dimensions = rank(problem.channels[users][:, links[users].any(axis=0)].reshape(len(users), -1))
+    dimensions = greatest_rank(problem, users, links[users].any(axis=0))
     needed = dimensions_needed(problem)[users].sum()
     if needed < dimensions * (1 - 1e-14):
         return ""
@@ -127,6 +165,12 @@ def _too_few_dimensions(problem: Problem, links: Links, users: np.ndarray) -> st
         f"too few antennas for these targets: {named('user', users)} need more than "
         f"{needed:.4g} spatial dimensions, and their channels have rank {dimensions}"
     )
+
+
+def greatest_rank(problem: Problem, users: ArrayLike, bss: ArrayLike | slice = slice(None)) -> int:
+    """Of these users' channels at these BSs, on any draw."""
+    blocks = (each.channels[np.asarray(users)][:, bss] for each in every_draw(problem))
+    return max(rank(block.reshape(len(block), -1)) for block in blocks)
 
 
 def rank(channels: np.ndarray) -> int:
@@ -140,7 +184,7 @@ def rank(channels: np.ndarray) -> int:
 
 
 def _parallel_users(problem: Problem) -> list[np.ndarray]:
-    flat = problem.channels.reshape(problem.num_users, -1)
+    flat = np.moveaxis(problem.channels, -3, 0).reshape(problem.num_users, -1)
     flat = flat / abs(flat).max(axis=1, keepdims=True)
     directions = flat / np.linalg.norm(flat, axis=1, keepdims=True)
     alike = abs(directions @ directions.conj().T) > 1 - 1e-12
@@ -154,12 +198,19 @@ def _power_limit(problem: Problem, uplink: Uplink, links: Links) -> str:
     outcome, needed_mw, _ = run_least_power(unlimited.memory, math.inf, 1e-9, False)
     if outcome == duality.INFEASIBLE:
         return explain(problem, unlimited, outcome)
-    order = np.argsort(-unlimited.q)
-    costliest = order[: np.searchsorted(unlimited.q[order].cumsum(), needed_mw / 2) + 1]
-    need = f"the targets need {to_db(needed_mw):.2f} dBm, most of it for {named('user', costliest)}"
+    costliest = named("user", _larger_half(unlimited.q))
+    if isinstance(unlimited, Draws) and not unlimited.averaged:
+        costliest += f" and on {named('draw', _larger_half(unlimited.draw_q.sum(axis=1)))}"
+    need = f"the targets need {to_db(needed_mw):.2f} dBm, most of it for {costliest}"
     if needed_mw > _network.power_limit_mw(problem):
         return f"{need}, above max_power_dbm = {problem.max_power_dbm:g}"
     if not len(priced):
         return f"{need}, more than bs_max_power_dbm allows all BSs together"
     both = " together with max_power_dbm" if problem.max_power_dbm is not None else ""
     return f"{need}, and {named('BS', priced)} cannot stay within bs_max_power_dbm{both}"
+
+
+def _larger_half(powers_mw: np.ndarray) -> np.ndarray:
+    """The fewest entries that make up half of the sum."""
+    order = np.argsort(-powers_mw)
+    return order[: np.searchsorted(powers_mw[order].cumsum(), powers_mw.sum() / 2) + 1]

@@ -25,10 +25,10 @@ def users_by_cluster(uplink: Uplink) -> list[list[int]]:
 
 def power_hessian(problem: Problem, uplink: Uplink, priced: Indices) -> Reals:
     """`[i, j]`: d(power of BS priced[j]) / d(nu of BS priced[i]), at the design in `uplink`."""
-    users, bss, antennas = shape = problem.channels.shape
+    users, bss, antennas = shape = problem.channels.shape[-3:]
     beamformers = np.zeros(shape, dtype=np.complex128)
     write_beamformers(uplink.memory, beamformers)
-    g = _network.normalised_channels(problem)
+    g = _network.normalised_channels(problem).reshape(users, -1)
     heard = beamformers.reshape(users, -1) @ g.conj().T  # [k, m] = g_m^H w_k
     np.fill_diagonal(heard, 0.0)
     q_slope = uplink.inverse @ uplink.bs_share[:, priced]  # J

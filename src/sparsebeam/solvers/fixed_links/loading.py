@@ -6,7 +6,7 @@ import numpy as np
 
 from sparsebeam._jit.lanes import WIDTH
 from sparsebeam._jit.workspace import blank_memory, borrowed, padded
-from sparsebeam.problem import Problem, one_draw
+from sparsebeam.problem import Problem
 from sparsebeam.solvers.fixed_links.capacity import check_capacity
 from sparsebeam.solvers.fixed_links.draws import Draws, finish_loading
 from sparsebeam.solvers.fixed_links.uplink import SIDE_BY_SIDE_DIMS, Uplink, load
@@ -20,16 +20,20 @@ _ROOMY_COPIES = 4
 
 def new_uplink(problem: Problem, wants_covariance: bool = False) -> Uplink:
     """With `wants_covariance`, every evaluation leaves R in `covariance`, whatever its size."""
-    if problem.channels.ndim == 4:
-        return _loaded_draws(_allocated_draws(*problem.channels.shape, wants_covariance), problem)
-    return _loaded(_allocated(*problem.channels.shape, wants_covariance), problem)
+    users, bss, antennas = problem.channels.shape[-3:]
+    if (draws := problem.num_draws) > 1:
+        return _loaded_draws(
+            _allocated_draws(draws, users, bss, antennas, wants_covariance), problem
+        )
+    return _loaded(_allocated(users, bss, antennas, wants_covariance), problem)
 
 
 def borrowed_uplink(problem: Problem) -> Uplink:
     """Like `new_uplink`, but valid only until this thread borrows again."""
-    if problem.channels.ndim == 4:
-        return _loaded_draws(borrowed(_allocated_draws, problem.channels.shape), problem)
-    return _loaded(borrowed(_allocated, problem.channels.shape), problem)
+    shape = problem.channels.shape
+    if len(shape) == 4 and shape[0] > 1:
+        return _loaded_draws(borrowed(_allocated_draws, shape), problem)
+    return _loaded(borrowed(_allocated, shape[-3:]), problem)
 
 
 def watched_uplink(problem: Problem, settings: Settings) -> Uplink:
@@ -98,15 +102,17 @@ def _allocated_draws(
 def _loaded_draws(uplink: Draws, problem: Problem) -> Uplink:
     for memory, channels in zip(uplink.uplinks, problem.channels, strict=True):
         load(memory, channels, problem.sinr_db, problem.noise_dbm, problem.conjugate)
-    _loaded(uplink, one_draw(problem, 0))  # for all but the channels
+    _loaded(uplink, problem)  # for all but the channels
     uplink.averaged = problem.over_draws == "average"
     finish_loading(uplink.memory)
     return uplink
 
 
 def _loaded(uplink: Uplink, problem: Problem) -> Uplink:
-    memory = uplink.memory if uplink.draws == 1 else uplink.memory.view(np.int64)
-    load(memory, problem.channels, problem.sinr_db, problem.noise_dbm, problem.conjugate)
+    memory, channels = uplink.memory, problem.channels
+    if channels.ndim == 4:
+        memory, channels = memory.view(np.int64), channels[0]
+    load(memory, channels, problem.sinr_db, problem.noise_dbm, problem.conjugate)
     if problem.csi_error_var is not None:
         uplink.error_var[:] = problem.csi_error_var.T / from_db(problem.noise_dbm)
         uplink.has_error = True

@@ -12,9 +12,9 @@ from sparsebeam import _network
 from sparsebeam._arrays import Reals
 from sparsebeam._network import Links
 from sparsebeam.problem import Problem
-from sparsebeam.solvers.fixed_links import duality
 from sparsebeam.solvers.fixed_links.design import beamformers_of, bound_power
 from sparsebeam.solvers.fixed_links.loading import new_uplink
+from sparsebeam.solvers.fixed_links.solving import run_least_power
 from sparsebeam.solvers.incumbent import Candidate, Incumbent, Root
 from sparsebeam.solvers.settings import Settings
 
@@ -29,9 +29,9 @@ _MOST_POWER = 1e9  # times that of full cooperation; the check may not bear out 
 
 def is_large(problem: Problem) -> bool:
     """Whether a scan that began only at the deadline could outlast the grace."""
-    users, bss, antennas = problem.channels.shape
+    users, bss, antennas = problem.channels.shape[-3:]
     solves = 1 if problem.bs_max_power_dbm is None else _SOLVES_UNDER_BS_LIMITS
-    return solves * users**2 * bss * antennas > _LARGE_WORK
+    return solves * problem.num_draws * users**2 * bss * antennas > _LARGE_WORK
 
 
 class RoughSearch:
@@ -82,8 +82,7 @@ class RoughSearch:
         """Drop ever smaller batches of links from the best design, while that improves it."""
         self._settings.watch(self._uplink)
         problem, share = self._incumbent.problem, _FIRST_SHARE
-        channels = _network.normalised_channels(problem).reshape(problem.channels.shape)
-        gains = _network.link_amplitudes(channels) ** 2 / problem.channels.shape[2]
+        gains = _network.link_gains(problem) / problem.channels.shape[-1]
         while self._link_power_mw is not None and not self._settings.out_of_time():
             power_mw = self._link_power_mw
             strongest_mw = power_mw.max(axis=1, keepdims=True)
@@ -134,7 +133,7 @@ class RoughSearch:
         """The bounds of Lemmas 1 and 2. The q that ruled out other links soon rules these out."""
         q = self._uplink.q
         warm = bool((q > 0).all() and q.sum() < math.inf)
-        return duality.run_least_power(self._uplink.memory, cap_mw, _MARGIN, warm)[1:]
+        return run_least_power(self._uplink.memory, cap_mw, _MARGIN, warm)[1:]
 
     def _solve_with_rough_prices(self, cap_mw: float) -> tuple[float, float]:
         """Make BSs dearer until all keep their limits. The exact prices take many times as long."""
