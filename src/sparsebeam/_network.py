@@ -13,9 +13,9 @@ Links = NDArray[np.bool_]
 
 
 def normalised_channels(problem: Problem) -> NDArray[np.complex128]:
-    """g_k as rows, `[user, bs * antenna]`: user k receives `g_k^H w` in unit noise."""
+    """g_k as rows, `[(draw,) user, bs * antenna]`: user k receives `g_k^H w` in unit noise."""
     channels = problem.channels if problem.conjugate else problem.channels.conj()
-    return channels.reshape(problem.num_users, -1) * from_db(-problem.noise_dbm / 2)[:, None]
+    return channels.reshape(*channels.shape[:-2], -1) * from_db(-problem.noise_dbm / 2)[:, None]
 
 
 def link_loads(problem: Problem) -> NDArray[np.float64]:
@@ -42,7 +42,7 @@ def power_limit_mw(problem: Problem) -> float:
 def usable_links(problem: Problem) -> Links:
     """The allowed links whose load alone does not exceed their BS's backhaul."""
     if problem.bs_max_load is None:
-        usable = np.ones(problem.channels.shape[:2], dtype=bool)
+        usable = np.ones(problem.channels.shape[-3:-1], dtype=bool)
     else:
         usable = link_loads(problem)[:, None] <= bs_capacities(problem)
     return usable if problem.allowed_links is None else usable & problem.allowed_links
@@ -55,7 +55,14 @@ def fits_backhaul(problem: Problem, links: Any) -> bool:
 
 
 def link_amplitudes(beamformers: Any) -> NDArray[np.float64]:
-    return np.sqrt((beamformers.real**2 + beamformers.imag**2).sum(axis=2))
+    """`[user, bs]`, of channels too; over draws, the root mean square."""
+    squares = (beamformers.real**2 + beamformers.imag**2).sum(axis=-1)
+    return np.sqrt(squares if squares.ndim == 2 else squares.mean(axis=0))
+
+
+def link_gains(problem: Problem) -> NDArray[np.float64]:
+    """`[user, bs]`: the mean |g_kn|^2, which is over the noise."""
+    return link_amplitudes(problem.channels) ** 2 / from_db(problem.noise_dbm)[:, None]
 
 
 def strength_ranks(problem: Problem, usable: Links) -> NDArray[np.intp]:

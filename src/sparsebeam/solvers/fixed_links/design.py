@@ -11,7 +11,9 @@ from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.fixed_links import diagnosis, duality
 from sparsebeam.solvers.fixed_links.bs_power import meet_bs_limits
+from sparsebeam.solvers.fixed_links.draws import write_draws_beamformers
 from sparsebeam.solvers.fixed_links.head_start import take_head_start
+from sparsebeam.solvers.fixed_links.solving import run_least_power
 from sparsebeam.solvers.fixed_links.uplink import Uplink, write_beamformers
 from sparsebeam.solvers.verdict import OUT_OF_TIME, without_design
 
@@ -49,9 +51,9 @@ def bound_power(
         cap_mw = min(cap_mw, _network.power_limit_mw(problem) * (1 + 1e-9))
     if problem.bs_max_power_dbm is None:
         warm = take_head_start(problem, uplink, _FIRST_MARGIN)
-        result = duality.run_least_power(uplink.memory, cap_mw, _FIRST_MARGIN, warm)
+        result = run_least_power(uplink.memory, cap_mw, _FIRST_MARGIN, warm)
         if result[0] == duality.CONVERGED and result[2] > result[1] * (1 + _WANTED_GAP):
-            result = duality.run_least_power(uplink.memory, cap_mw, _FINE_MARGIN, True)
+            result = run_least_power(uplink.memory, cap_mw, _FINE_MARGIN, True)
     else:
         result = meet_bs_limits(problem, uplink, cap_mw)
     undecided = result[0] == duality.TROUBLE and not uplink.interrupted
@@ -68,5 +70,10 @@ def design_of(problem: Problem, uplink: Uplink, least_mw: float) -> Solution:
 def beamformers_of(problem: Problem, uplink: Uplink) -> Complexes:
     """The design of Lemma 2, not yet checked."""
     beamformers = np.zeros(problem.channels.shape, dtype=np.complex128)
-    write_beamformers(uplink.memory, beamformers)
+    if beamformers.ndim == 3:
+        write_beamformers(uplink.memory, beamformers)
+    elif len(beamformers) == 1:
+        write_beamformers(uplink.memory, beamformers[0])
+    else:
+        write_draws_beamformers(uplink.memory, beamformers)
     return beamformers

@@ -24,7 +24,7 @@ _LEAST_WEIGHT = 1e-9
 class _Walker:
     def __init__(self, incumbent: Incumbent, root: Root, settings: Settings) -> None:
         problem, aim = incumbent.problem, incumbent.aim
-        users, bss, antennas = problem.channels.shape
+        users, bss, antennas = problem.channels.shape[-3:]
         self._aim, self._settings = aim, settings
         self.uplink = watched_uplink(problem, settings)
         self.goal = incumbent.new_goal()
@@ -65,7 +65,8 @@ def descend(incumbent: Incumbent, root: Root, settings: Settings) -> None:
     if incumbent.best is not None:
         walker.walk.first_power_share = _GIVEN_POWER_SHARE
     users, dims = walker.uplink.users, walker.uplink.dims
-    walker.run(min(_DESCENT_STEPS * users * (dims**2 + users**2), _DESCENT_WORK))
+    step_work = walker.uplink.draws * users * (dims**2 + users**2)
+    walker.run(min(_DESCENT_STEPS * step_work, _DESCENT_WORK))
     incumbent.collect(walker.goal)
 
 
