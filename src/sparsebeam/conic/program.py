@@ -22,7 +22,8 @@ class ConicResult:
 
     Attributes:
         status: "optimal", "infeasible", or "unknown" where Clarabel reached neither.
-        beamformers: complex `[user, bs, antenna]` in sqrt(mW); None unless "optimal".
+        beamformers: complex `[user, bs, antenna]` in sqrt(mW), with the draw as a first axis if
+            the problem has one; None unless "optimal".
         solver_time_s: Clarabel's own time, without CVXPY's.
         eigenvalue_ratio: of a semidefinite program, the largest ratio over the users of the
             second eigenvalue to the first. Near 0 the relaxation is tight.
@@ -35,19 +36,26 @@ class ConicResult:
 
     @property
     def power_mw(self) -> float:
+        """The mean over the draws, if there are any."""
         if self.beamformers is None:
             return math.inf
-        return float(np.vdot(self.beamformers, self.beamformers).real)
+        draws = math.prod(self.beamformers.shape[:-3])
+        return float(np.vdot(self.beamformers, self.beamformers).real) / draws
 
 
 class ScaledNetwork:
-    """A problem with noise 1, where user k receives `gains[k] @ w` from a flat beamformer w."""
+    """A problem with noise 1, where user k receives `gains[k] @ w` from a flat beamformer w.
+
+    `gains` and `amplitudes` have the draw as a first axis if the problem has one.
+    """
 
     def __init__(self, problem: Problem, links: ArrayLike | None = None) -> None:
-        self.shape = users, bss, antennas = problem.channels.shape
+        self.shape = problem.channels.shape
+        users, bss, antennas = self.shape[-3:]
+        self.averaged = len(self.shape) == 4 and problem.over_draws == "average"
         channels = problem.channels.conj() if problem.conjugate else problem.channels
         self.noise_mw = from_db(problem.noise_dbm)
-        self.gains = channels.reshape(users, -1) / np.sqrt(self.noise_mw)[:, None]
+        self.gains = channels.reshape(*self.shape[:-2], -1) / np.sqrt(self.noise_mw)[:, None]
         self.targets = from_db(problem.sinr_db)
 
         self.links = np.ones((users, bss), dtype=bool)
@@ -56,9 +64,12 @@ class ScaledNetwork:
         if problem.allowed_links is not None:
             self.links &= problem.allowed_links
         # Bool [user, bs * antenna]: the entries that may be non-zero.
-        self.free = self.links.repeat(antennas, axis=1) & self.gains.any(axis=0)
+        heard = self.gains.reshape(-1, bss * antennas).any(axis=0)
+        self.free = self.links.repeat(antennas, axis=1) & heard
 
-        reach = np.linalg.norm(self.gains * self.free, axis=1)
+        reach = np.linalg.norm(self.gains * self.free, axis=-1)
+        if self.averaged:
+            reach[:] = np.sqrt((reach**2).mean(axis=0))
         self.reaches_everyone = bool(reach.all())
         # What each beamformer's norm would be without interference: the unit of its variables.
         self.amplitudes = np.sqrt(self.targets) / np.where(reach > 0, reach, 1.0)

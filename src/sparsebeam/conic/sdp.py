@@ -56,6 +56,7 @@ def project_sdp(problem: Problem, point: ArrayLike) -> ConicResult:
     `point` is complex `[user, bs, antenna]` in sqrt(mW). The relaxation is not always tight:
     where `eigenvalue_ratio` is not small, the beamformers may miss their targets.
     """
+    _refuse_draws(problem)
     beams = _checks.numeric_array(point, "point", "iufc")
     if beams.shape != problem.channels.shape or not np.isfinite(beams).all():
         raise InputError(f"point must be finite and have the shape {problem.channels.shape}")
@@ -101,7 +102,16 @@ class ProjectionProgram:
         return ConicResult("optimal", beams.reshape(self._network.shape), time_s, ratio)
 
 
+def _refuse_draws(problem: Problem) -> None:
+    if problem.channels.ndim == 4:
+        raise InputError(
+            "the paper's semidefinite programs cannot honour draws (over_draws): "
+            "give the channels of one draw, or use min_power_socp"
+        )
+
+
 def _paper_network(problem: Problem, links: ArrayLike | None) -> ScaledNetwork:
+    _refuse_draws(problem)
     if problem.limits:
         raise InputError(
             f"the paper's semidefinite programs cannot honour {problem.limits[0]}: drop it"

@@ -16,7 +16,7 @@ def min_power_socp(problem: Problem, links: ArrayLike | None = None) -> ConicRes
     """The paper's OBP, or OBP-AC for bool `links` `[user, bs]`, as a cone program.
 
     It honours the limits on power, `allowed_links` and `csi_error_var`. Loads do not enter, as
-    the links are given.
+    the links are given. All draws form one program, whose power and limits are means over them.
     """
     network = ScaledNetwork(problem, links)
     if not network.reaches_everyone:
@@ -41,58 +41,87 @@ def min_power_socp(problem: Problem, links: ArrayLike | None = None) -> ConicRes
 
 
 class ConeModel:
-    """The constraints on `scale * x`: the free entries' real parts, then their imaginary parts.
+    """The constraints on `scale * x`: by draw, the free entries' real, then imaginary parts.
 
-    A beamformer's phase is free, so the SINR target of user k is the cone
+    A beamformer's phase is free, so on each draw the SINR target of user k is the cone
     `Re(g_k w_k) / sqrt(gamma_k) >= |(g_k w_m for m != k, channel error, 1)|`.
+
+    For "average", with `s_k = mean Re(g_k w_k)` and `rms` over the draws, it is the one cone
+    `s_k / sqrt(gamma_k) >= rms |(g_k w_k - s_k, g_k w_m for m != k, channel error, 1)|`.
     """
 
     def __init__(self, problem: Problem, network: ScaledNetwork) -> None:
         self._network = network
+        self._draws = draws = problem.num_draws
+        users = problem.num_users
         user, entry = np.nonzero(network.free)
-        self.user, self.bs = np.tile(user, 2), np.tile(entry // network.shape[2], 2)
-        self.scale = network.amplitudes[self.user]
+        self.user, self.bs = np.tile([user, entry // network.shape[-1]], 2 * draws)
+        draw = np.arange(draws).repeat(2 * user.size)
+        self.scale = network.amplitudes.reshape(draws, users)[draw, self.user]
         self.x = cp.Variable(self.user.size)
         self.constraints: list[Any] = []
 
-        users = network.shape[0]
-        gains = np.hstack([network.gains[:, entry], 1j * network.gains[:, entry]]) * self.scale
-        # Row k * users + m of `received` is what user k receives of stream m.
+        gains = network.gains.reshape(draws, users, -1).swapaxes(0, 1)[:, :, entry]
+        gains = np.dstack([gains, 1j * gains]).reshape(users, -1) * self.scale
+        # Row (k * draws + d) * users + m is what user k receives of stream m in draw d.
         receiver, column = np.nonzero(gains)
+        row = (receiver * draws + draw[column]) * users + self.user[column]
         received = sparse.csr_array(
-            (gains[receiver, column], (receiver * users + self.user[column], column)),
-            shape=(users * users, self.user.size),
+            (gains[receiver, column], (row, column)), shape=(users * draws * users, self.user.size)
         )
-        own = np.eye(users, dtype=bool).ravel()
-        signal = sparse.diags_array(network.targets**-0.5) @ received[own].real
-        disturbance = [np.ones((users, 1)), *self._per_bs_terms(problem)]
-        if users > 1:
-            for part in (received[~own].real, received[~own].imag):
-                disturbance.append(cp.reshape(part @ self.x, (users, users - 1), order="C"))
-        self.constraints.append(cp.SOC(signal @ self.x, cp.hstack(disturbance), axis=1))
+        own = np.eye(users, dtype=bool).repeat(draws, axis=0).ravel()
+        leaks = [received[~own].real @ self.x, received[~own].imag @ self.x] if users > 1 else []
+        if network.averaged:
+            signal, spread = self._mean_signal(received[own])
+            leaks = [part / np.sqrt(draws) for part in leaks + spread]
+        else:
+            unit = sparse.diags_array(network.targets.repeat(draws) ** -0.5)
+            signal = (unit @ received[own].real) @ self.x
+        disturbance = [np.ones((signal.size, 1)), *self._per_bs_terms(problem)]
+        disturbance += [cp.reshape(part, (signal.size, -1), order="C") for part in leaks]
+        self.constraints.append(cp.SOC(signal, cp.hstack(disturbance), axis=1))
+
+    def _mean_signal(self, own: Any) -> tuple[Any, list[Any]]:
+        """`s_k / sqrt(gamma_k)`, and the two parts of `g_k w_k - s_k` by user and draw.
+
+        As a variable of its own, the mean keeps the draws apart in all rows but one a user.
+        """
+        roots = np.sqrt(self._network.targets)
+        signal = cp.Variable(roots.size)
+        each_draw = sparse.kron(sparse.eye_array(roots.size), np.ones((self._draws, 1)))
+        mean = sparse.diags_array(1 / (roots * self._draws)) @ each_draw.T @ own.real
+        self.constraints.append(signal == mean @ self.x)
+        centre = (each_draw @ sparse.diags_array(roots)) @ signal
+        return signal, [own.real @ self.x - centre, own.imag @ self.x]
 
     def _per_bs_terms(self, problem: Problem) -> list[Any]:
         """Add the per-BS power limits, and return the channel error's part of the cones."""
         limits_dbm, error_var = problem.bs_max_power_dbm, problem.csi_error_var
         if limits_dbm is None and error_var is None:
             return []
-        active = np.unique(self.bs)
+        network, active = self._network, np.unique(self.bs)
         sent = [cp.multiply(self.scale[self.bs == bs], self.x[self.bs == bs]) for bs in active]
         if limits_dbm is not None:
-            for entries, most_mw in zip(sent, from_db(limits_dbm[active]), strict=True):
+            all_draws_mw = self._draws * from_db(limits_dbm[active])
+            for entries, most_mw in zip(sent, all_draws_mw, strict=True):
                 if np.isfinite(most_mw):
                     self.constraints.append(cp.SOC(cp.Constant(1.0), entries / np.sqrt(most_mw)))
         if error_var is None:
             return []
-        unit = np.linalg.norm(self._network.amplitudes)
-        bs_amplitude = cp.Variable((1, active.size))
+        # The error's power follows a BS's power in that draw, or for "average" its mean power.
+        groups = 1 if network.averaged else self._draws
+        unit = np.linalg.norm(network.amplitudes.reshape(groups, -1), axis=1, keepdims=True)
+        bs_amplitude = cp.Variable((groups, active.size))
         for index, entries in enumerate(sent):
-            self.constraints.append(cp.SOC(bs_amplitude[0, index], entries / unit))
-        spread = unit * np.sqrt(error_var[:, active] / self._network.noise_mw[:, None])
-        return [cp.multiply(spread, np.ones((len(spread), 1)) @ bs_amplitude)]
+            by_group = cp.multiply(1 / unit, cp.reshape(entries, (groups, -1), order="C"))
+            self.constraints.append(cp.SOC(bs_amplitude[:, index], by_group, axis=1))
+        variance = error_var[:, None, active] / network.noise_mw[:, None, None]
+        spread = (unit * np.sqrt(variance * groups / self._draws)).reshape(-1, active.size)
+        each_user = sparse.kron(np.ones((problem.num_users, 1)), sparse.eye_array(groups))
+        return [cp.multiply(spread, each_user @ bs_amplitude)]
 
     def beamformers(self) -> NDArray[np.complex128]:
-        real, imaginary = np.split(self.scale * self.x.value, 2)
-        flat = np.zeros(self._network.free.shape, dtype=np.complex128)
-        flat[self._network.free] = real + 1j * imaginary
+        parts = (self.scale * self.x.value).reshape(self._draws, 2, -1)
+        flat = np.zeros((self._draws, *self._network.free.shape), dtype=np.complex128)
+        flat[:, self._network.free] = parts[:, 0] + 1j * parts[:, 1]
         return flat.reshape(self._network.shape)
