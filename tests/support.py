@@ -35,23 +35,29 @@ def random_channels(rng, bss, antennas, users, spread_db=30.0, zero_share=0.0):
 
 
 def achieved_sinr(problem, beamformers):
+    """On each user's worst draw, or by the use-and-then-forget bound."""
     channels = problem.channels.conj() if problem.conjugate else problem.channels
-    received = abs(np.einsum("kna,mna->km", channels, beamformers)) ** 2
-    own = np.eye(len(received), dtype=bool)
-    disturbance = np.where(own, 0, received).sum(axis=1) + 10 ** (problem.noise_dbm / 10)
+    channels, beams = (each.reshape(-1, *each.shape[-3:]) for each in (channels, beamformers))
+    received = np.einsum("dkna,dmna->dkm", channels, beams)
+    own = np.eye(problem.num_users, dtype=bool)
+    signal = received[:, own]
+    disturbance = np.where(own, 0, abs(received) ** 2).sum(axis=2) + 10 ** (problem.noise_dbm / 10)
     if problem.csi_error_var is not None:
-        disturbance += problem.csi_error_var @ (abs(beamformers) ** 2).sum(axis=(0, 2))
-    return received[own] / disturbance
+        disturbance += (abs(beams) ** 2).sum(axis=(1, 3)) @ problem.csi_error_var.T
+    if problem.over_draws == "average":
+        return abs(signal.mean(axis=0)) ** 2 / (signal.var(axis=0) + disturbance.mean(axis=0))
+    return (abs(signal) ** 2 / disturbance).min(axis=0)
 
 
 def assert_valid_design(problem, solution):
     assert solution.status in ("optimal", "feasible"), solution.reason
     beams, links, slack = solution.beamformers, solution.links, 1 + 1e-6
+    assert beams.shape == problem.channels.shape
     sinr = achieved_sinr(problem, beams)
     assert (sinr * slack >= 10 ** (problem.sinr_db / 10)).all()
     np.testing.assert_allclose(solution.sinr_db, 10 * np.log10(sinr), atol=1e-5)
-    assert not beams[~links].any()
-    bs_power_mw = (abs(beams) ** 2).sum(axis=(0, 2))
+    assert not beams[..., ~links, :].any()
+    bs_power_mw = (abs(beams) ** 2).sum(axis=(-3, -1)).reshape(-1, problem.num_bs).mean(axis=0)
     load = np.ones(len(links)) if problem.link_load is None else problem.link_load
     objective = (load @ links).sum() + problem.power_weight * bs_power_mw.sum()
     assert solution.objective == pytest.approx(objective, rel=1e-9)
@@ -85,22 +91,37 @@ def random_problem(seed, most_topologies=2500, spreads_db=(10, 30, 120, 150)):
     return problem.replace(power_weight=worth / sb.min_power(problem).power_mw)
 
 
-def random_limited_problem(seed, most_topologies=400):
+def with_draws(problem, seed, over_draws):
+    """Two to five draws around the problem's, from nearly alike to independent, some with gaps."""
+    rng = np.random.default_rng(seed)
+    shape = (int(rng.integers(2, 6)), *problem.channels.shape)
+    amplitude = np.sqrt((abs(problem.channels) ** 2).mean(axis=2, keepdims=True) / 2)
+    fading = amplitude * (rng.normal(size=shape) + 1j * rng.normal(size=shape))
+    share = rng.choice([1e-4, 0.1, 1])
+    channels = np.sqrt(1 - share) * problem.channels + np.sqrt(share) * fading
+    channels *= rng.random((*shape[:3], 1)) >= rng.choice([0, 0, 0.15])
+    return problem.replace(channels=channels, over_draws=over_draws)
+
+
+def random_limited_problem(seed, most_topologies=400, over_draws=None):
     """A small network that is feasible until it gets a random mix of limits, most of them tight."""
     for attempt in itertools.count():
         problem = random_problem([seed, attempt], most_topologies, spreads_db=(10, 30))
+        if over_draws:
+            problem = with_draws(problem, [seed, attempt], over_draws)
         if (full := sb.min_power(problem)).status == "optimal" and problem.num_bs > 1:
             break
     rng = np.random.default_rng(seed)
     users, bss = problem.num_users, problem.num_bs
     bs_power_dbm = 10 * np.log10(full.bs_power_mw.max()) + rng.uniform(-2, 5, bss)
+    mean_gain = (abs(problem.channels) ** 2).mean(axis=-1).reshape(-1, users, bss).mean(axis=0)
     limits = {
         "max_power_dbm": full.power_dbm + rng.uniform(-0.2, 8),
         "bs_max_power_dbm": np.where(rng.random(bss) < 0.15, np.inf, bs_power_dbm),
         "link_load": rng.uniform(0.5, 1.5, users),
         "bs_max_load": rng.integers(1, users + 1, bss) + 0.25,
         "allowed_links": rng.random((users, bss)) < 0.85,
-        "csi_error_var": (abs(problem.channels) ** 2).mean(axis=2) * 10 ** rng.uniform(-5, -2.5),
+        "csi_error_var": mean_gain * 10 ** rng.uniform(-5, -2.5),
     }
     return problem.replace(**{name: value for name, value in limits.items() if rng.random() < 0.45})
 

@@ -30,13 +30,15 @@ def _add_draw(draws: Draws, one: Uplink, d: int, k: int) -> None:
     """Add one draw to user k's sums, with z in units of 1 / q_k."""
     interference, q = one.interference[k], draws.q[k]
     silent = not interference < math.inf and _is_silent(one, k)
-    z = 0.0 if silent else (q if q > 0 else 1.0) / (q + interference / draws.sinr_target[k])
+    unit = q if q > 0 else 1.0
+    z = 0.0 if silent else unit / (q + interference / draws.sinr_target[k])
     # Welford's update, as the signals hardly differ at a high target.
     from_mean = z - draws.signal_sum[k] / max(d, 1)
     draws.signal_spread[k] += from_mean * from_mean * d / (d + 1)
     draws.signal_sum[k] += z
     draws.signal[d, k] = z
     if silent:
+        draws.interference[k] += unit * draws.sinr_target[k]  # z I_kd, as I_kd grows
         return
     draws.interference[k] += z * interference
     draws.offset[k] += z * z * one.offset[k]
