@@ -5,6 +5,7 @@ import math
 
 import mpmath
 import numpy as np
+from support import links_cost, within_caps
 
 from sparsebeam.conic import min_power_socp
 
@@ -16,8 +17,10 @@ def topologies(problem):
     for links in map(np.array, itertools.product(clusters, repeat=users)):
         if problem.allowed_links is not None and links[~problem.allowed_links].any():
             continue
+        if not within_caps(problem, links):
+            continue
         if problem.bs_max_load is None or (load @ links <= problem.bs_max_load + 1e-9).all():
-            yield float((load @ links).sum()), links
+            yield float(links_cost(problem, links)), links
 
 
 def cone_program_optimum(problem):

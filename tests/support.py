@@ -49,6 +49,21 @@ def achieved_sinr(problem, beamformers):
     return (abs(signal) ** 2 / disturbance).min(axis=0)
 
 
+def links_cost(problem, links):
+    load = np.ones(len(links)) if problem.link_load is None else problem.link_load
+    cost = (1 if problem.link_weight is None else problem.link_weight) * (load @ links).sum()
+    return cost + (0 if problem.bs_cost is None else problem.bs_cost[links.any(axis=0)].sum())
+
+
+def within_caps(problem, links):
+    sizes = np.inf if problem.max_links_per_user is None else problem.max_links_per_user
+    return (
+        links.any(axis=0).sum() <= (problem.max_active_bs or np.inf)
+        and links.sum() <= (problem.max_links or np.inf)
+        and (links.sum(axis=1) <= sizes).all()
+    )
+
+
 def assert_valid_design(problem, solution):
     assert solution.status in ("optimal", "feasible"), solution.reason
     beams, links, slack = solution.beamformers, solution.links, 1 + 1e-6
@@ -59,7 +74,8 @@ def assert_valid_design(problem, solution):
     assert not beams[..., ~links, :].any()
     bs_power_mw = (abs(beams) ** 2).sum(axis=(-3, -1)).reshape(-1, problem.num_bs).mean(axis=0)
     load = np.ones(len(links)) if problem.link_load is None else problem.link_load
-    objective = (load @ links).sum() + problem.power_weight * bs_power_mw.sum()
+    objective = links_cost(problem, links) + problem.power_weight * bs_power_mw.sum()
+    assert within_caps(problem, links)
     assert solution.objective == pytest.approx(objective, rel=1e-9)
     assert solution.lower_bound <= solution.objective
     if problem.max_power_dbm is not None:
@@ -124,6 +140,25 @@ def random_limited_problem(seed, most_topologies=400, over_draws=None):
         "csi_error_var": mean_gain * 10 ** rng.uniform(-5, -2.5),
     }
     return problem.replace(**{name: value for name, value in limits.items() if rng.random() < 0.45})
+
+
+def random_switching_problem(seed, most_topologies=400, over_draws=None):
+    """A random mix of the limits above with costs and caps on BSs and clusters."""
+    problem = random_limited_problem(seed, most_topologies, over_draws)
+    rng = np.random.default_rng([seed, 13])
+    users, bss = problem.num_users, problem.num_bs
+    problem = problem.replace(**{name: None for name in problem.limits if rng.random() < 0.5})
+    limits = {
+        "bs_cost": rng.choice([0.1, 1, 5]) * (rng.integers(0, 4, bss) if rng.random() < 0.5 else 1),
+        "link_weight": rng.choice([0, 0, 0.25, 3]),
+        "max_active_bs": int(rng.integers(1, bss + 1)),
+        "max_links_per_user": rng.integers(1, bss + 1, users),
+        "max_links": int(rng.integers(users, users * bss + 1)),
+    }
+    shares = (0.6, 0.6, 0.4, 0.3, 0.3)
+    return problem.replace(
+        **{n: limits[n] for n, p in zip(limits, shares, strict=True) if rng.random() < p}
+    )
 
 
 def case_network(name, sinr_db=10, power_weight=0.1, **limits):

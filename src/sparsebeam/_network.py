@@ -48,10 +48,43 @@ def usable_links(problem: Problem) -> Links:
     return usable if problem.allowed_links is None else usable & problem.allowed_links
 
 
+def link_costs(problem: Problem) -> NDArray[np.float64]:
+    """a_k, what one link of each user adds to the objective."""
+    return link_loads(problem) * (1.0 if problem.link_weight is None else problem.link_weight)
+
+
+def cost_of(problem: Problem, links: Any) -> float:
+    """The objective, less the power's part."""
+    cost = math.fsum(link_costs(problem) * links.sum(axis=1))
+    return cost if problem.bs_cost is None else cost + math.fsum(problem.bs_cost[links.any(axis=0)])
+
+
+def least_cost(problem: Problem) -> float:
+    """Every user needs one link, and some BS has to carry it."""
+    bs_cost = 0.0 if problem.bs_cost is None else float(problem.bs_cost.min())
+    return float(link_costs(problem).sum()) + bs_cost
+
+
 def fits_backhaul(problem: Problem, links: Any) -> bool:
     if problem.bs_max_load is None:
         return True
     return bool((link_loads(problem) @ links <= bs_capacities(problem)).all())
+
+
+def broken_budgets(problem: Problem, links: Any) -> list[str]:
+    """The names of the limits that these links break together."""
+    broken = [] if fits_backhaul(problem, links) else ["bs_max_load"]
+    if problem.max_active_bs is not None and links.any(axis=0).sum() > problem.max_active_bs:
+        broken.append("max_active_bs")
+    if (sizes := problem.max_links_per_user) is not None and (links.sum(axis=1) > sizes).any():
+        broken.append("max_links_per_user")
+    if problem.max_links is not None and links.sum() > problem.max_links:
+        broken.append("max_links")
+    return broken
+
+
+def fits_budgets(problem: Problem, links: Any) -> bool:
+    return not (problem.limits and broken_budgets(problem, links))
 
 
 def link_amplitudes(beamformers: Any) -> NDArray[np.float64]:

@@ -10,6 +10,7 @@ from sparsebeam._arrays import Complexes, Reals
 from sparsebeam._jit.compiling import kernel, subroutine
 from sparsebeam._jit.lanes import WIDTH, abs2, block, repeated, root, total
 from sparsebeam._jit.workspace import Memory, Workspace, array, borrowed, opener
+from sparsebeam.limits import with_trait
 from sparsebeam.problem import Problem, one_draw
 from sparsebeam.solution import Solution, Status, links_of, power_per_bs_mw
 from sparsebeam.units import NEPERS_PER_DB, from_db, to_db
@@ -35,22 +36,22 @@ def checked_design(
     `least_power_mw` is a proved bound for the design's own links; reaching it earns "optimal".
     """
     if beamformers.ndim == 3:
-        margin_db, power_mw, load, sinr_db = _measure_one(problem, beamformers)
+        margin_db, power_mw, cost, sinr_db = _measure_one(problem, beamformers)
     elif len(beamformers) == 1:
-        margin_db, power_mw, load, sinr_db = _measure_one(one_draw(problem, 0), beamformers[0])
+        margin_db, power_mw, cost, sinr_db = _measure_one(one_draw(problem, 0), beamformers[0])
     else:
-        margin_db, power_mw, load, sinr_db = _measure_draws(problem, beamformers)
+        margin_db, power_mw, cost, sinr_db = _measure_draws(problem, beamformers)
     meets_targets = margin_db >= _LEAST_MARGIN_DB and power_mw < math.inf
     if not meets_targets or (problem.limits and not _within_limits(problem, beamformers)):
         return Solution("unknown", method, reason=NUMERICAL_TROUBLE)
-    if problem.link_load is not None:
-        load = float((problem.link_load @ links_of(beamformers)).sum())
+    if problem.limits and with_trait("cost", problem.limits):
+        cost = _network.cost_of(problem, links_of(beamformers))
     weight = problem.power_weight
     proved = reaches(power_mw, least_power_mw)
-    bound = load + weight * min(least_power_mw, power_mw) if least_power_mw else 0.0
+    bound = cost + weight * min(least_power_mw, power_mw) if least_power_mw else 0.0
     status: Status = "optimal" if proved else "feasible"
     over_draws = problem.over_draws if beamformers.ndim == 4 else None
-    objective = load + weight * power_mw
+    objective = cost + weight * power_mw
     return Solution(status, method, beamformers, sinr_db, objective, bound, "", None, over_draws)
 
 
@@ -64,7 +65,7 @@ def _within_limits(problem: Problem, beamformers: NDArray[np.complex128]) -> boo
     return bool(
         power_mw.sum() <= _network.power_limit_mw(problem)
         and (power_mw <= _network.bs_power_limits_mw(problem)).all()
-        and _network.fits_backhaul(problem, links)
+        and _network.fits_budgets(problem, links)
         and (problem.allowed_links is None or problem.allowed_links[links].all())
     )
 

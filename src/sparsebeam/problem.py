@@ -43,6 +43,11 @@ class Problem:
         allowed_links: bool `[user, bs]`, False where a BS may not carry a user's data.
         csi_error_var: variance per antenna of the error in `channels`, broadcast to
             `[user, bs]`. The targets then hold for the effective SINR.
+        bs_cost: what a BS that carries any link adds to the objective, one or one per BS.
+        link_weight: a factor on the links' load in the objective, by default 1. It may be 0.
+        max_active_bs: the most BSs that carry any link.
+        max_links_per_user: the largest cluster, one value or one per user.
+        max_links: the most links in all.
     """
 
     channels: NDArray[np.complex128]
@@ -58,6 +63,11 @@ class Problem:
     bs_max_load: NDArray[np.float64] | None = None
     allowed_links: NDArray[np.bool_] | None = None
     csi_error_var: NDArray[np.float64] | None = None
+    bs_cost: NDArray[np.float64] | None = None
+    link_weight: float | None = None
+    max_active_bs: int | None = None
+    max_links_per_user: NDArray[np.float64] | None = None
+    max_links: int | None = None
     limits: tuple[str, ...] = ()  # the names of the optional limits that are set
 
     def __init__(
@@ -76,6 +86,11 @@ class Problem:
         bs_max_load: ArrayLike | None = None,
         allowed_links: ArrayLike | None = None,
         csi_error_var: ArrayLike | None = None,
+        bs_cost: ArrayLike | None = None,
+        link_weight: float | None = None,
+        max_active_bs: int | None = None,
+        max_links_per_user: ArrayLike | None = None,
+        max_links: int | None = None,
     ) -> None:
         state = self.__dict__
         state["channels"], state["antennas"] = _checks.channel_array(channels, antennas)
@@ -99,6 +114,11 @@ class Problem:
             bs_max_load,
             allowed_links,
             csi_error_var,
+            bs_cost,
+            link_weight,
+            max_active_bs,
+            max_links_per_user,
+            max_links,
         )
         state["limits"] = ()
         for value in given:

@@ -40,7 +40,8 @@ class Solution:
         beamformers: complex `[user, bs, antenna]` in sqrt(mW), with the draw as a first axis if
             the problem has one; None without a design.
         sinr_db: what each user achieves, over "each" draw on its worst; None without a design.
-        objective: the links' load plus `power_weight * power_mw`; infinite without a design.
+        objective: the cost of the links and of the active BSs, plus `power_weight * power_mw`;
+            infinite without a design.
         lower_bound: no design has a smaller objective.
         reason: why there is no design, or why users were left out; otherwise empty.
         stats: what the method counted. Its keys are not a stable interface.
@@ -88,6 +89,11 @@ class Solution:
     @property
     def num_links(self) -> int:
         return 0 if self.links is None else int(np.count_nonzero(self.links))
+
+    @property
+    def active_bs(self) -> NDArray[np.bool_] | None:
+        """Bool `[bs]`: True where the BS carries any link. The others can be switched off."""
+        return None if self.links is None else np.asarray(self.links.any(axis=0))
 
     @property
     def rejected_users(self) -> tuple[int, ...]:

@@ -72,7 +72,7 @@ def _admit(
     everyone, started_s = tuple(range(problem.num_users)), solving_clock_s()
     trials = _Trials(problem, settings)
     # There the method's own first solve is the trial, which is too long to do twice.
-    fits = _network.fits_backhaul(problem, _network.usable_links(problem))
+    fits = _network.fits_budgets(problem, _network.usable_links(problem))
     if fits and has_long_steps(problem) and method != "full-search":
         if (solution := run(problem, settings)).beamformers is not None:
             return solution
@@ -109,7 +109,7 @@ def _admit(
     rejected = [user for user in everyone if user not in served]
     reason = f"{diagnosis.named('user', rejected)} left out" if rejected else ""
     stats = {**solution.stats, "most_users_proved": trials.conclusive}
-    one_link_each = float(_network.link_loads(problem)[list(served)].sum())
+    one_link_each = float(_network.link_costs(problem)[list(served)].sum())
     bound = min(max(solution.lower_bound, one_link_each), design.objective)
     return Solution(
         "feasible",

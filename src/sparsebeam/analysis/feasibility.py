@@ -8,7 +8,7 @@ from sparsebeam.solution import Solution
 from sparsebeam.solvers.fixed_links import duality
 from sparsebeam.solvers.fixed_links.design import METHOD, bound_power, design_of, explain_failure
 from sparsebeam.solvers.fixed_links.loading import borrowed_uplink, watched_uplink
-from sparsebeam.solvers.minimising import AUTO_WORK, least_power_within_backhaul, root_in
+from sparsebeam.solvers.minimising import AUTO_WORK, least_power_within_budgets, root_in
 from sparsebeam.solvers.settings import Settings
 from sparsebeam.solvers.verdict import without_design
 
@@ -24,7 +24,7 @@ def any_design(problem: Problem, settings: Settings, patient: bool = False) -> S
             return explain_failure(unbudgeted, uplink, outcome, METHOD)
         return without_design("infeasible", METHOD, "")
     full = design_of(unbudgeted, uplink, least_mw)
-    if full.beamformers is None or _network.fits_backhaul(problem, full.links):
+    if full.beamformers is None or _network.fits_budgets(problem, full.links):
         return full
     root = root_in(problem, uplink, outcome, least_mw, power_mw)
-    return least_power_within_backhaul(problem, root, METHOD, 0.0, AUTO_WORK / 10, settings)
+    return least_power_within_budgets(problem, root, METHOD, 0.0, AUTO_WORK / 10, settings)

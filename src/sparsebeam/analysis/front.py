@@ -148,7 +148,11 @@ def _most_links(problem: Problem) -> int:
         _network.usable_links(problem).T, _network.bs_capacities(problem), strict=True
     ):
         most += int((np.sort(loads[usable]).cumsum() <= capacity).sum())
-    return most
+    if problem.max_active_bs is not None:
+        most = min(most, problem.max_active_bs * problem.num_users)
+    if problem.max_links_per_user is not None:
+        most = min(most, int(problem.max_links_per_user.clip(max=problem.num_bs).sum()))
+    return min(most, problem.max_links or most)
 
 
 def _labelled(problem: Problem, design: Solution, least_mw: float, nodes: int) -> Solution:

@@ -10,7 +10,7 @@ from sparsebeam.solvers.fixed_links import diagnosis
 from sparsebeam.solvers.fixed_links.compression import solve_compressed
 from sparsebeam.solvers.fixed_links.design import METHOD, solve_links
 from sparsebeam.solvers.fixed_links.loading import borrowed_uplink
-from sparsebeam.solvers.minimising import AUTO_WORK, least_power_within_backhaul, solve_root
+from sparsebeam.solvers.minimising import AUTO_WORK, least_power_within_budgets, solve_root
 from sparsebeam.solvers.settings import Settings
 from sparsebeam.solvers.verdict import without_design
 
@@ -22,7 +22,7 @@ def min_power(problem: Problem, links: ArrayLike | None = None) -> Solution:
 
     Args:
         links: bool `[user, bs]`; those outside `allowed_links` stay unused. The default is all
-            links or, where `bs_max_load` cannot carry them all, the best choice that it can.
+            links or, where limits such as `bs_max_load` rule that out, the best choice that fits.
     """
     check_problem(problem)
     uplink = borrowed_uplink(problem)
@@ -30,20 +30,20 @@ def min_power(problem: Problem, links: ArrayLike | None = None) -> Solution:
         return solve_links(problem, uplink)
     if links is None:
         chosen = _network.usable_links(problem)
-        if not _network.fits_backhaul(problem, chosen):
-            return solve_compressed(problem, _within_backhaul)
+        if not _network.fits_budgets(problem, chosen):
+            return solve_compressed(problem, _within_budgets)
     else:
         chosen = _checks.link_mask(links, "links", problem.num_users, problem.num_bs)
         if problem.allowed_links is not None:
             chosen = chosen & problem.allowed_links
-    if not _network.fits_backhaul(problem, chosen):
-        return without_design("infeasible", METHOD, diagnosis.overloaded_backhaul(problem, chosen))
+    if not _network.fits_budgets(problem, chosen):
+        return without_design("infeasible", METHOD, diagnosis.over_budget(problem, chosen))
     uplink.links[:] = chosen
     return solve_links(problem, uplink)
 
 
-def _within_backhaul(problem: Problem) -> Solution:
+def _within_budgets(problem: Problem) -> Solution:
     root = solve_root(problem, METHOD)
     if isinstance(root, Solution):
         return root
-    return least_power_within_backhaul(problem, root, METHOD, 1.0, AUTO_WORK, Settings())
+    return least_power_within_budgets(problem, root, METHOD, 1.0, AUTO_WORK, Settings())

@@ -32,20 +32,16 @@ def run(problem: Problem, settings: Settings) -> Solution:
     root = solve_root(problem, METHOD)
     if isinstance(root, Solution):
         return root
-    uplink, weight, loads = (
-        new_uplink(problem),
-        problem.power_weight,
-        _network.link_loads(problem),
-    )
+    uplink, weight = new_uplink(problem), problem.power_weight
     best, solves, finished = None, 0, True
     bounds = (math.inf, math.inf)  # the least objective, and with it the least power
-    unfinished_bounds = (float(loads.sum()) + weight * root.least_power_mw, 0.0)
+    unfinished_bounds = (_network.least_cost(problem) + weight * root.least_power_mw, 0.0)
     for links in itertools.product(*map(_clusters, usable)):
         if settings.out_of_time() and solves:
             bounds, finished = unfinished_bounds, False
             break
         uplink.links[:] = links
-        if not _network.fits_backhaul(problem, uplink.links):
+        if not _network.fits_budgets(problem, uplink.links):
             continue
         solves += 1
         if solves == 2:  # The first, of the most links, is what a stop at once returns.
@@ -56,9 +52,9 @@ def run(problem: Problem, settings: Settings) -> Solution:
             break
         if outcome in (duality.ABOVE_CAP, duality.INFEASIBLE):
             continue
-        load = math.fsum(loads * uplink.links.sum(axis=1))
-        bounds = min(bounds, (load + weight * least_mw, least_mw))
-        promising = best is None or load + weight * power_mw <= best.objective * (1 + 1e-12)
+        cost = _network.cost_of(problem, uplink.links)
+        bounds = min(bounds, (cost + weight * least_mw, least_mw))
+        promising = best is None or cost + weight * power_mw <= best.objective * (1 + 1e-12)
         if power_mw < math.inf and promising:
             design = design_of(problem, uplink, least_mw)
             best = design if is_better(design, best) else best

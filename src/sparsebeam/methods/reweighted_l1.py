@@ -28,7 +28,8 @@ def run(problem: Problem, settings: Settings) -> Solution:
     if not walk.may_go_on():
         return walk.result("reweighted-l1", rounds=0)
     uplink = full_cooperation_uplink(problem, settings)
-    loads = _network.link_loads(problem)[:, None]
+    # Where links are free it still thins them out, though full cooperation is then the best.
+    loads = _network.link_loads(problem)[:, None] * (problem.link_weight or 1.0)
     amplitudes, links = link_amplitudes(walk.full.beamformers), walk.usable
     rounds = 0
     while rounds < _ROUNDS and walk.may_go_on():

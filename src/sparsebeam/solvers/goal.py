@@ -1,6 +1,7 @@
 """What the local search and branch and bound minimise, the limits on it, and the best so far.
 
-minimise  link_weight * cost + power_weight * power,  where cost = sum_k link_cost_k |S_k|
+minimise  cost_weight * cost + power_weight * power
+cost = sum_k link_cost_k |S_k| + the bs_cost of every BS in some S_k
 """
 
 import math
@@ -12,9 +13,10 @@ from sparsebeam.solvers.fixed_links.uplink import Uplink
 
 
 class Goal(Workspace):
-    link_weight = scalar(float)
+    cost_weight = scalar(float)
     power_weight = scalar(float)  # epsilon
     link_cost = array(float, "users")  # a_k
+    bs_cost = array(float, "bss")
 
     cost_cap = scalar(float)
     power_cap_mw = scalar(float)
@@ -22,6 +24,12 @@ class Goal(Workspace):
     link_load = array(float, "users")
     bs_capacity = array(float, "bss")
     bs_limit_mw = array(float, "bss")  # P_n
+    max_size = array(int, "users")
+    max_links = scalar(int)
+    max_active_bs = scalar(int)
+    min_active_bs = scalar(int)  # for their antennas to be enough
+    has_caps = flag()  # `max_size` or `max_links`
+    switches_off = flag()  # `bs_cost` or `max_active_bs`
     has_capacities = flag()
     has_power_limits = flag()
 
@@ -36,6 +44,8 @@ class Goal(Workspace):
 
     # Of the design in the uplink, as `assess` last found them.
     cost = scalar(float)
+    num_links = scalar(int)
+    num_active_bs = scalar(int)
     bs_load = array(float, "bss")
     bs_power_mw = array(float, "bss")
     user_price = array(float, "users")  # pi_k, the derivative of the total power by I_k
@@ -46,14 +56,18 @@ open_goal = opener(Goal)
 
 @subroutine
 def count_links(uplink: Uplink, goal: Goal) -> None:
-    """cost = sum_k a_k |S_k|, and the load on each BS's backhaul."""
-    cost = 0.0
+    """The cost, the links and the active BSs, and the load on each BS's backhaul."""
+    cost, goal.num_links, goal.num_active_bs = 0.0, 0, 0
     for n in range(uplink.bss):
         load = 0.0
         for k in range(uplink.users):
             cost += goal.link_cost[k] * uplink.links[k, n]
             load += goal.link_load[k] * uplink.links[k, n]
+            goal.num_links += uplink.links[k, n]
         goal.bs_load[n] = load
+        if load > 0:
+            cost += goal.bs_cost[n]
+            goal.num_active_bs += 1
     goal.cost = cost
 
 
@@ -107,12 +121,19 @@ def assess(uplink: Uplink, goal: Goal, eligible: bool) -> None:
             goal.bs_power_mw[block(n)] = bs_powers_mw
             powers_mw += bs_powers_mw
         power_mw = total(powers_mw)
-    objective = goal.link_weight * goal.cost + goal.power_weight * power_mw
+    objective = goal.cost_weight * goal.cost + goal.power_weight * power_mw
     keep = eligible and objective < goal.best * (1.0 - 1e-12)
     keep &= goal.cost <= goal.cost_cap and power_mw <= goal.power_cap_mw
     for n in range(uplink.bss):
         keep &= goal.bs_load[n] <= goal.bs_capacity[n]
         keep &= goal.bs_power_mw[n] <= goal.bs_limit_mw[n]
+    keep &= goal.num_links <= goal.max_links and goal.num_active_bs <= goal.max_active_bs
+    if goal.has_caps:
+        for k in range(uplink.users):
+            size = 0
+            for n in range(uplink.bss):
+                size += uplink.links[k, n]
+            keep &= size <= goal.max_size[k]
     if keep:
         goal.best, goal.best_cost, goal.best_power_mw = objective, goal.cost, power_mw
         goal.improved = True

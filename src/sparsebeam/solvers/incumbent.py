@@ -12,6 +12,7 @@ from sparsebeam.evaluation import checked_design
 from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.fixed_links.design import solve_links
+from sparsebeam.solvers.fixed_links.diagnosis import fewest_bss
 from sparsebeam.solvers.fixed_links.loading import watched_uplink
 from sparsebeam.solvers.goal import Goal
 from sparsebeam.solvers.settings import Settings, has_long_steps
@@ -21,15 +22,24 @@ _KEPT_DESIGNS = 3
 
 
 class Aim(NamedTuple):
-    """Minimise `link_weight * cost + power_weight * power`, with the links' cost <= `cost_cap`."""
+    """Minimise `cost_weight * cost + power_weight * power`, with the cost at most `cost_cap`.
 
-    link_weight: float
+    The cost is that of the links and of the BSs that carry any.
+    """
+
+    cost_weight: float
     power_weight: float
     link_cost: NDArray[np.float64] | float
     cost_cap: float = math.inf
+    bs_cost: NDArray[np.float64] | None = None
 
     def cost_of(self, links: NDArray[Any]) -> float:
-        return float((self.link_cost * links.sum(axis=1)).sum())
+        cost = float((self.link_cost * links.sum(axis=1)).sum())
+        return cost if self.bs_cost is None else cost + float(self.bs_cost @ links.any(axis=0))
+
+    @property
+    def counts_cost(self) -> bool:
+        return self.cost_weight > 0 or self.cost_cap < math.inf
 
 
 class Root(NamedTuple):
@@ -50,6 +60,21 @@ class Candidate(NamedTuple):
     beamformers: Complexes | None = None  # of that design, unchecked; kept where a solve is long
 
 
+def switches_off(problem: Problem, aim: Aim) -> bool:
+    """Whether it matters which BSs carry any link at all."""
+    capped = problem.max_active_bs is not None and problem.max_active_bs < problem.num_bs
+    return capped or (aim.bs_cost is not None and aim.counts_cost)
+
+
+def has_free_links(problem: Problem, aim: Aim) -> bool:
+    """Whether every user may as well use all the BSs that are on."""
+    if aim.counts_cost and (not problem.limits or np.any(aim.link_cost)):
+        return False
+    return set(_network.broken_budgets(problem, _network.usable_links(problem))) <= {
+        "max_active_bs"
+    }
+
+
 def _keeps_designs(problem: Problem) -> bool:
     """Over many draws a design is too large to copy at every improvement."""
     return has_long_steps(problem) and problem.num_draws == 1
@@ -61,8 +86,9 @@ def _goal(problem: Problem, aim: Aim, keeps_design: bool) -> Goal:
         users=users, bss=bss, kept_users=users if keeps_design else 0, parts=2 * bss * antennas
     )
     goal.keeps_design = keeps_design
-    goal.link_weight, goal.power_weight, goal.link_cost[:], goal.cost_cap = aim
-    goal.best = math.inf
+    goal.cost_weight, goal.power_weight, goal.link_cost[:], goal.cost_cap, bs_cost = aim
+    goal.best, goal.max_links, goal.max_active_bs = math.inf, users * bss, bss
+    goal.max_size.fill(bss)
     if not problem.limits:
         goal.usable.fill(1)
         goal.link_load.fill(1)
@@ -79,6 +105,15 @@ def _goal(problem: Problem, aim: Aim, keeps_design: bool) -> Goal:
         )
         goal.has_capacities = not _network.fits_backhaul(problem, goal.usable)
         goal.has_power_limits = bool(np.isfinite(goal.bs_limit_mw).any())
+        if problem.max_links_per_user is not None:
+            goal.max_size[:] = problem.max_links_per_user.clip(max=bss)
+        goal.max_links = min(problem.max_links or goal.max_links, goal.max_links)
+        goal.max_active_bs = min(problem.max_active_bs or bss, bss)
+        goal.has_caps = goal.max_links < users * bss or goal.max_size.min() < bss
+        if bs_cost is not None:
+            goal.bs_cost[:] = bs_cost
+        if switches_off(problem, aim):
+            goal.switches_off, goal.min_active_bs = True, fewest_bss(problem)
     return goal
 
 
@@ -110,13 +145,13 @@ class Incumbent:
 
     def offer_full_cooperation(self, root: Root) -> None:
         links = _network.usable_links(self.problem)
-        if _network.fits_backhaul(self.problem, links):
+        if _network.fits_budgets(self.problem, links):
             self.offer(Candidate(links, self.aim.cost_of(links), root.power_mw, root.beamformers))
 
     def first_bound(self, root: Root) -> float:
         """Every user needs one link, and no design needs less power than full cooperation."""
-        one_link_each = self.aim.cost_of(np.ones((self.problem.num_users, 1)))
-        return self.aim.link_weight * one_link_each + self.aim.power_weight * root.least_power_mw
+        one_link_each = float(np.sum(self.aim.link_cost * np.ones(self.problem.num_users)))
+        return self.aim.cost_weight * one_link_each + self.aim.power_weight * root.least_power_mw
 
     def collect(self, goal: Goal) -> None:
         if goal.improved:
@@ -125,12 +160,13 @@ class Incumbent:
                 parts = goal.best_beamformers.copy()
                 beamformers = parts.view(np.complex128).reshape(self.problem.channels.shape)
             goal.improved = goal.has_design = False
-            self.offer(
-                Candidate(goal.best_links.copy(), goal.best_cost, goal.best_power_mw, beamformers)
-            )
+            links = goal.best_links.copy()
+            # Where links are free, the walk counts them in a unit of its own.
+            cost = self.aim.cost_of(links) if self.problem.link_weight == 0 else goal.best_cost
+            self.offer(Candidate(links, cost, goal.best_power_mw, beamformers))
 
     def value_of(self, candidate: Candidate) -> float:
-        return self.aim.link_weight * candidate.cost + self.aim.power_weight * candidate.power_mw
+        return self.aim.cost_weight * candidate.cost + self.aim.power_weight * candidate.power_mw
 
     def checked_design(self, settings: Settings) -> Solution | None:
         """The design of the best topology that passes the check, which then becomes `best`."""

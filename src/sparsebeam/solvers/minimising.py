@@ -87,7 +87,7 @@ def minimise(
                 allowed, brief_nodes + _stretch(incumbent.problem, proof) * work / proof.node_work
             )
         proof.run(allowed, settings)
-        if incumbent.best is None and incumbent.aim.link_weight and settings.node_limit is None:
+        if incumbent.best is None and incumbent.aim.cost_weight and settings.node_limit is None:
             proof.run(_PATIENCE_WITHOUT_DESIGN * allowed, settings)
     stats["nodes"] += proof.nodes
     # Nodes that were interrupted are given up, for which rounding must not get the blame.
@@ -120,7 +120,7 @@ def _walk(incumbent: Incumbent, root: Root, effort: int, settings: Settings) -> 
     walkers.wander(incumbent, root, *budget, settings)
     if incumbent.best is None:
         # A design that fits the backhaul is easier to find when power hardly counts.
-        lean = Incumbent(problem, incumbent.aim._replace(link_weight=1.0, power_weight=0.0))
+        lean = Incumbent(problem, incumbent.aim._replace(cost_weight=1.0, power_weight=0.0))
         walkers.wander(lean, root, *budget, settings.unreported())
         if lean.best is not None:
             incumbent.offer(lean.best)
@@ -128,7 +128,8 @@ def _walk(incumbent: Incumbent, root: Root, effort: int, settings: Settings) -> 
 
 
 def weighted_aim(problem: Problem) -> Aim:
-    return Aim(1.0, problem.power_weight, 1.0 if problem.link_load is None else problem.link_load)
+    link_cost = _network.link_costs(problem) if problem.limits else 1.0
+    return Aim(1.0, problem.power_weight, link_cost, bs_cost=problem.bs_cost)
 
 
 def solve_weighted(problem: Problem, method: str, work: float, settings: Settings) -> Solution:
@@ -152,7 +153,8 @@ def solve_weighted(problem: Problem, method: str, work: float, settings: Setting
         return nothing_found(problem, method, bound, stats)
     proved = reaches(design.objective, bound)
     if problem.power_weight == 0 and proved:
-        aim = Aim(0.0, 1.0, incumbent.aim.link_cost, design.objective * (1 + 1e-12))
+        cost_cap = design.objective * (1 + 1e-12)
+        aim = incumbent.aim._replace(cost_weight=0.0, power_weight=1.0, cost_cap=cost_cap)
         incumbent = Incumbent(problem, aim)
         incumbent.offer(candidate_of(design, aim))
         settings.report("least power for these links", design.objective, bound)
@@ -165,10 +167,10 @@ def solve_weighted(problem: Problem, method: str, work: float, settings: Setting
     return relabelled(design, "optimal" if proved else "feasible", method, bound, stats)
 
 
-def least_power_within_backhaul(
+def least_power_within_budgets(
     problem: Problem, root: Root, method: str, power_weight: float, work: float, settings: Settings
 ) -> Solution:
-    """Any links that `bs_max_load` can carry; with `power_weight` 0, the first that are found."""
+    """Any links that fit the budgets; with `power_weight` 0, the first that are found."""
     incumbent = Incumbent(problem, Aim(0.0, power_weight, 1.0))
     stats: dict[str, Any] = {"nodes": 0}
     least_mw = minimise(incumbent, root, work, settings.unreported(), stats)
@@ -182,6 +184,6 @@ def least_power_within_backhaul(
 
 def nothing_found(problem: Problem, method: str, bound: float, stats: dict[str, Any]) -> Solution:
     if bound == math.inf:
-        return without_design("infeasible", method, diagnosis.short_backhaul(problem), stats=stats)
+        return without_design("infeasible", method, diagnosis.short_budgets(problem), stats=stats)
     reason = NUMERICAL_TROUBLE if stats["finished"] else OUT_OF_TIME
     return without_design("unknown", method, reason, bound, stats)

@@ -25,7 +25,7 @@ def is_better(challenger: Solution | None, holder: Solution | None) -> bool:
 
 def heuristic_bound(problem: Problem, full: Solution) -> float:
     """Every user needs one link, and no design needs less power than full cooperation."""
-    return float(_network.link_loads(problem).sum()) + problem.power_weight * _least_power_mw(full)
+    return _network.least_cost(problem) + problem.power_weight * _least_power_mw(full)
 
 
 def _least_power_mw(full: Solution) -> float:

@@ -1,6 +1,6 @@
 """A node's lower bound, by Theorem 1, and what it rules out:
 
-bound = sum_k min over l_k <= c <= h_k of (link_price a_k c + epsilon T_k(q, c)) - epsilon nu . P
+bound = sum_k min over l_k <= c <= h_k of (link_price_k c + epsilon T_k(q, c)) + a constant
 """
 
 import math
@@ -16,8 +16,46 @@ PRUNING_TOLERANCE = 1e-8
 
 
 @subroutine
+def count_active_bss(uplink: Uplink, goal: Goal, node: Node) -> int:
+    """Note the least that the active BSs cost, and return how many more may be switched on."""
+    active, node.bs_cost, cheapest = 0, 0.0, math.inf
+    for n in range(uplink.bss):
+        if node.bs_rule[n] == FORCED:
+            active += 1
+            node.bs_cost += goal.bs_cost[n]
+        elif node.bs_rule[n] == FREE:
+            cheapest = min(cheapest, goal.bs_cost[n])
+    if active < goal.min_active_bs:
+        node.bs_cost += (goal.min_active_bs - active) * cheapest
+    return goal.max_active_bs - active
+
+
+@subroutine
+def _apply_bs_rules(uplink: Uplink, goal: Goal, node: Node) -> bool:
+    """A forced link switches its BS on, and a BS that is off has no links."""
+    for n in range(uplink.bss):
+        for k in range(uplink.users):
+            if node.rule[n, k] == FORCED:
+                if node.bs_rule[n] == BANNED:
+                    return False
+                node.bs_rule[n] = FORCED
+    room, left = count_active_bss(uplink, goal, node), 0
+    for n in range(uplink.bss):
+        if room == 0 and node.bs_rule[n] == FREE:
+            node.bs_rule[n] = BANNED
+        if node.bs_rule[n] == BANNED:
+            for k in range(uplink.users):
+                node.rule[n, k] = BANNED
+        else:
+            left += 1
+    return room >= 0 and min(left, goal.max_active_bs) >= goal.min_active_bs
+
+
+@subroutine
 def apply_rules(uplink: Uplink, goal: Goal, node: Node) -> bool:
     """Ban the links that no longer fit, and narrow the sizes; False if no topology is left."""
+    if goal.switches_off and not _apply_bs_rules(uplink, goal, node):
+        return False
     if goal.has_capacities:
         for n in range(uplink.bss):
             room = goal.bs_capacity[n]
@@ -40,7 +78,7 @@ def apply_rules(uplink: Uplink, goal: Goal, node: Node) -> bool:
                     gain += abs2(uplink.channel_h[k, i])
         node.num_forced[k], node.num_allowed[k] = forced, allowed
         node.min_size[k] = max(node.min_size[k], forced)
-        node.max_size[k] = min(node.max_size[k], allowed)
+        node.max_size[k] = min(node.max_size[k], allowed, goal.max_active_bs)
         if node.min_size[k] > node.max_size[k] or gain == 0:
             return False
     return True
@@ -48,31 +86,35 @@ def apply_rules(uplink: Uplink, goal: Goal, node: Node) -> bool:
 
 @subroutine
 def size_term(goal: Goal, node: Node, tree: Tree, k: int, c: int, last_row: int) -> float:
-    """link_price a_k c + epsilon T_k(q, c)."""
+    """link_price_k c + epsilon T_k(q, c)."""
     least = node.least_interference[min(c, last_row), k]
     if least == math.inf:
         return least
-    return tree.link_price * goal.link_cost[k] * c + goal.power_weight * least
+    return tree.link_price[k] * c + goal.power_weight * least
 
 
 @subroutine
-def _multiplier(uplink: Uplink, goal: Goal, node: Node, spare_cost: float, last_row: int) -> float:
-    """mu, of the cap on the cost: the price at which the links worth adding use what is spare."""
+def _multiplier(
+    uplink: Uplink, goal: Goal, node: Node, spare: float, by_cost: bool, last_row: int
+) -> float:
+    """mu, of a cap on the cost or on the links: at it, the links worth adding use what is spare."""
     table, low, high = node.least_interference, 1e-9 * goal.best, goal.best
     for _ in range(10):
         mu, used = math.sqrt(low * high), 0.0
         for k in range(uplink.users):
+            share = goal.link_cost[k] if by_cost else 1.0
+            price = goal.cost_weight * goal.link_cost[k] + mu * share
             for c in range(node.min_size[k], min(node.max_size[k], last_row)):
-                if goal.power_weight * (table[c, k] - table[c + 1, k]) > mu * goal.link_cost[k]:
-                    used += goal.link_cost[k]
-        low, high = (mu, high) if used > spare_cost else (low, mu)
+                if goal.power_weight * (table[c, k] - table[c + 1, k]) > price:
+                    used += share
+        low, high = (mu, high) if used > spare else (low, mu)
     return high
 
 
 @subroutine
 def tighten(uplink: Uplink, goal: Goal, node: Node, tree: Tree, last_row: int) -> bool:
     """Raise the node's bound and narrow its sizes with it; False if it cannot beat the best."""
-    spare_cost, spare_load = goal.cost_cap, 0.0
+    spare_cost, spare_load, spare_links = goal.cost_cap - node.bs_cost, 0.0, goal.max_links
     for n in range(uplink.bss):
         spare_load += goal.bs_capacity[n]
         uplink.bs_weight[n] = node.bs_weight[n]
@@ -81,19 +123,24 @@ def tighten(uplink: Uplink, goal: Goal, node: Node, tree: Tree, last_row: int) -
     for k in range(uplink.users):
         spare_cost -= goal.link_cost[k] * node.min_size[k]
         spare_load -= goal.link_load[k] * node.min_size[k]
+        spare_links -= node.min_size[k]
         spare_mw -= node.q[k]
-    if spare_cost < 0 or spare_load < 0:
+    if not spare_cost >= 0 or spare_load < 0 or spare_links < 0:
         return False
-    bound, tree.link_price = -goal.power_weight * limits_mw, goal.link_weight
+    cost_price, count_price, bound = goal.cost_weight, 0.0, -goal.power_weight * limits_mw
     if spare_cost < math.inf and goal.best < math.inf:
-        mu = _multiplier(uplink, goal, node, spare_cost, last_row)
-        tree.link_price += mu
-        bound -= mu * goal.cost_cap
-    tree.constant = bound
+        mu = _multiplier(uplink, goal, node, spare_cost, True, last_row)
+        cost_price, bound = cost_price + mu, bound - mu * goal.cost_cap
+    elif goal.max_links < uplink.users * uplink.bss and 0 < goal.best < math.inf:
+        count_price = _multiplier(uplink, goal, node, float(spare_links), False, last_row)
+        bound -= count_price * goal.max_links
+    tree.constant = bound = bound + cost_price * node.bs_cost
     for k in range(uplink.users):
-        if min(spare_cost, spare_load) < math.inf:
-            more = min(spare_cost / goal.link_cost[k], spare_load / goal.link_load[k], uplink.bss)
-            node.max_size[k] = min(node.max_size[k], node.min_size[k] + int(more))
+        tree.link_price[k] = cost_price * goal.link_cost[k] + count_price
+        more = min(spare_load / goal.link_load[k], spare_links)
+        if goal.link_cost[k] > 0:
+            more = min(more, spare_cost / goal.link_cost[k])
+        node.max_size[k] = min(node.max_size[k], node.min_size[k] + int(more))
         tree.term[k] = math.inf
         for c in range(node.min_size[k], node.max_size[k] + 1):
             term = size_term(goal, node, tree, k, c, last_row)

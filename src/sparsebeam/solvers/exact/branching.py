@@ -5,7 +5,12 @@ from sparsebeam._jit.workspace import Memory
 from sparsebeam.solvers.clusters.regression import open_search
 from sparsebeam.solvers.clusters.rules import BANNED, FORCED
 from sparsebeam.solvers.clusters.subsets import open_subsets
-from sparsebeam.solvers.exact.bounding import PRUNING_TOLERANCE, apply_rules, tighten
+from sparsebeam.solvers.exact.bounding import (
+    PRUNING_TOLERANCE,
+    apply_rules,
+    count_active_bss,
+    tighten,
+)
 from sparsebeam.solvers.exact.each_draw import relax_any, retabulate_any
 from sparsebeam.solvers.exact.node import (
     CURRENT,
@@ -23,6 +28,7 @@ from sparsebeam.solvers.exact.splitting import (
     link_to_split,
     overloading_link,
     split_size,
+    unpaid_bs,
     user_to_split,
 )
 from sparsebeam.solvers.exact.tables import Clusters, take_best_cluster
@@ -118,9 +124,10 @@ def _freshness_wanted(uplink: Uplink, node: Node, tree: Tree, last_row: int) -> 
 @subroutine
 def _solve(uplink: Uplink, goal: Goal, clusters: Clusters, node: Node, tree: Tree) -> bool:
     """`relax`, under the power at which the node's fewest links no longer beat the best."""
-    allowance, cap_mw = goal.best * (1.0 - PRUNING_TOLERANCE), goal.power_cap_mw
+    allowance = goal.best * (1.0 - PRUNING_TOLERANCE) - goal.cost_weight * node.bs_cost
+    cap_mw = goal.power_cap_mw
     for k in range(uplink.users):
-        allowance -= goal.link_weight * goal.link_cost[k] * node.min_size[k]
+        allowance -= goal.cost_weight * goal.link_cost[k] * node.min_size[k]
     if goal.power_weight > 0:
         cap_mw = min(cap_mw, allowance / goal.power_weight)
     margin = 1e-10 if node.freshness == TIGHT else 1e-5 if goal.has_power_limits else 1e-2
@@ -148,6 +155,10 @@ def _split(
 ) -> int:
     """Put one half of the node on the stack and keep the other, or return a question."""
     node, last_row = open_node(node_memory), clusters.depth + 1
+    n = unpaid_bs(uplink, goal, clusters, node, tree)
+    if n != NONE:
+        _split_on_bs(uplink, goal, tree, node_memory, stack, n)
+        return _OPEN
     k, n = overloading_link(uplink, goal, clusters, node, tree)
     if k == NONE:
         k = user_to_split(uplink, goal, clusters, node, tree)
@@ -167,6 +178,19 @@ def _split(
     _push(stack, tree, node_memory)
     node.rule[n, k] = FORCED
     return _OPEN
+
+
+@subroutine
+def _split_on_bs(
+    uplink: Uplink, goal: Goal, tree: Tree, node_memory: Memory, stack: Memory, n: int
+) -> None:
+    """BS n off goes on the stack. On stays in hand, with the same table unless no other can be."""
+    node = open_node(node_memory)
+    freshness, node.freshness, node.bs_rule[n] = node.freshness, NEW_RULES, BANNED
+    _push(stack, tree, node_memory)
+    node.bs_rule[n] = FORCED
+    if count_active_bss(uplink, goal, node) > 0:
+        node.freshness = freshness
 
 
 @subroutine

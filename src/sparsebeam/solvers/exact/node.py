@@ -13,6 +13,8 @@ class Node(Workspace):
     min_size = array(int, "users")  # l_k <= |S_k| <= h_k
     max_size = array(int, "users")
     rule = array(float, "bss", "users")  # FORCED, BANNED or FREE for each link
+    bs_rule = array(float, "bss")  # the same for a BS being active
+    bs_cost = scalar(float)  # the least that the active BSs cost
     num_forced = array(float, "users")
     num_allowed = array(int, "users")  # the links that are not banned
 
@@ -40,7 +42,7 @@ class Tree(Workspace):
     next_jump = scalar(int)
 
     # Of the node in hand.
-    link_price = scalar(float)  # link_weight, plus the multiplier mu of a cap on the cost
+    link_price = array(float, "users")  # cost_weight a_k, plus what the multiplier of a cap adds
     term = array(float, "users")  # each user's part of the bound
     cheapest_size = array(int, "users")  # at which that is reached
     constant = scalar(float)  # the rest of the bound

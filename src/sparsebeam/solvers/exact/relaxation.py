@@ -64,7 +64,7 @@ def _start(uplink: Uplink, goal: Goal, clusters: Clusters, node: Node, tree: Tre
         h = node.solved_max_size[k] = node.max_size[k]
         uplink.q[k] = node.least_interference[min(h, last_row), k]
         dear = h * uplink.antennas > _LARGEST_FOLLOWED_DIMS and node.min_size[k] < h
-        link_worth = tree.link_price * goal.link_cost[k]
+        link_worth = tree.link_price[k]
         slight = goal.power_weight * uplink.q[k] < _MOST_FIXED_WORTH * link_worth
         # Bounds found at other prices nu do not carry over, so with limits none is fixed.
         if dear and slight and not goal.has_power_limits:

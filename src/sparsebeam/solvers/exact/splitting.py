@@ -3,6 +3,7 @@
 import math
 
 from sparsebeam._jit.compiling import subroutine
+from sparsebeam._jit.lanes import abs2
 from sparsebeam.solvers.clusters.rules import FREE
 from sparsebeam.solvers.exact.bounding import size_term
 from sparsebeam.solvers.exact.node import Node, Tree
@@ -46,7 +47,7 @@ def user_to_split(uplink: Uplink, goal: Goal, clusters: Clusters, node: Node, tr
         harm = node.user_price[k] * (raised - q) * raised / q
         record = (tree.closed_share[row, k] + _PRIOR_TRIALS) / (tree.trials[row, k] + _PRIOR_TRIALS)
         larger = size_term(goal, node, tree, k, c + 1, last_row) - tree.term[k]
-        larger = min(max(larger, 0.0), tree.slack) + 0.01 * tree.link_price * goal.link_cost[k]
+        larger = min(max(larger, 0.0), tree.slack) + 0.01 * tree.link_price[k]
         score = math.sqrt(math.sqrt(harm)) * record * (larger if larger > 0 else 1.0)
         if score > top_score or chosen == NONE:
             chosen, top_score = k, score
@@ -100,4 +101,25 @@ def overloading_link(
             score = (load / goal.bs_capacity[n] - 1.0) * node.q[k] * node.user_price[k]
             if uplink.links[k, n] and node.rule[n, k] == FREE and score > top_score:
                 chosen, top_score = (k, n), score
+    return chosen
+
+
+@subroutine
+def unpaid_bs(uplink: Uplink, goal: Goal, clusters: Clusters, node: Node, tree: Tree) -> int:
+    """The BS that the cheapest clusters lean on most, of those that the bound leaves out."""
+    chosen, top_score = NONE, 0.0
+    if not goal.switches_off:
+        return chosen
+    for k in range(uplink.users):
+        take_best_cluster(uplink, clusters, node, k, tree.cheapest_size[k])
+    for n in range(uplink.bss):
+        if node.bs_rule[n] == FREE and (goal.bs_cost[n] > 0 or goal.max_active_bs < uplink.bss):
+            for k in range(uplink.users):
+                if uplink.links[k, n]:
+                    gain = 0.0
+                    for i in range(n * uplink.antennas, (n + 1) * uplink.antennas):
+                        gain += abs2(uplink.channel_h[k, i])
+                    score = gain * node.q[k] * node.q[k] * node.user_price[k]
+                    if score > top_score or chosen == NONE:
+                        chosen, top_score = n, score
     return chosen

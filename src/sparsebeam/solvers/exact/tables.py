@@ -38,7 +38,7 @@ def _search_each(
         h, followed = node.max_size[k], tree.followed_size[k]
         search.exact_size = followed
         search.min_size = max(node.min_size[k], min(h, search.depth + 1) if only_confirm else 0)
-        search.link_price = max(tree.link_price, goal.link_weight) * goal.link_cost[k]
+        search.link_price = max(tree.link_price[k], goal.cost_weight * goal.link_cost[k])
         search.window = _WINDOW_LINKS * search.link_price
         for c in range(1, search.depth + 1):
             search.known[c] = max(uplink.q[k], node.least_interference[c, k])
@@ -93,7 +93,7 @@ def _fix_by_subsets(subsets: Subsets, draws: Draws, goal: Goal, node: Node, tree
             c, bits = subsets.tree[shared.SIZE, subset], subsets.tree[shared.BITS, subset]
             if node.min_size[k] <= c <= node.max_size[k] and bits & (banned | forced) == forced:
                 least = draws.sinr_target[k] * (1.0 / subsets.mean_gain[subset, k] - draws.q[k])
-                term = tree.link_price * goal.link_cost[k] * c + goal.power_weight * least
+                term = tree.link_price[k] * c + goal.power_weight * least
                 if not term > tree.term[k] + slack:
                     in_any, in_all = in_any | bits, in_all & bits
         for n in range(draws.bss):

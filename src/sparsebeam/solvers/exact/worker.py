@@ -52,6 +52,7 @@ def node_work(incumbent: Incumbent) -> float:
 class Worker:
     def __init__(self, incumbent: Incumbent, stack_rows: int | None = None) -> None:
         self.problem = problem = incumbent.problem
+        self._aim = incumbent.aim
         users, bss, antennas = problem.channels.shape[-3:]
         self.uplink = new_uplink(problem, wants_covariance=is_tabulated(problem))
         draws = problem.num_draws
@@ -73,7 +74,7 @@ class Worker:
         self.tree = Tree(**sizes, node_words=words if each_draw else 0)
         if each_draw:
             self.tree.each_draw, self.tree.draw_node[0, : len(header)] = True, header
-        deepest = 2 * users * bss + 2
+        deepest = (2 * users + 1) * bss + 2
         rows = max(_LEAST_ROWS, min(deepest * 16, _STACK_BYTES // self.node.memory.nbytes))
         rows = stack_rows or rows
         self.tree.node_work = node_work(incumbent)
@@ -91,7 +92,7 @@ class Worker:
         """Make the node in hand the set of all topologies."""
         node, bss = self.node, self.problem.num_bs
         node.freshness, node.user_price[:] = NEW_RULES, 1.0
-        node.min_size[:], node.max_size[:], node.most_free[:] = 1, bss, bss
+        node.min_size[:], node.max_size[:], node.most_free[:] = 1, self.goal.max_size, bss
         node.q[:] = root.q
         if root.draw_q is not None:
             node.draw_q[:] = root.draw_q
@@ -130,20 +131,20 @@ class Worker:
         """Solve the topology in the uplink exactly, with every limit."""
         uplink, goal = self.uplink, self.goal
         uplink.fixed_interference[:] = 0
-        cost = float(goal.link_cost @ uplink.links.sum(axis=1))
-        fits = cost <= goal.cost_cap and _network.fits_backhaul(self.problem, uplink.links)
-        allowance = goal.best - goal.link_weight * cost
+        cost = self._aim.cost_of(uplink.links)
+        fits = cost <= goal.cost_cap and _network.fits_budgets(self.problem, uplink.links)
+        allowance = goal.best - goal.cost_weight * cost
         if question == branching.DECIDE_LINKS and not (fits and allowance > 0):
             return
         cap_mw = allowance / goal.power_weight if goal.power_weight > 0 else math.inf
         outcome, least_mw, power_mw = bound_power(self.problem, uplink, cap_mw)
         if fits and power_mw < math.inf and goal.power_weight * power_mw < allowance:
-            goal.best = goal.link_weight * cost + goal.power_weight * power_mw
+            goal.best = goal.cost_weight * cost + goal.power_weight * power_mw
             goal.best_links[:], goal.best_cost, goal.best_power_mw = uplink.links, cost, power_mw
             goal.improved = True
         if question == branching.PRICE_LINKS:
             self.node.next_bs_weight[:] = uplink.bs_weight
             self.push(self.node.memory)
         elif outcome in (duality.CONVERGED, duality.TROUBLE):
-            bound = goal.link_weight * cost + goal.power_weight * least_mw
+            bound = goal.cost_weight * cost + goal.power_weight * least_mw
             self.undecided_bound = min(self.undecided_bound, max(bound, self.node.bound))

@@ -115,13 +115,16 @@ def _silent_draws(problem: Problem, links: Links, users: np.ndarray) -> np.ndarr
     return np.flatnonzero(~heard[:, users].all(axis=1))
 
 
-def overloaded_backhaul(problem: Problem, links: Links) -> str:
+def over_budget(problem: Problem, links: Links) -> str:
+    broken = _network.broken_budgets(problem, links)
+    if broken != ["bs_max_load"]:
+        return f"these links break {' and '.join(broken)}"
     loads = _network.link_loads(problem) @ links
     over = np.flatnonzero(loads > _network.bs_capacities(problem))
     return f"these links load {named('BS', over)} above bs_max_load"
 
 
-def short_backhaul(problem: Problem) -> str:
+def short_budgets(problem: Problem) -> str:
     """The reason when all usable links could meet the targets, but no choice that fits can."""
     loads, capacities = _network.link_loads(problem), _network.bs_capacities(problem)
     if loads.sum() > capacities.sum():
@@ -129,10 +132,30 @@ def short_backhaul(problem: Problem) -> str:
             f"one link for each user is a load of {loads.sum():g}, "
             f"and bs_max_load allows {capacities.sum():g} in all"
         )
-    tight = np.flatnonzero(loads @ _network.usable_links(problem) > capacities)
+    if problem.max_links is not None and problem.max_links < problem.num_users:
+        return (
+            f"the {problem.num_users} users need a link each, and max_links is {problem.max_links}"
+        )
+    if problem.max_active_bs is not None and problem.max_active_bs < (count := fewest_bss(problem)):
+        return (
+            f"these targets need the antennas of at least {count} BSs, "
+            f"and max_active_bs is {problem.max_active_bs}"
+        )
+    usable = _network.usable_links(problem)
+    tight = f"bs_max_load at {named('BS', np.flatnonzero(loads @ usable > capacities))}"
+    budgets = [
+        tight if name == "bs_max_load" else name
+        for name in _network.broken_budgets(problem, usable)
+    ]
     powers = with_trait("limits_power", problem.limits)
     within = f" within {' and '.join(powers)}" if powers else ""
-    return f"no links that fit bs_max_load at {named('BS', tight)} can meet the targets{within}"
+    return f"no links that fit {' and '.join(budgets)} can meet the targets{within}"
+
+
+def fewest_bss(problem: Problem) -> int:
+    """So many are needed for their antennas to exceed sum(gamma / (1 + gamma))."""
+    antennas = np.sort(problem.antennas)[::-1].cumsum()
+    return int((antennas <= dimensions_needed(problem).sum() * (1 - 1e-14)).sum()) + 1
 
 
 def _unreachable(problem: Problem, reach: Links, links: Links) -> str:

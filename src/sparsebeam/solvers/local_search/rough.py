@@ -73,7 +73,7 @@ class RoughSearch:
                 size = hopeful[(len(hopeful) - 1) // (2 if hopeful[-1] < reached else 3)]
             links = usable & (ranks < size)
             tried[size - 1] = True
-            if _network.fits_backhaul(incumbent.problem, links):
+            if _network.fits_budgets(incumbent.problem, links):
                 least_mw[:size] = np.maximum(least_mw[:size], self._attempt(links, "scanning")[0])
             else:
                 tried[size:] = True
@@ -100,7 +100,7 @@ class RoughSearch:
     def _cap_mw(self, cost: float) -> float:
         """The power below which links of this cost improve on the incumbent."""
         aim = self._incumbent.aim
-        allowance = self._incumbent.value - aim.link_weight * cost
+        allowance = self._incumbent.value - aim.cost_weight * cost
         if allowance <= 0:
             return 0.0
         cap_mw = allowance / aim.power_weight if aim.power_weight else math.inf

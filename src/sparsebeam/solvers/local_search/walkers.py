@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sparsebeam.solvers.fixed_links.loading import watched_uplink
-from sparsebeam.solvers.incumbent import Incumbent, Root
+from sparsebeam.solvers.incumbent import Aim, Incumbent, Root
 from sparsebeam.solvers.local_search.moves import Walk
 from sparsebeam.solvers.local_search.neighbours import KINDS, new_neighbours
 from sparsebeam.solvers.local_search.walk import advance
@@ -27,22 +27,26 @@ class _Walker:
         users, bss, antennas = problem.channels.shape[-3:]
         self._aim, self._settings = aim, settings
         self.uplink = watched_uplink(problem, settings)
+        start = incumbent.best
+        if problem.link_weight == 0 and not np.any(aim.link_cost):
+            # The walk measures in links. Where they are free, it goes for the least power.
+            incumbent = Incumbent(problem, aim := Aim(0.0, 1.0, 1.0))
         self.goal = incumbent.new_goal()
         self.neighbours = new_neighbours(users, bss, antennas)
         self.walk = walk = Walk(users=users, bss=bss, options=KINDS * users)
         weight_unit = float(self.goal.link_cost[0]) / root.power_mw
-        if aim.link_weight > 0:
-            weight = max(aim.power_weight / aim.link_weight, _LEAST_WEIGHT * weight_unit)
-            self.goal.power_weight = weight * aim.link_weight
+        if aim.cost_weight > 0:
+            weight = max(aim.power_weight / aim.cost_weight, _LEAST_WEIGHT * weight_unit)
+            self.goal.power_weight = weight * aim.cost_weight
         else:
             # The cap on the cost, or the backhaul, decides how many links there are.
             weight = weight_unit * (1.0 if aim.cost_cap < math.inf else 1e3)
         walk.final_power_weight = weight
         walk.full_power_mw = root.power_mw
-        if incumbent.best is None:
+        if start is None:
             walk.first_power_share = _FIRST_POWER_SHARE
         else:
-            walk.links_given, self.uplink.links[:] = True, incumbent.best.links
+            walk.links_given, self.uplink.links[:] = True, start.links
 
     def advance(self, work: float) -> bool:
         memories = self.uplink.memory, self.goal.memory, self.neighbours.memory, self.walk.memory
@@ -53,7 +57,7 @@ class _Walker:
         if self.uplink.interrupted:
             return
         while self.advance(min(work, _SLICE_WORK)):
-            value = aim.link_weight * goal.best_cost + aim.power_weight * goal.best_power_mw
+            value = aim.cost_weight * goal.best_cost + aim.power_weight * goal.best_power_mw
             settings.report("local search", value if goal.improved else math.inf)
             if self.neighbours.work >= work or settings.out_of_time():
                 return

@@ -21,7 +21,7 @@ from sparsebeam.solvers.exact.priced.step import price_node
 from sparsebeam.solvers.exact.splitting import NONE
 from sparsebeam.solvers.exact.worker import Worker, node_work
 from sparsebeam.solvers.fixed_links.solving import run_least_power
-from sparsebeam.solvers.incumbent import Incumbent, Root
+from sparsebeam.solvers.incumbent import Incumbent, Root, switches_off
 from sparsebeam.solvers.parallel import task_runner
 from sparsebeam.solvers.settings import Settings
 
@@ -65,8 +65,11 @@ class _PricedWorker:
 
     def price(self, step: float) -> _Open:
         plain, node, split = self.plain, self.plain.node, (NONE, NONE)
-        if _SAFE_RANGE[0] < node.q.min() <= node.q.max() < _SAFE_RANGE[1]:
-            self.prices.link_price[:] = plain.tree.link_price * plain.goal.link_cost
+        if (
+            _SAFE_RANGE[0] < node.q.min() <= node.q.max() < _SAFE_RANGE[1]
+            and plain.tree.link_price.all()
+        ):
+            self.prices.link_price[:] = plain.tree.link_price
             memories = plain.uplink.memory, self.search.memory, self.prices.memory, node.memory
             split = price_node(memories, step, plain.tree.constant, plain.goal.best)
         return _Open(node.bound, 0, node.memory.copy(), self.prices.price.copy(), split)
@@ -95,7 +98,7 @@ class _PricedWorker:
         worth = np.nan_to_num(user_price[:, None] * uplink.coupling * uplink.q**2 / q).clip(0.0)
         np.fill_diagonal(worth, -1.0)
         prices.partner[:] = np.argsort(-worth, axis=1, kind="stable")[:, : prices.partners]
-        link_price = self.plain.tree.link_price * self.plain.goal.link_cost[:, None]
+        link_price = self.plain.tree.link_price[:, None]
         least, most = (links * link_price for links in _FIRST_PRICE_LINKS)
         worth = np.take_along_axis(worth, prices.partner, axis=1).clip(least, most)
         prices.price[:] = worth * q[prices.partner]
@@ -108,7 +111,11 @@ def can_price(incumbent: Incumbent) -> bool:
         incumbent.problem.num_users > 1
         and incumbent.problem.num_draws == 1
         and _SAFE_RANGE[0] < aim.power_weight < _SAFE_RANGE[1]
-        and (aim.link_weight > 0 or aim.cost_cap < math.inf)
+        and (
+            (aim.counts_cost and bool(np.all(aim.link_cost)))
+            or incumbent.problem.max_links is not None
+        )
+        and not switches_off(incumbent.problem, aim)
         and incumbent.best is not None
     )
 
