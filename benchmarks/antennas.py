@@ -6,25 +6,13 @@ import sys
 import numpy as np
 
 import sparsebeam as sb
-from benchmarks.common import ROOT, SEED, Rows, cone_solve_s, seconds, warm_up
-from sparsebeam.scenarios import Scenario
+from benchmarks.common import ROOT, Rows, cell_free_problems, cone_solve_s, seconds, warm_up
 
 _IN_ITS_OWN_PROCESS = "from benchmarks.antennas import report_largest; report_largest({!r})"
 
 
-def cell_free(size: str, layout: int = 0) -> sb.Problem:
-    bss, antennas, users = map(int, size.split("x"))
-    scenario = Scenario(
-        num_bs=bss,
-        antennas=antennas,
-        num_users=users,
-        area_km2=1,
-        path_loss_at_1km_db=140.6,
-        path_loss_per_decade_db=36.7,
-        shadowing_db=4,
-        antenna_gain_db=0,
-    )
-    return sb.Problem(scenario.draw(SEED, layout).channels, 10, -94)
+def cell_free(size: str) -> sb.Problem:
+    return cell_free_problems(size, 1, (0.1,))[0]
 
 
 def report_largest(size: str) -> None:
@@ -41,8 +29,9 @@ def report_largest(size: str) -> None:
 
 def measure(quick: bool) -> Rows:
     warm_up()
+    count = 1 if quick else 9
     few_s, many_s = (
-        np.median([seconds(sb.min_power, cell_free(size, n)) for n in range(1 if quick else 9)])
+        np.median([seconds(sb.min_power, p) for p in cell_free_problems(size, count, (0.1,))])
         for size in ("19x4x20", "19x64x20")
     )
     yield (
