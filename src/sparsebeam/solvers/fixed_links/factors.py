@@ -56,10 +56,11 @@ def solve_side_by_side(uplink: Uplink, first: int, count: int, dims: int) -> Non
         k, row = uplink.order[first + lane], 0
         for i in range(uplink.cluster_dims[k]):
             here = antenna[k, i]
-            for j in range(i):
-                if uplink.has_covariance:
+            if uplink.has_covariance:
+                for j in range(i):
                     triangle[row + j, lane] = conj(uplink.covariance[antenna[k, j], here])
-                else:
+            else:
+                for j in range(i):
                     triangle[row + j, lane] = covariance_entry(uplink, here, antenna[k, j])
             pivots[i, lane] = uplink.received[here]
             triangle[last_row + i, lane] = uplink.channel_h[k, here]

@@ -122,14 +122,14 @@ def _score_lanes(
     for i in range(dims):
         # Lanes beyond `count` keep this harmless filling.
         here = antenna[i] if i < shared else 0
-        for j in range(i):
-            if i >= shared:
-                entry = 0j
-            elif uplink.has_covariance:
-                entry = covariance[here, antenna[j]]
-            else:
-                entry = covariance_entry(uplink, here, antenna[j])
-            triangle[i * (i - 1) // 2 + j, lanes] = repeated(entry)
+        row = i * (i - 1) // 2
+        if uplink.has_covariance or i >= shared:
+            for j in range(i):
+                entry = covariance[here, antenna[j]] if i < shared else 0j
+                triangle[row + j, lanes] = repeated(entry)
+        else:
+            for j in range(i):
+                triangle[row + j, lanes] = repeated(covariance_entry(uplink, here, antenna[j]))
         pivots[i, lanes] = repeated(uplink.received[here])
         triangle[last_row + i, lanes] = repeated(uplink.channel_h[k, here])
     for lane in range(count):
@@ -138,12 +138,13 @@ def _score_lanes(
                 pivots[(first + lane) * antennas + a, lane] = math.inf
         for i in range(shared, dims):
             here = antenna[i] = neighbours.candidates[first + lane] * antennas + i - shared
-            for j in range(i):
-                if uplink.has_covariance:
-                    entry = covariance[here, antenna[j]]
-                else:
-                    entry = covariance_entry(uplink, here, antenna[j])
-                triangle[i * (i - 1) // 2 + j, lane] = entry
+            row = i * (i - 1) // 2
+            if uplink.has_covariance:
+                for j in range(i):
+                    triangle[row + j, lane] = covariance[here, antenna[j]]
+            else:
+                for j in range(i):
+                    triangle[row + j, lane] = covariance_entry(uplink, here, antenna[j])
             pivots[i, lane] = uplink.received[here]
             triangle[last_row + i, lane] = uplink.channel_h[k, here]
     pivots[dims, lanes] = repeated(0.0)
