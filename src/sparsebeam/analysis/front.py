@@ -14,12 +14,13 @@ from sparsebeam.solution import Solution
 from sparsebeam.solvers.exact.tree_search import TreeSearch
 from sparsebeam.solvers.fixed_links.compression import front_compressed
 from sparsebeam.solvers.incumbent import Aim, Candidate, Incumbent, Root
-from sparsebeam.solvers.local_search import walkers
 from sparsebeam.solvers.local_search.reserve import Reserve
 from sparsebeam.solvers.minimising import (
     AUTO_WORK,
+    descend,
     minimise,
     solve_root,
+    wander,
     weighted_aim,
 )
 from sparsebeam.solvers.progress import Callback
@@ -111,7 +112,7 @@ def _find_points(problem: Problem, root: Root, settings: Settings) -> list[Incum
             break
         incumbent = point(count, [previous, seeds.get(count)])
         work = 0.25 * _FRONT_WORK / len(counts)
-        walkers.wander(incumbent, root, 4 * problem.num_users, work, settings.unreported())
+        wander(incumbent, root, 4 * problem.num_users, work, settings.unreported())
         design = incumbent.checked_design(settings)
         stage = f"finding point {len(points)} of {len(counts)}"
         settings.report(stage, math.inf if design is None else design.objective)
@@ -132,7 +133,7 @@ def _seeds(problem: Problem, root: Root, settings: Settings) -> dict[int, Candid
         settings.report("spreading first points")
         incumbent = Incumbent(problem, Aim(1.0, share * problem.num_users / root.power_mw, 1.0))
         if share:
-            walkers.descend(incumbent, root, settings.unreported())
+            descend(incumbent, root, settings.unreported())
         else:
             minimise(incumbent, root, AUTO_WORK, settings.unreported(), {"nodes": 0})
         if found := incumbent.best:

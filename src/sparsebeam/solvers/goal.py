@@ -11,6 +11,8 @@ from sparsebeam._jit.lanes import WIDTH, block, repeated, total
 from sparsebeam._jit.workspace import Workspace, array, flag, opener, scalar
 from sparsebeam.solvers.fixed_links.uplink import Uplink
 
+PRUNING_TOLERANCE = 1e-8  # a node has to promise this share more than the best design
+
 
 class Goal(Workspace):
     cost_weight = scalar(float)

@@ -17,10 +17,19 @@ from sparsebeam.solvers.fixed_links.design import beamformers_of, bound_power, e
 from sparsebeam.solvers.fixed_links.draws import Draws
 from sparsebeam.solvers.fixed_links.loading import borrowed_uplink
 from sparsebeam.solvers.fixed_links.uplink import Uplink
-from sparsebeam.solvers.incumbent import Aim, Incumbent, Root, candidate_of
+from sparsebeam.solvers.incumbent import (
+    Aim,
+    Incumbent,
+    Root,
+    candidate_of,
+    has_free_links,
+    switches_off,
+)
 from sparsebeam.solvers.local_search import walkers
 from sparsebeam.solvers.local_search.reserve import Reserve
 from sparsebeam.solvers.settings import Settings, has_long_steps
+from sparsebeam.solvers.switching.search import BsSearch
+from sparsebeam.solvers.switching.tree import BsTree
 from sparsebeam.solvers.verdict import OUT_OF_TIME, is_better, relabelled, without_design
 
 # Budgets are in multiplications, roughly, so that they repeat on any machine and at any load.
@@ -70,11 +79,15 @@ def minimise(
     if settings.reporter is not None:
         settings.report("local search", incumbent.value, incumbent.first_bound(root))
     if incumbent.best is None:
-        walkers.descend(incumbent, root, settings)
+        descend(incumbent, root, settings)
     if settings.interrupts and settings.out_of_time():
         stats["finished"] = False
         return incumbent.first_bound(root)
-    proof = Proof(incumbent, root)
+    proof: Proof | BsTree
+    if has_free_links(incumbent.problem, incumbent.aim):
+        proof = BsTree(incumbent, root, settings)
+    else:
+        proof = Proof(incumbent, root)
     allowed = math.inf if settings.node_limit is None else settings.node_limit - stats["nodes"]
     brief_work = _BRIEF_WORK * effort**2 if proof.tabulated else _BRIEF_SEARCHED_WORK
     brief_nodes = brief_work * incumbent.problem.num_draws // proof.node_work
@@ -96,12 +109,30 @@ def minimise(
     return proof.lower_bound
 
 
+def descend(incumbent: Incumbent, root: Root, settings: Settings) -> None:
+    """A first local optimum, over the BSs too where it matters which are on."""
+    if switches_off(incumbent.problem, incumbent.aim):
+        BsSearch(incumbent, root, settings).descend()
+    elif has_free_links(incumbent.problem, incumbent.aim):
+        incumbent.offer_full_cooperation(root)
+    else:
+        walkers.descend(incumbent, root, settings)
+
+
+def wander(incumbent: Incumbent, root: Root, turns: int, work: float, settings: Settings) -> None:
+    """Look for better ones, from the best design so far."""
+    if switches_off(incumbent.problem, incumbent.aim):
+        BsSearch(incumbent, root, settings).wander(work)
+    else:
+        walkers.wander(incumbent, root, turns, work, settings)
+
+
 def _paid_draws(problem: Problem) -> int:
     """Budgets grow with the draws only so far."""
     return min(problem.num_draws, _MOST_PAID_DRAWS)
 
 
-def _stretch(problem: Problem, proof: Proof) -> float:
+def _stretch(problem: Problem, proof: Proof | BsTree) -> float:
     """A factor on the budget: for the priced tree, and more for a network whose nodes are dear."""
     if not proof.promising:
         return 1.0
@@ -117,14 +148,14 @@ def _walk(incumbent: Incumbent, root: Root, effort: int, settings: Settings) -> 
         effort * _WALK_WORK * _paid_draws(problem),
     )
     incumbent.offer_full_cooperation(root)
-    walkers.wander(incumbent, root, *budget, settings)
+    wander(incumbent, root, *budget, settings)
     if incumbent.best is None:
         # A design that fits the backhaul is easier to find when power hardly counts.
         lean = Incumbent(problem, incumbent.aim._replace(cost_weight=1.0, power_weight=0.0))
-        walkers.wander(lean, root, *budget, settings.unreported())
+        wander(lean, root, *budget, settings.unreported())
         if lean.best is not None:
             incumbent.offer(lean.best)
-            walkers.wander(incumbent, root, *budget, settings)
+            wander(incumbent, root, *budget, settings)
 
 
 def weighted_aim(problem: Problem) -> Aim:

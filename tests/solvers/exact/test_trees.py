@@ -11,9 +11,8 @@ from support import random_channels, random_limited_problem, random_problem
 
 import sparsebeam as sb
 from sparsebeam._network import link_loads
-from sparsebeam.solvers import reference
+from sparsebeam.solvers import frontier, reference
 from sparsebeam.solvers.exact import worker
-from sparsebeam.solvers.exact.priced import tree as priced_tree
 from sparsebeam.solvers.exact.priced.tree import PricedTree, can_price
 from sparsebeam.solvers.exact.tree_search import TreeSearch
 from sparsebeam.solvers.incumbent import Aim, Candidate, Incumbent
@@ -57,7 +56,7 @@ def test_the_plain_tree_finds_the_optimum(seed, tabulated_bss, visits, monkeypat
 @pytest.mark.parametrize(("tabulated_bss", "heap_bytes"), [(12, 2**20), (0, 2**20), (12, 0)])
 def test_the_priced_tree_finds_the_optimum(tabulated_bss, heap_bytes, monkeypatch):
     monkeypatch.setattr(worker, "_MOST_TABULATED_BSS", tabulated_bss)
-    monkeypatch.setattr(priced_tree, "_HEAP_BYTES", heap_bytes)
+    monkeypatch.setattr(frontier, "_HEAP_BYTES", heap_bytes)
     closed = []
     for seed in range(120):
         problem = small_problem(seed)

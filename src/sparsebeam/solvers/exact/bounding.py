@@ -10,9 +10,7 @@ from sparsebeam._jit.lanes import abs2
 from sparsebeam.solvers.clusters.rules import BANNED, FORCED, FREE
 from sparsebeam.solvers.exact.node import Node, Tree
 from sparsebeam.solvers.fixed_links.uplink import Uplink
-from sparsebeam.solvers.goal import Goal, priced_limits_mw
-
-PRUNING_TOLERANCE = 1e-8
+from sparsebeam.solvers.goal import PRUNING_TOLERANCE, Goal, priced_limits_mw
 
 
 @subroutine

@@ -6,7 +6,6 @@ from sparsebeam.solvers.clusters.regression import open_search
 from sparsebeam.solvers.clusters.rules import BANNED, FORCED
 from sparsebeam.solvers.clusters.subsets import open_subsets
 from sparsebeam.solvers.exact.bounding import (
-    PRUNING_TOLERANCE,
     apply_rules,
     count_active_bss,
     tighten,
@@ -34,7 +33,7 @@ from sparsebeam.solvers.exact.splitting import (
 from sparsebeam.solvers.exact.tables import Clusters, take_best_cluster
 from sparsebeam.solvers.fixed_links.draws import open_any_uplink
 from sparsebeam.solvers.fixed_links.uplink import Uplink
-from sparsebeam.solvers.goal import Goal, open_goal
+from sparsebeam.solvers.goal import PRUNING_TOLERANCE, Goal, open_goal
 
 # Why `explore` returns, and what else can become of a node.
 DONE, PAUSED, PRICE_LINKS, DECIDE_LINKS, _PRUNED, _OPEN = range(6)

@@ -9,11 +9,11 @@ from sparsebeam.solvers.clusters.best_clusters import add_best_cluster, tabulate
 from sparsebeam.solvers.clusters.regression import ClusterSearch
 from sparsebeam.solvers.clusters.rules import BANNED, FORCED, FREE
 from sparsebeam.solvers.clusters.subsets import Subsets
-from sparsebeam.solvers.exact.bounding import PRUNING_TOLERANCE, size_term
+from sparsebeam.solvers.exact.bounding import size_term
 from sparsebeam.solvers.exact.node import Node, Tree
 from sparsebeam.solvers.fixed_links.draws import Draws
 from sparsebeam.solvers.fixed_links.uplink import Uplink
-from sparsebeam.solvers.goal import Goal
+from sparsebeam.solvers.goal import PRUNING_TOLERANCE, Goal
 
 Clusters = Subsets | ClusterSearch
 

@@ -12,12 +12,12 @@ from sparsebeam.solvers.clusters.regression import new_search, visit_work
 from sparsebeam.solvers.clusters.rules import BANNED, FREE
 from sparsebeam.solvers.clusters.subsets import new_subsets
 from sparsebeam.solvers.exact import branching
-from sparsebeam.solvers.exact.bounding import PRUNING_TOLERANCE
 from sparsebeam.solvers.exact.node import NEW_RULES, Node, Tree
 from sparsebeam.solvers.exact.tables import Clusters
 from sparsebeam.solvers.fixed_links import duality
 from sparsebeam.solvers.fixed_links.design import bound_power
 from sparsebeam.solvers.fixed_links.loading import new_uplink
+from sparsebeam.solvers.goal import PRUNING_TOLERANCE
 from sparsebeam.solvers.incumbent import Incumbent, Root
 from sparsebeam.solvers.settings import Settings
 

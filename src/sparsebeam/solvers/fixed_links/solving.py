@@ -68,6 +68,7 @@ def _solve_each(draws: Draws, cap_mw: float, margin: float, warm: bool) -> int:
 def _take_means(draws: Draws, k: int) -> None:
     """User k's fields, such that pi_k q_k and pi_k share_kn are the means of the draws' own."""
     q_sum, interference_sum, priced_q_sum = 0.0, 0.0, 0.0
+    draws.rounding_error[k] = 0.0
     for m in range(draws.users):
         draws.inverse[m, k] = 0.0
     for n in range(0, draws.bss, WIDTH):
@@ -80,6 +81,7 @@ def _take_means(draws: Draws, k: int) -> None:
         for n in range(0, draws.bss, WIDTH):
             draws.bs_share[k, block(n)] += user_price * one.bs_share[k, block(n)]
         draws.draw_q[d, k], draws.draw_price[d, k] = one.q[k], user_price
+        draws.rounding_error[k] = max(draws.rounding_error[k], one.rounding_error[k])
         q_sum += one.q[k]
         priced_q_sum += user_price * one.q[k]
         interference_sum += one.interference[k]

@@ -5,7 +5,6 @@ import math
 from sparsebeam._jit.compiling import kernel, subroutine
 from sparsebeam._jit.workspace import Memory
 from sparsebeam.solvers.clusters.regression import open_search
-from sparsebeam.solvers.exact.bounding import PRUNING_TOLERANCE
 from sparsebeam.solvers.exact.node import Node, open_node
 from sparsebeam.solvers.exact.priced.ascent import ascend, sum_own_prices, update_pool
 from sparsebeam.solvers.exact.priced.certifying import certify_user
@@ -13,6 +12,7 @@ from sparsebeam.solvers.exact.priced.prices import Prices, open_prices
 from sparsebeam.solvers.exact.splitting import NONE
 from sparsebeam.solvers.fixed_links.covariance import prepare_covariance
 from sparsebeam.solvers.fixed_links.uplink import open_uplink
+from sparsebeam.solvers.goal import PRUNING_TOLERANCE
 
 _ROUNDS = 8  # on the pools, for each search over all clusters
 _SOFTNESS_LINKS = 0.1

@@ -4,8 +4,6 @@ A node costs tens of plain ones, and is worth hundreds where users interfere. A 
 takes the nodes in rounds, so nothing depends on the number of threads.
 """
 
-import heapq
-import itertools
 import math
 from typing import NamedTuple
 
@@ -14,13 +12,14 @@ import numpy as np
 from sparsebeam._arrays import Reals
 from sparsebeam._jit.workspace import Memory
 from sparsebeam.solvers.clusters.regression import new_search
-from sparsebeam.solvers.exact.bounding import PRUNING_TOLERANCE
 from sparsebeam.solvers.exact.node import NEW_SIZES
 from sparsebeam.solvers.exact.priced.prices import new_prices
 from sparsebeam.solvers.exact.priced.step import price_node
 from sparsebeam.solvers.exact.splitting import NONE
 from sparsebeam.solvers.exact.worker import Worker, node_work
 from sparsebeam.solvers.fixed_links.solving import run_least_power
+from sparsebeam.solvers.frontier import Frontier
+from sparsebeam.solvers.goal import PRUNING_TOLERANCE
 from sparsebeam.solvers.incumbent import Incumbent, Root, switches_off
 from sparsebeam.solvers.parallel import task_runner
 from sparsebeam.solvers.settings import Settings
@@ -32,13 +31,11 @@ _FIRST_PRICE_LINKS = (1e-3, 0.05)  # the range of lambda_km / q_m
 _FIRST_VISITS, _MOST_VISITS = 300, 80_000
 _MOST_UNPROVED = 0.25  # of the root's gap; above it the searches for clusters get more visits
 _NODES_AT_A_LEAF = 30
-_HEAP_BYTES = 128 * 2**20  # beyond it the search goes depth first
 _SAFE_RANGE = (1e-60, 1e60)  # of q and epsilon, whose squares and products the kernels form
 
 
 class _Open(NamedTuple):
     bound: float
-    ticket: int  # breaks ties
     node: Memory
     price: Reals
     split: tuple[int, int]
@@ -72,7 +69,7 @@ class _PricedWorker:
             self.prices.link_price[:] = plain.tree.link_price
             memories = plain.uplink.memory, self.search.memory, self.prices.memory, node.memory
             split = price_node(memories, step, plain.tree.constant, plain.goal.best)
-        return _Open(node.bound, 0, node.memory.copy(), self.prices.price.copy(), split)
+        return _Open(node.bound, node.memory.copy(), self.prices.price.copy(), split)
 
     def branch(self, parent: _Open, settings: Settings) -> list[_Open]:
         node, (k, c), children = self.plain.node, parent.split, []
@@ -125,9 +122,9 @@ class PricedTree:
         assert incumbent.best is not None
         self._incumbent, self._node_work = incumbent, node_work(incumbent)
         self._workers = [first := _PricedWorker(incumbent)]
-        self._heap: list[_Open] = []
-        self._dive: list[_Open] = []
-        self._tickets = itertools.count()
+        self._open: Frontier[_Open] = Frontier(
+            first.plain.node.memory.nbytes + first.prices.price.nbytes
+        )
         self._root_steps: list[float] = []
         first.plain.take_root(root)
         first.plain.goal.best = incumbent.value
@@ -152,11 +149,11 @@ class PricedTree:
 
     @property
     def exhausted(self) -> bool:
-        return not (self._heap or self._dive)
+        return not self._open
 
     @property
     def lower_bound(self) -> float:
-        bounds = [each.bound for each in (*self._heap[:1], *self._dive)]
+        bounds = [self._open.least_bound]
         for worker in self._workers:
             bounds += [worker.stuck_bound, worker.plain.undecided_bound]
         return min(self._threshold, *bounds)
@@ -180,8 +177,7 @@ class PricedTree:
 
     def _reprice_root(self) -> None:
         first, step = self._workers[0], self._root_steps.pop(0)
-        self._heap.clear()
-        self._dive.clear()
+        self._open.pop(math.inf)
         self._keep(root := first.price(step))
         cut_off = first.prices.unproved > _MOST_UNPROVED * (self._threshold - root.bound)
         if not self._root_steps and cut_off and first.search.most_visits < _MOST_VISITS:
@@ -199,16 +195,10 @@ class PricedTree:
 
     def _take(self) -> list[_Open]:
         taken: list[_Open] = []
-        while len(taken) < _WORKERS and not self.exhausted:
-            node = self._dive.pop() if self._dive else heapq.heappop(self._heap)
-            if node.bound < self._threshold:
-                taken.append(node)
+        while len(taken) < _WORKERS and (node := self._open.pop(self._threshold)) is not None:
+            taken.append(node)
         return taken
 
     def _keep(self, node: _Open) -> None:
-        if node.bound >= self._threshold:
-            return
-        if len(self._heap) * (node.node.nbytes + node.price.nbytes) > _HEAP_BYTES:
-            self._dive.append(node)
-        else:
-            heapq.heappush(self._heap, node._replace(ticket=next(self._tickets)))
+        if node.bound < self._threshold:
+            self._open.push(node)

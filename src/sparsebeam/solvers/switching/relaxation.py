@@ -1,0 +1,293 @@
+"""A bound on all designs whose active BSs obey some rules (Theorem 4).
+
+BS n is on to a degree z_n, which makes its power cost Lambda_n / z_n. If q <= I(q) at one such z,
+with the sum Q and the weighted power s_n at BS n, then a set A of BSs needs at least
+
+    Q^2 / sum_{n in A} a_n,    with the BSs' worths a_n = s_n / z_n.
+"""
+
+import math
+
+from sparsebeam._arrays import Indices, Reals
+from sparsebeam._jit.compiling import kernel, subroutine
+from sparsebeam._jit.workspace import Memory, Workspace, array, flag, opener, scalar
+from sparsebeam.solvers.clusters.rules import BANNED, FORCED, FREE
+from sparsebeam.solvers.fixed_links.draws import open_any_uplink
+from sparsebeam.solvers.fixed_links.duality import CONVERGED, TROUBLE
+from sparsebeam.solvers.fixed_links.solving import find_least_power
+from sparsebeam.solvers.fixed_links.uplink import Uplink
+from sparsebeam.solvers.goal import PRUNING_TOLERANCE, Goal, open_goal, price_users
+
+# What `relax` returns in place of a BS to split on.
+PRUNED, DECIDED = -1, -2
+_NO_BS = -1
+_LEAST_SHARE = 0.02
+_MARGIN = 1e-3
+_SUM_ROUNDING = 1e-11
+
+
+class BsNode(Workspace):
+    bound = scalar(float)  # on the objective
+    rule = array(float, "bss")  # FORCED on, BANNED, or FREE
+
+    # Where the last relaxation ended, and the next starts.
+    share = array(float, "bss")  # z
+    power_price = array(float, "bss")  # nu
+    q = array(float, "users")
+    has_q = flag()
+
+
+class Cut(Workspace):
+    """Theorem 4 at one z."""
+
+    total_mw = scalar(float)  # Q
+    worth_mw = array(float, "bss")  # a, rounded up
+    priced_limit_mw = array(float, "bss")  # nu_n P_n
+    net_cost = array(float, "bss")  # of switching a BS on, less its priced limit
+    reduced_cost = array(float, "bss")  # less its worth too
+
+    # The BSs in the order in which each of these makes a set look best.
+    orders = array(int, 5, "bss")
+    places = array(int, 5)
+    power_mw = array(float, "bss")
+
+
+_BY_WORTH, _BY_LIMIT, _BY_NET_COST, _BY_REDUCED_COST, _BY_COST = range(5)
+open_bs_node, open_cut = opener(BsNode), opener(Cut)
+
+
+@kernel
+def relax(memories: tuple[Memory, ...], rounds: int) -> int:
+    """Raise the node's bound, and rule on the BSs that it can; returns the BS to split on."""
+    uplink, goal = open_any_uplink(memories[0]), open_goal(memories[1])
+    node, cut = open_bs_node(memories[2]), open_cut(memories[3])
+    threshold = goal.best * (1.0 - PRUNING_TOLERANCE)
+    for _ in range(rounds):
+        room = _apply_rules(uplink, goal, node)
+        if room < 0:
+            return PRUNED
+        outcome = _solve(uplink, goal, node)
+        if outcome == TROUBLE:
+            break
+        if outcome != CONVERGED:
+            return PRUNED
+        _make_cut(uplink, goal, node, cut)
+        node.bound = max(node.bound, _bound(uplink, goal, node, cut, _NO_BS, FREE))
+        if not node.bound < threshold:
+            return PRUNED
+        _rule_on_bss(uplink, goal, node, cut, threshold)
+        repriced = _move_prices(uplink, goal, node, cut)
+        if not _move_shares(uplink, goal, node, cut) and not repriced:
+            break
+    if _apply_rules(uplink, goal, node) < 0:
+        return PRUNED
+    # The BS that is most on: to do without it raises the bound the most.
+    chosen, top_score = DECIDED, -1.0
+    for n in range(uplink.bss):
+        score = node.share[n] + 1e-3 * cut.worth_mw[n] / cut.total_mw
+        if node.rule[n] == FREE and (score > top_score or chosen == DECIDED):
+            chosen, top_score = n, score
+    return chosen
+
+
+@subroutine
+def _apply_rules(uplink: Uplink, goal: Goal, node: BsNode) -> int:
+    """Decide the BSs that the counts leave no choice on; return how many more may be on."""
+    on, free = 0, 0
+    for n in range(uplink.bss):
+        if node.rule[n] == FORCED:
+            on += 1
+        elif node.rule[n] == FREE:
+            free += 1
+    room = goal.max_active_bs - on
+    if min(on + free, goal.max_active_bs) < goal.min_active_bs:
+        return -1
+    for n in range(uplink.bss):
+        no_loss = on + free == goal.min_active_bs or (free <= room and goal.bs_cost[n] == 0)
+        if node.rule[n] == FREE and (room == 0 or no_loss):
+            node.rule[n] = BANNED if room == 0 else FORCED
+        if node.rule[n] == FORCED:
+            node.share[n] = 1.0
+    return room
+
+
+@subroutine
+def _solve(uplink: Uplink, goal: Goal, node: BsNode) -> int:
+    """Least power at the node's z, under a cap above which no set of it can be the best."""
+    cost, least_share, limits_mw, priced_limits_mw = 0.0, 1.0, 0.0, 0.0
+    for n in range(uplink.bss):
+        for k in range(uplink.users):
+            uplink.links[k, n] = goal.usable[k, n] != 0 and node.rule[n] != BANNED
+        uplink.bs_weight[n] = (1.0 + node.power_price[n]) / node.share[n]
+        if node.rule[n] == FORCED:
+            cost += goal.bs_cost[n]
+        if node.rule[n] != BANNED:
+            least_share, limits_mw = (
+                min(least_share, node.share[n]),
+                limits_mw + goal.bs_limit_mw[n],
+            )
+            if node.power_price[n] > 0:
+                priced_limits_mw += node.power_price[n] * goal.bs_limit_mw[n]
+    cap_mw, allowance = min(goal.power_cap_mw, limits_mw), goal.best - goal.cost_weight * cost
+    if allowance <= 0:
+        return PRUNED
+    if goal.power_weight > 0:
+        cap_mw = min(cap_mw, allowance / goal.power_weight)
+    for k in range(uplink.users):
+        uplink.q[k] = node.q[k]
+    cap_mw = (cap_mw + priced_limits_mw) * (1.0 + 1e-9) / least_share
+    outcome = find_least_power(uplink, cap_mw, _MARGIN, node.has_q)
+    if outcome == CONVERGED:
+        node.has_q = True
+        for k in range(uplink.users):
+            node.q[k] = uplink.q[k]
+    return outcome
+
+
+@subroutine
+def _sort(orders: Indices, row: int, keys: Reals, sign: float, count: int) -> None:
+    """By rising `sign * keys`. The last order is nearly right, which suits insertion."""
+    for place in range(1, count):
+        n = orders[row, place]
+        while place > 0 and sign * keys[orders[row, place - 1]] > sign * keys[n]:
+            orders[row, place] = orders[row, place - 1]
+            place -= 1
+        orders[row, place] = n
+
+
+@subroutine
+def _make_cut(uplink: Uplink, goal: Goal, node: BsNode, cut: Cut) -> None:
+    price_users(uplink, goal)
+    cut.total_mw, rounding_error = 0.0, 0.0
+    for k in range(uplink.users):
+        cut.total_mw += uplink.q[k] * (1.0 - _SUM_ROUNDING)
+        rounding_error = max(rounding_error, uplink.rounding_error[k])
+    # A receiver is off by the root of what I(q) is, relative to the whole.
+    slip = 2.0 * math.sqrt(rounding_error * uplink.upper_mw)
+    for n in range(uplink.bss):
+        cut.power_mw[n] = 0.0
+        for k in range(uplink.users):
+            cut.power_mw[n] += goal.user_price[k] * uplink.bs_share[k, n]
+        amplitude = math.sqrt(uplink.bs_weight[n] * cut.power_mw[n]) + slip
+        cut.worth_mw[n] = amplitude * amplitude / node.share[n]
+        priced = node.power_price[n] > 0
+        cut.priced_limit_mw[n] = (
+            node.power_price[n] * goal.bs_limit_mw[n] * (1.0 + 1e-9) if priced else 0.0
+        )
+        cut.net_cost[n] = (
+            goal.cost_weight * goal.bs_cost[n] - goal.power_weight * cut.priced_limit_mw[n]
+        )
+        cut.reduced_cost[n] = cut.net_cost[n] - goal.power_weight * cut.worth_mw[n]
+    _sort(cut.orders, _BY_WORTH, cut.worth_mw, -1.0, uplink.bss)
+    _sort(cut.orders, _BY_LIMIT, cut.priced_limit_mw, -1.0, uplink.bss)
+    _sort(cut.orders, _BY_NET_COST, cut.net_cost, 1.0, uplink.bss)
+    _sort(cut.orders, _BY_REDUCED_COST, cut.reduced_cost, 1.0, uplink.bss)
+    _sort(cut.orders, _BY_COST, goal.bs_cost, 1.0, uplink.bss)
+
+
+@subroutine
+def _next_free(node: BsNode, cut: Cut, order: int, held: int) -> int:
+    while True:
+        n = cut.orders[order, cut.places[order]]
+        cut.places[order] += 1
+        if node.rule[n] == FREE and n != held:
+            return n
+
+
+@subroutine
+def _bound(uplink: Uplink, goal: Goal, node: BsNode, cut: Cut, held: int, rule: float) -> float:
+    """The least over the number of active BSs, with BS `held` under that `rule`.
+
+    For each number the best worths and the best costs are taken apart. That is exact where all
+    BSs cost the same; elsewhere the tangent 2 Q - sum(a), which keeps them together, may be better.
+    """
+    on, free, worth_mw, limits_mw, net_cost, reduced_cost, cost = 0, 0, 0.0, 0.0, 0.0, 0.0, 0.0
+    for n in range(uplink.bss):
+        state = rule if n == held else node.rule[n]
+        if state == FORCED:
+            on, cost = on + 1, cost + goal.bs_cost[n]
+            worth_mw, limits_mw = worth_mw + cut.worth_mw[n], limits_mw + cut.priced_limit_mw[n]
+            net_cost, reduced_cost = net_cost + cut.net_cost[n], reduced_cost + cut.reduced_cost[n]
+        elif state == FREE:
+            free += 1
+    for order in range(5):
+        cut.places[order] = 0
+    least = math.inf
+    for count in range(on, min(on + free, goal.max_active_bs) + 1):
+        if count > on:
+            worth_mw += cut.worth_mw[_next_free(node, cut, _BY_WORTH, held)]
+            limits_mw += cut.priced_limit_mw[_next_free(node, cut, _BY_LIMIT, held)]
+            net_cost += cut.net_cost[_next_free(node, cut, _BY_NET_COST, held)]
+            reduced_cost += cut.reduced_cost[_next_free(node, cut, _BY_REDUCED_COST, held)]
+            cost += goal.bs_cost[_next_free(node, cut, _BY_COST, held)]
+        weighted_mw = cut.total_mw * (cut.total_mw / worth_mw)
+        if (
+            count < goal.min_active_bs
+            or cost > goal.cost_cap
+            or weighted_mw - limits_mw > goal.power_cap_mw
+        ):
+            continue
+        bound = max(goal.cost_weight * cost, reduced_cost + 2.0 * goal.power_weight * cut.total_mw)
+        if net_cost + goal.power_weight * weighted_mw > bound:
+            bound = net_cost + goal.power_weight * weighted_mw
+        least = min(least, bound)
+    return least
+
+
+@subroutine
+def _rule_on_bss(uplink: Uplink, goal: Goal, node: BsNode, cut: Cut, threshold: float) -> None:
+    for n in range(uplink.bss):
+        if node.rule[n] == FREE and _bound(uplink, goal, node, cut, n, BANNED) >= threshold:
+            node.rule[n] = FORCED
+        elif node.rule[n] == FREE and _bound(uplink, goal, node, cut, n, FORCED) >= threshold:
+            node.rule[n] = BANNED
+
+
+@subroutine
+def _move_prices(uplink: Uplink, goal: Goal, node: BsNode, cut: Cut) -> bool:
+    """Towards the nu at which each BS's power is at most z_n^2 P_n. Any nu gives a valid bound."""
+    moved = False
+    for n in range(uplink.bss):
+        use = cut.power_mw[n] / (goal.bs_limit_mw[n] * node.share[n] * node.share[n])
+        weight = min(max(1.0, (1.0 + node.power_price[n]) * min(max(use, 0.5), 2.0)), 1e9)
+        if abs(weight / (1.0 + node.power_price[n]) - 1.0) > 0.01:
+            node.power_price[n], moved = weight - 1.0, True
+    return moved
+
+
+@subroutine
+def _move_shares(uplink: Uplink, goal: Goal, node: BsNode, cut: Cut) -> bool:
+    """Towards the z at which each free BS's worth equals its price; False if there is none."""
+    room, free, most_worth_mw = float(goal.max_active_bs), 0, 0.0
+    for n in range(uplink.bss):
+        if node.rule[n] == FORCED:
+            room -= 1.0
+        elif node.rule[n] == FREE:
+            free, most_worth_mw = free + 1, max(most_worth_mw, cut.worth_mw[n])
+    if free == 0:
+        return False
+    # The multiplier of the count, by bisection.
+    low, high = 1e-6 * most_worth_mw, 1e2 * most_worth_mw
+    for _ in range(12 if room < free else 0):
+        middle, used = math.sqrt(low * high), 0.0
+        for n in range(uplink.bss):
+            if node.rule[n] == FREE:
+                used += _next_share(goal, node, cut, n, middle)
+        low, high = (middle, high) if used > room else (low, middle)
+    for n in range(uplink.bss):
+        if node.rule[n] == FREE:
+            node.share[n] = _next_share(goal, node, cut, n, low)
+    return True
+
+
+@subroutine
+def _next_share(goal: Goal, node: BsNode, cut: Cut, n: int, count_price_mw: float) -> float:
+    price_mw = count_price_mw - cut.priced_limit_mw[n]
+    if goal.power_weight > 0:
+        price_mw += goal.cost_weight * goal.bs_cost[n] / goal.power_weight
+    if not price_mw > 0:
+        return min(1.0, 2.0 * node.share[n])
+    # The square root never overshoots; a power of 3/4 gets there sooner.
+    ratio = math.sqrt(cut.worth_mw[n] / price_mw)
+    share = node.share[n] * ratio * math.sqrt(ratio)
+    return min(share, 1.0) if share > _LEAST_SHARE else _LEAST_SHARE
