@@ -8,6 +8,7 @@ SECTIONS = (
     "exact_large",
     "cell_free",
     "draws",
+    "switch_off",
     "search",
     "scale",
     "antennas",
