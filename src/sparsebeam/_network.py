@@ -52,3 +52,20 @@ def fits_backhaul(problem: Problem, links: Any) -> bool:
     if problem.bs_max_load is None:
         return True
     return bool((link_loads(problem) @ links <= bs_capacities(problem)).all())
+
+
+def link_amplitudes(beamformers: Any) -> NDArray[np.float64]:
+    """`[user, bs]`, of channels too; over draws, the root mean square."""
+    squares = (beamformers.real**2 + beamformers.imag**2).sum(axis=-1)
+    return np.sqrt(squares if squares.ndim == 2 else squares.mean(axis=0))
+
+
+def link_gains(problem: Problem) -> NDArray[np.float64]:
+    """`[user, bs]`: the mean |g_kn|^2, which is over the noise."""
+    return link_amplitudes(problem.channels) ** 2 / from_db(problem.noise_dbm)[:, None]
+
+
+def strength_ranks(problem: Problem, usable: Links) -> NDArray[np.intp]:
+    """`[user, bs]`: 0 for each user's strongest usable channel, 1 for its next, and so on."""
+    strength = np.where(usable, link_amplitudes(problem.channels), -1.0)
+    return np.argsort(-strength, axis=1, kind="stable").argsort(axis=1)

@@ -37,23 +37,44 @@ class Entry(NamedTuple):
     element: type
     ndim: int
     fixed: bool
+    shared: bool = False  # another thread may write it at any time
 
 
 _ENTRIES: dict[str, dict[str, Entry]] = {}
 
 
-def opening_intrinsic(name: str, entries: dict[str, Entry]) -> Any:
-    """The kernel function from an array of words to the workspace with these fields."""
+def declare(name: str, entries: dict[str, Entry]) -> None:
     _ENTRIES[name] = entries
+
+
+def opening_intrinsic(names: dict[Any, str]) -> Any:
+    """The kernel function from an array of words to the workspace that its dtype stands for."""
+    by_word = {numba.from_dtype(dtype): name for dtype, name in names.items()}
 
     def emit(context: Any, builder: Any, typed: Any, values: Any) -> Any:
         first_word = context.make_array(typed.args[0])(context, builder, values[0]).data
         return builder.insert_value(_WORKSPACE(ir.Undefined), first_word, 0)
 
     def open_memory(typing_context: Any, memory: Any) -> Any:
-        return _WorkspaceType(name)(memory), emit
+        return _WorkspaceType(by_word[memory.dtype])(memory), emit
 
     return intrinsic(open_memory)
+
+
+def row_opening_intrinsic(name: str) -> Any:
+    """The kernel function from a field of words, and one of its rows, to the workspace there."""
+
+    def emit(context: Any, builder: Any, typed: Any, values: Any) -> Any:
+        row = context.cast(builder, values[1], typed.args[1], types.int64)
+        start = builder.mul(row, builder.extract_value(values[0], 2))
+        return builder.insert_value(
+            _WORKSPACE(ir.Undefined), _word_at(builder, values[0], start), 0
+        )
+
+    def open_row(typing_context: Any, rows: Any, row: Any) -> Any:
+        return _WorkspaceType(name)(rows, row), emit
+
+    return intrinsic(open_row)
 
 
 class _WorkspaceType(types.Type):
@@ -120,7 +141,11 @@ def _get_field(context: Any, builder: Any, work: _WorkspaceType, base: Any, name
         start, rows, columns = (constant(field.slot + word) for word in range(HEADER_WORDS))
         return joined(builder, [_word_at(builder, base, start), rows, columns])
     kind = _REAL if field.element is float else _WORD
-    value = builder.load(_word_at(builder, base, _WORD(field.slot)), typ=kind)
+    address = _word_at(builder, base, _WORD(field.slot))
+    if field.shared:  # LLVM would hoist a plain load out of the loop that waits on it.
+        value = builder.load_atomic(address, "monotonic", 8, typ=kind)
+    else:
+        value = builder.load(address, typ=kind)
     _apart(builder, value, f"{work}.{name}")
     return builder.icmp_unsigned("!=", value, _WORD(0)) if field.element is bool else value
 

@@ -16,7 +16,9 @@ from sparsebeam.limits import LIMITS, Family
 from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.fixed_links.compression import solve_compressed
-from sparsebeam.solvers.settings import Settings
+from sparsebeam.solvers.progress import Callback, Reporter
+from sparsebeam.solvers.settings import Settings, has_long_steps
+from sparsebeam.solvers.watchdog import Watchdog
 
 # Each method with its family, by which a limit says who honours it. A method is
 # `run(problem, settings, *, options...)` in the module of the same name, imported on first use.
@@ -33,6 +35,7 @@ METHODS: dict[str, Family] = {
     "link-removal": "baseline",
     "reweighted-l1": "baseline",
 }
+OVER_DRAWS = ("auto", "exact", "search", "full-search", "full-cooperation", "dynamic-clustering")
 
 
 def solve(
@@ -44,6 +47,7 @@ def solve(
     node_limit: int | None = None,
     threads: int = 1,
     stop: Event | None = None,
+    progress: Callback | None = None,
     **options: Any,
 ) -> Solution:
     """Choose the links and the beamformers.
@@ -56,11 +60,22 @@ def solve(
         node_limit: the most nodes of branch and bound, in "exact" and "auto".
         threads: for "exact", "search" and "auto". The result is the same for any count.
         stop: once this event is set, the best design so far is returned.
+        progress: is called with a `Progress` on changes, up to ten times a second, and at the end.
         options: the method's own keywords, such as `eta` of "smoothed-l0".
     """
     check_problem(problem)
-    check_request(method, problem.limits, options)
-    settings = checked_settings(time_limit, seed, node_limit, threads, stop)
+    check_request(method, problem.limits, options, problem.channels.ndim == 4)
+    settings = checked_settings(time_limit, seed, node_limit, threads)
+    if time_limit is None and stop is None and progress is None:
+        return run_method(method, problem, settings, **options)
+    with supervised(problem, settings, stop, progress) as settings:
+        solution = run_method(method, problem, settings, **options)
+    settings.report_done(solution.objective, solution.lower_bound)
+    return solution
+
+
+def run_method(method: str, problem: Problem, settings: Settings, **options: Any) -> Solution:
+    """For a request that has been checked."""
     run = partial(_runner(method), settings=settings, **options)
     # Algorithm 1 smooths in units that depend on the basis of a BS's antennas.
     return run(problem) if METHODS[method] == "smoothing" else solve_compressed(problem, run)
@@ -74,10 +89,17 @@ def check_problem(problem: Any) -> None:
         )
 
 
-def check_request(method: Any, limits: Iterable[str] = (), options: Iterable[str] = ()) -> None:
-    """Refuse an unknown method, or a limit or an option that it does not take."""
+def check_request(
+    method: Any, limits: Iterable[str] = (), options: Iterable[str] = (), draws: bool = False
+) -> None:
+    """Refuse an unknown method, or an axis of draws, a limit or an option that it does not take."""
     if not isinstance(method, str) or method not in METHODS:
         raise InputError(f"unknown method {method!r}: {_suggestion(str(method), METHODS)}")
+    if draws and method not in OVER_DRAWS:
+        raise InputError(
+            f"method {method} cannot share links over draws: use {', '.join(OVER_DRAWS)}, "
+            "or give one draw"
+        )
     for limit in limits:
         if METHODS[method] not in LIMITS[limit].families:
             raise InputError(
@@ -89,16 +111,29 @@ def check_request(method: Any, limits: Iterable[str] = (), options: Iterable[str
             raise InputError(f"method {method} has no option {option!r}: {remedy}")
 
 
-def checked_settings(
-    time_limit: Any, seed: Any, node_limit: Any, threads: Any, stop: Event | None
-) -> Settings:
+def checked_settings(time_limit: Any, seed: Any, node_limit: Any, threads: Any) -> Settings:
     deadline_s = math.inf
     if time_limit is not None and time_limit != math.inf:
         deadline_s = solving_clock_s() + _checks.real_number(time_limit, "time_limit", 0.0)
     if node_limit is not None:
         node_limit = _checks.whole_number(node_limit, "node_limit", 0)
     seed = _checks.whole_number(seed, "seed", 0)
-    return Settings(seed, _checks.whole_number(threads, "threads", 1), node_limit, deadline_s, stop)
+    return Settings(seed, _checks.whole_number(threads, "threads", 1), node_limit, deadline_s)
+
+
+def supervised(
+    problem: Problem, settings: Settings, stop: Event | None, progress: Callback | None
+) -> Settings:
+    """The settings with a watchdog and a reporter as needed, for use in a `with` statement."""
+    if progress is not None and not callable(progress):
+        raise InputError(f"progress is {progress!r:.60}: give a function, such as print")
+    watchdog = None
+    if stop is not None or settings.deadline_s < math.inf:
+        watchdog = Watchdog(stop, has_long_steps(problem))
+    reporter = None if progress is None else Reporter(progress)
+    settings = settings._replace(watchdog=watchdog, reporter=reporter)
+    settings.report("full cooperation")
+    return settings
 
 
 def option_names(method: str) -> tuple[str, ...]:

@@ -8,7 +8,16 @@ import math
 from sparsebeam._arrays import Complexes, Reals
 from sparsebeam._jit.compiling import kernel
 from sparsebeam._jit.lanes import WIDTH, block, repeated
-from sparsebeam._jit.workspace import Memory, Workspace, array, flag, opener, scalar, size
+from sparsebeam._jit.workspace import (
+    Memory,
+    Workspace,
+    array,
+    flag,
+    opener,
+    scalar,
+    shared_flag,
+    size,
+)
 from sparsebeam.units import NEPERS_PER_DB
 
 SIDE_BY_SIDE_DIMS = 24  # the largest cluster that is factored in one lane
@@ -19,6 +28,7 @@ class Uplink(Workspace):
     bss = size()  # N
     antennas = size()  # L, of one BS
     dims = size()  # N L, the antennas of all BSs
+    draws = size()  # 1, except in `Draws`
     covariance_dims = size()  # the same, or 0 where there is no room for R
     factor_dims = size()  # the largest cluster that can be factored in the antennas' space
     users_space_dims = size()  # a larger cluster is factored in the users' space
@@ -70,6 +80,7 @@ class Uplink(Workspace):
     upper_mw = scalar(float)  # Lemma 2: the weighted power of the design with these receivers
     conflicting = array(int, "users")  # the users in the last proof of infeasibility
     evaluations = scalar(int)  # of I(q), so far
+    interrupted = shared_flag()  # by the watchdog; kernels then return soon, and claim nothing
 
     # C = G_S^H D^-1 G_S of the last cluster in the users' space, kept while S and D stay.
     gram = array(complex, "gram_users", "gram_users")  # upper triangle
@@ -90,7 +101,7 @@ class Uplink(Workspace):
     cluster_amplitude = array(float, "users")  # |D^-1/2 g_mS|
     inverse_diagonal = array(float, "dims")  # 1 / D
     y = array(float, "users")  # 1 / q
-    triangle = array(complex, SIDE_BY_SIDE_DIMS * (SIDE_BY_SIDE_DIMS + 1) // 2, WIDTH)
+    triangle = array(complex, "triangle_rows", WIDTH)
     pivots = array(float, SIDE_BY_SIDE_DIMS + 1, WIDTH)
     products = array(complex, SIDE_BY_SIDE_DIMS, WIDTH)
     pivot_column = array(float, "users")

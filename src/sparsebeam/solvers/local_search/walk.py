@@ -4,8 +4,10 @@ import math
 
 from sparsebeam._jit.compiling import kernel, subroutine
 from sparsebeam._jit.workspace import Memory
-from sparsebeam.solvers.fixed_links.duality import CONVERGED, find_fixed_point, least_power
-from sparsebeam.solvers.fixed_links.uplink import Uplink, open_uplink
+from sparsebeam.solvers.fixed_links.draws import open_any_uplink
+from sparsebeam.solvers.fixed_links.duality import CONVERGED
+from sparsebeam.solvers.fixed_links.solving import find_fixed_point, find_least_power
+from sparsebeam.solvers.fixed_links.uplink import Uplink
 from sparsebeam.solvers.goal import Goal, assess, count_links, open_goal, priced_limits_mw
 from sparsebeam.solvers.local_search.moves import (
     NO_MOVE,
@@ -34,7 +36,6 @@ _MARGIN = 0.02  # the power is right to about its square
 _WEIGHT_STEP = 0.56  # a quarter of a decade
 _TURNS_PER_WEIGHT = 40
 _TARGET_STEP, _MOST_EASED_TURNS = 1.26, 400
-_FIRST_POWER_SHARE = 0.4  # weight * power at the start, over the links' cost
 _UPHILL_LINKS = 1.5  # by how much a move may raise the merit while exploring
 _UNDO_TURNS, _RETRY_TURNS = 5, 8  # at most, plus 2, for which a move stays tabu
 
@@ -102,7 +103,10 @@ def _accept_if_below(
     cap = (merit - link_merit(uplink, goal, neighbours)) / walk.power_weight
     cap = min(cap, goal.power_cap_mw + priced_limits_mw(uplink, goal))
     neighbours.work += (
-        0.4 * uplink.users * (uplink.dims * uplink.dims + uplink.users * uplink.users)
+        0.4
+        * uplink.draws
+        * uplink.users
+        * (uplink.dims * uplink.dims + uplink.users * uplink.users)
     )
     if cap > 0 and find_fixed_point(uplink, cap, _MARGIN) == CONVERGED and uplink.upper_mw < cap:
         _accept(uplink, goal, neighbours, walk)
@@ -186,7 +190,7 @@ def _restart(uplink: Uplink, goal: Goal, neighbours: Neighbours, walk: Walk) -> 
 @subroutine
 def _start_on_links(uplink: Uplink, goal: Goal, walk: Walk) -> bool:
     ease_targets(uplink, walk, 1.0)
-    return least_power(uplink, goal.power_cap_mw, _MARGIN, False) == CONVERGED
+    return find_least_power(uplink, goal.power_cap_mw, _MARGIN, False) == CONVERGED
 
 
 @subroutine
@@ -202,8 +206,8 @@ def _start(uplink: Uplink, goal: Goal, neighbours: Neighbours, walk: Walk) -> bo
         if not _start_on_links(uplink, goal, walk):
             return False
     count_links(uplink, goal)
-    first_weight = _FIRST_POWER_SHARE * goal.cost * walk.target_share / uplink.upper_mw
-    walk.power_weight = max(walk.final_power_weight, 0.0 if walk.links_given else first_weight)
+    first_weight = walk.first_power_share * goal.cost * walk.target_share / uplink.upper_mw
+    walk.power_weight = max(walk.final_power_weight, first_weight)
     walk.weighted_power_mw = uplink.upper_mw
     for n in range(uplink.bss):
         neighbours.overload_price[n] = 0.3 * _link_worth(goal, walk, 0) / goal.link_load[0]
@@ -238,12 +242,14 @@ def _raise_targets(uplink: Uplink, goal: Goal, neighbours: Neighbours, walk: Wal
 @kernel
 def advance(memories: tuple[Memory, ...], work: float) -> bool:
     """Walk on for about `work` multiplications; return whether there is more to do."""
-    uplink, goal = open_uplink(memories[0]), open_goal(memories[1])
+    uplink, goal = open_any_uplink(memories[0]), open_goal(memories[1])
     neighbours, walk = open_neighbours(memories[2]), open_walk(memories[3])
     if walk.turn == 0 and not _start(uplink, goal, neighbours, walk):
         return False
     work += neighbours.work
     while neighbours.work < work:
+        if uplink.interrupted:
+            return False
         if not walk.exploring:
             if not _descend(uplink, goal, neighbours, walk):
                 return False
