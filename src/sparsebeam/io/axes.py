@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from sparsebeam import _checks
 from sparsebeam.errors import InputError
+from sparsebeam.io.picks import SELECTORS, Pick, parse_pick
 from sparsebeam.io.tree import Cells
 from sparsebeam.io.variables import Variable
 from sparsebeam.io.wording import Account, listed, option, shown, sizes
@@ -18,7 +18,6 @@ Names = tuple[str, ...]
 
 STANDARD = ("user", "bs", "antenna")
 FLAT = ("user", "antenna")
-SELECTORS = ("subcarrier", "rx_antenna", "time_step", "batch")
 UNUSED = "_"
 PRESETS: dict[str, Names] = {
     # Sionna RT: Paths.cfr.
@@ -38,7 +37,7 @@ _SPELLINGS = {
     "rx_antenna": "rxantenna rxant userantenna ueantenna",
     "time_step": "timestep time symbol ofdmsymbol snapshot",
     "batch": "batch",
-    "draw": "draw",
+    "draw": "draw realization realisation",
 }
 _AXIS_OF = {word: axis for axis, words in _SPELLINGS.items() for word in words.split()}
 
@@ -51,7 +50,7 @@ class Request:
     names: Names | None
     preset: str | None
     antennas: tuple[int, ...] | None
-    picks: Mapping[str, int]
+    picks: Mapping[str, Pick]
 
 
 def parse_request(
@@ -59,11 +58,7 @@ def parse_request(
 ) -> Request:
     if unknown := set(selectors) - set(SELECTORS):
         raise TypeError(f"unexpected keyword {listed(sorted(unknown))}")
-    picks = {
-        name: _checks.whole_number(index, f"--{name.replace('_', '-')} ({name}=)", 0)
-        for name, index in selectors.items()
-        if index is not None
-    }
+    picks = {name: parse_pick(name, pick) for name, pick in selectors.items() if pick is not None}
     preset = re.sub("[ _]", "-", axes.strip().lower()) if isinstance(axes, str) else None
     if preset in PRESETS:
         return Request(var, PRESETS[preset], preset, _parse_antennas(antennas), picks)
@@ -142,6 +137,7 @@ def names_for(variable: Variable, request: Request, stack: bool, account: Accoun
         )
     if request.names is not None:
         return request.names
+    stack = stack or "draw" in request.picks
     names = _default_for_cells(variable, stack, account) or _default(variable, request, stack)
     if names is None:
         raise InputError(f"{variable} has no default layout: {_choices(variable)}")
@@ -211,6 +207,7 @@ def _choices(variable: Variable) -> str:
         examples = ["user,bs,antenna,subcarrier", "batch,user,bs,antenna"]
     else:
         examples = ["deepmimo", "sionna-rt", "user,rx_antenna,bs,antenna,subcarrier"]
-    return f"name the axes in order, as with {option('axes', examples[0])} or " + " or ".join(
-        f"--axes {example}" for example in examples[1:]
-    )
+    others = " or ".join(f"--axes {example}" for example in examples[1:])
+    if count == 4 and not variable.levels:
+        others += f"; for [draw, user, bs, antenna], {option('draw', 'all')} is enough"
+    return f"name the axes in order, as with {option('axes', examples[0])} or {others}"

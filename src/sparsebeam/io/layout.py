@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,11 +12,10 @@ from numpy.typing import NDArray
 from sparsebeam.errors import InputError
 from sparsebeam.io.axes import PRESETS, STANDARD, UNUSED, Names, Request, splits
 from sparsebeam.io.limits import MAX_AXIS, check_size
-from sparsebeam.io.tree import Array, Cells, Node, Other, Shape
+from sparsebeam.io.picks import Chosen, count_draws, draw_ranges
+from sparsebeam.io.tree import Array, Cells, Node, Other, Shape, lengths
 from sparsebeam.io.variables import Variable, is_empty
 from sparsebeam.io.wording import Account, counted, listed, option, sizes
-
-_PLURALS = {"time_step": "time steps", "batch": "batch entries", "rx_antenna": "antennas a user"}
 
 
 @dataclass(frozen=True)
@@ -74,49 +73,8 @@ def _fitted(array: Array, count: int, in_cell: bool) -> Shape | None:
     return (shape + (1,) * count)[:count]
 
 
-def select(
-    layout: Layout, request: Request, draw_axis: str | None, account: Account
-) -> dict[str, int]:
-    """The index to take on each axis other than user, bs, antenna and `draw_axis`."""
-    size_of, picks = layout.size_of, dict(request.picks)
-    if "batch" in picks and "draw" in size_of and "batch" not in size_of:
-        picks["draw"] = picks.pop("batch")
-    for name, index in picks.items():
-        if index > 0 and name not in size_of:
-            raise InputError(f"the {layout} has no {name} axis: leave out {option(name, index)}")
-    chosen = {}
-    for name, size in size_of.items():
-        if name in (*STANDARD, UNUSED, draw_axis):
-            continue
-        keyword, words = "batch" if name == "draw" else name, name.replace("_", " ")
-        index = chosen[name] = picks.get(name, 0)
-        if index >= size:
-            raise InputError(
-                f"{option(keyword, index)} is out of range: there are {size} "
-                f"{_PLURALS.get(name, name + 's')}, so give 0 to {size - 1}"
-            )
-        if size > 1 and name in picks:
-            account.note(f"{words} {index} of {size}")
-        elif size > 1 and name == "rx_antenna":
-            raise InputError(
-                f"each user has {size} antennas in the {layout}, and the model has one: "
-                f"choose it, from {option(name, 0)} to {size - 1}"
-            )
-        elif size > 1:
-            account.doubt(
-                f"{words} 0 of {size}, by default; choose with "
-                f"--{keyword.replace('_', '-')} ({keyword}=), from 0 to {size - 1}"
-            )
-    return chosen
-
-
 def gather(
-    layout: Layout,
-    request: Request,
-    picks: Mapping[str, int],
-    account: Account,
-    draw_axis: str | None = None,
-    draws: slice = slice(0, 1),
+    layout: Layout, request: Request, chosen: Chosen, account: Account
 ) -> tuple[NDArray[Any], tuple[int, ...]]:
     """`[draw, user, bs, antenna]` in the stored type, zero-padded, and each BS's antennas."""
     size_of = layout.size_of
@@ -127,34 +85,31 @@ def gather(
                 "save a part of it, or correct the layout with --axes (axes=)"
             )
     spans = {name: slice(0, size) for name, size in size_of.items()}
-    spans |= {name: slice(index, index + 1) for name, index in picks.items()}
-    if draw_axis:
-        spans[draw_axis] = draws
+    spans |= {name: slice(one, one + 1) for name, one in chosen.items() if isinstance(one, int)}
+    draws = draw_ranges(chosen)
+    spans |= {name: slice(span.start, span[-1] + 1, span.step) for name, span in draws.items()}
     index = tuple(spans[name] for name in layout.names)
-    check_size(_lengths(index), f"the network in {layout.variable}")
+    remedy = "take fewer draws" if count_draws(chosen) > 1 else "save a part of it"
+    check_size(lengths(index), f"the network in {layout.variable}", remedy)
     if layout.levels:
         values, counts = _read_cells(layout, index, account)
     else:
         first = layout.variable.first
         values, counts = _read(first, layout.inner, index), first.antennas
-    wanted = (draw_axis, *STANDARD)
-    order = [layout.names.index(name) for name in wanted if name in size_of]
-    shape = [values.shape[layout.names.index(name)] if name in size_of else 1 for name in wanted]
+    order = [layout.names.index(name) for name in (*draws, *STANDARD) if name in size_of]
+    length_of = dict(zip(layout.names, values.shape, strict=True))
+    shape = [count_draws(chosen), *(length_of.get(name, 1) for name in STANDARD)]
     values = np.moveaxis(values, order, range(len(order))).reshape(shape)
     if "bs" not in size_of:
         return _split(values[:, :, 0], request.antennas)
     return _confirmed(values, counts or (shape[3],) * shape[2], request.antennas)
 
 
-def _lengths(index: tuple[slice, ...]) -> list[int]:
-    return [span.stop - span.start for span in index]
-
-
 def _read(array: Array, fitted: Shape, index: tuple[slice, ...]) -> NDArray[Any]:
     # The two shapes differ only in axes of size 1, so their longer axes pair up in order.
     spans = (span for span, size in zip(index, fitted, strict=True) if size > 1)
     own = tuple(next(spans) if size > 1 else slice(0, 1) for size in array.shape)
-    return np.asarray(array.read(own)).reshape(_lengths(index))
+    return np.asarray(array.read(own)).reshape(lengths(index))
 
 
 def _read_cells(
@@ -165,7 +120,7 @@ def _read_cells(
     ragged = names.index("antenna") if "antenna" in names else None
     cells = list(_visit(layout.variable.node, layout.levels, index, layout.variable))
     shapes = [None if cell is None else _cell_shape(cell, layout, ragged) for cell in cells]
-    shape, spans, counts = _lengths(index), list(index[depth:]), None
+    shape, spans, counts = lengths(index), list(index[depth:]), None
     if ragged is not None:
         widths = np.reshape([0 if own is None else own[ragged] for own in shapes], shape[:depth])
         shape[depth + ragged] = int(widths.max()) or layout.inner[ragged]
@@ -189,7 +144,7 @@ def _visit(
 ) -> Iterator[Array | None]:
     """The arrays in the chosen cells, in C order; None for an empty one."""
     if is_empty(node):
-        yield from itertools.repeat(None, math.prod(_lengths(index[: sum(map(len, levels))])))
+        yield from itertools.repeat(None, math.prod(lengths(index[: sum(map(len, levels))])))
     elif not levels and isinstance(node, Array):
         yield node
     elif levels and isinstance(node, Cells) and _as_list(node.shape) == _as_list(levels[0]):

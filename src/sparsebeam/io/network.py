@@ -47,7 +47,7 @@ def _likely_channels(found: list[Variable]) -> list[Variable]:
 
 
 def checked(values: NDArray[Any]) -> NDArray[np.complex128]:
-    """A writable complex128 copy of `[user, bs, antenna]`, refused if a value is not finite."""
+    """A writable complex128 copy of the channels, refused if a value is not finite."""
     with np.errstate(all="ignore"):
         channels = _checks.channel_array(values, None)[0]
     channels.setflags(write=True)
@@ -55,14 +55,16 @@ def checked(values: NDArray[Any]) -> NDArray[np.complex128]:
 
 
 def describe(channels: NDArray[np.complex128], antennas: tuple[int, ...], account: Account) -> str:
-    """The summary line. A link's gain is its mean squared magnitude per antenna."""
-    users, bss, _ = channels.shape
-    parts = channels.view(np.float64)
-    gains = np.einsum("kna,kna->kn", parts, parts)
-    gains /= antennas
+    """The summary line. A link's gain is its mean squared magnitude per antenna and draw."""
+    users, bss, width = channels.shape[-3:]
+    parts = channels.view(np.float64).reshape(-1, users, bss, 2 * width)
+    gains = np.einsum("dkna,dkna->kn", parts, parts)
+    gains /= np.multiply(antennas, len(parts))
     fewest, most = min(antennas), max(antennas)
     span = counted(most, "antenna") if fewest == most else f"{fewest} to {most} antennas"
     head = f"{counted(users, 'user')}, {counted(bss, 'BS')}, {span}"
+    if channels.ndim == 4:
+        head = f"{counted(len(channels), 'draw')} of {head}"
     heard = gains > 0
     if not heard.any():
         return f"{head}, all gains zero"

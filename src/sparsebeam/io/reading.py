@@ -15,8 +15,9 @@ from sparsebeam._checks import frozen
 from sparsebeam.errors import InputError
 from sparsebeam.io.axes import Request, parse_request
 from sparsebeam.io.files import PathLike
-from sparsebeam.io.layout import gather, select
+from sparsebeam.io.layout import gather
 from sparsebeam.io.network import checked, describe, find_layout, real_table
+from sparsebeam.io.picks import by_axis, describe_draws, draw_ranges, select
 from sparsebeam.io.positions import Positions, positions_in
 from sparsebeam.io.sources import examine
 from sparsebeam.io.stack import ChannelStack
@@ -45,12 +46,17 @@ def load_channels(
     var: str | None = None,
     axes: str | Sequence[str] | None = None,
     antennas: int | str | Sequence[int] | None = None,
-    subcarrier: int | None = None,
+    subcarrier: int | str | range | slice | None = None,
     rx_antenna: int | None = None,
-    time_step: int | None = None,
-    batch: int | None = None,
+    time_step: int | str | range | slice | None = None,
+    batch: int | str | range | slice | None = None,
+    draw: int | str | range | slice | None = None,
 ) -> NDArray[np.complex128]:
     """Complex `[user, bs, antenna]`, with zeros where a BS has fewer antennas than another.
+
+    `subcarrier`, `time_step`, `batch` and `draw` also take "all", a `range`, a `slice`, or text
+    such as "0:6", whose end is left out. The result is then `[draw, user, bs, antenna]`. Several
+    such axes flatten into one, in the order draw, batch, time step, subcarrier.
 
     Values are neither conjugated nor scaled. The reading goes to the logger "sparsebeam.io" at
     level INFO, and a default that settles a choice gives a `UserWarning`.
@@ -66,13 +72,15 @@ def load_channels(
         subcarrier: which one to take, counted from 0; by default 0.
         rx_antenna: which of a user's antennas to take; required if there are several.
         time_step: which time step, OFDM symbol or snapshot to take; by default 0.
-        batch: which entry of a batch, or which draw, to take; by default 0.
+        batch: which entry of a batch to take; by default 0.
+        draw: which draw or realization to take; by default 0. With it, four axes are
+            `[draw, user, bs, antenna]` unless `axes` says otherwise.
 
     Raises:
         InputError: the source is unreadable or too large, or can be read in several ways.
     """
     picks = {"subcarrier": subcarrier, "rx_antenna": rx_antenna, "time_step": time_step}
-    request = parse_request(var, axes, antennas, batch=batch, **picks)
+    request = parse_request(var, axes, antennas, batch=batch, draw=draw, **picks)
     reading = examine(source, partial(_read, request, False), channels=True)
     for line in (reading.summary, *reading.notes):
         _log.info("%s", line)
@@ -105,8 +113,12 @@ def read_matrix(path: PathLike, *, var: str | None = None) -> NDArray[Any]:
 
 def _read(request: Request, with_positions: bool, root: Node, account: Account) -> Reading:
     layout = find_layout(root, request, account)
-    values, antennas = gather(layout, request, select(layout, request, None, account), account)
-    channels = checked(values[0])
+    size_of = layout.size_of
+    chosen = select(size_of, by_axis(request.picks, size_of), str(layout), account)
+    if has_draws := bool(draw_ranges(chosen)):
+        account.note(describe_draws(chosen, size_of))
+    values, antennas = gather(layout, request, chosen, account)
+    channels = checked(values if has_draws else values[0])
     del values, layout
     summary = describe(channels, antennas, account)
     bs_xy_m = user_xy_m = None

@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 
 from sparsebeam.errors import InputError
 from sparsebeam.io.axes import STANDARD, Request
-from sparsebeam.io.layout import Layout, gather, select
+from sparsebeam.io.layout import gather
 from sparsebeam.io.limits import MAX_VALUES
 from sparsebeam.io.network import checked, find_layout
+from sparsebeam.io.picks import ALL, by_axis, count_draws, describe_draws, draw_ranges, select
 from sparsebeam.io.sources import examine, is_path
 from sparsebeam.io.tree import Node
 from sparsebeam.io.wording import Account
@@ -64,24 +65,36 @@ class ChannelStack:
 
 def _read_block(request: Request, draw: int, root: Node, account: Account) -> _Block:
     layout = find_layout(root, request, account, stack=True)
-    size_of, axis = layout.size_of, _draw_axis(layout, request)
-    num_draws = size_of[axis] if axis else 1
+    size_of = layout.size_of
+    picks = by_axis(request.picks, size_of)
+    # One `batch` entry has never narrowed a study's axis named draw, and its folders must resume.
+    axis = _draw_axis(size_of, picks if "draw" in request.picks else request.picks)
+    if axis and not isinstance(picks.get(axis), slice):
+        picks[axis] = ALL
+    chosen = dict(select(size_of, picks, str(layout), account))
+    num_draws, ranges = count_draws(chosen), draw_ranges(chosen)
     if draw >= num_draws:
         raise InputError("it has changed: leave the file unchanged while it is in use")
-    picks = select(layout, request, axis, account)
-    account.note(f"{num_draws} draws along the {axis} axis" if axis else "one draw")
-    # A format that cannot be read in part is parsed as seldom as the limit on size allows.
-    budget = _BLOCK_VALUES if layout.variable.first.seekable else MAX_VALUES // 4
-    count = max(1, budget // math.prod(size_of.get(name, 1) for name in STANDARD))
-    draws = slice(draw - draw % count, min(draw - draw % count + count, num_draws))
-    values, antennas = gather(layout, request, picks, account, axis, draws)
-    return _Block(draws.start, values, antennas, num_draws, tuple(account.notes))
+    if axis and ranges == {axis: range(size_of[axis])}:
+        account.note(f"{num_draws} draws along the {axis} axis")
+    else:
+        account.note(describe_draws(chosen, size_of) if ranges else "one draw")
+    start = 0
+    if ranges:
+        # A format that cannot be read in part is parsed as seldom as the limit on size allows.
+        budget = _BLOCK_VALUES if layout.variable.first.seekable else MAX_VALUES // 4
+        outer, span = next(iter(ranges.items()))
+        draws_each = num_draws // len(span)
+        count = max(1, budget // draws_each // math.prod(size_of.get(n, 1) for n in STANDARD))
+        first = draw // draws_each // count * count
+        chosen[outer], start = span[first : first + count], first * draws_each
+    values, antennas = gather(layout, request, chosen, account)
+    return _Block(start, values, antennas, num_draws, tuple(account.notes))
 
 
-def _draw_axis(layout: Layout, request: Request) -> str | None:
+def _draw_axis(size_of: Mapping[str, int], picked: Collection[str]) -> str | None:
     """The axis named draw, or else the first long one of batch, subcarrier and time step."""
-    size_of = layout.size_of
     if "draw" in size_of:
-        return "draw"
-    free = [name for name in ("batch", "subcarrier", "time_step") if name not in request.picks]
+        return None if "draw" in picked else "draw"
+    free = [name for name in ("batch", "subcarrier", "time_step") if name not in picked]
     return next((name for name in free if size_of.get(name, 1) > 1), None)

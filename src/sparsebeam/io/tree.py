@@ -23,7 +23,7 @@ class Array:
 
     Attributes:
         kind: NumPy's letter for the type, one of "biufc".
-        read: takes one slice per axis, each with a start and a stop.
+        read: takes one slice per axis, each with a start and a stop, and perhaps a step.
         matlab: trailing axes of size 1 mean nothing, and a vector has two axes.
         seekable: reading a part costs less than reading the whole.
         axes, antennas: the layout, where the format states it.
@@ -67,6 +67,10 @@ Node = Array | Cells | Struct | Other
 
 SPARSE = Other("a sparse matrix; save it as a full one")
 TOO_MANY_CELLS = Other(f"too large: the limit is {MAX_CELLS:,} cells; save one numeric array")
+
+
+def lengths(index: Index) -> list[int]:
+    return [len(range(span.start, span.stop, span.step or 1)) for span in index]
 
 
 def complex_parts(names: Any) -> tuple[str, str] | None:

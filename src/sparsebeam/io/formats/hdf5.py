@@ -29,6 +29,7 @@ from sparsebeam.io.tree import (
     Struct,
     as_numbers,
     from_memory,
+    lengths,
     number_kind,
 )
 from sparsebeam.io.wording import Account, damaged, shown
@@ -115,7 +116,7 @@ def _array(
 
 
 def _read(group: h5py.Group, key: Any, reverse: bool, index: Index) -> NDArray[Any]:
-    with watched(math.prod(span.stop - span.start for span in index)):
+    with watched(math.prod(lengths(index))):
         dataset = group[key]
         _check_storage(dataset)
         values = as_numbers(dataset[index[::-1] if reverse else index])

@@ -20,7 +20,17 @@ from numpy.typing import NDArray
 
 from sparsebeam.errors import InputError
 from sparsebeam.io.limits import MAX_INFLATED_BYTES
-from sparsebeam.io.tree import Array, Index, Node, Other, Shape, Struct, as_numbers, number_kind
+from sparsebeam.io.tree import (
+    Array,
+    Index,
+    Node,
+    Other,
+    Shape,
+    Struct,
+    as_numbers,
+    lengths,
+    number_kind,
+)
 from sparsebeam.io.wording import damaged, library_errors
 
 _PIECE_BYTES = 4 * 2**20
@@ -145,8 +155,9 @@ def _read_part(fetch: Fetch, header: _Header, index: Index) -> NDArray[Any]:
     step = -1 if header.fortran_order else 1
     shape, index = header.shape[::step], index[::step]
     strides = [header.dtype.itemsize * math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
-    values = np.empty([span.stop - span.start for span in index], dtype=header.dtype)
+    values = np.empty(lengths(index), dtype=header.dtype)
     start = sum(span.start * stride for span, stride in zip(index, strides, strict=True))
+    strides = [stride * (span.step or 1) for span, stride in zip(index, strides, strict=True)]
     _fill(values, fetch, header.offset + start, strides)
     return as_numbers(values.T if header.fortran_order else values)
 

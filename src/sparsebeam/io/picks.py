@@ -1,0 +1,136 @@
+"""Which entries to take on the axes other than user, bs and antenna: one each, or several."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from sparsebeam import _checks
+from sparsebeam.errors import InputError
+from sparsebeam.io.wording import Account, option, shown
+
+# Those with several entries flatten into the draws in this order, whatever the file's.
+DRAW_AXES = ("draw", "batch", "time_step", "subcarrier")
+SELECTORS = (*DRAW_AXES, "rx_antenna")
+ALL = slice(0, None, 1)
+
+Pick = int | slice  # as asked for; a slice has a start and a step
+Chosen = Mapping[str, int | range]  # as found in a layout; the ranges make up the draws
+
+_PLURALS = {"time_step": "time steps", "batch": "batch entries", "rx_antenna": "antennas a user"}
+_RANGE = re.compile(r"([0-9]{0,18}):([0-9]{0,18})(?::([0-9]{1,18}))?")
+
+
+def parse_pick(name: str, given: Any) -> Pick:
+    """An index, "all", or a range as in Python: text such as "0:6", a `range` or a `slice`."""
+    flag, pick = _flag(name), given
+    if isinstance(given, str):
+        text = "".join(given.split()).lower()
+        if text == "all":
+            pick = ALL
+        elif parts := _RANGE.fullmatch(text):
+            pick = slice(*(int(part) if part else None for part in parts.groups()))
+        elif re.fullmatch("[-+]?[0-9]{1,18}", text):
+            pick = int(text)
+    if name == "rx_antenna" or not (hasattr(pick, "__len__") or isinstance(pick, slice)):
+        return _checks.whole_number(pick if isinstance(pick, int) else given, flag, 0)
+    if not isinstance(pick, range | slice):
+        raise InputError(
+            f"{flag} is {shown(repr(given))}: give a whole number of at least 0, all, "
+            "or a range such as 0:6, which is 0 to 5"
+        )
+    start = _checks.whole_number(pick.start or 0, f"the start of {flag}", 0)
+    step = _checks.whole_number(1 if pick.step is None else pick.step, f"the step of {flag}", 1)
+    if pick.stop is None:
+        return slice(start, None, step)
+    stop = _checks.whole_number(pick.stop, f"the end of {flag}", 0)
+    if stop <= start:
+        raise InputError(
+            f"{flag} is the empty range {start}:{stop}: the end is left out, so give a larger one"
+        )
+    if isinstance(given, str) and step > 1 and start + step >= stop:  # as MATLAB's 0:2:10 is
+        raise InputError(f"{flag} is {shown(given)}, which is one entry: write START:END:STEP")
+    return slice(start, stop, step)
+
+
+def by_axis(picks: Mapping[str, Pick], size_of: Mapping[str, int]) -> dict[str, Pick]:
+    """`draw` and `batch` stand for each other, where a layout has only one of the two."""
+    found = dict(picks)
+    for name, other in (("batch", "draw"), ("draw", "batch")):
+        if name in picks and name not in size_of and other in size_of:
+            if other in picks:
+                raise InputError(f"{_flag(name)} and {_flag(other)} mean one axis here: give one")
+            found[other] = found.pop(name)
+    return found
+
+
+def select(
+    size_of: Mapping[str, int], picks: Mapping[str, Pick], layout: str, account: Account
+) -> Chosen:
+    """What to take on each axis that has a selector. `layout` describes them, for errors."""
+    for name, pick in picks.items():
+        if pick != 0 and name not in size_of:
+            raise InputError(
+                f"the {layout} has no {name} axis: leave out {option(name, _written(pick))}"
+            )
+    chosen: dict[str, int | range] = {}
+    for name, size in size_of.items():
+        if name not in SELECTORS:
+            continue
+        words, pick = name.replace("_", " "), picks.get(name, 0)
+        first, stop = (pick, pick + 1) if isinstance(pick, int) else (pick.start, pick.stop or size)
+        if first >= size or stop > size:
+            raise InputError(
+                f"{option(name, _written(pick))} is out of range: "
+                f"there are {size} {_plural(name)}, "
+                + (f"so give 0 to {size - 1}" if isinstance(pick, int) else f"which are 0:{size}")
+            )
+        chosen[name] = pick if isinstance(pick, int) else range(first, stop, pick.step)
+        if size == 1 or isinstance(pick, slice):
+            continue
+        if name in picks:
+            account.note(f"{words} {pick} of {size}")
+        elif name == "rx_antenna":
+            raise InputError(
+                f"each user has {size} antennas in the {layout}, and the model has one: "
+                f"choose it, from {option(name, 0)} to {size - 1}"
+            )
+        else:
+            account.doubt(
+                f"{words} 0 of {size}, by default; choose with {_flag(name)}, from 0 to "
+                f"{size - 1}, or all"
+            )
+    return chosen
+
+
+def draw_ranges(chosen: Chosen) -> dict[str, range]:
+    """The axes that make up the draws; the last changes fastest."""
+    return {name: span for name in DRAW_AXES if isinstance(span := chosen.get(name), range)}
+
+
+def count_draws(chosen: Chosen) -> int:
+    return math.prod(map(len, draw_ranges(chosen).values()))
+
+
+def describe_draws(chosen: Chosen, size_of: Mapping[str, int]) -> str:
+    parts, ranges, count = [], draw_ranges(chosen), count_draws(chosen)
+    for name, span in ranges.items():
+        steps = f" in steps of {span.step}" * (span.step > 1)
+        parts.append(f"{_plural(name)} {span[0]} to {span[-1]}{steps} (of {size_of[name]})")
+    renumbered = "" if ranges == {"draw": range(count)} else f", as draws 0 to {count - 1}"
+    return f"{' and within each '.join(parts)}{renumbered}"
+
+
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')} ({name}=)"
+
+
+def _plural(name: str) -> str:
+    return _PLURALS.get(name, f"{name}s")
+
+
+def _written(pick: Pick) -> int | str:
+    if isinstance(pick, int):
+        return pick
+    step = f":{pick.step}" * (pick.step > 1)
+    return "all" if pick == ALL else f"{pick.start}:{pick.stop or ''}{step}"
