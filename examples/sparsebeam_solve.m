@@ -3,6 +3,7 @@ function solution = sparsebeam_solve(H, flags)
 %
 %   solution = sparsebeam_solve(H, '--sinr-db 10 --noise-dbm -94');
 %
+% With four axes, H(draw, user, bs, antenna) gets one set of links for all its draws.
 % The result is a struct. Without a design, its beamformers are empty and its reason says why.
     name = tempname();
     channel_file = [name '_channels.mat'];
@@ -10,9 +11,13 @@ function solution = sparsebeam_solve(H, flags)
     tidy = onCleanup(@() remove({channel_file, solution_file}));
     save(channel_file, 'H', '-v7');
     % The axes are named because MATLAB drops the last one when each BS has one antenna.
+    layout = '--axes user,bs,antenna';
+    if ndims(H) == 4
+        layout = '--axes draw,user,bs,antenna --draw all';
+    end
     [status, output] = system(sprintf( ...
-        'sparsebeam solve "%s" --axes user,bs,antenna --out "%s" %s 2>&1', ...
-        channel_file, solution_file, flags));
+        'sparsebeam solve "%s" %s --out "%s" %s 2>&1', ...
+        channel_file, layout, solution_file, flags));
     if status > 1 || ~exist(solution_file, 'file')
         error('sparsebeam:failed', '%s', output);
     end

@@ -31,6 +31,15 @@ DESIGN = sb.Solution(
     reason="user 1 has no channel",
     stats={"nodes": 7, "history": [1.5, math.inf], "limits": {"hit": True, "name": None}},
 )
+WITH_DRAWS = sb.Solution(
+    "optimal",
+    "exact",
+    np.array([[[[1 + 2j], [0]]], [[[0.5], [0]]], [[[0], [-0.25j]]]]),
+    np.array([3.0]),
+    objective=2.5,
+    lower_bound=2.5,
+    over_draws="average",
+)
 
 
 def assert_same(found, expected):
@@ -61,9 +70,11 @@ def solutions(draw):
     if draw(st.integers(0, 3)) == 0:
         status, bound = draw(st.sampled_from([("infeasible", math.inf), ("unknown", 2.5)]))
         return sb.Solution(status, "exact", lower_bound=bound, **rest)
-    shape = draw(array_shapes(min_dims=3, max_dims=3, max_side=2))
+    shape = draw(array_shapes(min_dims=3, max_dims=4, max_side=2))
+    if len(shape) == 4:
+        rest["over_draws"] = draw(st.sampled_from(["each", "average"]))
     beams = draw(arrays(complex, shape, elements=st.complex_numbers(max_magnitude=1e100)))
-    sinr_db = draw(arrays(float, shape[0], elements=st.floats(-99, 99) | st.just(-math.inf)))
+    sinr_db = draw(arrays(float, shape[-3], elements=st.floats(-99, 99) | st.just(-math.inf)))
     objective = draw(st.floats(0, 1e300))
     return sb.Solution("optimal", "auto", beams, sinr_db, objective, objective / 3, **rest)
 
@@ -81,6 +92,23 @@ def test_version_1_stays_readable(suffix):
     assert_same(sb.load_solution(DATA / "solutions" / f"v1{suffix}"), DESIGN)
 
 
+@pytest.mark.parametrize("suffix", READ_BACK)
+def test_version_2_stays_readable(suffix):
+    assert_same(sb.load_solution(DATA / "solutions" / f"v2{suffix}"), WITH_DRAWS)
+
+
+@pytest.mark.parametrize("suffix", [".json", ".csv"])
+@pytest.mark.parametrize(("version", "design"), [(1, DESIGN), (2, WITH_DRAWS)])
+def test_only_draws_need_version_2(version, design, suffix, tmp_path):
+    sb.save_solution(design, path := tmp_path / f"design{suffix}")
+    assert path.read_text() == (DATA / "solutions" / f"v{version}{suffix}").read_text()
+
+
+def test_csv_holds_every_draw():
+    stored = sb.load_channels(DATA / "solutions" / "v2.csv", draw="all")
+    assert_array_equal(stored, WITH_DRAWS.beamformers)
+
+
 def test_the_record_is_strict_json_with_solutions_names():
     record = json.loads(json.dumps(solution_record(DESIGN), allow_nan=False))
     assert record["sinr_db"] == [10, None] and record["rejected_users"] == [1]
@@ -88,7 +116,7 @@ def test_the_record_is_strict_json_with_solutions_names():
     assert (record["num_links"], record["backhaul_cost"], record["power_mw"]) == (2, 1, 5.3125)
     assert record["beamformers"]["im"][0][0] == [2, -0.5]
     public = {name for name in dir(DESIGN) if not name.startswith("_")}
-    assert public <= set(record)
+    assert public - set(record) == {"over_draws"}  # which came with version 2
     record = solution_record(sb.Solution("unknown", "m", stats={"n": np.int64(1), "x": np.ones(1)}))
     assert record["objective"] is record["beamformers"] is record["power_dbm"] is None
     assert json.dumps(record["stats"]) == '{"n": 1, "x": [1.0]}'
@@ -114,12 +142,12 @@ def test_csv_without_a_design_keeps_text_as_text(tmp_path):
 
 def test_a_newer_version_is_refused(tmp_path, refused):
     with np.load(DATA / "solutions/v1.npz") as file:
-        arrays = dict(file) | {"format_version": 2}
+        arrays = dict(file) | {"format_version": 3}
     np.savez(tmp_path / "a.npz", **arrays)
     scipy.io.savemat(tmp_path / "a.mat", arrays)
-    (tmp_path / "a.json").write_text('{"format": "sparsebeam-solution", "format_version": 2}')
+    (tmp_path / "a.json").write_text('{"format": "sparsebeam-solution", "format_version": 3}')
     for path in tmp_path.iterdir():
-        refused(path, "format version 2.*upgrade", sb.load_solution)
+        refused(path, "format version 3.*upgrade", sb.load_solution)
 
 
 @pytest.mark.parametrize(
@@ -133,6 +161,9 @@ def test_a_newer_version_is_refused(tmp_path, refused):
         ({"objective": "1"}, "wrong kind"),
         ({"stats": []}, "damaged"),
         ({"format_version": True}, "format_version"),
+        ({"format_version": 2}, "missing.*over_draws"),
+        ({"format_version": 2, "over_draws": "some"}, "neither"),
+        ({"format_version": 2, "over_draws": "each"}, "draw, user, bs, antenna"),
     ],
 )
 def test_inconsistent_files_are_refused(change, message, tmp_path, refused):
@@ -192,12 +223,23 @@ def test_octave_reads_a_solution_and_may_save_it_again(octave, tmp_path):
     assert_same(sb.load_solution(tmp_path / "b.mat"), solution)
 
 
+def test_draws_survive_octaves_dropping_of_last_axes(octave, tmp_path):
+    octave(
+        f"s = load('{DATA / 'solutions' / 'v2.mat'}'); assert(size(s.beamformers), [3 1 2]);"
+        "assert(s.num_draws / 2, 1.5); save('-v7', 'b.mat', '-struct', 's');",
+        tmp_path,
+    )
+    assert_same(sb.load_solution(tmp_path / "b.mat"), WITH_DRAWS)
+
+
 @pytest.mark.skipif(os.name != "posix", reason="the command is wrapped in a shell script")
 def test_the_manuals_matlab_lines(octave, tmp_path):
     command = tmp_path / "sparsebeam"
     code = "import sys; from sparsebeam.cli import main; sys.exit(main())"
     # A method that needs few kernels keeps a first run's compilation short.
-    command.write_text(f'#!/bin/sh\n"{sys.executable}" -c "{code}" "$@" --method link-removal\n')
+    command.write_text(
+        f'#!/bin/sh\n"{sys.executable}" -c "{code}" "$@" --method full-cooperation\n'
+    )
     command.chmod(0o755)
     env = os.environ | {
         "PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}",
@@ -209,7 +251,9 @@ def test_the_manuals_matlab_lines(octave, tmp_path):
         f"randn('state', 1); addpath('{EXAMPLES}');\n{direct}\n"
         "stated_db = s.sinr_db; save('-v7', 'check.mat', 'sinr_db', 'stated_db');"
         f"H = H(1:2, :, 1);\n{wrapped}\n"
-        "assert(size(s.links), [2 3]); assert(all(s.sinr_db > 9.99));",
+        "assert(size(s.links), [2 3]); assert(all(s.sinr_db > 9.99));"
+        "s = sparsebeam_solve(1e-5 * randn(5, 2, 3, 2), '--sinr-db 0 --noise-dbm -94');"
+        "assert(size(s.beamformers), [5 2 3 2]); assert(s.over_draws, 'each');",
         tmp_path,
         env,
     )

@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 
 from sparsebeam.io.atomic import atomic_path
-from sparsebeam.io.solution_records import solution_record
+from sparsebeam.io.solution_records import solution_record, version_fields
 from sparsebeam.io.solutions import check_output_path
 from sparsebeam.solution import Solution
 
-_HEADER = {"format": "sparsebeam-front", "format_version": 1}
 _NUMBERS = ("num_links", "backhaul_cost", "power_mw", "power_dbm")
 _ARRAYS = ("links", "bs_power_mw", "sinr_db", "beamformers")
 
@@ -38,10 +37,15 @@ def save_front(points: Sequence[Solution], failure: Solution | None, path: Path)
 
 
 def _overview(points: Sequence[Solution], failure: Solution | None) -> dict[str, Any]:
+    header = {"format": "sparsebeam-front"} | _version_fields(points)
     if failure is not None:
-        return _HEADER | {"status": failure.status, "reason": failure.reason}
+        return header | {"status": failure.status, "reason": failure.reason}
     proved = all(point.status == "optimal" for point in points)
-    return _HEADER | {"status": "optimal" if proved else "feasible", "reason": ""}
+    return header | {"status": "optimal" if proved else "feasible", "reason": ""}
+
+
+def _version_fields(points: Sequence[Solution]) -> dict[str, Any]:
+    return version_fields(points[0]) if points else {"format_version": 1}
 
 
 def _stacked(points: Sequence[Solution]) -> dict[str, Any]:
@@ -58,14 +62,16 @@ def _write_arrays(arrays: dict[str, Any], file: Path, suffix: str) -> None:
         import scipy.io
 
         # Integer types would make MATLAB round what is computed from them.
-        reals = {name: np.asarray(arrays[name], float) for name in ("format_version", *_NUMBERS)}
+        numbers = {"format_version", "num_draws", *_NUMBERS} & set(arrays)
+        reals = {name: np.asarray(arrays[name], float) for name in numbers}
         scipy.io.savemat(stream, arrays | reals, do_compression=True, oned_as="column")
 
 
 def _write_csv(points: Sequence[Solution], file: Path) -> None:
     with file.open("w", encoding="ascii", newline="") as stream:
         writer = csv.writer(stream)
-        writer.writerow([*_NUMBERS, "proved", "format_version"])
+        version = _version_fields(points)
+        writer.writerow([*_NUMBERS, "proved", *version])
         for point in points:
             numbers = [getattr(point, name) for name in _NUMBERS]
-            writer.writerow([*numbers, int(point.status == "optimal"), _HEADER["format_version"]])
+            writer.writerow([*numbers, int(point.status == "optimal"), *version.values()])

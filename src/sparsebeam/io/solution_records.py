@@ -11,18 +11,27 @@ from numpy.typing import NDArray
 from sparsebeam.errors import InputError
 from sparsebeam.io.tree import joined
 from sparsebeam.io.wording import damaged, shown
-from sparsebeam.solution import Solution, Status
+from sparsebeam.solution import OverDraws, Solution, Status
 
 FORMAT_NAME = "sparsebeam-solution"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # the newest that is read
 
 TEXTS = ("status", "method", "reason")
 NUMBERS = ("objective", "lower_bound", "gap", "num_links", "backhaul_cost", "power_mw", "power_dbm")
 ARRAYS = ("rejected_users", "links", "bs_power_mw", "sinr_db", "beamformers")
 # The rest follows from these, and is stored for other programs.
-ESSENTIAL = ("format", "format_version", *TEXTS, *NUMBERS[:2], *ARRAYS[-2:], "stats_json")
+_HEAD = ("format", "format_version", "over_draws")
+ESSENTIAL = (*_HEAD, *TEXTS, *NUMBERS[:2], *ARRAYS[-2:], "stats_json")
 
 _NOT_FINITE = "stats_not_finite"
+
+
+def version_fields(solution: Solution) -> dict[str, Any]:
+    """Only a design with draws needs version 2, so that older releases read all the others."""
+    if solution.beamformers is None or solution.over_draws is None:
+        return {"format_version": 1}
+    draws = len(solution.beamformers)
+    return {"format_version": 2, "over_draws": solution.over_draws, "num_draws": draws}
 
 
 def solution_record(solution: Solution) -> dict[str, Any]:
@@ -31,7 +40,7 @@ def solution_record(solution: Solution) -> dict[str, Any]:
     What is not finite becomes null. In `stats` that would lose its value, so where there is
     such a number, "stats_not_finite" lists its path and then "inf", "-inf" or "nan".
     """
-    record: dict[str, Any] = {"format": FORMAT_NAME, "format_version": FORMAT_VERSION}
+    record = {"format": FORMAT_NAME} | version_fields(solution)
     for name in (*TEXTS, *NUMBERS, *ARRAYS, "stats"):
         record[name] = _plain(getattr(solution, name), strict=True)
     if lost := list(_not_finite(_plain(solution.stats, strict=False), [])):
@@ -41,7 +50,7 @@ def solution_record(solution: Solution) -> dict[str, Any]:
 
 def solution_arrays(solution: Solution) -> dict[str, Any]:
     """The same for .npz and .mat. Without a design, its arrays are empty."""
-    arrays: dict[str, Any] = {"format": FORMAT_NAME, "format_version": FORMAT_VERSION}
+    arrays = {"format": FORMAT_NAME} | version_fields(solution)
     for name in (*TEXTS, *NUMBERS, *ARRAYS):
         value = getattr(solution, name)
         arrays[name] = np.empty(0) if value is None else value
@@ -91,6 +100,8 @@ def from_record(record: Any) -> Solution:
     check_format(record.get("format"), record.get("format_version"))
     try:
         values = {name: record[name] for name in (*TEXTS, "stats")}
+        if record["format_version"] > 1:
+            values["over_draws"] = record["over_draws"]
         for *path, last, text in record.get(_NOT_FINITE, ()):
             holder = values["stats"]
             for key in path:
@@ -118,11 +129,13 @@ def from_arrays(arrays: Mapping[str, Any]) -> Solution:
     check_format(arrays.get("format"), version.item() if version.size == 1 else None)
     try:
         values = {name: arrays[name] for name in TEXTS}
+        if has_draws := version.item() > 1:
+            values["over_draws"] = arrays["over_draws"]
         values["stats"] = json.loads(arrays["stats_json"])
         for name in ("objective", "lower_bound"):
             values[name] = _reals(arrays[name]).item()
         if (beams := arrays["beamformers"]).size:
-            shape = beams.shape + (1,) * (3 - beams.ndim)
+            shape = beams.shape + (1,) * (3 + has_draws - beams.ndim)
             with np.errstate(all="ignore"):
                 values["beamformers"] = np.array(beams.reshape(shape), np.complex128, order="C")
         if arrays["sinr_db"].size:
@@ -152,8 +165,15 @@ def _solution(**values: Any) -> Solution:
         raise damaged("the objective or its bound is NaN")
     if beams is None and (sinr_db is not None or values["status"] in ("optimal", "feasible")):
         raise damaged("the beamformers are missing")
-    if beams is not None and (beams.ndim != 3 or not beams.size or not np.isfinite(beams).all()):
-        raise damaged("the beamformers are not finite numbers as [user, bs, antenna]")
-    if beams is not None and (sinr_db is None or sinr_db.shape != beams.shape[:1]):
+    axes = ["user", "bs", "antenna"]
+    if "over_draws" in values:
+        axes.insert(0, "draw")
+        if not isinstance(mode := values["over_draws"], str) or mode not in get_args(OverDraws):
+            raise damaged('over_draws is neither "each" nor "average"')
+    if beams is not None and not (
+        beams.ndim == len(axes) and beams.size and np.isfinite(beams).all()
+    ):
+        raise damaged(f"the beamformers are not finite numbers as [{', '.join(axes)}]")
+    if beams is not None and (sinr_db is None or sinr_db.shape != beams.shape[-3:-2]):
         raise damaged("sinr_db does not have one value per user")
     return Solution(**values)

@@ -15,11 +15,11 @@ from sparsebeam.io.formats.detection import Format, detect
 from sparsebeam.io.limits import check_size
 from sparsebeam.io.solution_records import (
     ESSENTIAL,
-    FORMAT_VERSION,
     from_arrays,
     from_record,
     solution_arrays,
     solution_record,
+    version_fields,
 )
 from sparsebeam.io.sources import examine, named_errors
 from sparsebeam.io.text import read_text
@@ -98,14 +98,15 @@ def _write_mat(solution: Solution, file: Path) -> None:
 
     arrays = solution_arrays(solution)
     # MATLAB rounds any arithmetic in which an integer type takes part.
-    for name in ("format_version", "num_links", "backhaul_cost", "rejected_users"):
+    counts = {"format_version", "num_draws", "num_links", "backhaul_cost", "rejected_users"}
+    for name in counts & set(arrays):
         arrays[name] = np.asarray(arrays[name], dtype=np.float64)
     with file.open("wb") as stream:
         scipy.io.savemat(stream, arrays, do_compression=True, oned_as="column")
 
 
 def _write_csv(solution: Solution, file: Path) -> None:
-    """A row per user, BS and antenna. Without a design there is one row, with only the totals."""
+    """A row per draw, user, BS and antenna. Without a design there is one, with the totals."""
     totals = {
         "status": solution.status,
         "method": _inert(solution.method),
@@ -113,20 +114,23 @@ def _write_csv(solution: Solution, file: Path) -> None:
         "power_mw": solution.power_mw,
         "objective": float(solution.objective),
         "lower_bound": float(solution.lower_bound),
-        "format_version": FORMAT_VERSION,
+        **version_fields(solution),
         "reason": _inert(solution.reason),
     }
-    columns = ("user", "bs", "antenna", "re", "im", "link", "sinr_db")
+    columns = ["user", "bs", "antenna", "re", "im", "link", "sinr_db"]
     beams, links, sinr_db = solution.beamformers, solution.links, solution.sinr_db
+    if "num_draws" in totals:
+        columns.insert(0, "draw")
     with file.open("w", encoding="utf-8", errors="replace", newline="") as stream:
         writer = csv.writer(stream)
         writer.writerow([*columns, *totals])
         if beams is None or links is None or sinr_db is None:
             writer.writerow([""] * len(columns) + list(totals.values()))
             return
-        for (user, bs, antenna), weight in np.ndenumerate(beams):
+        for place, weight in np.ndenumerate(beams):
+            user, bs, _ = place[-3:]
             values = float(weight.real), float(weight.imag), int(links[user, bs])
-            writer.writerow([user, bs, antenna, *values, float(sinr_db[user]), *totals.values()])
+            writer.writerow([*place, *values, float(sinr_db[user]), *totals.values()])
 
 
 def _inert(text: str) -> str:
