@@ -26,6 +26,17 @@ def test_text_gives_the_totals_and_who_serves_whom():
     assert lines[-3:] == ["0 10.0 5.00 0, 2", "1 20.0 0.00 1", "2 - - none"]
 
 
+@pytest.mark.parametrize(("how", "sinr"), [("each", "worst draw"), ("average", "then-forget")])
+def test_with_draws_powers_are_means(how, sinr):
+    beams = np.stack([2 * BEAMS, 0 * BEAMS, 0 * BEAMS, 0 * BEAMS])
+    design = sb.Solution("feasible", "search", beams, DESIGN.sinr_db, 14.0, 10.5, over_draws=how)
+    assert [line for line in str(design).splitlines() if sinr not in line] == str(
+        DESIGN
+    ).splitlines()
+    for text in (repr(design), str(design), design._repr_html_()):
+        assert f"{how} of 4" in text and "110 mW" in text
+
+
 @pytest.mark.parametrize("show", [repr, str, sb.Solution._repr_html_])
 def test_without_a_design_the_reason_is_shown(show):
     text = show(sb.Solution("infeasible", "auto", lower_bound=np.inf, reason="user 3 is blocked"))

@@ -54,6 +54,8 @@ class Shown(Protocol):
     def lower_bound(self) -> float: ...
     @property
     def gap(self) -> float: ...
+    @property
+    def over_draws(self) -> str | None: ...
 
 
 def summary_line(solution: Shown) -> str:
@@ -64,6 +66,8 @@ def summary_line(solution: Shown) -> str:
             f"{solution.power_mw:.4g} mW",
             f"objective={solution.objective:.6g}",
         ]
+        if draws := count_draws(solution):
+            parts.append(f"{solution.over_draws} of {counted(draws, 'draw')}")
         if solution.status == "feasible" and solution.lower_bound > 0:
             parts.append(f"gap={percent(solution.gap)}")
         if solution.rejected_users:
@@ -95,6 +99,8 @@ def as_html(solution: Shown) -> str:
 def key_figures(solution: Shown) -> list[tuple[str, str]]:
     """Labels and values, for any status."""
     figures = [("Status", _STATUS_WORDS[solution.status]), ("Method", solution.method)]
+    if draws := draws_words(solution):
+        figures.append(("Draws", draws))
     bound = f"{solution.lower_bound:.6g}"
     if solution.beamformers is not None:
         proved = f"{bound} (gap {percent(solution.gap)})"
@@ -119,7 +125,8 @@ def user_rows(solution: Shown) -> list[tuple[str, ...]]:
     """One row per user under `USER_HEADINGS`; none without a design."""
     if solution.beamformers is None or solution.links is None or solution.sinr_db is None:
         return []
-    powers_dbm = to_db((abs(solution.beamformers) ** 2).sum(axis=(1, 2)))
+    powers_mw = (abs(solution.beamformers) ** 2).sum(axis=(-2, -1))
+    powers_dbm = to_db(np.atleast_2d(powers_mw).mean(axis=0))
     rows: list[tuple[str, ...]] = []
     for user, links in enumerate(solution.links):
         if links.any():
@@ -128,6 +135,20 @@ def user_rows(solution: Shown) -> list[tuple[str, ...]]:
         else:
             rows.append((str(user), "-", "-", "none"))
     return rows
+
+
+def count_draws(solution: Shown) -> int:
+    """0 without a design, or without an axis of draws."""
+    beams = solution.beamformers
+    return len(beams) if beams is not None and beams.ndim == 4 else 0
+
+
+def draws_words(solution: Shown) -> str:
+    if not (draws := count_draws(solution)):
+        return ""
+    if solution.over_draws == "average":
+        return f"average of {draws}: mean powers, use-and-then-forget SINRs"
+    return f"each of {draws}: mean powers, SINRs of each user's worst draw"
 
 
 def power_words(solution: Shown) -> str:

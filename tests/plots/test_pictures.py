@@ -108,3 +108,13 @@ def test_the_example_draws_munich(tmp_path, monkeypatch):
     names = runpy.run_path(str(EXAMPLES / "munich_map.py"))
     assert len(names["ax"].collections[0].get_segments()) == names["solution"].num_links
     assert plt.imread(tmp_path / "map.png").std() > 0
+
+
+def test_with_draws_the_pictures_show_mean_power():
+    beams = np.array([[20, 0], [0, 2], [0, 0], [0, 0]]).reshape(4, 1, 2, 1) * 1j
+    design = sb.Solution("optimal", "exact", beams, np.zeros(1), 3.0, 3.0, over_draws="each")
+    matrix, network = plot_links(design), plot_network(design, np.eye(2), [[0, 0]])
+    for ax in (matrix, network):
+        np.testing.assert_allclose(ax.collections[0].get_array().ravel(), [20, 0], atol=1e-12)
+    for ax in (matrix, network, plot_front([design])):
+        assert ax.get_title().endswith("on each of 4 draws")

@@ -59,6 +59,8 @@ def show_front(problem: Problem, points: Sequence[Solution]) -> None:
     _show(
         f"{counted(len(points), 'point')}, {proved} proved to be the least power for so many links."
     )
+    if draws := _display.draws_words(best):
+        show_figures([("Draws", draws)], spaced=False)
 
 
 def show_figures(figures: Iterable[tuple[str, str]], spaced: bool = True) -> None:

@@ -3,6 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from sparsebeam._display import count_draws, counted
 from sparsebeam.errors import InputError, MissingExtraError
 from sparsebeam.solution import Solution
 
@@ -27,6 +28,14 @@ def given_or_new(ax: "Axes | None") -> "Axes":
     from matplotlib import pyplot
 
     return pyplot.subplots(layout="constrained")[1]
+
+
+def draws_subtitle(solution: Solution) -> str:
+    """A second line for a title; nothing without draws."""
+    if not (draws := count_draws(solution)):
+        return ""
+    how = "on average over" if solution.over_draws == "average" else "on each of"
+    return f"\ntargets met {how} {counted(draws, 'draw')}"
 
 
 def whole_ticks(*axes: Any) -> None:

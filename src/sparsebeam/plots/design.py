@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sparsebeam import _checks
-from sparsebeam._display import counted
+from sparsebeam._display import count_draws, counted
 from sparsebeam.errors import InputError
 from sparsebeam.plots import canvas
 from sparsebeam.solution import Solution
@@ -102,11 +102,14 @@ def checked_positions(xy_m: ArrayLike, kind: str, count: int) -> NDArray[np.floa
 
 
 def _link_power_dbm(solution: Solution) -> NDArray[np.float64]:
-    """`[user, bs]`, minus infinity where there is no link."""
+    """`[user, bs]`, the mean over any draws; minus infinity where there is no link."""
     canvas.check_solution(solution)
     if solution.beamformers is None:
         raise InputError(f"there is no design to draw: the status is {solution.status}")
-    return 2 * to_db(np.hypot.reduce(abs(solution.beamformers), axis=2))
+    amplitudes = np.hypot.reduce(abs(solution.beamformers), axis=-1)
+    if draws := count_draws(solution):
+        amplitudes = np.hypot.reduce(amplitudes, axis=0) / np.sqrt(draws)
+    return 2 * to_db(amplitudes)
 
 
 def _colours(power_dbm: NDArray[np.float64]) -> dict[str, Any]:
@@ -137,11 +140,13 @@ def _write_indices(
 
 
 def _finished(ax: "Axes", links: Any, solution: Solution, title_pad_pt: float = 6) -> "Axes":
+    draws = count_draws(solution)
     if solution.num_links:
-        ax.figure.colorbar(links, ax=ax, label="Power on the link (dBm)")
+        power = "Mean power" if draws else "Power"
+        ax.figure.colorbar(links, ax=ax, label=f"{power} on the link (dBm)")
     ax.set_title(
         f"{counted(solution.num_links, 'link')}, {solution.power_mw:.4g} mW "
-        f"({solution.method}, {solution.status})",
+        f"({solution.method}, {solution.status}){canvas.draws_subtitle(solution)}",
         pad=title_pad_pt,
         parse_math=False,
     )

@@ -40,7 +40,9 @@ def plot_front(front: Iterable[Solution], ax: "Axes | None" = None) -> "Axes":
                 edgecolor=colour,
                 label=label,
             )
-    ax.set(xlabel="Links", ylabel="Total power (dBm)", title="Power against links")
+    subtitle = canvas.draws_subtitle(points[0])
+    power = "Mean total power" if subtitle else "Total power"
+    ax.set(xlabel="Links", ylabel=f"{power} (dBm)", title=f"Power against links{subtitle}")
     canvas.whole_ticks(ax.xaxis)
     ax.ticklabel_format(axis="y", useOffset=False)
     ax.set_axisbelow(True)
