@@ -11,6 +11,7 @@ from sparsebeam._version import __version__
 if TYPE_CHECKING:
     from sparsebeam.analysis.admission import admit
     from sparsebeam.analysis.front import pareto_front
+    from sparsebeam.analysis.hold_out import LinkTrial, try_links
     from sparsebeam.analysis.least_power import min_power
     from sparsebeam.analysis.margin import max_sinr_margin
     from sparsebeam.errors import InputError
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "InputError",
+    "LinkTrial",
     "Problem",
     "Progress",
     "Solution",
@@ -36,6 +38,7 @@ __all__ = [
     "save_solution",
     "simulate",
     "solve",
+    "try_links",
 ]
 
 # Imported on first use, so that `sparsebeam --help` loads no Numba.
@@ -49,6 +52,8 @@ _HOMES = {
     "pareto_front": "analysis.front",
     "max_sinr_margin": "analysis.margin",
     "admit": "analysis.admission",
+    "try_links": "analysis.hold_out",
+    "LinkTrial": "analysis.hold_out",
     "load_channels": "io",
     "load_solution": "io",
     "save_solution": "io",
