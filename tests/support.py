@@ -1,11 +1,13 @@
 """Reference cases, random networks, and a check of a design that shares no code with the source."""
 
+import csv
 import itertools
 import json
 from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.io
 
 import sparsebeam as sb
 
@@ -130,3 +132,27 @@ def case_network(name, sinr_db=10, power_weight=0.1, **limits):
     channels = np.load(DATA / "cases" / f"{name}.npy")
     noise_dbm = -94 if name.startswith("munich") else -132.2
     return sb.Problem(channels, sinr_db, noise_dbm, power_weight, **limits)
+
+
+def read_front(path):
+    """The way that the manual gives for each format."""
+    if path.suffix == ".mat":
+        return {name: each for name, each in scipy.io.loadmat(path).items() if name[0] != "_"}
+    if path.suffix == ".npz":
+        with np.load(path) as file:
+            return dict(file)
+    if path.suffix == ".csv":
+        rows = list(csv.DictReader(path.read_text().splitlines()))
+        return {name: [_cell(row[name]) for row in rows] for name in rows[0]}
+    record = json.loads(path.read_text())
+    points = record.pop("points")
+    for point in points:
+        parts = point["beamformers"]
+        point["beamformers"] = np.array(parts["re"]) + 1j * np.array(parts["im"])
+    names = points[0].keys() - {"stats", "stats_not_finite"}
+    per_point = {name: [point[name] for point in points] for name in names}
+    return per_point | record | {f"point {name}": per_point[name] for name in names & record.keys()}
+
+
+def _cell(text):
+    return text if text.isalpha() else float(text)

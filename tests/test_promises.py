@@ -1,7 +1,6 @@
 """Programs written for a release keep working, and what a release stored opens whole."""
 
 import copy
-import csv
 import json
 import pickle
 import shutil
@@ -10,9 +9,8 @@ import interface
 import numpy as np
 import pandas as pd
 import pytest
-import scipy.io
 from numpy.testing import assert_allclose, assert_array_equal
-from support import DATA
+from support import DATA, read_front
 
 import sparsebeam as sb
 from sparsebeam.cli import main
@@ -95,26 +93,6 @@ def test_released_pickles_open(record):
             assert_array_equal(getattr(stored[name], keyword), given[keyword], keyword)
     assert type(stored["problem"]) is sb.Problem and stored["solution"].rejected_users == (1,)
     assert stored["problem"].limits[:6] == tuple(interface.PROBLEM)[6:12]
-
-
-def read_front(path):
-    """The way that the manual gives for each format."""
-    if path.suffix == ".mat":
-        return {name: each for name, each in scipy.io.loadmat(path).items() if name[0] != "_"}
-    if path.suffix == ".npz":
-        with np.load(path) as file:
-            return dict(file)
-    if path.suffix == ".csv":
-        rows = list(csv.DictReader(path.read_text().splitlines()))
-        return {name: [float(row[name]) for row in rows] for name in rows[0]}
-    record = json.loads(path.read_text())
-    points = record.pop("points")
-    for point in points:
-        parts = point["beamformers"]
-        point["beamformers"] = np.array(parts["re"]) + 1j * np.array(parts["im"])
-    names = points[0].keys() - {"stats", "stats_not_finite"}
-    per_point = {name: [point[name] for point in points] for name in names}
-    return per_point | record | {f"point {name}": per_point[name] for name in names & record.keys()}
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".json", ".mat", ".npz"])

@@ -48,6 +48,10 @@ Admit = Annotated[
     bool,
     flag(_EFFORT, None, "If not all users can be served, serve as many as possible.", "--admit"),
 ]
+HoldOut = Annotated[
+    int | None,
+    flag(_EFFORT, "N", "Choose the links without the last N draws, then try them on those."),
+]
 
 
 class Targets(NamedTuple):
@@ -61,6 +65,15 @@ class Targets(NamedTuple):
         bool,
         flag(_TARGETS, None, "A user receives h^H w (MATLAB's h'*w), not h^T w.", "--conjugate"),
     ] = False
+    over_draws: Annotated[
+        str | None,
+        flag(
+            _TARGETS,
+            "HOW",
+            "With several draws, the targets hold on each (the default), or on average: "
+            "the use-and-then-forget bound.",
+        ),
+    ] = None
 
 
 def _limit_flag(limit: Limit) -> Any:
@@ -117,13 +130,24 @@ class Layout(NamedTuple):
         ),
     ] = None
     subcarrier: Annotated[
-        int | None, flag(_READING, "N", "The subcarrier to use; 0 unless given.")
+        str | None,
+        flag(
+            _READING,
+            "WHICH",
+            "The subcarrier to use; 0 unless given. With all, or a range such as 0:6 (0 to 5), "
+            "one set of links serves them all, as draws.",
+        ),
     ] = None
     rx_antenna: Annotated[
         int | None, flag(_READING, "N", "The users' antenna to use, where they have several.")
     ] = None
-    time_step: Annotated[int | None, flag(_READING, "N", "The time step or symbol to use.")] = None
-    batch: Annotated[int | None, flag(_READING, "N", "The entry of a batch to use.")] = None
+    time_step: Annotated[
+        str | None, flag(_READING, "WHICH", "The same for time steps or symbols.")
+    ] = None
+    batch: Annotated[str | None, flag(_READING, "WHICH", "The same for a batch's entries.")] = None
+    draw: Annotated[
+        str | None, flag(_READING, "WHICH", "The same for fading draws, or realizations.")
+    ] = None
 
 
 class Effort(NamedTuple):

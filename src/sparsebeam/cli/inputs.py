@@ -19,24 +19,47 @@ def input_files(
     file: Path, targets: Targets, limits: Limits, positions: Path | None = None
 ) -> list[Path]:
     """Every file that the command reads, and so must not overwrite."""
-    named = [values.named_file(text) for text in (*targets, *limits) if isinstance(text, str)]
+    texts = (targets.sinr_db, targets.noise_dbm, *limits)
+    named = [values.named_file(text) for text in texts if isinstance(text, str)]
     return [file, positions or _sibling(file), *(source[0] for source in named if source)]
 
 
 def read_problem(
-    file: Path, layout: Layout, targets: Targets, limits: Limits
+    file: Path, layout: Layout, targets: Targets, limits: Limits, hold_out: int | None = None
 ) -> tuple[Problem, Reading]:
+    """The last `hold_out` draws are in the reading, and have no part in the problem."""
     if limits.csi_error_db is not None and limits.csi_error_var is not None:
         raise InputError("--csi-error-db and --csi-error-var set the same thing: give one of them")
     keywords: dict[str, Any] = targets._asdict() | limits._asdict()
+    over_draws = keywords.pop("over_draws")
     for name, text in keywords.items():
         if isinstance(text, str):
             table = values.numbers(text, spelled(name))
             keywords[name] = table if is_table(name) else np.squeeze(table)
     reading = read_channels(file, **layout._asdict())
+    if over_draws is not None:
+        _require_draws(reading, "--over-draws")
+        keywords["over_draws"] = over_draws
+    channels = reading.channels
+    if hold_out is not None:
+        _require_draws(reading, "--hold-out")
+        if not 0 < hold_out < len(channels):
+            raise InputError(
+                f"--hold-out is {hold_out}, and the draws read are {len(channels)}: "
+                "hold back at least one, and leave at least one to choose the links on"
+            )
+        channels = channels[:-hold_out]
     if (error_db := keywords.pop("csi_error_db")) is not None:
-        keywords["csi_error_var"] = relative_error_var(reading.channels, reading.antennas, error_db)
-    return Problem(reading.channels, antennas=reading.antennas, **keywords), reading
+        keywords["csi_error_var"] = relative_error_var(channels, reading.antennas, error_db)
+    return Problem(channels, antennas=reading.antennas, **keywords), reading
+
+
+def _require_draws(reading: Reading, flag: str) -> None:
+    if reading.channels.ndim < 4:
+        raise InputError(
+            f"{flag} needs several draws, but one was read: "
+            "add --draw all, --subcarrier all or --time-step all"
+        )
 
 
 def find_positions(
@@ -68,7 +91,7 @@ def _sibling(file: Path) -> Path:
 def _fitting(positions: Positions, reading: Reading) -> Positions:
     from sparsebeam.plots.design import checked_positions
 
-    users, bss, _ = reading.channels.shape
+    users, bss, _ = reading.channels.shape[-3:]
     return checked_positions(positions[0], "BS", bss), checked_positions(
         positions[1], "user", users
     )

@@ -10,7 +10,7 @@ from typing import Any
 import sparsebeam as sb
 from sparsebeam._display import key_figures
 from sparsebeam.analysis.margin import Margin, bracket_margin
-from sparsebeam.cli import advice, flags, inputs, outputs, terminal
+from sparsebeam.cli import advice, flags, hold_out, inputs, outputs, terminal
 from sparsebeam.cli.interrupts import stoppable
 from sparsebeam.cli.live_line import LiveLine
 from sparsebeam.errors import InputError
@@ -37,6 +37,7 @@ def solve(
     method: str,
     admit: bool,
     options: flags.MethodOptions,
+    num_held_out: int | None,
 ) -> int:
     given = {name: value for name, value in options._asdict().items() if value is not None}
     if given and method != "smoothed-l0":
@@ -45,7 +46,7 @@ def solve(
         raise InputError("--positions is for the picture: add --plot, such as --plot map.png")
     checked_settings(**effort._asdict())
     outputs.check(output, inputs.input_files(file, targets, limits, positions_file))
-    problem, reading = inputs.read_problem(file, layout, targets, limits)
+    problem, reading = inputs.read_problem(file, layout, targets, limits, num_held_out)
     check_request(method, problem.limits, draws=problem.channels.ndim == 4)
     positions, notes = None, []
     if output.plot:
@@ -60,6 +61,8 @@ def solve(
         )
         failures = outputs.save(partial(save_solution, solution), output.out)
         record = solution_record(solution) if output.json else None
+        if record is not None and num_held_out:
+            record["hold_out"] = None
         if solution.num_links:
             line.begin("full cooperation, to compare")
             full = _full_cooperation(problem, solution.rejected_users)
@@ -67,6 +70,9 @@ def solve(
                 from sparsebeam.cli import report
 
                 report.show_design(problem, solution, full)
+            if num_held_out:
+                line.begin("the draws held out")
+                _report_held_out(hold_out.try_design(problem, solution, reading.channels), record)
             if warning := advice.about_power(solution, full):
                 terminal.tell(warning)
         else:
@@ -129,6 +135,13 @@ def _full_cooperation(problem: Problem, rejected_users: tuple[int, ...]) -> Solu
     """For the users that the design serves, and with backhaul enough for all links."""
     served = set(range(problem.num_users)) - set(rejected_users)
     return sb.min_power(without_link_budgets(only_users(problem, served)))
+
+
+def _report_held_out(held: hold_out.HeldOut, record: dict[str, Any] | None) -> None:
+    if record is None:
+        _show_figures(hold_out.figures(held), on_stderr=False, spaced=True)
+    else:
+        record["hold_out"] = hold_out.record(held)
 
 
 def _why_no_front(problem: Problem, settings: Settings) -> Solution:

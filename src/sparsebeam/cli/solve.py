@@ -16,6 +16,7 @@ def solve(
     positions: flags.Positions = None,
     method: flags.Method = "auto",
     admit: flags.Admit = False,
+    hold_out: flags.HoldOut = None,
     effort: flags.Effort,
     options: flags.MethodOptions,
 ) -> None:
@@ -24,12 +25,13 @@ def solve(
     Minimises links + power weight x power (mW), so that every user meets its
     SINR target. User k receives sum(H(k,:,:) .* W(m,:,:)) from stream m, with
     no conjugate. W is saved as "beamformers", user x BS x antenna, in sqrt(mW).
-    Users and BSs count from 0.
+    With several draws, the draw comes first. All indices count from 0.
 
     Examples:
       sparsebeam solve H.mat --sinr-db 10 --noise-dbm -94 --out W.mat --plot W.png
       sparsebeam solve H.mat --sinr-db 10,10,5 --noise-dbm -94 --antennas 2
       sparsebeam solve H.mat --sinr-db H.mat:gamma_dB --noise-dbm -94 --var H
+      sparsebeam solve H.npy --sinr-db 10 --noise-dbm -94 --subcarrier all
 
     A LIST is one number, or several such as 10,-3,5. A TABLE has a row per user
     and a column per BS, such as "1,0;1,1". Either may be FILE or FILE:VARIABLE.
@@ -39,7 +41,7 @@ def solve(
     from sparsebeam.cli import jobs
 
     status = jobs.solve(
-        file, layout, targets, limits, output, positions, effort, method, admit, options
+        file, layout, targets, limits, output, positions, effort, method, admit, options, hold_out
     )
     raise typer.Exit(status)
 
