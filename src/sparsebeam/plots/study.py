@@ -25,7 +25,7 @@ _AXIS_LABELS = {
 }
 
 
-def overview(summary: "DataFrame", swept: Sequence[str]) -> "Figure":
+def overview(summary: "DataFrame", swept: Sequence[str], unit: str = "draws") -> "Figure":
     """Backhaul, power and outage against the first swept key; a row per value of the others."""
     x, *others = swept or ["method"]
     groups = list(summary.groupby(others, sort=False, dropna=False)) if others else [((), summary)]
@@ -34,6 +34,7 @@ def overview(summary: "DataFrame", swept: Sequence[str]) -> "Figure":
     for row, (values, group) in zip(axes, shown, strict=True):
         for ax, y in zip(row, ("backhaul_per_user", "power_dbm", "outage"), strict=True):
             _draw_methods(ax, group, x, y)
+        row[2].set_ylabel(_AXIS_LABELS["outage"].replace("draws", unit))
         title = ", ".join(f"{key} = {value}" for key, value in zip(others, values, strict=True))
         row[1].set_title(_literal(title), fontsize="medium")
     axes[0, 2].set_ylim(bottom=-0.03 * axes[0, 2].get_ylim()[1])  # room for a marker at 0

@@ -17,6 +17,7 @@ class Backlog:
         self._study, self._ranges, self.slots = study, list(missing), slots
         rows = len(study.points) * len(study.labels)
         sent = sum(source.bytes_per_draw for source in study.sources)
+        sent *= study.fadings if study.by_layout else 1
         self._most = max(1, min(_MOST_ROWS // rows, _MOST_BYTES // max(sent, 1)))
         self._draws_done, self._time_s = 0, 0.0
 

@@ -1,4 +1,7 @@
-"""What a worker does: solve some draws at every sweep point with every method."""
+"""What a worker does: solve some draws at every sweep point with every method.
+
+Where a study sets `over_draws`, a whole layout takes the place of a draw, here and in scheduling.
+"""
 
 import math
 import time
@@ -13,7 +16,8 @@ from sparsebeam import _version
 from sparsebeam.errors import InputError
 from sparsebeam.methods.table import solve
 from sparsebeam.problem import Problem, relative_error_var
-from sparsebeam.studies.sources import RandomSource, SentChannels
+from sparsebeam.solution import links_of
+from sparsebeam.studies.sources import RandomSource, SentChannels, WholeLayouts, draws_of
 from sparsebeam.studies.study import Point, Study
 from sparsebeam.studies.trial import warm_up
 
@@ -61,13 +65,16 @@ class Task:
     seed: int
     fadings: int
     points: tuple[Point, ...]
-    sources: tuple[RandomSource | SentChannels, ...]
+    sources: tuple[RandomSource | SentChannels | WholeLayouts, ...]
     version: str
 
     @classmethod
     def of(cls, study: Study, draws: range, budget_s: float) -> "Task":
-        sources = tuple(source.for_worker(draws) for source in study.sources)
-        shared = study.seed, study.fadings, study.points
+        wanted = draws_of(draws, study.fadings) if study.by_layout else draws
+        sources: tuple[Any, ...] = tuple(source.for_worker(wanted) for source in study.sources)
+        if study.by_layout:
+            sources = tuple(WholeLayouts(source, study.fadings) for source in sources)
+        shared = study.seed, 1 if study.by_layout else study.fadings, study.points
         return cls(draws, budget_s, *shared, sources, _version.__version__)
 
     def run(self) -> Batch:
@@ -76,7 +83,7 @@ class Task:
         # Loading kernels is neither a draw's time nor a guide to the size of the next task.
         for point in self.points:
             for call in point.calls:
-                warm_up(call, ())
+                warm_up(call, (), point.problem.get("over_draws"))
         started = time.perf_counter()
         rows: list[tuple[Any, ...]] = []
         antennas = [source.antennas for source in self.sources]
@@ -116,13 +123,13 @@ def _solve_point(channels: Any, antennas: Any, point: Point, seed: int) -> list[
     if isinstance(channels, InputError):
         return _unsolved("failed", _one_line(channels), channels, point)
     if not channels.size:
-        return _unsolved("empty", "no BS" if len(channels) else "no user", channels, point)
+        return _unsolved("empty", "no BS" if channels.shape[-3] else "no user", channels, point)
     try:
         problem = make_problem(channels, antennas, point.problem)
     except Exception as error:
         return _unsolved("failed", _one_line(error), channels, point)
 
-    users, bss, _ = channels.shape
+    users, bss, _ = channels.shape[-3:]
     rows: list[tuple[Any, ...]] = []
     for method, options in point.calls:
         started = time.perf_counter()
@@ -135,8 +142,9 @@ def _solve_point(channels: Any, antennas: Any, point: Point, seed: int) -> list[
         design: tuple[Any, ...] = _NO_DESIGN
         if (beams := solution.beamformers) is not None:
             # Solution's own properties take four times as long, which shows on small networks.
-            links = np.count_nonzero(beams.any(axis=2))
-            design = links, links - users, np.vdot(beams, beams).real, solution.objective
+            links = np.count_nonzero(links_of(beams))
+            power_mw = np.vdot(beams, beams).real / problem.num_draws
+            design = links, links - users, power_mw, solution.objective
         solves = solution.stats.get("projections", solution.stats.get("solves", math.nan))
         effort = solution.lower_bound, solves, time_s
         rows.append((solution.status, solution.reason, users, bss, *design, *effort))
@@ -144,7 +152,7 @@ def _solve_point(channels: Any, antennas: Any, point: Point, seed: int) -> list[
 
 
 def _unsolved(status: str, reason: str, channels: Any, point: Point) -> list[tuple[Any, ...]]:
-    users, bss, *_ = getattr(channels, "shape", (math.nan, math.nan))
+    users, bss, _ = getattr(channels, "shape", (math.nan,) * 3)[-3:]
     return [(status, reason, users, bss, *_UNSOLVED)] * len(point.calls)
 
 

@@ -7,13 +7,14 @@ from dataclasses import fields
 from typing import Any
 
 from sparsebeam.errors import InputError
+from sparsebeam.io.picks import SELECTORS
 from sparsebeam.problem import Problem
 from sparsebeam.scenarios import Scenario
 
 TOP = ("format", "seed", "layouts", "fadings", "methods")
 TABLES = ("scenario", "channels", "problem", "sweep")
 SCENARIO = (*(field.name for field in fields(Scenario)), "preset")
-CHANNELS = ("file", "var", "axes", "antennas", "subcarrier", "rx_antenna", "time_step", "batch")
+CHANNELS = ("file", "var", "axes", "antennas", *SELECTORS)
 PROBLEM = (
     *(key for key in inspect.signature(Problem).parameters if key not in ("channels", "antennas")),
     "csi_error_db",

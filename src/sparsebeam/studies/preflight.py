@@ -2,6 +2,8 @@
 
 from threading import Event
 
+import numpy as np
+
 from sparsebeam.errors import InputError
 from sparsebeam.methods.table import check_request
 from sparsebeam.problem import Problem
@@ -16,26 +18,29 @@ def check_study(study: Study) -> None:
     requests = {}
     for point in study.points:
         source = study.sources[point.source]
-        problem = _checked_problem(source, point)
+        problem = _checked_problem(source, point, study.fadings if study.by_layout else None)
         for call in point.calls:
-            check_request(call.method, problem.limits)
-            requests[repr((call, problem.limits, point.source))] = call, problem, source
+            check_request(call.method, problem.limits, draws=study.by_layout)
+            request = call, problem.limits, problem.over_draws, point.source
+            requests[repr(request)] = call, problem, source
 
     stopped = Event()
     stopped.set()
     for call, problem, source in requests.values():
-        warm_up(call, problem.limits)
+        warm_up(call, problem.limits, problem.over_draws if study.by_layout else None)
         if None not in source.counts:  # A method may refuse a network of this size.
             try_solving(problem, call, stopped)
 
 
-def _checked_problem(source: Source, point: Point) -> Problem:
+def _checked_problem(source: Source, point: Point, fadings: int | None) -> Problem:
     users, bss = source.counts
 
     def with_random_counts(count: int) -> Problem:
         channels = trial_channels(users or count, bss or count, source.most_antennas)
         for bs, antennas in enumerate(source.antennas or ()):
             channels[:, bs, antennas:] = 0
+        if fadings is not None:
+            channels = np.stack([channels] * min(fadings, 2))
         return make_problem(channels, source.antennas, point.problem)
 
     try:

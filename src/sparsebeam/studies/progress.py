@@ -12,7 +12,9 @@ _LOG_EVERY_S = 30.0
 
 
 @contextmanager
-def progress_bar(title: str, done: int, total: int, shown: bool) -> Iterator[Callable[[int], None]]:
+def progress_bar(
+    title: str, done: int, total: int, shown: bool, unit: str = "draws"
+) -> Iterator[Callable[[int], None]]:
     """Yield a function to call with each number of draws that is finished."""
     console = Console(stderr=True, quiet=not shown, markup=False, highlight=False, emoji=False)
     live = shown and (console.is_terminal or console.is_jupyter)
@@ -22,12 +24,12 @@ def progress_bar(title: str, done: int, total: int, shown: bool) -> Iterator[Cal
     def state() -> str:
         elapsed_s = time.monotonic() - started
         if done == total:
-            return f"{done:,} of {total:,} draws, took {timedelta(seconds=round(elapsed_s))}"
+            return f"{done:,} of {total:,} {unit}, took {timedelta(seconds=round(elapsed_s))}"
         if done == before:
-            return f"{done:,} of {total:,} draws" + (", resuming" if before else "")
+            return f"{done:,} of {total:,} {unit}" + (", resuming" if before else "")
         # The rate over the whole run: layouts differ too much in cost for a recent one.
         left = timedelta(seconds=round(elapsed_s * (total - done) / (done - before)))
-        return f"{done:,} of {total:,} draws, {left} left"
+        return f"{done:,} of {total:,} {unit}, {left} left"
 
     def advance(draws: int) -> None:
         nonlocal done, logged

@@ -23,7 +23,7 @@ class Results:
         self._store = Store(self.folder)
 
     def rows(self) -> "DataFrame":
-        """One row per draw, sweep point and method, all in memory."""
+        """One row per draw (with `over_draws`, per layout), sweep point and method, in memory."""
         import pandas as pd
         import pyarrow as pa
 
@@ -41,6 +41,7 @@ class Results:
 
         Counts and `outage` cover all draws. Means cover the `compared` draws, on which every
         method has a design. A column `x_ci` is the half-width of the 95% interval of `x`.
+        With `over_draws`, every count and mean is of layouts instead.
 
         Args:
             methods: compare only these labels, which can leave more draws to compare.
@@ -56,7 +57,7 @@ class Results:
         """Backhaul, power and outage against the first swept key, with 95% intervals."""
         from sparsebeam.plots.study import overview
 
-        return overview(self.summary(), list(self._store.swept))
+        return overview(self.summary(), list(self._store.swept), self._store.unit)
 
     def __str__(self) -> str:
         """The summary as text, with notes on how to read it."""
@@ -66,4 +67,5 @@ class Results:
 
     def __repr__(self) -> str:
         done = sum(len(draws) for draws, _ in self._store.parts())
-        return f"Results({str(self.folder)!r}, {done:,} of {self._store.num_draws:,} draws)"
+        total = f"{self._store.num_draws:,} {self._store.unit}"
+        return f"Results({str(self.folder)!r}, {done:,} of {total})"

@@ -37,7 +37,9 @@ class Runner(ExitStack):
                 title = folder.absolute().name
                 with (
                     closing(self._batches(study, missing)) as batches,
-                    progress_bar(title, done, store.num_draws, self._progress) as advance,
+                    progress_bar(
+                        title, done, store.num_draws, self._progress, store.unit
+                    ) as advance,
                 ):
                     for batch in batches:
                         store.write(batch)

@@ -14,7 +14,7 @@ from sparsebeam.studies.store import Store
 def save_summary(store: Store, summary: DataFrame) -> list[Path]:
     table, picture = store.folder / "_summary.csv", store.folder / "_summary.png"
     save_csv(summary, table)
-    save_figure(overview(summary, list(store.swept)), picture)
+    save_figure(overview(summary, list(store.swept), store.unit), picture)
     return [table, picture]
 
 

@@ -1,6 +1,7 @@
 """Where a study's channels come from. Draw d is fading `d % fadings` of layout `d // fadings`."""
 
 import hashlib
+import itertools
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -33,6 +34,11 @@ class RandomSource:
     @property
     def most_antennas(self) -> int:
         return self.scenario._most_antennas
+
+    @property
+    def values_per_draw(self) -> int:
+        """On average, where the counts are random."""
+        return round(self.scenario._mean_coefficients)
 
     @property
     def antennas(self) -> Any:
@@ -71,6 +77,29 @@ class SentChannels:
         return iter(self.drawn)
 
 
+@dataclass(frozen=True)
+class WholeLayouts:
+    """Gives each layout as one `[fading, user, bs, antenna]`, or the fault of a draw in it."""
+
+    source: RandomSource | SentChannels
+    fadings: int
+
+    @property
+    def antennas(self) -> Any:
+        return self.source.antennas
+
+    def channels(self, layouts: range) -> Iterator[Any]:
+        drawn = self.source.channels(draws_of(layouts, self.fadings))
+        for _ in layouts:
+            draws = list(itertools.islice(drawn, self.fadings))
+            faults = [draw for draw in draws if isinstance(draw, InputError)]
+            yield faults[0] if faults else np.stack(draws)
+
+
+def draws_of(layouts: range, fadings: int) -> range:
+    return range(layouts.start * fadings, layouts.stop * fadings)
+
+
 class StackSource:
     """The user's own channels, read a few draws at a time."""
 
@@ -78,7 +107,8 @@ class StackSource:
         self._stack = stack = read_channel_stack(file, **keywords)
         self.num_draws, users, bss, self.most_antennas = stack.shape
         self.counts = users, bss
-        self.bytes_per_draw = 16 * users * bss * self.most_antennas
+        self.values_per_draw = users * bss * self.most_antennas
+        self.bytes_per_draw = 16 * self.values_per_draw
         self.antennas = stack.antennas if len(set(stack.antennas)) > 1 else None
         antennas = ", ".join(map(str, self.antennas or [self.most_antennas]))
         self.reading = "; ".join([f"{users} users, {bss} BSs, {antennas} antennas", *stack.notes])

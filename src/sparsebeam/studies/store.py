@@ -22,7 +22,7 @@ from sparsebeam.errors import InputError
 from sparsebeam.io.atomic import atomic_path
 from sparsebeam.studies.batch import NUMBERS, Batch, method_seed
 
-FORMAT = 1
+FORMAT = 2  # the newest that is read
 MANIFEST = "_study.json"
 _PART = re.compile(r"rows-(\d{12})-(\d{12})\.parquet")
 _WHOLE_NUMBERS = ("num_users", "num_bs", "num_links", "backhaul_cost", "solves")
@@ -38,10 +38,15 @@ _DESCRIPTION = {
 
 
 class Store:
+    """With `by_layout`, a row is a whole layout, and what is called a draw here is one too."""
+
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.study = _read_manifest(folder)
-        self.num_draws = self.study["layouts"] * self.study["fadings"]
+        self.by_layout = _by_layout(self.study)
+        self.unit = "layouts" if self.by_layout else "draws"
+        self.draws_per_layout = 1 if self.by_layout else self.study["fadings"]
+        self.num_draws = self.study["layouts"] * self.draws_per_layout
         self.num_points, self.labels = len(self.study["points"]), self.study["methods"]
         self.swept = _sweep_columns(self.study["sweep"])
 
@@ -77,8 +82,10 @@ class Store:
     def write(self, batch: Batch) -> None:
         shape = len(batch.draws), self.num_points, len(self.labels)
         offset, point, method = np.indices(shape).reshape(3, -1)
-        layout, fading = np.divmod(batch.draws.start + offset, self.study["fadings"])
+        layout, fading = np.divmod(batch.draws.start + offset, self.draws_per_layout)
         columns = {"layout": layout, "fading": fading, "point": point}
+        if self.by_layout:
+            columns["fading"] = pa.nulls(len(layout), pa.int64())
         columns |= {key: values.take(point) for key, values in self.swept.items()}
         columns["method"] = pa.array(self.labels, pa.string()).take(method)
         columns["status"] = pa.array(batch.statuses, pa.string())
@@ -122,7 +129,15 @@ def writer_version(table: pa.Table) -> str:
 
 
 def _manifest(study: dict[str, Any]) -> dict[str, Any]:
-    return {"format": FORMAT, "version": __version__, "study": study}
+    # Only rows by layout need version 2, so that older releases read all other folders.
+    return {"format": 2 if _by_layout(study) else 1, "version": __version__, "study": study}
+
+
+def _by_layout(study: dict[str, Any]) -> bool:
+    match study["points"]:
+        case [{"problem": {"over_draws": _}}, *_]:
+            return True
+    return False
 
 
 def _check_belongs(folder: Path, study: dict[str, Any]) -> None:

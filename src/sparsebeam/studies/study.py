@@ -12,6 +12,7 @@ import numpy as np
 
 from sparsebeam import _checks
 from sparsebeam.errors import InputError
+from sparsebeam.io.limits import check_size
 from sparsebeam.io.reading import read_matrix
 from sparsebeam.limits import is_table
 from sparsebeam.methods.table import check_request, option_names
@@ -47,6 +48,11 @@ class Study:
     sweep: dict[str, list[Any]]
     sources: tuple[Source, ...]
     points: tuple[Point, ...]  # every combination of the sweep, its last key changing fastest
+
+    @property
+    def by_layout(self) -> bool:
+        """Whether a layout's fading draws share their links, and so make one row together."""
+        return "over_draws" in self.points[0].problem
 
     def description(self) -> dict[str, Any]:
         """All that decides the rows, in values that strict JSON can hold."""
@@ -120,6 +126,8 @@ def _parse(given: Mapping[str, Any], folder: Path) -> Study:
         points.append(Point(list(sources).index(which), keywords, calls))
 
     found = tuple(sources.values())
+    if any("over_draws" in point.problem for point in points):
+        _check_shared_links(top, fadings, points, found)
     layouts = _layouts(top.get("layouts"), fadings, found)
     return Study(seed, layouts, fadings, tuple(methods), sweep, found, tuple(points))
 
@@ -226,9 +234,23 @@ def _problem_keywords(given: dict[str, Any], folder: Path) -> dict[str, Any]:
     for key, value in keywords.items():
         if _is_name(value) and is_table(key):
             keywords[key] = read_matrix(_located(value, folder))
-        elif isinstance(value, str):
+        elif isinstance(value, str) and key != "over_draws":
             raise InputError(f"{key} is the text {value!r}: write its value without quotes or unit")
     return keywords
+
+
+def _check_shared_links(
+    top: dict[str, Any], fadings: int, points: list[Point], sources: tuple[Source, ...]
+) -> None:
+    if not all("over_draws" in point.problem for point in points):
+        raise InputError('over_draws is unset at some sweep points: give "each" or "average"')
+    if "fadings" not in top:
+        raise InputError(
+            "over_draws chooses the links once for a layout's fading draws: "
+            "add a line such as fadings = 20 at the top"
+        )
+    for source in sources:
+        check_size([fadings, source.values_per_draw], "a layout under over_draws", "lower fadings")
 
 
 def _layouts(given: Any, fadings: int, sources: tuple[Source, ...]) -> int:

@@ -40,7 +40,7 @@ def summarise(
         common = solved.all(axis=(1, 2) if same_draws else 2, keepdims=True) & solved
         for name, flags in (has | {"draws": np.ones_like(solved), "compared": common}).items():
             counts[name] += flags.sum(axis=0)
-        layouts = np.arange(draws.start, draws.stop) // store.study["fadings"]
+        layouts = np.arange(draws.start, draws.stop) // store.draws_per_layout
         means["outage"].add(layouts, 1.0 * (has["infeasible"] | has["empty"]))
         measures = _measures({n: np.where(common, rows[n], np.nan) for n in NUMBERS}, reference)
         for name, values in measures.items():

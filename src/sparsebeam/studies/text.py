@@ -17,6 +17,10 @@ HOW_TO_READ = (
     "are 95%, with the layout as the independent unit. Proved is the share of a method's designs "
     "that are proved optimal."
 )
+_BY_LAYOUT = (
+    "The links are chosen once for each layout, and judged on the fading draws that they were "
+    "chosen on. A layout's power is the mean of mW over those draws."
+)
 _FEW_LAYOUTS = 30
 _MOST_REASONS = 3
 
@@ -26,10 +30,13 @@ def describe(store: Store, summary: DataFrame) -> str:
     for start in range(0, len(summary), len(store.labels)):
         rows = summary.iloc[start : start + len(store.labels)].to_dict("records")
         point = ", ".join(f"{key} = {rows[0][key]}" for key in store.swept)
-        counts = f"{rows[0]['compared']:,} draws compared, {rows[0]['empty']:,} empty"
+        counts = f"{rows[0]['compared']:,} {store.unit} compared, {rows[0]['empty']:,} empty"
         lines += ["", f"{point}: {counts}" if point else counts]
         lines += _aligned([_cells(row) for row in rows])
-    for note in (HOW_TO_READ, *cautions(store, summary)):
+    how_to_read = HOW_TO_READ
+    if store.by_layout:
+        how_to_read = f"{_BY_LAYOUT} {HOW_TO_READ.replace('draws', 'layouts')}"
+    for note in (how_to_read, *cautions(store, summary)):
         lines += ["", textwrap.fill(note, 100, break_on_hyphens=False)]
     return "\n".join(lines)
 
@@ -42,7 +49,7 @@ def size(store: Store) -> str:
 def cautions(store: Store, summary: DataFrame) -> list[str]:
     notes = []
     if (done := summary["draws"].iloc[0]) < store.num_draws:
-        notes.append(f"Unfinished: {done:,} draws are done. Run the study again to resume.")
+        notes.append(f"Unfinished: {done:,} {store.unit} are done. Run the study again to resume.")
     if store.study["layouts"] < _FEW_LAYOUTS:
         notes.append(f"With fewer than {_FEW_LAYOUTS} layouts the intervals are rough.")
     troubled = summary["unknown"].sum() + summary["failed"].sum()
@@ -61,8 +68,8 @@ def cautions(store: Store, summary: DataFrame) -> list[str]:
         )
         notes.append(
             f"{summary['failed'].sum():,} rows failed and {summary['unknown'].sum():,} ended "
-            "unknown. They are not outage, and their draws are left out for every method, which "
-            f"can bias the means. Most often: {commonest}"
+            f"unknown. They are not outage, and their {store.unit} are left out for every method, "
+            f"which can bias the means. Most often: {commonest}"
         )
     if len(versions) > 1:
         notes.append(f"The rows come from several versions: {', '.join(sorted(versions))}.")

@@ -14,11 +14,14 @@ from sparsebeam.studies.study import Call
 _warm: set[str] = set()
 
 
-def warm_up(call: Call, limit_names: Collection[str]) -> None:
+def warm_up(call: Call, limit_names: Collection[str], over_draws: Any = None) -> None:
     """Once per process, solve a small network with these kinds of limit."""
-    if (request := repr((call, limit_names))) not in _warm:
+    if (request := repr((call, limit_names, over_draws))) not in _warm:
         limits = {name: LIMITS[name].example for name in limit_names}
-        try_solving(Problem(trial_channels(3, 3, 2), 10, 0, **limits), call, None)
+        problem = Problem(trial_channels(3, 3, 2), 10, 0, **limits)
+        if over_draws is not None:
+            problem = problem.replace(channels=[problem.channels] * 2, over_draws=over_draws)
+        try_solving(problem, call, None)
         _warm.add(request)
 
 
