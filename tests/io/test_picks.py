@@ -78,7 +78,8 @@ def test_the_reading_names_the_draws_and_their_mean_gain():
     )
     notes = read_channels(STORED, axes=AXES, draw="3:", subcarrier="::2", time_step=1).notes
     assert notes[-1] == (
-        "draws 3 to 4 (of 5) and within each subcarriers 0 to 6 in steps of 2 (of 7), as draws 0 to 7"
+        "draws 3 to 4 (of 5) and within each subcarriers 0 to 6 in steps of 2 (of 7), "
+        "as draws 0 to 7"
     )
 
 
