@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 from support import DATA
 
 import sparsebeam as sb
-from sparsebeam.io.reading import read_channels, read_matrix
+from sparsebeam.io.reading import read_channels, read_matrix, read_numbers
 from sparsebeam.io.text import read_text
 
 ENCODINGS = {
@@ -201,3 +201,91 @@ def test_real_tables(saved):
     assert read_matrix(saved("0,0,0,1,1\n0,0,1,1,1\n")).shape == (2, 5)
     assert read_matrix(saved("sinr\n10\n12.5\n")).tolist() == [[10], [12.5]]
     assert read_matrix(saved("user,bs,allowed\n1,1,1\n1,2,0\n")).tolist() == [[1, 0]]
+
+
+ROWS = [[0.5, 0.25], [0.75, -1.5], [2.5, 0.125]]
+A, B, C = "0.5,0.25", "0.75,-1.5", "2.5,0.125"
+GATE = "North gate of the old town hall"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"user,a,b\n3,{C}\n1,{A}\n2,{B}",
+        f"a,b,UE\n{C},2\n{A},0\n{B},1",
+        f",user,a,b\n0,2,{C}\n1,0,{A}\n2,1,{B}",
+        f"name,user_id,a,b\nPark,2.0,{C}\nHall,0.0,{A}\nMill,1.0,{B}",
+        f"# user a b\n2.0e+00,{C}\n0.0e+00,{A}\n1.0e+00,{B}".replace(",", " "),
+        f"user,0,1\n2,{C}\n0,{A}\n1,{B}",
+        f",a,b\n2,{C}\n0,{A}\n1,{B}",
+        f"UE 3,{C}\nUE 1,{A}\nUE 2,{B}",
+        f"Room 3,{A}\nRoom 1,{B}\nRoom 2,{C}",
+        f"user,a,b\n101,{A}\n105,{B}\n230,{C}",
+        f"0,{A}\n1,{B}\n2,{C}",
+        f"3,{C}\n1,{A}\n2,{B}",
+        f"a,b\n1,{A}\n2,{B}\n3,{C}",
+        f"{GATE},{A}\n{GATE} east,{B}\n{GATE} west,{C}",
+        f"Survey\nsite,a,b\n{GATE},{A}\n101,{B}\n3rd floor,{C}",
+        f"site,a,b\n12 Main Street,{A}\n(park),{B}\n7B,{C}",
+        f"{A}\n{B}\n{C}\nTotal,3.75,-1.125",
+        f"user,a,b\n0,{A}\n1,{B}\n2,{C}\nMean,1.25,-0.375\nSUM,3.75,-1.125",
+        f"user,a,b\n0,{A}\n1,{B}\n2,{C}\n,3.75,-1.125",
+        f"Ort,a,b\nHalle,{A}\nPark,{B}\nTor,{C}\nGesamt,3.75,-1.125",
+        f"user,a,b,Total\n0,{A},0.75\n1,{B},-0.75\n2,{C},2.625",
+    ],
+)
+def test_labels_order_the_rows_and_are_no_values(text, saved):
+    assert read_channels(saved(text), antennas=1).channels[:, :, 0].tolist() == ROWS
+
+
+@pytest.mark.parametrize("text", ["1,0.5\n0,1", "1,2\n2,4\n3,6", "a,b\n0,0.5\n1,0.5\n2,1.5"])
+def test_values_that_only_resemble_an_index_stay(text, saved):
+    assert read_channels(saved(text), antennas=1).channels.shape[1] == 2
+
+
+def test_an_unlabelled_sum_is_kept_with_a_warning(saved):
+    with pytest.warns(UserWarning, match="line 3 is the sum of those above"):
+        assert len(sb.load_channels(saved("0.5,0\n0,0.5\n0.5,0.5"), antennas=1)) == 3
+
+
+@pytest.mark.parametrize(
+    ("text", "column"),
+    [
+        ("2,5\n-3\n0,25", None),
+        ("SINR\n2,5\n-3,0\n0,25", None),
+        ("2;0,25\n0;2,5\n1;-3", None),
+        (",0\n0,2.5\n1,-3.0\n2,0.25", None),
+        ("bs,limit\n2,-3\n3,0.25\n1,2.5", None),
+        ("user,bs,SINR,remark\n2,0,0.25,far away\n0,1,2.5,\n1,0,-3,n/a", "sinr"),
+        (f"site,noise,sinr\n{GATE},,2.5\nPark,-94,-3\nMill,-90,0.25", "sinr"),
+        (f"site,sinr,remark\n{GATE},2.5,\nPark,-3,far away\nMill,0.25,near", "sinr"),
+    ],
+)
+def test_lists(text, column, saved):
+    assert read_numbers(saved(text), column, is_list=True).values.ravel().tolist() == [
+        2.5,
+        -3,
+        0.25,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("0,10\n1,5\n2,3", "decimal comma, or a row's number"),
+        ("user,a\n0,1\n1,2\n1,3", "lines 3 and 4 repeat user 1"),
+        ("user,a\n5,1\n0,2\n1,3", "order is unclear"),
+        ("user,a\n1,1\n,2\n0,4", "line 3 has no user"),
+    ],
+)
+def test_an_unclear_order_is_refused(text, message, saved, refused):
+    refused(saved(text), message, read_numbers, var=None, is_list=True)
+
+
+def test_a_long_table_by_cell_and_by_named_column(saved):
+    by_cell = saved("cell,user,bs,h\n1,0,0,3\n0,0,0,1\n0,1,0,2\n1,1,0,4")
+    assert sb.load_channels(by_cell).ravel().tolist() == [1, 2, 3, 4]
+    home_cells = saved("cell,user,bs,h\n1,0,0,1\n0,1,0,2")
+    assert sb.load_channels(home_cells).ravel().tolist() == [1, 2]
+    path = saved("user,bs,allowed,variance\n0,0,1,0.5\n0,1,0,0.25")
+    assert read_matrix(path, var="variance").tolist() == [[0.5, 0.25]]

@@ -31,7 +31,7 @@ ChannelFile = Annotated[
     typer.Argument(
         metavar="FILE",
         help="Complex channels as linear gains, user x BS x antenna unless --axes says "
-        "otherwise: MATLAB or Octave .mat of any version, .npy, .npz, HDF5 or CSV.",
+        "otherwise: MATLAB or Octave .mat of any version, .npy, .npz, HDF5, NetCDF or CSV.",
     ),
 ]
 Method = Annotated[
@@ -147,6 +147,10 @@ class Layout(NamedTuple):
     batch: Annotated[str | None, flag(_READING, "WHICH", "The same for a batch's entries.")] = None
     draw: Annotated[
         str | None, flag(_READING, "WHICH", "The same for fading draws, or realizations.")
+    ] = None
+    table_axes: Annotated[
+        str | None,
+        flag(_READING, "NAMES", "user,bs or bs,user: the rows and columns of a square TABLE."),
     ] = None
 
 

@@ -1,16 +1,16 @@
 """From the file and the flags to a `Problem`, saying aloud how the file was read."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from sparsebeam.cli import terminal, values
 from sparsebeam.cli.flags import Layout, Limits, Targets, spelled
 from sparsebeam.errors import InputError
 from sparsebeam.io.positions import Positions
 from sparsebeam.io.reading import Reading, read_channels, read_positions
+from sparsebeam.io.wording import Account
 from sparsebeam.limits import is_table
 from sparsebeam.problem import Problem, relative_error_var
 
@@ -32,11 +32,23 @@ def read_problem(
         raise InputError("--csi-error-db and --csi-error-var set the same thing: give one of them")
     keywords: dict[str, Any] = targets._asdict() | limits._asdict()
     over_draws = keywords.pop("over_draws")
-    for name, text in keywords.items():
-        if isinstance(text, str):
-            table = values.numbers(text, spelled(name))
-            keywords[name] = table if is_table(name) else np.squeeze(table)
-    reading = read_channels(file, **layout._asdict())
+    settings = layout._asdict()
+    rows = values.row_axis(settings.pop("table_axes"))
+    given = {
+        name: values.numbers(text, spelled(name), is_list=not is_table(name))
+        for name, text in keywords.items()
+        if isinstance(text, str)
+    }
+    if rows and not any(map(is_table, given)):
+        raise InputError("--table-axes is for a table such as --allowed-links: add one, or drop it")
+    reading = read_channels(file, **settings)
+    users, bss, _ = reading.channels.shape[-3:]
+    for name, table in given.items():
+        read = values.by_user(table, rows, users, bss) if is_table(name) else table.values.squeeze()
+        if read.size > 1 or values.named_file(keywords[name]):
+            what = " [user, bs]" * (read.ndim > 1)
+            table.account.notes.insert(0, f"read{what} as {values.echo(read)}")
+        keywords[name], reading = read, _with_account(reading, spelled(name), table.account)
     if over_draws is not None:
         _require_draws(reading, "--over-draws")
         keywords["over_draws"] = over_draws
@@ -52,6 +64,11 @@ def read_problem(
     if (error_db := keywords.pop("csi_error_db")) is not None:
         keywords["csi_error_var"] = relative_error_var(channels, reading.antennas, error_db)
     return Problem(channels, antennas=reading.antennas, **keywords), reading
+
+
+def _with_account(reading: Reading, flag: str, account: Account) -> Reading:
+    notes, doubts = ([f"{flag}: {line}" for line in own] for own in (account.notes, account.doubts))
+    return replace(reading, notes=(*reading.notes, *notes), doubts=(*reading.doubts, *doubts))
 
 
 def _require_draws(reading: Reading, flag: str) -> None:
@@ -81,7 +98,7 @@ def find_positions(
 def announce(file: Path, reading: Reading, say: Callable[[str], None], *notes: str) -> None:
     say(terminal.one_line(f"Read {file}: {reading.summary}"))
     for note in (*reading.notes, *notes):
-        say(terminal.one_line(f"  {note}"))
+        say(terminal.one_line(f"  {'warning: ' * (note in reading.doubts)}{note}"))
 
 
 def _sibling(file: Path) -> Path:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparsebeam.errors import InputError
-from sparsebeam.io.axes import PRESETS, STANDARD, UNUSED, Names, Request, splits
+from sparsebeam.io.axes import DEEPMIMO, PRESETS, STANDARD, UNUSED, Names, Request, splits
 from sparsebeam.io.limits import MAX_AXIS, check_size
 from sparsebeam.io.picks import Chosen, count_draws, draw_ranges
 from sparsebeam.io.tree import Array, Cells, Node, Other, Shape, lengths
@@ -31,8 +31,15 @@ class Layout:
     def size_of(self) -> dict[str, int]:
         return dict(zip(self.names, sum(self.levels, ()) + self.inner, strict=True))
 
+    @property
+    def added(self) -> Names:
+        """The last names, which no stored axis has: MATLAB drops such axes of size 1."""
+        missing = len(self.inner) - len(self.variable.first.shape)
+        return self.names[-missing:] if missing > 0 else ()
+
     def __str__(self) -> str:
-        preset = [f" ({name})" for name, names in PRESETS.items() if names == self.names]
+        known = [*PRESETS.items(), ("deepmimo", DEEPMIMO[1])]
+        preset = [f" ({name})" for name, names in known if names == self.names]
         shape = sum(self.levels, ()) + self.inner
         return f"layout [{', '.join(self.names)}] = {sizes(shape)}{''.join(preset)}"
 
@@ -48,10 +55,15 @@ def match(variable: Variable, names: Names) -> Layout:
         if inner is not None and all(
             size == 1 for name, size in zip(names, outer + inner, strict=True) if name == UNUSED
         ):
-            return Layout(variable, names, levels, inner)
+            layout = Layout(variable, names, levels, inner)
+            # With neither BSs nor antennas stored, the network would be one invented antenna.
+            if {"bs", "antenna"} & set(names) - set(layout.added):
+                return layout
+    count = len(variable.shape)
+    has = ("no axes", "one axis", "two axes", "three axes")[count] if count < 4 else f"{count} axes"
     raise InputError(
-        f"{variable} does not fit the {len(names)} axes {','.join(names)}: give --axes (axes=) "
-        f"one name for each of its axes, in order, with {UNUSED} only for one of size 1"
+        f"{variable} has {has}, and does not fit the {len(names)} axes {','.join(names)}"
+        + f", with {UNUSED} only for one of size 1" * (UNUSED in names)
     )
 
 
@@ -96,9 +108,10 @@ def gather(
     else:
         first = layout.variable.first
         values, counts = _read(first, layout.inner, index), first.antennas
-    order = [layout.names.index(name) for name in (*draws, *STANDARD) if name in size_of]
+    order = [layout.names.index(name) for name in (*draws, "cell", *STANDARD) if name in size_of]
     length_of = dict(zip(layout.names, values.shape, strict=True))
     shape = [count_draws(chosen), *(length_of.get(name, 1) for name in STANDARD)]
+    shape[1] *= length_of.get("cell", 1)
     values = np.moveaxis(values, order, range(len(order))).reshape(shape)
     if "bs" not in size_of:
         return _split(values[:, :, 0], request.antennas)

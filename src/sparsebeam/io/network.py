@@ -7,13 +7,14 @@ from numpy.typing import NDArray
 
 from sparsebeam import _checks
 from sparsebeam.errors import InputError
-from sparsebeam.io.axes import PRESETS, Request, names_for
+from sparsebeam.io.axes import DEEPMIMO, UNUSED, Request
+from sparsebeam.io.deepmimo import pairs_in, with_grids_joined
+from sparsebeam.io.defaults import asked_names, deepmimo_names, default_names, offer
 from sparsebeam.io.layout import Layout, match
-from sparsebeam.io.limits import check_size
 from sparsebeam.io.positions import POSITION_NAMES
 from sparsebeam.io.tree import Node, Struct
 from sparsebeam.io.variables import Variable, choose
-from sparsebeam.io.wording import Account, counted, listed, option
+from sparsebeam.io.wording import Account, counted, listed
 
 
 def find_layout(root: Node, request: Request, account: Account, stack: bool = False) -> Layout:
@@ -23,14 +24,39 @@ def find_layout(root: Node, request: Request, account: Account, stack: bool = Fa
     variable = choose(root, request.var, _likely_channels, account)
     if variable.first.kind == "b":
         raise InputError(f"{variable} holds True and False: give complex gains")
-    layout = match(variable, names_for(variable, request, stack, account))
-    account.note(str(layout))
-    if layout.names == PRESETS["deepmimo"]:
+    names, doubt = asked_names(variable, request), ""
+    assumed = names is None and not variable.first.rows
+    if names is None and len(variable.shape) in (5, 6) and pairs_in(root):
+        names = deepmimo_names(variable)
+    elif names is None:
+        names, doubt = default_names(variable, request, stack)
+    if names in DEEPMIMO:
+        variable = with_grids_joined(variable, pairs_in(root), account)
+    try:
+        layout = match(variable, names)
+    except InputError as error:
+        raise InputError(f"{error}: {offer(variable, request)}") from None
+    account.note(f"{layout}" + ", assumed; --axes (axes=) names another" * (assumed and not doubt))
+    if doubt:
+        account.doubt(doubt)
+    _explain(layout, request, account)
+    return layout
+
+
+def _explain(layout: Layout, request: Request, account: Account) -> None:
+    if added := [name for name in layout.added if name != UNUSED]:
+        expected = layout.levels or (added == ["antenna"] and request.antennas == (1,))
+        (account.note if expected else account.doubt)(
+            f"{layout.variable.label} stores no axis for {listed(added)}: taken as of size 1, "
+            "which MATLAB drops at the end"
+        )
+    if "cell" in layout.names:
+        account.note(f"users are numbered cell after cell, {layout.size_of['user']} in each")
+    if layout.names in DEEPMIMO:
         account.note(
             "DeepMIMO divides each gain's power by its total number of subcarriers: "
             "give the noise of one subcarrier, and read powers as those of the whole band"
         )
-    return layout
 
 
 def _likely_channels(found: list[Variable]) -> list[Variable]:
@@ -82,22 +108,3 @@ def describe(channels: NDArray[np.complex128], antennas: tuple[int, ...], accoun
             account.note("every value is real, and is read as an amplitude, not a power")
     low, high = 10 * np.log10([gains.min(where=heard, initial=np.inf), gains.max()])
     return f"{head}, gains {round(low)} to {round(high)} dB"
-
-
-def real_table(root: Node, account: Account, var: str | None) -> NDArray[Any]:
-    variable = choose(root, var, _likely_tables, account)
-    shape = variable.first.shape
-    if variable.levels or variable.first.kind == "c" or any(size > 1 for size in shape[2:]):
-        raise InputError(
-            f"{variable} is not a table of real numbers: give [user, bs], "
-            f"or choose another variable, as with {option('var', 'allowed')}"
-        )
-    check_size(shape, str(variable))
-    dtype = np.bool_ if variable.first.kind == "b" else np.float64
-    with np.errstate(all="ignore"):
-        return np.array(variable.first.whole().reshape(shape[:2]), dtype=dtype, ndmin=1)
-
-
-def _likely_tables(found: list[Variable]) -> list[Variable]:
-    real = [one for one in found if one.first.kind != "c" and not one.levels and one.long_axes <= 2]
-    return [variable for variable in real if variable.name not in POSITION_NAMES]

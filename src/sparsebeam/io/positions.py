@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparsebeam.errors import InputError
+from sparsebeam.io.deepmimo import pairs_in
 from sparsebeam.io.limits import MAX_AXIS
-from sparsebeam.io.tree import Array, Node, Struct
+from sparsebeam.io.tree import Array, Node, Struct, from_memory
 from sparsebeam.io.wording import Account, listed, sizes
 
 Positions = tuple[NDArray[np.float64], NDArray[np.float64]]
@@ -19,6 +20,11 @@ POSITION_NAMES = _BS_NAMES + _USER_NAMES
 
 
 def positions_in(root: Node, _: Account) -> Positions:
+    if isinstance(root, Struct) and (pairs := pairs_in(root)):
+        joined = {"tx_pos": lambda: from_memory(pairs.tx_pos)}
+        if pairs.rx_pos is not None:
+            joined["rx_pos"] = lambda: from_memory(pairs.rx_pos)
+        root = Struct({**root.fields, **joined})
     return _xy(root, _BS_NAMES), _xy(root, _USER_NAMES)
 
 

@@ -16,12 +16,13 @@ from sparsebeam.errors import InputError
 from sparsebeam.io.axes import Request, parse_request
 from sparsebeam.io.files import PathLike
 from sparsebeam.io.layout import gather
-from sparsebeam.io.network import checked, describe, find_layout, real_table
+from sparsebeam.io.network import checked, describe, find_layout
+from sparsebeam.io.number_tables import NumberTable, number_table
 from sparsebeam.io.picks import by_axis, describe_draws, draw_ranges, select
 from sparsebeam.io.positions import Positions, positions_in
 from sparsebeam.io.sources import examine
 from sparsebeam.io.stack import ChannelStack
-from sparsebeam.io.tree import Node
+from sparsebeam.io.tree import Node, Wanted
 from sparsebeam.io.wording import Account
 
 _log = logging.getLogger("sparsebeam.io")
@@ -62,12 +63,12 @@ def load_channels(
     level INFO, and a default that settles a choice gives a `UserWarning`.
 
     Args:
-        source: a .npy, .npz, MAT, HDF5, Octave text or CSV file, told apart by content; an array
-            or tensor; a dict of them; or a list with one array per BS.
+        source: a .npy, .npz, MAT, HDF5, NetCDF, Octave text or CSV file, told apart by content;
+            an array or tensor; a dict of them; a list with one array per BS; or a DeepMIMO dataset.
         var: the variable, such as "H", "results.H" or "group/H"; "H_re,H_im" joins two parts.
         axes: the names of the axes in their order, such as "antenna,user,bs", or one of
             "sionna-rt", "sionna", "deepmimo" and "quadriga". By default, three axes are
-            `[user, bs, antenna]`, six are Sionna RT's and seven are Sionna's.
+            `[user, bs, antenna]`, with a warning; six are Sionna RT's and seven are Sionna's.
         antennas: splits `[user, all antennas]` into BSs: one count, or one per BS.
         subcarrier: which one to take, counted from 0; by default 0.
         rx_antenna: which of a user's antennas to take; required if there are several.
@@ -81,7 +82,7 @@ def load_channels(
     """
     picks = {"subcarrier": subcarrier, "rx_antenna": rx_antenna, "time_step": time_step}
     request = parse_request(var, axes, antennas, batch=batch, draw=draw, **picks)
-    reading = examine(source, partial(_read, request, False), channels=True)
+    reading = examine(source, partial(_read, request, False), Wanted("channels", var))
     for line in (reading.summary, *reading.notes):
         _log.info("%s", line)
     for line in reading.doubts:
@@ -91,7 +92,8 @@ def load_channels(
 
 def read_channels(source: Any, **keywords: Any) -> Reading:
     """As `load_channels`, but silent: the caller shows the summary and the notes."""
-    reading = examine(source, partial(_read, parse_request(**keywords), True), channels=True)
+    request = parse_request(**keywords)
+    reading = examine(source, partial(_read, request, True), Wanted("channels", request.var))
     frozen(reading.channels)
     return reading
 
@@ -108,7 +110,14 @@ def read_positions(path: PathLike) -> Positions:
 
 def read_matrix(path: PathLike, *, var: str | None = None) -> NDArray[Any]:
     """A real or bool `[user, bs]` table; a vector or a single number keeps one axis."""
-    return examine(path, partial(real_table, var=var))
+    return read_numbers(path, var, is_list=False).values
+
+
+def read_numbers(path: PathLike, var: str | None, *, is_list: bool) -> NumberTable:
+    """As `read_matrix`, with how it was read. `var` is a variable, or a text table's column."""
+    return examine(
+        path, partial(number_table, var=var), Wanted("list" if is_list else "table", var)
+    )
 
 
 def _read(request: Request, with_positions: bool, root: Node, account: Account) -> Reading:

@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from sparsebeam.errors import InputError
+from sparsebeam.io.deepmimo import unpacked
 from sparsebeam.io.files import readable_file
 from sparsebeam.io.formats.detection import Format, detect, opened
-from sparsebeam.io.tree import Node, from_memory
+from sparsebeam.io.tree import Node, Wanted, from_memory
 from sparsebeam.io.wording import Account
 
 T = TypeVar("T")
@@ -20,23 +21,24 @@ def is_path(source: Any) -> bool:
     return isinstance(source, str | os.PathLike)
 
 
-def examine(source: Any, job: Job[T], *, channels: bool = False) -> T:
+def examine(source: Any, job: Job[T], wanted: Wanted | None = None) -> T:
     """`job(content, account)`, in the worker process for the formats that C code parses.
 
     `job` and its result must therefore be picklable.
     """
     if not is_path(source):
+        source = unpacked(source)
         if isinstance(source, bytes) or hasattr(source, "readinto"):
             raise InputError("give the name of a file or an array, not bytes or an open file")
         return job(from_memory(source), Account())
-    file = readable_file(source)
+    file, wanted = readable_file(source), wanted or Wanted()
     with named_errors(source, file):
         format_ = detect(file)
-        if format_ not in (Format.MAT, Format.HDF5):
-            return _run(file, format_, job, channels)
+        if format_ not in (Format.MAT, Format.HDF5, Format.NETCDF):
+            return _run(file, format_, job, wanted)
         from sparsebeam.io.isolation import isolated
 
-        return isolated(file.stat().st_size, _run, file, format_, job, channels)
+        return isolated(file.stat().st_size, _run, file, format_, job, wanted)
 
 
 @contextmanager
@@ -58,7 +60,7 @@ def named_errors(source: Any, file: Path) -> Iterator[None]:
         raise InputError(f"cannot read {source}: {error.strerror or error}") from error
 
 
-def _run(file: Path, format_: Format, job: Job[T], channels: bool) -> T:
+def _run(file: Path, format_: Format, job: Job[T], wanted: Wanted) -> T:
     account = Account()
-    with opened(file, format_, account, channels) as root:
+    with opened(file, format_, account, wanted) as root:
         return job(root, account)

@@ -18,7 +18,7 @@ from sparsebeam.io.limits import MAX_VALUES
 from sparsebeam.io.network import checked, find_layout
 from sparsebeam.io.picks import ALL, by_axis, count_draws, describe_draws, draw_ranges, select
 from sparsebeam.io.sources import examine, is_path
-from sparsebeam.io.tree import Node
+from sparsebeam.io.tree import Node, Wanted
 from sparsebeam.io.wording import Account
 
 _BLOCK_VALUES = 2**20
@@ -39,9 +39,13 @@ class ChannelStack:
     def __init__(self, source: Any, request: Request) -> None:
         self._source = Path(source).expanduser().absolute() if is_path(source) else source
         self._request = request
-        self._block = examine(source, partial(_read_block, request, 0), channels=True)
+        self._block = self._block_with(0, source)
         self.shape = (self._block.num_draws, *self._block.values.shape[1:])
         self.antennas, self.notes = self._block.antennas, self._block.notes
+
+    def _block_with(self, draw: int, source: Any) -> _Block:
+        wanted = Wanted("channels", self._request.var)
+        return examine(source, partial(_read_block, self._request, draw), wanted)
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -52,7 +56,7 @@ class ChannelStack:
     def __getitem__(self, draw: int) -> NDArray[np.complex128]:
         draw, block = range(len(self))[operator.index(draw)], self._block
         if not 0 <= draw - block.start < len(block.values):
-            block = examine(self._source, partial(_read_block, self._request, draw), channels=True)
+            block = self._block_with(draw, self._source)
             found = (block.num_draws, *block.values.shape[1:]), block.antennas
             if found != (self.shape, self.antennas):
                 raise InputError(
@@ -85,7 +89,8 @@ def _read_block(request: Request, draw: int, root: Node, account: Account) -> _B
         budget = _BLOCK_VALUES if layout.variable.first.seekable else MAX_VALUES // 4
         outer, span = next(iter(ranges.items()))
         draws_each = num_draws // len(span)
-        count = max(1, budget // draws_each // math.prod(size_of.get(n, 1) for n in STANDARD))
+        network = math.prod(size_of.get(name, 1) for name in ("cell", *STANDARD))
+        count = max(1, budget // draws_each // network)
         first = draw // draws_each // count * count
         chosen[outer], start = span[first : first + count], first * draws_each
     values, antennas = gather(layout, request, chosen, account)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +27,7 @@ class Array:
         matlab: trailing axes of size 1 mean nothing, and a vector has two axes.
         seekable: reading a part costs less than reading the whole.
         axes, antennas: the layout, where the format states it.
+        rows: the axis of a matrix's rows, where only that is stated.
     """
 
     shape: Shape
@@ -36,6 +37,7 @@ class Array:
     seekable: bool = False
     axes: tuple[str, ...] | None = None
     antennas: tuple[int, ...] | None = None
+    rows: str | None = None
 
     def whole(self) -> NDArray[Any]:
         return np.asarray(self.read(tuple(slice(0, size) for size in self.shape)))
@@ -61,6 +63,13 @@ class Other:
 
     what: str
     text: Callable[[], str] | None = None
+
+
+class Wanted(NamedTuple):
+    """What a file is read for. A text table needs to know, as its form does not always say."""
+
+    kind: Literal["channels", "table", "list"] = "table"
+    column: str | None = None
 
 
 Node = Array | Cells | Struct | Other
@@ -101,6 +110,11 @@ def joined(real: Any, imag: Any) -> NDArray[np.complex128]:
     with np.errstate(all="ignore"):
         values.real, values.imag = real, imag
     return values
+
+
+def held(values: NDArray[Any]) -> Array:
+    """Numbers that a reader has parsed whole."""
+    return Array(values.shape, values.dtype.kind, values.__getitem__)
 
 
 def from_memory(value: Any, matlab: bool = False) -> Node:

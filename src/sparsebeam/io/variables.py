@@ -63,8 +63,6 @@ def choose(
     account: Account,
 ) -> Variable:
     """The variable named `var`, or else the only one that `plausible` leaves."""
-    if var is not None and not isinstance(var, str):
-        raise InputError(f"var must be the name of a variable, but is {var!r}")
     name, node = (var, _named(root, var)) if var else ("", root)
     found, unread = survey(node, name)
     choices = found if len(found) == 1 else plausible(found)

@@ -2,12 +2,17 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from array import array
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import islice
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from sparsebeam.errors import InputError
-from sparsebeam.io.limits import MAX_AXIS
+from sparsebeam.io.limits import MAX_AXIS, check_size
 from sparsebeam.io.wording import shown
 
 Row = tuple[int, list[str]]
@@ -15,6 +20,7 @@ Row = tuple[int, list[str]]
 COMMENT_MARKS = ("#", "%", "//", "```")
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _LINES_TO_SNIFF = 200
+SAMPLE_ROWS = 1000  # A table's first rows, which decide what its headings and labels are.
 _TYPOGRAPHY = {
     "\u2212": "-",
     "\u2013": "-",
@@ -37,11 +43,22 @@ def is_number(cell: str) -> bool:
 
 
 class Numbers:
-    """Reads cells, and holds a file to one decimal mark."""
+    """Collects rows of cells as numbers, and holds a file to one decimal mark."""
 
     def __init__(self) -> None:
         self.marks: dict[str, str] = {}
         self.any_complex = False
+        self._parts = array("d")
+
+    def add_row(self, cells: list[str], places: Iterable[int], line: int) -> None:
+        for place in places:
+            value = self.read(cells[place], line, place)
+            self._parts.extend((value.real, value.imag))
+        check_size([len(self._parts) // 2], "the table so far", "save it as .npy or .mat")
+
+    def table(self, width: int) -> NDArray[Any]:
+        values = np.frombuffer(self._parts, dtype=np.complex128).reshape(-1, width)
+        return values if self.any_complex else values.real
 
     def read(self, cell: str, line: int, column: int) -> complex:
         if _NUMBER.fullmatch(cell) is None:
@@ -72,11 +89,11 @@ class Numbers:
         return complex(plain)
 
 
-def rows_of(text: str) -> Iterator[Row]:
+def rows_of(text: str, is_list: bool) -> Iterator[Row]:
     """Each line that is not blank, with its number, as cells without the empty ones at its end."""
     for typographic, plain in _TYPOGRAPHY.items():
         text = text.replace(typographic, plain)
-    delimiter = _delimiter(text)
+    delimiter = _delimiter(text, is_list)
     for number, line in _lines(text):
         if cells := _split(line, delimiter, number):
             yield number, cells
@@ -91,7 +108,7 @@ def _lines(text: str) -> Iterator[tuple[int, str]]:
             yield number, found[0]
 
 
-def _delimiter(text: str) -> str:
+def _delimiter(text: str, is_list: bool) -> str:
     """The one that turns the first lines into the most numbers and the least text.
 
     A decimal comma makes "1,5;2,5" three cells by commas, but one of them is no number.
@@ -104,8 +121,25 @@ def _delimiter(text: str) -> str:
         return sum(sum(map(str.isdigit, cell)) for cell in cells if is_number(cell))
 
     present = [mark for mark in _DELIMITERS if any(mark in line.strip(" ") for line in sample)]
+    if is_list and "," in present and _is_column_with_decimal_commas(sample):
+        present.remove(",")
     # Where no line has a delimiter between numbers, any will do.
     return max([*present, " "], key=characters_read)
+
+
+def _is_column_with_decimal_commas(lines: list[str]) -> bool:
+    """A list has one column, so "10,5" on each line is one number, unless a header has two."""
+    lines = [line.strip(" \t;") for line in lines]
+    values = [line for line in lines if is_number(line) and line == line.strip(",")]
+    if len(values) < 2 or any(line.count(",") == 1 for line in lines if line not in values):
+        return False
+    wholes = {line.partition(",")[0] for line in values if "," in line}
+    if any(wholes == {str(base + n) for n in range(len(values))} for base in (0, 1)):
+        raise InputError(
+            f"{shown(values[0])} may be one number with a decimal comma, or a row's number and its "
+            "value: write decimal points, or add a header such as user,value"
+        )
+    return bool(wholes)
 
 
 def _split(line: str, delimiter: str, number: int) -> list[str]:

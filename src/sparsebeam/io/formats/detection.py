@@ -9,7 +9,7 @@ from pathlib import Path
 
 from sparsebeam.errors import InputError
 from sparsebeam.io.text import encoding_of, read_text
-from sparsebeam.io.tree import Node
+from sparsebeam.io.tree import Node, Wanted
 from sparsebeam.io.wording import Account, damaged
 
 
@@ -18,6 +18,7 @@ class Format(Enum):
     NPZ = "NumPy .npz"
     MAT = "MAT-file"
     HDF5 = "HDF5"
+    NETCDF = "classic NetCDF"
     OCTAVE_TEXT = "Octave text"
     JSON = "JSON"
     TABLE = "a text table"
@@ -32,6 +33,7 @@ _REFUSALS = {
     rb"Octave-1-[LB]": "it is in Octave's binary format: save it with save('-v7', ...)",
     rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|\x28\xb5\x2f\xfd": _UNPACK,
     rb"\xd0\xcf\x11\xe0": "it is an Excel workbook: save the sheet as CSV",
+    rb"CDF\x05": "it is NetCDF with 64-bit data: convert it with nccopy -k netCDF-4",
     rb"PAR1\x15": "it is a Parquet file: save the table as CSV",
     rb"version https://git-lfs": "it is a Git LFS pointer, not the data: run git lfs pull",
     rb"(?i)\s*<(!doctype|html|\?xml)": "it is a web page or XML, not the data: download it again",
@@ -45,6 +47,8 @@ def detect(file: Path) -> Format:
             return Format.NPY
         if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
             return Format.NPZ
+        if head.startswith((b"CDF\x01", b"CDF\x02")):
+            return Format.NETCDF
         if head[124:128] in (b"\x00\x01IM", b"\x01\x00MI") or _is_mat4(head):
             return Format.MAT
         # The signature follows a user block of 0, 512, 1024, ... bytes; MATLAB's has 512.
@@ -61,7 +65,7 @@ def detect(file: Path) -> Format:
     if re.search("[\x00-\x08\x0e-\x19]", text):
         raise InputError(
             "its format is unknown, or it is damaged: give a .npy, .npz, MAT, HDF5, "
-            "Octave text or CSV file"
+            "NetCDF, Octave text or CSV file"
         )
     if re.search(r"[#%] *name:.*[\r\n]+\s*[#%] *type:|\A[#%] Created by Octave.*\s*\Z", text):
         return Format.OCTAVE_TEXT
@@ -79,7 +83,7 @@ def _is_mat4(head: bytes) -> bool:
 
 
 @contextmanager
-def opened(file: Path, format_: Format, account: Account, channels: bool) -> Iterator[Node]:
+def opened(file: Path, format_: Format, account: Account, wanted: Wanted) -> Iterator[Node]:
     """The file's content. Each reader is imported here, so SciPy and h5py load only if needed."""
     if format_ in (Format.NPY, Format.NPZ):
         from sparsebeam.io.formats.numpy_files import open_npy, open_npz
@@ -95,6 +99,10 @@ def opened(file: Path, format_: Format, account: Account, channels: bool) -> Ite
         from sparsebeam.io.formats.mat import read_mat
 
         yield read_mat(file)
+    elif format_ is Format.NETCDF:
+        from sparsebeam.io.formats.netcdf import read_netcdf
+
+        yield read_netcdf(file)
     elif format_ is Format.OCTAVE_TEXT:
         from sparsebeam.io.formats.octave_text import parse_octave_text
 
@@ -102,6 +110,6 @@ def opened(file: Path, format_: Format, account: Account, channels: bool) -> Ite
     elif format_ is Format.TABLE:
         from sparsebeam.io.formats.tables import parse_table
 
-        yield parse_table(read_text(file, only_numbers_matter=True), account, channels)
+        yield parse_table(read_text(file, only_numbers_matter=True), account, wanted)
     else:
         raise InputError("it is JSON, which is read only as a solution: save arrays as .npy or CSV")

@@ -1,6 +1,6 @@
 """Turn rows of indices and a value into an array, without inventing or dropping a value."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,12 +9,93 @@ from numpy.typing import NDArray
 
 from sparsebeam.errors import InputError
 from sparsebeam.io.axes import STANDARD
-from sparsebeam.io.limits import MAX_AXIS, check_size
-from sparsebeam.io.tree import Array, from_memory
-from sparsebeam.io.wording import Account, counted, listed
+from sparsebeam.io.formats.delimited import Numbers, Row, is_number
+from sparsebeam.io.formats.headings import ragged, role
+from sparsebeam.io.limits import MAX_AXIS, MAX_VALUES, check_size
+from sparsebeam.io.tree import Array, Wanted, held, joined
+from sparsebeam.io.wording import Account, counted, listed, shown
 
 
-def from_long_table(
+def read_long_rows(
+    header: Row, rows: Iterable[Row], numbers: Numbers, wanted: Wanted, account: Account
+) -> Array:
+    header_line, names = header
+    columns, lines = _columns(header, wanted), list[int]()
+    for line, cells in rows:
+        if cells == names:  # Files that were joined repeat their header.
+            continue
+        if not max(columns.values()) < len(cells) <= len(names):
+            raise ragged(line, cells, header_line, len(names))
+        if not lines and "cell" in columns and not is_number(cells[columns["cell"]]):
+            del columns["cell"]
+        lines.append(line)
+        numbers.add_row(cells, columns.values(), line)
+    if not lines:
+        raise InputError("there is no row of numbers but totals: give a row per value")
+    found = dict(zip(columns, numbers.table(len(columns)).T, strict=True))
+    for name, column in found.items():
+        if name != "value" and column.imag.any():
+            line = lines[np.flatnonzero(column.imag)[0]]
+            raise InputError(f"line {line} has a complex number as {name}: give a real one")
+    if "value" in found:
+        values = found.pop("value")
+    else:
+        values = joined(found.pop("re").real, found.pop("im").real)
+    indices = {name: column.real for name, column in found.items()}
+    # Where each user is in one cell, the users are numbered across the cells already.
+    if "cell" in indices and len(set(zip(indices["user"], indices["cell"], strict=True))) == len(
+        set(indices["user"])
+    ):
+        del indices["cell"], columns["cell"]
+    if spare := [
+        name for place, name in enumerate(names) if name and place not in columns.values()
+    ]:
+        account.note(f"columns not used: {listed(shown(name, 20) for name in spare)}")
+    return _assembled(indices, values, lines, account)
+
+
+def _columns(header: Row, wanted: Wanted) -> dict[str, int]:
+    """The place of each axis, and of the values."""
+    line, names = header
+    roles = [None if (found := role(name)) == "label" else found for name in names]
+    spare = [place for place, name in enumerate(names) if name and not role(name)]
+    if wanted.column:
+        roles = [None if found in ("re", "im", "value") else found for found in roles]
+        spare = [at for at, name in enumerate(names) if name.lower() == wanted.column.lower()]
+    if len(spare) == 1 and (wanted.column or wanted.kind != "channels"):
+        roles[spare[0]] = None if {"re", "value"} & set(roles) else "value"
+    columns = {found: place for place, found in enumerate(roles) if found}
+    parts = [part for part in ("re", "im", "value") if part in columns]
+    if len(columns) + roles.count(None) < len(roles) or parts not in (["re", "im"], ["value"]):
+        needs = f"user, bs and {shown(wanted.column)}" if wanted.column else None
+        raise InputError(
+            f"line {line} names the columns {listed(shown(name, 20) for name in names)}: "
+            f"a long table needs {needs or 'user, bs, antenna, re and im'}, each once"
+        )
+    return columns
+
+
+def headless_long_table(matrix: NDArray[Any], lines: list[int], account: Account) -> Array | None:
+    """The array, if five columns look like user, bs, antenna, re, im."""
+    if matrix.shape[1] != 5 or matrix.dtype.kind == "c" or len(matrix) < 2:
+        return None
+    whole, indices = np.isfinite(matrix) & (matrix == np.floor(matrix)), matrix[:, :3]
+    if not whole[:, :3].all() or not set(indices.min(axis=0)) <= {0, 1}:
+        return None
+    # Where every value is whole, only a full grid of indices tells the table from a matrix.
+    grid = np.prod(np.minimum(np.ptp(indices, axis=0), MAX_VALUES) + 1)
+    distinct = len(np.unique(indices, axis=0))
+    if distinct == 1 or (whole.all() and not distinct == len(matrix) == grid):
+        return None
+    account.doubt(
+        "the five columns are taken as user, bs, antenna, re, im; a header row with "
+        "those names confirms that, or gives another order"
+    )
+    columns = dict(zip(STANDARD, indices.T, strict=True))
+    return _assembled(columns, joined(*matrix.T[3:]), lines, account)
+
+
+def _assembled(
     columns: Mapping[str, NDArray[np.float64]],
     values: NDArray[Any],
     lines: Sequence[int],
@@ -54,9 +135,7 @@ def from_long_table(
             f"the table has no rows for {counted(blocked, 'link')}, read as blocked; "
             "rows of zeros confirm that the file is not truncated"
         )
-    node = from_memory(filled)
-    assert isinstance(node, Array)
-    return replace(node, axes=names, antennas=tuple(antennas.tolist()), seekable=False)
+    return replace(held(filled), axes=names, antennas=tuple(antennas.tolist()))
 
 
 def _base(name: str, column: NDArray[np.float64], lines: Sequence[int]) -> int:
