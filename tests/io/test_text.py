@@ -231,6 +231,7 @@ GATE = "North gate of the old town hall"
         f"user,a,b\n0,{A}\n1,{B}\n2,{C}\nMean,1.25,-0.375\nSUM,3.75,-1.125",
         f"user,a,b\n0,{A}\n1,{B}\n2,{C}\n,3.75,-1.125",
         f"Ort,a,b\nHalle,{A}\nPark,{B}\nTor,{C}\nGesamt,3.75,-1.125",
+        f"user,a,b,remark\n0,{A},\n1,{B},checked\n2,{C},",
         f"user,a,b,Total\n0,{A},0.75\n1,{B},-0.75\n2,{C},2.625",
     ],
 )
@@ -241,6 +242,11 @@ def test_labels_order_the_rows_and_are_no_values(text, saved):
 @pytest.mark.parametrize("text", ["1,0.5\n0,1", "1,2\n2,4\n3,6", "a,b\n0,0.5\n1,0.5\n2,1.5"])
 def test_values_that_only_resemble_an_index_stay(text, saved):
     assert read_channels(saved(text), antennas=1).channels.shape[1] == 2
+
+
+def test_columns_out_of_order_draw_a_warning(saved):
+    with pytest.warns(UserWarning, match="bs1, bs0 are read as they stand"):
+        assert sb.load_channels(saved("bs1,bs0\n2,3"), antennas=1).ravel().tolist() == [2, 3]
 
 
 def test_an_unlabelled_sum_is_kept_with_a_warning(saved):
@@ -274,11 +280,13 @@ def test_lists(text, column, saved):
     [
         ("0,10\n1,5\n2,3", "decimal comma, or a row's number"),
         ("user,a\n0,1\n1,2\n1,3", "lines 3 and 4 repeat user 1"),
+        ("user,a\n1,\n0,\n2,", "only a column that numbers"),
+        (f"site,a,b\n{GATE},about 1,2\nPark,3,4", "line 2, column 2 holds 'about 1'"),
         ("user,a\n5,1\n0,2\n1,3", "order is unclear"),
         ("user,a\n1,1\n,2\n0,4", "line 3 has no user"),
     ],
 )
-def test_an_unclear_order_is_refused(text, message, saved, refused):
+def test_an_unclear_list_is_refused(text, message, saved, refused):
     refused(saved(text), message, read_numbers, var=None, is_list=True)
 
 

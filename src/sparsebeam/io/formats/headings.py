@@ -80,8 +80,9 @@ def ragged(line: int, cells: list[str], first_line: int, width: int) -> InputErr
             f"line {line} holds the text {shown(' '.join(cells), 30)!r} below the numbers: "
             "delete it, or begin it with #"
         )
+    other = f"line {first_line}" if first_line else "the header"
     return InputError(
-        f"line {line} has {counted(len(cells), 'column')}, but line {first_line} has {width}: "
+        f"line {line} has {counted(len(cells), 'column')}, but {other} has {width}: "
         "complete or delete the line; the file may be truncated"
     )
 
@@ -109,7 +110,7 @@ def _is_words(cells: list[str]) -> bool:
 def _is_like(cells: list[str], data: list[str], above: list[list[str]]) -> bool:
     """However wordy its label, a row of the table's width with numbers for values is data."""
     values = [own for own, other in zip(cells[1:], data[1:], strict=False) if is_number(other)]
-    if not any(map(is_number, values)) or any(map(is_text, values)):
+    if sum(map(is_number, values)) < max(1, sum(map(is_text, values))):
         return False
     headed = any(len(row) >= len(data) and not any(map(is_number, row)) for row in above)
     if is_number(data[0]):  # Then "Survey,2025" above two columns of numbers is a title.

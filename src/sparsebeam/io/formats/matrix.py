@@ -27,22 +27,27 @@ def read_matrix_rows(
     if not sample:
         raise InputError("there is no row of numbers but totals: give a row per user")
     first_line, width = sample[0][0], len(sample[0][1])
-    if wanted.column:  # The other columns may have gaps, also at a row's end.
-        width = max(width, len(header))
+    if wanted.column or any(len(cells) == len(header) for _, cells in sample):
+        width = max(width, len(header))  # A column that is not read may have gaps.
     columns = [[_cell(cells, place) for _, cells in sample] for place in range(width)]
     margin = next(place for place, cell in enumerate(sample[0][1]) if cell)
     if len(header) == width - 1 and (wanted.column or _mostly_text(columns[0])):
         header = ["", *header]  # R leaves the rows' labels out of its header.
+    if width == 1 and header and role(header[0]) == "user" and _is_count(columns[0]):
+        raise InputError("there is only a column that numbers the users: add their values")
     names = header if len(header) == width else []
     labels = _label_columns(names, columns, margin)
     places = _value_columns(names, labels, range(margin, width), wanted)
     if skipped := [place + 1 for place in range(margin, width) if place not in places]:
         account.note(f"not read as values: column {listed(skipped)}")
+    _check_column_order([_cell(names, place) for place in places], account)
     axis, key = _key_column(names, labels)
     lines, keys = [], []
     for line, cells in chain(sample, rows):
-        if not (places[-1] < len(cells) <= width if wanted.column else len(cells) == width):
-            raise ragged(line, cells, first_line, width)
+        if not places[-1] < len(cells) <= width:
+            raise ragged(
+                line, cells, next((at for at, row in sample if len(row) == width), 0), width
+            )
         if any(cells[:margin]) and not labels:
             numbers.read("", first_line, 0)
         lines.append(line)
@@ -85,14 +90,17 @@ def _mostly_text(column: list[str]) -> bool:
 
 
 def _label_columns(names: list[str], columns: list[list[str]], margin: int) -> list[int]:
-    """The first columns, while they hold words or are headed as labels; and one headed user."""
+    """The first columns, while they hold words or are headed as labels; `user`; and remarks."""
     roles = [role(name) if name else "label" for name in names] or [None] * len(columns)
     labels: list[int] = []
     for place, column in list(enumerate(columns))[margin:]:
         leading = len(labels) == place - margin and place < len(columns) - 1
         headed = roles[place] == "user" or (leading and roles[place] in ("bs", "label"))
         measured = any(is_number(cell) and not _is_whole(cell) for cell in column)
-        if (headed and not measured) or (leading and _mostly_text(column)):
+        remarks = (
+            bool(names) and any(map(is_text, column)) and not re.search(r"\d", "".join(column))
+        )
+        if remarks or (headed and not measured) or (leading and _mostly_text(column)):
             labels.append(place)
     return labels
 
@@ -120,6 +128,15 @@ def _value_columns(names: list[str], labels: list[int], places: range, wanted: W
     return found
 
 
+def _check_column_order(names: list[str], account: Account) -> None:
+    numbers = [list(map(int, re.findall(r"\d{1,9}", name))) for name in names]
+    if len({re.sub(r"\d+", "", name) for name in names}) == 1 and numbers != sorted(numbers):
+        account.doubt(
+            f"the columns {listed((shown(name, 20) for name in names), 4)} are read as they "
+            "stand, not by their numbers: sort them if that is wrong"
+        )
+
+
 def _key_column(names: list[str], labels: list[int]) -> tuple[str | None, int | None]:
     """The labels that may number the rows, and the axis that their header names."""
     for axis in ("user", "bs"):
@@ -134,14 +151,18 @@ def _counts(numbers: list[int]) -> bool:
     return first < 2 and sorted(numbers) == list(range(first, first + len(numbers)))
 
 
+def _is_count(cells: list[str]) -> bool:
+    return all(re.fullmatch("[0-9]{1,9}", cell) for cell in cells) and _counts([*map(int, cells)])
+
+
 def _is_index(keys: list[str], others: list[list[str]], wanted: Wanted) -> bool:
     """Whether a first column with no name counts the rows, and is written unlike the values."""
-    if len(keys) < 2 or not others or not all(re.fullmatch("[0-9]{1,9}", key) for key in keys):
+    if len(keys) < 2 or not others or not _is_count(keys):
         return False
     unlike = [not cell.lstrip("+-").isdigit() for column in others for cell in column]
     # Two rows begin with 0 and 1 by chance, and so does a small matrix of whole channel gains.
     evident = all(unlike) if len(keys) == 2 else any(unlike) or wanted.kind != "channels"
-    return (evident or wanted.kind == "list") and _counts(list(map(int, keys)))
+    return evident or wanted.kind == "list"
 
 
 def _ends_in_sums(matrix: NDArray[Any]) -> bool:
