@@ -10,6 +10,7 @@ from sparsebeam.conic import min_power_socp
 from sparsebeam.conic.program import ScaledNetwork
 
 RELATIVE_GAP = 1e-6
+_SWITCH_OFF_LIMITS = {"bs_max_power_dbm", "bs_cost", "link_weight"}
 
 
 def solve_with_scip(problem: sb.Problem, time_limit_s: float) -> tuple[float, bool, float]:
@@ -17,9 +18,12 @@ def solve_with_scip(problem: sb.Problem, time_limit_s: float) -> tuple[float, bo
 
     Without a design the objective is infinite. Building the model is not timed.
     """
-    if problem.limits or problem.power_weight == 0:
+    if problem.link_weight == 0 and set(problem.limits) == _SWITCH_OFF_LIMITS:
+        model = _switch_off_model(problem)
+    elif problem.limits or problem.power_weight == 0:
         raise ValueError("the SCIP model takes a positive power_weight and no limits")
-    model = _perspective_model(problem)
+    else:
+        model = _perspective_model(problem)
     model.hideOutput()
     model.setParams(
         {
@@ -65,6 +69,34 @@ def _perspective_model(problem: sb.Problem) -> Model:
             costs.append(switch + weight * unit**2 * power)
         beams.append(entries)
     model.setObjective(quicksum(costs))
+    _add_targets(model, network, beams, units)
+    return model
+
+
+def _switch_off_model(problem: sb.Problem) -> Model:
+    """A BS has a switch z and a power p, as a share of its limit, with |w|^2 <= p z and p <= z."""
+    users, bss, antennas = problem.channels.shape
+    limits_mw = 10 ** (problem.bs_max_power_dbm / 10)
+    model, costs, unit = Model(), [], math.sqrt(limits_mw.max())
+    beams = [[model.addVar(lb=-1, ub=1) for _ in range(2 * bss * antennas)] for _ in range(users)]
+    for bs in range(bss):
+        switch, power = model.addVar(vtype="B"), model.addVar(ub=1)
+        block = [
+            each for beam in beams for each in beam[2 * antennas * bs : 2 * antennas * (bs + 1)]
+        ]
+        model.addCons(quicksum(entry * entry for entry in block) <= power * switch)
+        model.addCons(power <= limits_mw[bs] / unit**2 * switch)
+        for entry in block:
+            model.addCons(entry <= switch)
+            model.addCons(entry >= -switch)
+        costs.append(problem.bs_cost[bs] * switch + problem.power_weight * unit**2 * power)
+    model.setObjective(quicksum(costs))
+    _add_targets(model, ScaledNetwork(problem), beams, np.full(users, unit))
+    return model
+
+
+def _add_targets(model: Model, network: ScaledNetwork, beams: list, units: np.ndarray) -> None:
+    users = len(beams)
 
     def received(gains: np.ndarray, stream: int) -> object:
         """The real part of `gains @ w`, where w's real and imaginary parts alternate."""
@@ -81,4 +113,3 @@ def _perspective_model(problem: sb.Problem) -> Model:
                 leaks.append(model.addVar(lb=None))
                 model.addCons(leaks[-1] == received(turn * gains, stream))
         model.addCons(quicksum(leak * leak for leak in leaks) + 1 <= signal * signal)
-    return model

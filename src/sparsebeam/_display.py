@@ -110,6 +110,10 @@ def key_figures(solution: Shown) -> list[tuple[str, str]]:
             ("Objective", f"{solution.objective:.6g}"),
             ("Lower bound", proved if solution.lower_bound > 0 or not solution.gap else "none"),
         ]
+        if solution.links is not None and len(off := np.flatnonzero(~solution.links.any(axis=0))):
+            figures.append(
+                ("BSs off", f"{index_ranges(off)} ({len(off)} of {solution.links.shape[1]})")
+            )
     elif solution.status == "unknown" and solution.lower_bound > 0:
         figures.append(("Lower bound", bound))
     if left_out := solution.rejected_users:

@@ -44,7 +44,7 @@ def show_design(problem: Problem, design: Solution, full: Solution) -> None:
 
 
 def show_front(problem: Problem, points: Sequence[Solution]) -> None:
-    best = min(points, key=lambda point: (_objective(problem, point), point.power_mw))
+    best = min(points, key=lambda point: (point.objective, point.power_mw))
     rows = [
         (
             *_totals(point)[:4],
@@ -70,10 +70,6 @@ def show_figures(figures: Iterable[tuple[str, str]], spaced: bool = True) -> Non
     for figure in figures:
         grid.add_row(*figure)
     _show(grid, spaced)
-
-
-def _objective(problem: Problem, point: Solution) -> float:
-    return float(_bs_loads(problem, point).sum()) + problem.power_weight * point.power_mw
 
 
 def _totals(design: Solution) -> tuple[str, ...]:

@@ -18,7 +18,7 @@ FORMAT_VERSION = 2  # the newest that is read
 
 TEXTS = ("status", "method", "reason")
 NUMBERS = ("objective", "lower_bound", "gap", "num_links", "backhaul_cost", "power_mw", "power_dbm")
-ARRAYS = ("rejected_users", "links", "bs_power_mw", "sinr_db", "beamformers")
+ARRAYS = ("rejected_users", "links", "active_bs", "bs_power_mw", "sinr_db", "beamformers")
 # The rest follows from these, and is stored for other programs.
 _HEAD = ("format", "format_version", "over_draws")
 ESSENTIAL = (*_HEAD, *TEXTS, *NUMBERS[:2], *ARRAYS[-2:], "stats_json")

@@ -44,8 +44,10 @@ def plot_network(
     )
     ax.add_collection(lines)
     served = np.isfinite(power_dbm).any(axis=1)
+    active = np.isfinite(power_dbm).any(axis=0)
     for label, xy, marker, size_pt, edge, fill in (
-        ("BS", bs_xy, "^", 10.0, canvas.ORANGE, canvas.ORANGE),
+        ("BS", bs_xy[active], "^", 10.0, canvas.ORANGE, canvas.ORANGE),
+        ("BS off", bs_xy[~active], "^", 10.0, "0.55", "white"),
         ("User", user_xy[served], "o", 5.5, "black", "white"),
         ("User left out", user_xy[~served], "x", 6.5, "black", "black"),
     ):
@@ -60,7 +62,7 @@ def plot_network(
     ax.set(xlabel="x (m)", ylabel="y (m)")
     # Above the map, where it hides no node.
     place: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 0}
-    ax.legend(ncols=3, frameon=False, fontsize="small", markerscale=0.8 / scale, **place)
+    ax.legend(ncols=4, frameon=False, fontsize="small", markerscale=0.8 / scale, **place)
     return _finished(ax, lines, solution, title_pad_pt=20)
 
 
@@ -80,7 +82,10 @@ def plot_links(solution: Solution, ax: "Axes | None" = None) -> "Axes":
         rasterized=not small,
         **_colours(power_dbm),
     )
-    ax.set(xlabel="BS", ylabel="User", ylim=(users - 0.5, -0.5))
+    for bs in np.flatnonzero(~np.isfinite(power_dbm).any(axis=0)):
+        ax.axvspan(bs - 0.5, bs + 0.5, facecolor="0.88", linewidth=0, zorder=0)
+    off = "" if np.isfinite(power_dbm).any(axis=0).all() else " (grey: off)"
+    ax.set(xlabel=f"BS{off}", ylabel="User", ylim=(users - 0.5, -0.5))
     for axis, count in ((ax.xaxis, bss), (ax.yaxis, users)):
         if count <= 20:
             axis.set_ticks(range(count))
