@@ -10,6 +10,10 @@ from numba.core import codegen, compiler, cpu, registry
 
 from sparsebeam._jit.options import FASTMATH, OPTIONS
 
+# Passes for closures and array expressions, which subroutines do not have.
+_NEEDLESS = ("inline_closure_likes", "nopython_rewrites", "with_lifting")
+_signatures: dict[Any, Any] = {}
+
 
 class _UnoptimisedLibrary(codegen.JITCodeLibrary):
     unroll = False
@@ -48,6 +52,31 @@ def _flags() -> Any:
     return flags
 
 
+class _LeanCompiler(compiler.CompilerBase):
+    def define_pipelines(self) -> list[Any]:
+        pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        pipeline.passes[:] = [each for each in pipeline.passes if each[0].name() not in _NEEDLESS]
+        pipeline.finalize()
+        return [pipeline]
+
+
+class _RememberingTypes:
+    """Numba's typing context, which answers each call's type once, not at every use and round."""
+
+    def __init__(self, context: Any) -> None:
+        self._context = context
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._context, name)
+
+    def resolve_function_type(self, function: Any, arguments: Any, keywords: Any) -> Any:
+        key = function, tuple(arguments), tuple(dict(keywords).items())
+        if (signature := _signatures.get(key)) is None:
+            signature = self._context.resolve_function_type(function, arguments, keywords)
+            _signatures[key] = signature
+        return signature
+
+
 class Translation:
     def __init__(
         self, function: Callable[..., Any], arguments: tuple[Any, ...], unroll: bool
@@ -56,7 +85,7 @@ class Translation:
         library = _UnoptimisedLibrary(target.target_context.codegen(), function.__name__)
         library.unroll = unroll
         self._result = compiler.compile_extra(
-            target.typing_context,
+            _RememberingTypes(target.typing_context),
             target.target_context,
             function,
             arguments,
@@ -64,6 +93,7 @@ class Translation:
             _flags(),
             {},
             library=library,
+            pipeline_class=_LeanCompiler,
         )
         self.signature = self._result.signature
 

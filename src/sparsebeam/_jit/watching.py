@@ -1,5 +1,6 @@
 """The notice on a first run, and the time spent compiling. Kernels work without either."""
 
+import gc
 import sys
 import time
 from contextlib import suppress
@@ -11,13 +12,16 @@ class _Notice:
         self.is_cached: dict[Any, bool] = {}  # of each kernel
         self.given = False
 
-    def on_start(self, started: Any) -> None:
+    def is_kernel(self, started: Any) -> bool:
         with suppress(AttributeError, LookupError, TypeError):
-            cached = self.is_cached[started.data["dispatcher"]]
-            if not self.given:
-                self.given = True
-                later = "later runs reuse them" if cached else "set NUMBA_CACHE_DIR to keep them"
-                print(f"sparsebeam: compiling kernels for this machine; {later}.", file=sys.stderr)
+            return started.data["dispatcher"] in self.is_cached
+        return False
+
+    def on_start(self, started: Any) -> None:
+        if not self.given and self.is_kernel(started):
+            self.given, cached = True, self.is_cached[started.data["dispatcher"]]
+            later = "later runs reuse them" if cached else "set NUMBA_CACHE_DIR to keep them"
+            print(f"sparsebeam: compiling kernels for this machine; {later}.", file=sys.stderr)
 
     def on_end(self, ended: Any) -> None:
         pass
@@ -50,7 +54,25 @@ class _Timer:
         return (now_s if started_s is None else started_s) - total_s
 
 
-def _listen(kind: str, watcher: _Notice | _Timer) -> None:
+class _CollectorPause:
+    """Compiling makes millions of small objects, and seeking cycles among them takes a tenth."""
+
+    depth, resumes = 0, False
+
+    def on_start(self, started: Any) -> None:
+        if self.depth == 0 and notice.is_kernel(started):
+            self.depth, self.resumes = 1, gc.isenabled()
+            gc.disable()
+        elif self.depth:
+            self.depth += 1
+
+    def on_end(self, ended: Any) -> None:
+        if self.depth == 1 and self.resumes:
+            gc.enable()
+        self.depth = max(self.depth - 1, 0)
+
+
+def _listen(kind: str, watcher: _Notice | _Timer | _CollectorPause) -> None:
     with suppress(ImportError, AttributeError, TypeError, ValueError):
         from numba.core.event import Listener, register
 
@@ -62,4 +84,5 @@ def _listen(kind: str, watcher: _Notice | _Timer) -> None:
 
 notice, timer = _Notice(), _Timer()
 _listen("numba:compile", notice)
+_listen("numba:compile", _CollectorPause())
 _listen("numba:compiler_lock", timer)
