@@ -41,7 +41,8 @@ def _switch_off(quick: bool) -> Rows:
     )
     yield (
         "`search` on the same",
-        f"{np.mean(excess):.2%} above on average, in {np.median([t for _, t in search]) / cone_s:.2f}",
+        f"{np.mean(excess):.2%} above on average, "
+        f"in {np.median([t for _, t in search]) / cone_s:.2f}",
     )
     limit_s, results = 1.0 if quick else _SCIP_LIMIT_S, []
     for problem, (best, _) in zip(problems[:2], exact, strict=False):

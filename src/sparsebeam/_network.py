@@ -55,12 +55,16 @@ def link_costs(problem: Problem) -> NDArray[np.float64]:
 
 def cost_of(problem: Problem, links: Any) -> float:
     """The objective, less the power's part."""
+    if not problem.limits:
+        return float(np.count_nonzero(links))
     cost = math.fsum(link_costs(problem) * links.sum(axis=1))
     return cost if problem.bs_cost is None else cost + math.fsum(problem.bs_cost[links.any(axis=0)])
 
 
 def least_cost(problem: Problem) -> float:
     """Every user needs one link, and some BS has to carry it."""
+    if not problem.limits:
+        return float(problem.num_users)
     bs_cost = 0.0 if problem.bs_cost is None else float(problem.bs_cost.min())
     return float(link_costs(problem).sum()) + bs_cost
 

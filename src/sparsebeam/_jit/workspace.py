@@ -29,6 +29,9 @@ Work = TypeVar("Work", bound="Workspace")
 Number = TypeVar("Number", int, float)
 
 
+_SMALL_WORDS = 1024
+
+
 def padded(count: int) -> int:
     return -(-count // WIDTH) * WIDTH
 
@@ -116,10 +119,13 @@ class Workspace:
     def __init__(self, **sizes: int) -> None:
         kind: type = type(self)
         header, self.views, length = _layout(kind, tuple(sizes.items()))
-        unaligned = np.zeros(length + WIDTH, dtype=self.word)
-        skip = -(ctypes.addressof(ctypes.c_char.from_buffer(unaligned.data)) // 8) % WIDTH
-        self.memory = unaligned[skip : skip + length]
-        self.memory[: len(header)] = header
+        if length == len(header):
+            self.memory = header.copy()
+        else:
+            unaligned = np.zeros(length + WIDTH, dtype=self.word)
+            skip = -(ctypes.addressof(ctypes.c_char.from_buffer(unaligned.data)) // 8) % WIDTH
+            self.memory = unaligned[skip : skip + length]
+            self.memory[: len(header)] = header
         header_bytes = self.memory.data.cast("B")
         self.words, self.reals = header_bytes.cast("q"), header_bytes.cast("d")
 
@@ -151,7 +157,7 @@ def borrowed(allocate: Callable[..., Work], sizes: tuple[int, ...]) -> Work:
 def _layout(
     workspace: type[Workspace], given: tuple[tuple[str, int], ...]
 ) -> tuple[Any, dict[str, Any], int]:
-    """The header, where NumPy finds each real or whole array, and the length in words."""
+    """How it starts, where NumPy finds each real or whole array, and the length in words."""
     fields, sizes = workspace.fields, dict[Any, int](given)
     header = np.zeros(padded(len(fields) * HEADER_WORDS), dtype=np.int64)
     views, end = {}, len(header)
@@ -165,7 +171,10 @@ def _layout(
         if field.element is not complex:
             views[field.name] = tuple(shape), 8 * end, (8 * columns, 8)[-len(shape) :]
         end += rows * columns * (2 if field.element is complex else 1)
-    return header, views, end
+    # A small workspace is quicker to copy whole, and gains nothing from being aligned.
+    start = np.zeros(end if end < _SMALL_WORDS else len(header), dtype=workspace.word)
+    start[: len(header)] = header
+    return start, views, end
 
 
 def opener(workspace: type[Work], *extended: type[Work]) -> Callable[[Memory], Work]:

@@ -58,7 +58,7 @@ def run(problem: Problem, settings: Settings) -> Solution:
         if power_mw < math.inf and promising:
             design = design_of(problem, uplink, least_mw)
             best = design if is_better(design, best) else best
-        if best is not None:
+        if best is not None and settings.reporter is not None:
             settings.report("trying links", best.objective, unfinished_bounds[0])
     stats = {"solves": solves, "finished": finished}
     if best is None:

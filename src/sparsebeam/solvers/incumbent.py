@@ -1,6 +1,7 @@
 """What one minimisation aims at, and the best topologies that it has met."""
 
 import math
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 
 from sparsebeam import _network
 from sparsebeam._arrays import Complexes
+from sparsebeam._jit.workspace import Memory
 from sparsebeam.evaluation import checked_design
 from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution
@@ -80,22 +82,36 @@ def _keeps_designs(problem: Problem) -> bool:
     return has_long_steps(problem) and problem.num_draws == 1
 
 
+def _blank_goal(users: int, bss: int, antennas: int, keeps_design: bool) -> Goal:
+    kept_users = users if keeps_design else 0
+    return Goal(users=users, bss=bss, kept_users=kept_users, parts=2 * bss * antennas)
+
+
+def _lift_limits(goal: Goal, users: int, bss: int) -> None:
+    goal.usable[:] = goal.link_load[:] = goal.link_cost[:] = 1
+    goal.bs_capacity[:] = goal.bs_limit_mw[:] = goal.power_cap_mw = goal.best = math.inf
+    goal.max_size[:], goal.max_links, goal.max_active_bs = bss, users * bss, bss
+
+
+@lru_cache(maxsize=16)
+def _unlimited_goal(users: int, bss: int, antennas: int) -> Memory:
+    """To copy it is quicker than to set its fields, which shows in a small solve."""
+    _lift_limits(goal := _blank_goal(users, bss, antennas, False), users, bss)
+    return goal.memory
+
+
 def _goal(problem: Problem, aim: Aim, keeps_design: bool) -> Goal:
     users, bss, antennas = problem.channels.shape[-3:]
-    goal = Goal(
-        users=users, bss=bss, kept_users=users if keeps_design else 0, parts=2 * bss * antennas
-    )
-    goal.keeps_design = keeps_design
-    goal.cost_weight, goal.power_weight, goal.link_cost[:], goal.cost_cap, bs_cost = aim
-    goal.best, goal.max_links, goal.max_active_bs = math.inf, users * bss, bss
-    goal.max_size.fill(bss)
-    if not problem.limits:
-        goal.usable.fill(1)
-        goal.link_load.fill(1)
-        goal.bs_capacity.fill(math.inf)
-        goal.bs_limit_mw.fill(math.inf)
-        goal.power_cap_mw = math.inf
+    goal = _blank_goal(users, bss, antennas, keeps_design)
+    if keeps_design:
+        _lift_limits(goal, users, bss)
+        goal.keeps_design = True
     else:
+        goal.memory[:] = _unlimited_goal(users, bss, antennas)
+    goal.cost_weight, goal.power_weight, link_cost, goal.cost_cap, bs_cost = aim
+    if not (isinstance(link_cost, float) and link_cost == 1.0):
+        goal.link_cost[:] = link_cost
+    if problem.limits:
         goal.usable[:] = _network.usable_links(problem)
         goal.link_load[:] = _network.link_loads(problem)
         goal.bs_capacity[:] = _network.bs_capacities(problem)

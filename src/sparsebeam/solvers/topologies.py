@@ -11,7 +11,7 @@ from sparsebeam._network import Links
 from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.fixed_links.design import solve_links
-from sparsebeam.solvers.fixed_links.loading import new_uplink
+from sparsebeam.solvers.fixed_links.loading import borrowed_uplink, new_uplink
 from sparsebeam.solvers.settings import Settings
 from sparsebeam.solvers.verdict import conclude, heuristic_bound, is_better
 
@@ -32,9 +32,12 @@ class TopologyWalk:
     ) -> None:
         self._problem, self._settings = problem, settings
         self._solver = solver
-        self._uplink = new_uplink(problem)
+        # A borrowed one is quicker to get, but no watchdog or callback may touch it.
+        alone = settings.watchdog is None and settings.reporter is None
+        self._uplink = borrowed_uplink(problem) if alone else new_uplink(problem)
         self.usable = _network.usable_links(problem)
-        self._uplink.links[:] = self.usable
+        if problem.limits:
+            self._uplink.links[:] = self.usable
         self.full = self.best = solve_links(problem, self._uplink)
         self.solves = 1
         self.watch_by(settings)

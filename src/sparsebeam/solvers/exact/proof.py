@@ -9,7 +9,7 @@ import math
 from sparsebeam.evaluation import reaches
 from sparsebeam.solvers.exact.priced.tree import PricedTree, can_price
 from sparsebeam.solvers.exact.tree_search import TreeSearch
-from sparsebeam.solvers.exact.worker import is_tabulated, node_work
+from sparsebeam.solvers.exact.worker import is_tabulated
 from sparsebeam.solvers.incumbent import Incumbent, Root
 from sparsebeam.solvers.settings import Settings
 
@@ -26,7 +26,7 @@ class Proof:
         self._incumbent, self._root = incumbent, root
         self._plain = TreeSearch(incumbent, root)
         self._priced: PricedTree | None = None
-        self.tabulated, self.node_work = is_tabulated(incumbent.problem), node_work(incumbent)
+        self.tabulated, self.node_work = is_tabulated(incumbent.problem), self._plain.node_work
         head_start = _TABULATED_HEAD_START if self.tabulated else _SEARCHED_HEAD_START
         self._plain_until = math.ceil(head_start / self.node_work)
         self._lead = 0.0  # of the priced tree, in nodes over its share

@@ -92,13 +92,14 @@ class Worker:
         """Make the node in hand the set of all topologies."""
         node, bss = self.node, self.problem.num_bs
         node.freshness, node.user_price[:] = NEW_RULES, 1.0
-        node.min_size[:], node.max_size[:], node.most_free[:] = 1, self.goal.max_size, bss
+        node.min_size[:], node.max_size[:], node.most_free[:] = 1, bss, bss
         node.q[:] = root.q
         if root.draw_q is not None:
             node.draw_q[:] = root.draw_q
         node.bs_weight[:] = node.next_bs_weight[:] = root.bs_weight
         node.bound = self.goal.power_weight * root.least_power_mw
         if self.problem.limits:
+            node.max_size[:] = self.goal.max_size
             node.rule[:] = np.where(self.goal.usable.T, FREE, BANNED)
 
     def push(self, node_memory: NDArray[np.int64]) -> None:

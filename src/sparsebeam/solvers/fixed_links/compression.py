@@ -23,6 +23,8 @@ _FEW_ANTENNAS = 8  # one block of lanes, below which nothing is saved
 
 def solve_compressed(problem: Problem, run: Callable[[Problem], Solution]) -> Solution:
     """`run(problem)`, for a `run` that does not depend on the basis of a BS's antennas."""
+    if problem.channels.shape[-1] <= _FEW_ANTENNAS:
+        return run(problem)
     return front_compressed(problem, lambda each: [run(each)])[0]
 
 

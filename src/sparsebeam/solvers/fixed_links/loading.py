@@ -1,6 +1,7 @@
 """A problem's dual uplink, ready for the kernels."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from sparsebeam.units import from_db
 # Square arrays of these sizes are kept however few the users are: 16 MB, and twice 1 MB.
 _MODEST_COVARIANCE_DIMS, _MODEST_FACTOR_DIMS = 1024, 256
 _ROOMY_COPIES = 4
+_SURELY_SMALL = 1000  # channel coefficients
 
 
 def new_uplink(problem: Problem, wants_covariance: bool = False) -> Uplink:
@@ -45,6 +47,7 @@ def watched_uplink(problem: Problem, settings: Settings) -> Uplink:
     return uplink
 
 
+@lru_cache(maxsize=64)
 def uplink_sizes(
     users: int, bss: int, antennas: int, wants_covariance: bool = False, copies: int = 1
 ) -> dict[str, int]:
@@ -81,7 +84,8 @@ def needed_bytes(sizes: dict[str, int]) -> int:
 
 def _allocated(users: int, bss: int, antennas: int, wants_covariance: bool = False) -> Uplink:
     sizes = uplink_sizes(users, bss, antennas, wants_covariance)
-    check_capacity((users, bss, antennas), needed_bytes(sizes))
+    if users * bss * antennas > _SURELY_SMALL:
+        check_capacity((users, bss, antennas), needed_bytes(sizes))
     uplink = Uplink(**sizes)
     uplink.wants_covariance = wants_covariance
     return uplink
