@@ -58,7 +58,12 @@ def test_a_method_honours_a_limit_or_refuses_it(limit, method):
 
 def test_without_link_budgets_lifts_nothing_else():
     problem = trial_problem(**EXAMPLES)
-    assert set(problem.limits) - set(without_link_budgets(problem).limits) == {"bs_max_load"}
+    assert set(problem.limits) - set(without_link_budgets(problem).limits) == {
+        "bs_max_load",
+        "max_active_bs",
+        "max_links_per_user",
+        "max_links",
+    }
 
 
 def test_a_limit_can_be_a_count():

@@ -47,14 +47,14 @@ def test_positions_beside_the_channels_make_a_map(solve, pictures):
     assert "--positions" in solve("--plot a.png").out
     np.savez("H_pos.npz", bs_pos=np.eye(3), ue_pos=-np.eye(3))
     assert "positions from H_pos.npz" in solve("--plot a.png --method smoothed-l0").out
-    assert pictures == [["BS"], ["x (m)", "Iteration"]]
+    assert pictures == [["BS (grey: off)"], ["x (m)", "Iteration"]]
 
 
 def test_positions_that_do_not_fit_stop_only_a_run_that_asked_for_them(solve, pictures):
     np.savez("H_pos.npz", bs_pos=np.ones((4, 2)), ue_pos=np.eye(3))
     solve("--plot a.png --positions H_pos.npz").assert_refused("BS positions have shape (4, 2)")
     assert "BS positions have shape (4, 2)" in solve("--plot a.png").out
-    assert pictures == [["BS"]]
+    assert pictures == [["BS (grey: off)"]]
 
 
 @pytest.mark.parametrize(

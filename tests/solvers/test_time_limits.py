@@ -18,6 +18,7 @@ from sparsebeam.solvers import settings as settings_module
 from sparsebeam.solvers.fixed_links import duality
 from sparsebeam.solvers.fixed_links.design import solve_links
 from sparsebeam.solvers.fixed_links.loading import new_uplink
+from sparsebeam.solvers.fixed_links.solving import run_least_power
 from sparsebeam.solvers.incumbent import Incumbent
 from sparsebeam.solvers.local_search import rough, walkers
 from sparsebeam.solvers.minimising import solve_root, weighted_aim
@@ -53,7 +54,7 @@ def test_an_interrupted_solve_claims_nothing():
         problem = case_network("random_3x2x8_0", sinr_db)
         uplink = new_uplink(problem)
         uplink.interrupted = True
-        result = duality.run_least_power(uplink.memory, math.inf, 1e-8, False)
+        result = run_least_power(uplink.memory, math.inf, 1e-8, False)
         assert result == (duality.TROUBLE, 0.0, math.inf)
         solution = solve_links(problem, uplink)
         assert (solution.status, solution.reason) == ("unknown", OUT_OF_TIME)
