@@ -36,7 +36,8 @@ from sparsebeam.solvers.verdict import OUT_OF_TIME, is_better, relabelled, witho
 AUTO_WORK = 6e8
 _BRIEF_WORK = 1.5e6
 _BRIEF_SEARCHED_WORK = 2e7  # beyond the table of subsets, where the walk costs more too
-_STRETCH, _MOST_STRETCH, _UNSTRETCHED_NODE_WORK = 1.8, 8.0, 2e6
+_BRIEF_FACTOR, _SMALL_GAP = 6, 0.1  # and so much more of it where the gap is small by then
+_STRETCH, _MOST_STRETCH, _UNSTRETCHED_NODE_WORK = 1.1, 8.0, 1e6
 _WALK_WORK = 1.5e8
 _MOST_TURNS = 400
 _MOST_PAID_DRAWS = 16
@@ -92,6 +93,8 @@ def minimise(
     brief_work = _BRIEF_WORK * effort**2 if proof.tabulated else _BRIEF_SEARCHED_WORK
     brief_nodes = brief_work * incumbent.problem.num_draws // proof.node_work
     proof.run(min(allowed, brief_nodes), settings)
+    if not proof.tabulated and proof.lower_bound > (1 - _SMALL_GAP) * incumbent.value:
+        proof.run(min(allowed, brief_nodes := _BRIEF_FACTOR * brief_nodes), settings)
     if not proof.finished:
         settings.report("local search", incumbent.value, proof.lower_bound)
         _walk(incumbent, root, effort, settings)
@@ -137,7 +140,7 @@ def _stretch(problem: Problem, proof: Proof | BsTree) -> float:
     if not proof.promising:
         return 1.0
     if problem.num_draws > 1:
-        return _STRETCH * _paid_draws(problem)
+        return 2.0 * _paid_draws(problem)
     return min(max(_STRETCH, proof.node_work / _UNSTRETCHED_NODE_WORK), _MOST_STRETCH)
 
 

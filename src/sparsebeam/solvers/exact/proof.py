@@ -14,7 +14,8 @@ from sparsebeam.solvers.incumbent import Incumbent, Root
 from sparsebeam.solvers.settings import Settings
 
 # The plain tree's head start, with the shared table and with each user's own search.
-_TABULATED_HEAD_START, _SEARCHED_HEAD_START = 6e8, 3e7
+_TABULATED_HEAD_START, _SEARCHED_HEAD_START = 3e8, 1.2e8
+_PATIENCE, _PATIENT_GAP = 1.8, 0.25  # with the table it is that much longer below this gap
 _TURN_WORK = 5e7
 _LEADERS_SHARE = 5.0  # times the other's work
 _SOON_CLOSED_GAP = 0.15  # by the plain tree with the shared table
@@ -77,7 +78,9 @@ class Proof:
 
     def _priced_tree(self, settings: Settings) -> PricedTree | None:
         """None if it has nothing to give."""
-        if self._priced is None and self.promising and can_price(self._incumbent):
+        patient = self.tabulated and self.nodes < _PATIENCE * self._plain_until
+        patient = patient and self._gap(self._plain.lower_bound) < _PATIENT_GAP
+        if self._priced is None and not patient and self.promising and can_price(self._incumbent):
             self._priced = PricedTree(self._incumbent, self._root, settings)
         return None if self._priced is None or self._priced.exhausted else self._priced
 
