@@ -56,6 +56,10 @@ class Shown(Protocol):
     def gap(self) -> float: ...
     @property
     def over_draws(self) -> str | None: ...
+    @property
+    def margin_db(self) -> float | None: ...
+    @property
+    def margin_upper_bound_db(self) -> float | None: ...
 
 
 def summary_line(solution: Shown) -> str:
@@ -64,7 +68,9 @@ def summary_line(solution: Shown) -> str:
         parts += [
             counted(solution.num_links, "link"),
             f"{solution.power_mw:.4g} mW",
-            f"objective={solution.objective:.6g}",
+            f"objective={solution.objective:.6g}"
+            if solution.margin_db is None
+            else f"margin={solution.margin_db:z.3f} dB",
         ]
         if draws := count_draws(solution):
             parts.append(f"{solution.over_draws} of {counted(draws, 'draw')}")
@@ -107,9 +113,14 @@ def key_figures(solution: Shown) -> list[tuple[str, str]]:
         figures += [
             ("Links", f"{solution.num_links} (backhaul cost {solution.backhaul_cost})"),
             ("Power", power_words(solution)),
-            ("Objective", f"{solution.objective:.6g}"),
-            ("Lower bound", proved if solution.lower_bound > 0 or not solution.gap else "none"),
         ]
+        if solution.margin_db is None:
+            has_bound = solution.lower_bound > 0 or not solution.gap
+            figures.append(("Objective", f"{solution.objective:.6g}"))
+            figures.append(("Lower bound", proved if has_bound else "none"))
+        else:
+            figures.append(("Margin", f"{solution.margin_db:z.3f} dB on all targets"))
+            figures.append(("Upper bound", f"{solution.margin_upper_bound_db:z.3f} dB"))
         if solution.links is not None and len(off := np.flatnonzero(~solution.links.any(axis=0))):
             figures.append(
                 ("BSs off", f"{index_ranges(off)} ({len(off)} of {solution.links.shape[1]})")

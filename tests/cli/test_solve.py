@@ -238,3 +238,23 @@ def test_480_users_are_all_listed_within_80_columns(solve, monkeypatch):
 def test_a_file_name_is_not_read_as_markup(solve):
     shutil.copy("H.npy", "[bold]:smile:.npy")
     assert "Read [bold]:smile:.npy" in solve("", "[bold]:smile:.npy").out
+
+
+def test_max_min_reports_the_margin_and_its_bound(solve):
+    run = solve("--max-min --max-power-dbm 30 --max-links-per-user 2 --out w.mat")
+    best = sb.load_solution("w.mat")
+    assert run.status == 0 and best.power_dbm == pytest.approx(30, abs=0.01)
+    assert f"{best.margin_db:.3f} dB on all targets" in run.out and "Upper bound" in run.out
+
+
+@pytest.mark.parametrize(
+    ("flags", "remedy"),
+    [
+        ("", "set --max-power-dbm, or --bs-max-power-dbm"),
+        ("--admit", "leave out --admit"),
+        ("--method search", "leave out --method"),
+    ],
+)
+def test_max_min_says_what_it_needs(solve, flags, remedy):
+    run = solve(f"--max-min {flags}")
+    assert run.status == 2 and remedy in run.err

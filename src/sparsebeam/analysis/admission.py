@@ -137,6 +137,8 @@ class _Trials:
         self._power_mw: dict[frozenset[int], float] = {}
         self.best: tuple[Users, Solution] | None = None  # the most users, then the least power
         self.conclusive = True
+        # Each user's links in its last design, which under budgets often spare a search.
+        self._links = np.zeros((problem.num_users, problem.num_bs), dtype=np.bool_)
 
     def leave_time(self, solve_s: float) -> None:
         """End the trials early, for choosing links, unless time is short even for the users."""
@@ -167,6 +169,8 @@ class _Trials:
             or (len(users), -solution.power_mw) > (len(self.best[0]), -self.best[1].power_mw)
         ):
             self.best = tuple(sorted(users)), solution
+        if solution.links is not None:
+            self._links[list(users)] = solution.links
         served = len(self.best[0]) if self.best else 0
         self.settings.report(f"admitting, {served} of {self.problem.num_users} users")
 
@@ -176,7 +180,8 @@ class _Trials:
             if self.best is not None and self.overdue:
                 return math.inf
             problem, settings = only_users(self.problem, users), self._greedy_settings
-            self.record(users, any_design(problem, settings, patient=self.best is None))
+            near, patient = self._links[list(users)], self.best is None
+            self.record(users, any_design(problem, settings, patient, near=near))
         return self._power_mw[key]
 
     def servable(self, users: Users) -> bool:

@@ -9,17 +9,19 @@ import numpy as np
 
 from sparsebeam import _network
 from sparsebeam._jit.compiling import solving_clock_s
-from sparsebeam.analysis.feasibility import any_design
+from sparsebeam.analysis.feasibility import TRIAL_WORK, any_design
 from sparsebeam.methods.table import check_problem, checked_settings, supervised
-from sparsebeam.problem import SINR_DB_RANGE, Problem, every_draw
+from sparsebeam.problem import SINR_DB_RANGE, Problem, every_draw, without_link_budgets
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.fixed_links import diagnosis
+from sparsebeam.solvers.minimising import AUTO_WORK
 from sparsebeam.solvers.progress import Callback
 from sparsebeam.solvers.settings import GRACE_S, Settings
 from sparsebeam.solvers.watchdog import Watchdog
 
-_RESOLUTION_DB = 1e-4
-_FIRST_STRIDE_DB = 8.0
+RESOLUTION_DB = 1e-4
+_FIRST_STRIDE_DB, _NEAR_DB = 8.0, 0.05
+_CEILING_TRIALS = 4
 _RETREAT_DB = 24.0  # out of time with no design: so far down, a solve takes few steps
 
 
@@ -30,6 +32,7 @@ class Margin(NamedTuple):
     met_db: float = -math.inf
     missed_db: float = math.inf
     cut_short: bool = False
+    refuted_db: float = math.inf  # proved to be missed; at `missed_db` a search may have failed
 
     @property
     def interval(self) -> str:
@@ -52,16 +55,14 @@ def max_sinr_margin(
     It is negative when the targets cannot be met, `inf` when power is unlimited and all
     interference can be cancelled, and `-inf` when some user cannot be served at any target.
     A checked design exists at the value returned, which is within 0.0001 dB of the edge. The edge
-    may lie further up on a large network whose `bs_max_load` binds.
+    may lie further up on a large network on which budgets such as `bs_max_load` bind.
 
     If `time_limit` or `stop` ends the search, a RuntimeWarning gives the interval that is left.
     The value is its lower end, which is `-inf` if no design was found.
     """
     check_problem(problem)
     with supervised(problem, checked_settings(time_limit, 0, None, 1), stop, progress) as settings:
-        margin = bracket_margin(problem, settings)
-        if margin.cut_short and margin.design is None:
-            margin = _retreat(problem, settings, margin)
+        margin = margin_with_design(problem, settings)
     settings.report_done()
     if margin.cut_short:
         message = f"max_sinr_margin was cut short: the margin is {margin.interval}"
@@ -69,11 +70,74 @@ def max_sinr_margin(
     return margin.met_db
 
 
-def bracket_margin(problem: Problem, settings: Settings, infeasible: bool = False) -> Margin:
-    """Stride out from the targets, then bisect. `infeasible` says that they are known to fail."""
-    lowest_db, highest_db = _shifts_db(problem)
-    margin, stride_db = Margin(missed_db=0.0 if infeasible else math.inf), _FIRST_STRIDE_DB
-    while margin.missed_db - margin.met_db > _RESOLUTION_DB and margin.missed_db > lowest_db:
+def margin_with_design(problem: Problem, settings: Settings, proving: bool = False) -> Margin:
+    """`bracket_margin`, with a last try for any design if time runs out before the first."""
+    margin = bracket_margin(problem, settings, proving=proving)
+    if margin.cut_short and margin.design is None:
+        return _retreat(problem, settings, margin)
+    return margin
+
+
+def bracket_margin(
+    problem: Problem, settings: Settings, infeasible: bool = False, proving: bool = False
+) -> Margin:
+    """`infeasible` says that the targets are known to fail. `proving` works on the upper end.
+
+    Under budgets on links a trial is a search, while one on given links is a single solve. So the
+    edge of all usable links comes first, and the links that a search finds go to their own edge.
+    """
+    margin = Margin(missed_db=0.0, refuted_db=0.0) if infeasible else Margin()
+    if _network.fits_budgets(problem, _network.usable_links(problem)):
+        return _bisect(problem, settings, margin)
+    ceiling = _bisect(without_link_budgets(problem), settings.sparing(0.7), Margin())
+    refuted_db = min(ceiling.refuted_db, margin.refuted_db)
+    margin = Margin(missed_db=min(ceiling.missed_db, margin.missed_db), refuted_db=refuted_db)
+    lowest_db, stride_db, failures = _shifts_db(problem)[0], _FIRST_STRIDE_DB, 0
+    while margin.missed_db - margin.met_db > RESOLUTION_DB and margin.missed_db > lowest_db:
+        if margin.design is None:
+            shift_db = max(min(margin.missed_db - stride_db, 0.0), lowest_db)
+            stride_db *= 2
+        elif failures % 2 or margin.missed_db - margin.met_db < _NEAR_DB:
+            # If nothing is found just above the best so far, that is the edge.
+            shift_db = margin.met_db + 0.9 * RESOLUTION_DB
+        else:
+            shift_db = margin.met_db + min((margin.missed_db - margin.met_db) / 2, _FIRST_STRIDE_DB)
+        work = AUTO_WORK if proving and shift_db - margin.met_db < RESOLUTION_DB else TRIAL_WORK
+        after = _tried(problem, settings, margin, shift_db, work)
+        if after.cut_short or after.met_db == math.inf:
+            return after
+        if after.met_db > margin.met_db:
+            assert after.design is not None
+            links = without_link_budgets(problem).replace(allowed_links=after.design.links)
+            edge = _bisect(links, settings, after._replace(missed_db=refuted_db))
+            # A search that failed further down proves nothing against these links.
+            missed_db = after.missed_db if after.missed_db > edge.met_db else after.refuted_db
+            after = edge._replace(missed_db=missed_db, refuted_db=after.refuted_db)
+            if after.cut_short or after.met_db == math.inf:
+                return after
+        failures, margin = int(after.met_db == margin.met_db and margin.design is not None), after
+    return _lower_the_ceiling(problem, settings, margin) if proving else margin
+
+
+def _lower_the_ceiling(problem: Problem, settings: Settings, margin: Margin) -> Margin:
+    """Where the edge could not be proved, a few trials above it prove what they can."""
+    unproved_db = margin.missed_db
+    for _ in range(_CEILING_TRIALS):
+        if margin.design is None or not _NEAR_DB < margin.refuted_db - unproved_db < math.inf:
+            break
+        shift_db = (unproved_db + margin.refuted_db) / 2
+        trial = _tried(problem, settings, margin, shift_db, AUTO_WORK / 2)
+        unproved_db = shift_db if trial.refuted_db == margin.refuted_db else unproved_db
+        margin = trial._replace(missed_db=max(margin.missed_db, trial.met_db))
+        if margin.cut_short:
+            break
+    return margin
+
+
+def _bisect(problem: Problem, settings: Settings, margin: Margin) -> Margin:
+    """Stride out from the targets, then bisect."""
+    (lowest_db, highest_db), stride_db = _shifts_db(problem), _FIRST_STRIDE_DB
+    while margin.missed_db - margin.met_db > RESOLUTION_DB and margin.missed_db > lowest_db:
         if margin.design is not None and margin.missed_db < math.inf:
             shift_db = (margin.met_db + margin.missed_db) / 2
         elif margin.design is not None:
@@ -82,22 +146,32 @@ def bracket_margin(problem: Problem, settings: Settings, infeasible: bool = Fals
             shift_db, stride_db = max(margin.missed_db - stride_db, lowest_db), 2 * stride_db
         else:
             shift_db = 0.0
-        clock = settings.with_grace() if margin.design is None else settings
-        if clock.out_of_time():
-            return margin._replace(cut_short=True)
-        settings.report(f"margin {margin.interval}")
-        trial = any_design(_shifted(problem, shift_db), clock)
-        if trial.links is not None:
-            if shift_db >= highest_db or all(
-                _scales_without_end(each, trial.links) for each in every_draw(problem)
-            ):
-                return Margin(trial, math.inf, math.inf)
-            margin = margin._replace(design=trial, met_db=shift_db)
-        elif trial.status == "unknown" and clock.out_of_time():
-            return margin._replace(cut_short=True)
-        else:
-            margin = margin._replace(missed_db=shift_db)
+        margin = _tried(problem, settings, margin, shift_db, TRIAL_WORK)
+        if margin.cut_short or margin.met_db == math.inf:
+            break
     return margin
+
+
+def _tried(
+    problem: Problem, settings: Settings, margin: Margin, shift_db: float, work: float
+) -> Margin:
+    """What is known after one more trial."""
+    clock = settings.with_grace() if margin.design is None else settings
+    if clock.out_of_time():
+        return margin._replace(cut_short=True)
+    settings.report(f"margin {margin.interval}")
+    near = None if margin.design is None else margin.design.links
+    trial = any_design(shifted(problem, shift_db), clock, work=work, near=near)
+    if trial.links is not None:
+        endless = all(_scales_without_end(each, trial.links) for each in every_draw(problem))
+        if endless or shift_db >= _shifts_db(problem)[1]:
+            return Margin(trial, math.inf, math.inf)
+        return margin._replace(design=trial, met_db=shift_db)
+    if trial.status == "infeasible":
+        return margin._replace(missed_db=min(shift_db, margin.missed_db), refuted_db=shift_db)
+    if clock.out_of_time():
+        return margin._replace(cut_short=True)
+    return margin._replace(missed_db=shift_db)
 
 
 def _retreat(problem: Problem, settings: Settings, margin: Margin) -> Margin:
@@ -107,11 +181,11 @@ def _retreat(problem: Problem, settings: Settings, margin: Margin) -> Margin:
     for shift_db in dict.fromkeys((far_below_db, lowest_db)):
         deadline_s, watchdog = solving_clock_s() + GRACE_S / 2, Watchdog(None, settings.interrupts)
         with settings._replace(deadline_s=deadline_s, watchdog=watchdog) as brief:
-            trial = any_design(_shifted(problem, shift_db), brief, patient=True)
+            trial = any_design(shifted(problem, shift_db), brief, patient=True)
         if trial.links is not None:
             return margin._replace(design=trial, met_db=shift_db)
         if trial.status == "infeasible":
-            margin = margin._replace(missed_db=shift_db, cut_short=shift_db > lowest_db)
+            margin = Margin(None, -math.inf, shift_db, shift_db > lowest_db, shift_db)
     return margin
 
 
@@ -121,7 +195,7 @@ def _shifts_db(problem: Problem) -> tuple[float, float]:
     return low_db - float(problem.sinr_db.min()), high_db - float(problem.sinr_db.max())
 
 
-def _shifted(problem: Problem, shift_db: float) -> Problem:
+def shifted(problem: Problem, shift_db: float) -> Problem:
     return problem.replace(sinr_db=(problem.sinr_db + shift_db).clip(*SINR_DB_RANGE))
 
 

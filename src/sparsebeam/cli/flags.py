@@ -48,6 +48,15 @@ Admit = Annotated[
     bool,
     flag(_EFFORT, None, "If not all users can be served, serve as many as possible.", "--admit"),
 ]
+MaxMin = Annotated[
+    bool,
+    flag(
+        _EFFORT,
+        None,
+        "Raise all targets together as far as the limits allow, at any cost. Needs a power limit.",
+        "--max-min",
+    ),
+]
 HoldOut = Annotated[
     int | None,
     flag(_EFFORT, "N", "Choose the links without the last N draws, then try them on those."),

@@ -5,11 +5,12 @@ import math
 from functools import partial
 from pathlib import Path
 from threading import Event
-from typing import Any
+from typing import Any, NamedTuple
 
 import sparsebeam as sb
 from sparsebeam._display import key_figures
-from sparsebeam.analysis.margin import Margin, bracket_margin
+from sparsebeam.analysis.margin import Margin, bracket_margin, shifted
+from sparsebeam.analysis.max_min import check_power_limit
 from sparsebeam.cli import advice, flags, hold_out, inputs, outputs, terminal
 from sparsebeam.cli.interrupts import stoppable
 from sparsebeam.cli.live_line import LiveLine
@@ -26,6 +27,16 @@ from sparsebeam.solvers.settings import Settings
 _ADMIT = "--admit to serve as many users as possible"
 
 
+class Request(NamedTuple):
+    """Which question `solve` is asked, and by what method."""
+
+    method: str
+    options: flags.MethodOptions
+    admit: bool
+    max_min: bool
+    num_held_out: int | None
+
+
 def solve(
     file: Path,
     layout: flags.Layout,
@@ -34,11 +45,11 @@ def solve(
     output: flags.Output,
     positions_file: Path | None,
     effort: flags.Effort,
-    method: str,
-    admit: bool,
-    options: flags.MethodOptions,
-    num_held_out: int | None,
+    request: Request,
 ) -> int:
+    method, options, admit, max_min, num_held_out = request
+    if max_min:
+        _check_max_min(request, effort)
     given = {name: value for name, value in options._asdict().items() if value is not None}
     if given and method != "smoothed-l0":
         raise InputError(f"{flags.spelled(next(iter(given)))} needs --method smoothed-l0")
@@ -48,6 +59,8 @@ def solve(
     outputs.check(output, inputs.input_files(file, targets, limits, positions_file))
     problem, reading = inputs.read_problem(file, layout, targets, limits, num_held_out)
     check_request(method, problem.limits, draws=problem.channels.ndim == 4)
+    if max_min:
+        check_power_limit(problem, flags.spelled)
     positions, notes = None, []
     if output.plot:
         positions, note = inputs.find_positions(file, positions_file, reading)
@@ -56,23 +69,26 @@ def solve(
 
     def work(stop: Event) -> int:
         solver, clock = sb.admit if admit else sb.solve, checked_settings(**effort._asdict())
-        solution = solver(
-            problem, method, **effort._asdict(), stop=stop, progress=line.callback, **given
-        )
+        watching: dict[str, Any] = {"stop": stop, "progress": line.callback}
+        if max_min:
+            solution = sb.max_min_sinr(problem, effort.time_limit, **watching)
+        else:
+            solution = solver(problem, method, **effort._asdict(), **watching, **given)
         failures = outputs.save(partial(save_solution, solution), output.out)
         record = solution_record(solution) if output.json else None
         if record is not None and num_held_out:
             record["hold_out"] = None
         if solution.num_links:
             line.begin("full cooperation, to compare")
-            full = _full_cooperation(problem, solution.rejected_users)
+            met = shifted(problem, solution.margin_db) if solution.margin_db else problem
+            full = _full_cooperation(met, solution.rejected_users)
             if record is None:
                 from sparsebeam.cli import report
 
                 report.show_design(problem, solution, full)
             if num_held_out:
                 line.begin("the draws held out")
-                _report_held_out(hold_out.try_design(problem, solution, reading.channels), record)
+                _report_held_out(hold_out.try_design(met, solution, reading.channels), record)
             if warning := advice.about_power(solution, full):
                 terminal.tell(warning)
         else:
@@ -129,6 +145,16 @@ def front(
 
     with LiveLine() as line:
         return stoppable(work)
+
+
+def _check_max_min(request: Request, effort: flags.Effort) -> None:
+    others = {
+        "--method": request.method != "auto",
+        "--admit": request.admit,
+        "--node-limit": effort.node_limit is not None,
+    }
+    if given := [name for name, is_given in others.items() if is_given]:
+        raise InputError(f"--max-min has a search of its own, for all users: leave out {given[0]}")
 
 
 def _full_cooperation(problem: Problem, rejected_users: tuple[int, ...]) -> Solution:

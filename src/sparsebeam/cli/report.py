@@ -40,7 +40,9 @@ def show_design(problem: Problem, design: Solution, full: Solution) -> None:
     rows = zip(labels, *columns, strict=True)
     _show(_table(("", "This design", "Full cooperation"), rows, text_column=0))
     figures = [each for each in _display.key_figures(design) if each[0] not in (*labels, "Power")]
-    show_figures([*figures, ("Worst SINR margin", _worst_margin(problem, design))])
+    if design.margin_db is None:
+        figures.append(("Worst SINR margin", _worst_margin(problem, design)))
+    show_figures(figures)
 
 
 def show_front(problem: Problem, points: Sequence[Solution]) -> None:

@@ -16,6 +16,7 @@ def solve(
     positions: flags.Positions = None,
     method: flags.Method = "auto",
     admit: flags.Admit = False,
+    max_min: flags.MaxMin = False,
     hold_out: flags.HoldOut = None,
     effort: flags.Effort,
     options: flags.MethodOptions,
@@ -40,10 +41,8 @@ def solve(
     """
     from sparsebeam.cli import jobs
 
-    status = jobs.solve(
-        file, layout, targets, limits, output, positions, effort, method, admit, options, hold_out
-    )
-    raise typer.Exit(status)
+    request = jobs.Request(method, options, admit, max_min, hold_out)
+    raise typer.Exit(jobs.solve(file, layout, targets, limits, output, positions, effort, request))
 
 
 @flags.with_groups

@@ -20,18 +20,21 @@ TEXTS = ("status", "method", "reason")
 NUMBERS = ("objective", "lower_bound", "gap", "num_links", "backhaul_cost", "power_mw", "power_dbm")
 ARRAYS = ("rejected_users", "links", "active_bs", "bs_power_mw", "sinr_db", "beamformers")
 # The rest follows from these, and is stored for other programs.
-_HEAD = ("format", "format_version", "over_draws")
+_MARGINS = ("margin_db", "margin_upper_bound_db")
+_HEAD = ("format", "format_version", "over_draws", *_MARGINS)
 ESSENTIAL = (*_HEAD, *TEXTS, *NUMBERS[:2], *ARRAYS[-2:], "stats_json")
 
 _NOT_FINITE = "stats_not_finite"
 
 
 def version_fields(solution: Solution) -> dict[str, Any]:
-    """Only a design with draws needs version 2, so that older releases read all the others."""
-    if solution.beamformers is None or solution.over_draws is None:
-        return {"format_version": 1}
-    draws = len(solution.beamformers)
-    return {"format_version": 2, "over_draws": solution.over_draws, "num_draws": draws}
+    """Only draws and margins need version 2, so that older releases read all other designs."""
+    added: dict[str, Any] = {}
+    if solution.beamformers is not None and solution.over_draws is not None:
+        added |= {"over_draws": solution.over_draws, "num_draws": len(solution.beamformers)}
+    if solution.margin_db is not None:
+        added |= {name: getattr(solution, name) for name in _MARGINS}
+    return {"format_version": 2 if added else 1, **added}
 
 
 def solution_record(solution: Solution) -> dict[str, Any]:
@@ -40,7 +43,7 @@ def solution_record(solution: Solution) -> dict[str, Any]:
     What is not finite becomes null. In `stats` that would lose its value, so where there is
     such a number, "stats_not_finite" lists its path and then "inf", "-inf" or "nan".
     """
-    record = {"format": FORMAT_NAME} | version_fields(solution)
+    record: dict[str, Any] = _plain({"format": FORMAT_NAME} | version_fields(solution), strict=True)
     for name in (*TEXTS, *NUMBERS, *ARRAYS, "stats"):
         record[name] = _plain(getattr(solution, name), strict=True)
     if lost := list(_not_finite(_plain(solution.stats, strict=False), [])):
@@ -100,14 +103,14 @@ def from_record(record: Any) -> Solution:
     check_format(record.get("format"), record.get("format_version"))
     try:
         values = {name: record[name] for name in (*TEXTS, "stats")}
-        if record["format_version"] > 1:
+        if _has_draws(record["format_version"], record):
             values["over_draws"] = record["over_draws"]
         for *path, last, text in record.get(_NOT_FINITE, ()):
             holder = values["stats"]
             for key in path:
                 holder = holder[key]
             holder[last] = float(text)
-        for name in ("objective", "lower_bound"):
+        for name in _numbers_in(record):
             values[name] = math.inf if record[name] is None else _reals(record[name]).item()
         if (parts := record["beamformers"]) is not None:
             real, imag = _reals(parts["re"]), _reals(parts["im"])
@@ -129,10 +132,10 @@ def from_arrays(arrays: Mapping[str, Any]) -> Solution:
     check_format(arrays.get("format"), version.item() if version.size == 1 else None)
     try:
         values = {name: arrays[name] for name in TEXTS}
-        if has_draws := version.item() > 1:
+        if has_draws := _has_draws(version.item(), arrays):
             values["over_draws"] = arrays["over_draws"]
         values["stats"] = json.loads(arrays["stats_json"])
-        for name in ("objective", "lower_bound"):
+        for name in _numbers_in(arrays):
             values[name] = _reals(arrays[name]).item()
         if (beams := arrays["beamformers"]).size:
             shape = beams.shape + (1,) * (3 + has_draws - beams.ndim)
@@ -143,6 +146,14 @@ def from_arrays(arrays: Mapping[str, Any]) -> Solution:
     except (LookupError, TypeError, ValueError, AttributeError, RecursionError) as error:
         raise damaged(f"an entry is missing or of the wrong kind: {shown(error)}") from error
     return _solution(**values)
+
+
+def _has_draws(version: float, stored: Mapping[str, Any]) -> bool:
+    return version > 1 and ("over_draws" in stored or "margin_db" not in stored)
+
+
+def _numbers_in(stored: Mapping[str, Any]) -> tuple[str, ...]:
+    return ("objective", "lower_bound", *(_MARGINS if "margin_db" in stored else ()))
 
 
 def _reals(value: Any) -> NDArray[np.float64]:
@@ -161,8 +172,8 @@ def _solution(**values: Any) -> Solution:
         raise damaged(f"the status {shown(values['status'])!r} is unknown")
     if not isinstance(values["stats"], dict):
         raise damaged("stats must be a table of names and values")
-    if math.isnan(values["objective"]) or math.isnan(values["lower_bound"]):
-        raise damaged("the objective or its bound is NaN")
+    if any(math.isnan(values[name]) for name in _numbers_in(values)):
+        raise damaged("the objective, the margin or a bound is NaN")
     if beams is None and (sinr_db is not None or values["status"] in ("optimal", "feasible")):
         raise damaged("the beamformers are missing")
     axes = ["user", "bs", "antenna"]
