@@ -9,7 +9,7 @@ test: .venv-dev/ready
 	.venv-dev/bin/ruff check .
 	.venv-dev/bin/ruff format --check .
 	.venv-dev/bin/mypy
-	.venv-dev/bin/pytest -q -n 2
+	.venv-dev/bin/pytest -q -n 2 --dist worksteal
 
 bench: .venv-bench/ready
 	.venv-bench/bin/python -m benchmarks

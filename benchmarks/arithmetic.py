@@ -60,7 +60,8 @@ def measure(quick: bool) -> Rows:
             new_subsets(users, bss, antennas),
         )
         run_least_power(uplink.memory, np.inf, 1e-6, False)
-        memories = uplink.memory, subsets.memory, Node(users=users, bss=bss, levels=bss + 2).memory
+        node = Node(users=users, bss=bss, levels=bss + 2, own_draws=0)
+        memories = uplink.memory, subsets.memory, node.memory
         gains = np.asfortranarray(_network.normalised_channels(problem).T * np.sqrt(uplink.q))
         covariance = np.asfortranarray(gains @ gains.conj().T + np.eye(dims))
         system = np.eye(users) - uplink.coupling

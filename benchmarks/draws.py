@@ -158,6 +158,6 @@ if __name__ == "__main__":
     Path("/proc/self/clear_refs").write_text("5")  # starts the peak afresh
     before_gb = _status_gb("VmRSS")
     results = []
-    time_s = seconds(lambda: results.append(solver(measured).gap), budget_s=0.3)
+    time_s = seconds(lambda: results.append(solver(measured).gap), budget_s=1.0)
     assert results[0] < 1
     print(time_s, _status_gb("VmHWM"), _status_gb("VmHWM") - before_gb, results[0])
