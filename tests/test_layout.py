@@ -26,8 +26,10 @@ LAYERS = [
     "solvers.verdict solvers.settings solvers.parallel solvers.frontier solvers.reference",
     "solvers.watchdog solvers.progress",
     "conic",
+    "assessment",
     "evaluation",
     "_network problem limits solution units errors _arrays _checks _display _version",
+    "_users_code",
     "_jit",
 ]
 LAYER = {part: place for place, line in enumerate(LAYERS) for part in line.split()}
@@ -75,7 +77,7 @@ def test_only_one_folder_touches_numba():
 
 def test_methods_holds_the_table_and_one_file_a_method():
     files = {path.stem for path in (SOURCE / "methods").glob("*.py")}
-    assert files == {"__init__", "table", *(name.replace("-", "_") for name in METHODS)}
+    assert files == {"__init__", "table", "own", *(name.replace("-", "_") for name in METHODS)}
 
 
 @pytest.mark.parametrize("package", [sb, sb.conic, sb.plots, sb.scenarios, sb.studies])

@@ -14,8 +14,9 @@ if TYPE_CHECKING:
     from sparsebeam.analysis.hold_out import LinkTrial, try_links
     from sparsebeam.analysis.least_power import min_power
     from sparsebeam.analysis.margin import max_sinr_margin
+    from sparsebeam.assessment import Evaluation, evaluate
     from sparsebeam.errors import InputError
-    from sparsebeam.io import load_channels, load_solution, save_solution
+    from sparsebeam.io import load_channels, load_front, load_solution, save_front, save_solution
     from sparsebeam.methods.table import solve
     from sparsebeam.problem import Problem
     from sparsebeam.solution import Solution
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from sparsebeam.studies import simulate
 
 __all__ = [
+    "Evaluation",
     "InputError",
     "LinkTrial",
     "Problem",
@@ -30,11 +32,14 @@ __all__ = [
     "Solution",
     "__version__",
     "admit",
+    "evaluate",
     "load_channels",
+    "load_front",
     "load_solution",
     "max_sinr_margin",
     "min_power",
     "pareto_front",
+    "save_front",
     "save_solution",
     "simulate",
     "solve",
@@ -54,7 +59,11 @@ _HOMES = {
     "admit": "analysis.admission",
     "try_links": "analysis.hold_out",
     "LinkTrial": "analysis.hold_out",
+    "evaluate": "assessment",
+    "Evaluation": "assessment",
     "load_channels": "io",
+    "load_front": "io",
+    "save_front": "io",
     "load_solution": "io",
     "save_solution": "io",
     "simulate": "studies",

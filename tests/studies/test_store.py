@@ -46,12 +46,14 @@ def test_a_resumed_run_fills_only_the_gaps(study, run, finished):
     ("change", "named"),
     [
         ({"seed": 1}, "seed: 0 there, 1 here"),
-        ({"layouts": 25}, "layouts"),
-        ({"methods": ["full-cooperation", "link-removal"]}, "methods"),
+        ({"layouts": 23}, "layouts"),
+        ({"fadings": 2}, "fadings"),
+        ({"keep": "links"}, "keep"),
+        ({"methods": ["full-cooperation", "auto"]}, "methods"),
         ({"scenario": {"bs_density_per_km2": 2}}, "user_density_per_km2: 3 there, 8 here"),
         ({"problem": {"noise_dbm": -132.2, "power_weight": 1}}, "power_weight"),
         ({"problem": {"noise_dbm": -132.2, "conjugate": True}}, "conjugate"),
-        ({"sweep": {"sinr_db": [10, 0]}}, r"\[0, 10\] there"),
+        ({"sweep": {"sinr_db": [10, 5]}}, r"\[0, 10\] there"),
     ],
 )
 def test_a_different_study_is_refused_and_nothing_changes(study, run, finished, change, named):

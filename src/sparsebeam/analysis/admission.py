@@ -18,6 +18,8 @@ from sparsebeam._jit.compiling import solving_clock_s
 from sparsebeam.analysis.feasibility import any_design
 from sparsebeam.limits import with_trait
 from sparsebeam.methods.table import (
+    METHODS,
+    Method,
     check_problem,
     check_request,
     checked_settings,
@@ -41,7 +43,7 @@ _SOLVES_TO_LEAVE = 10  # of a time limit, for choosing the links of the users th
 
 def admit(
     problem: Problem,
-    method: str = "auto",
+    method: Method = "auto",
     time_limit: float | None = None,
     seed: int = 0,
     *,
@@ -58,10 +60,10 @@ def admit(
     `stats["most_users_proved"]` says whether serving more is ruled out.
     """
     check_problem(problem)
-    check_request(method, problem.limits, options, problem.channels.ndim == 4)
+    method = check_request(method, problem.limits, options, problem.channels.ndim == 4)
     settings = checked_settings(time_limit, seed, node_limit, threads)
     with supervised(problem, settings, stop, progress) as settings:
-        solution = _admit(problem, method, settings, partial(run_method, method, **options))
+        solution = _admit(problem, str(method), settings, partial(run_method, method, **options))
     settings.report_done(solution.objective, solution.lower_bound)
     return solution
 
@@ -73,7 +75,7 @@ def _admit(
     trials = _Trials(problem, settings)
     # There the method's own first solve is the trial, which is too long to do twice.
     fits = _network.fits_budgets(problem, _network.usable_links(problem))
-    if fits and has_long_steps(problem) and method != "full-search":
+    if fits and has_long_steps(problem) and method in METHODS and method != "full-search":
         if (solution := run(problem, settings)).beamformers is not None:
             return solution
         trials.record(everyone, solution)
@@ -96,6 +98,8 @@ def _admit(
         served = max(served, trials.best[0], key=len)
         solution = run(only_users(problem, served), settings)
     if solution.beamformers is None:
+        if method not in METHODS:  # A design of ours must not pass for that of a user's function.
+            return without_design("unknown", method, solution.reason)
         if served != trials.best[0]:
             solution = without_design("unknown", method, "")  # Its bound is for other users.
         served, design = trials.best

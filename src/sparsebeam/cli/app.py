@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from sparsebeam._users_code import users_traceback
 from sparsebeam._version import __version__
 from sparsebeam.cli import terminal
 from sparsebeam.cli.reproduce import reproduce
@@ -53,9 +54,15 @@ def run(arguments: Sequence[str] | None) -> int:
         context = getattr(error, "ctx", None)
         command = context.command_path if context else "sparsebeam"
         cause = f"{error.format_message().rstrip('.')} (see {command} --help)"
-    except (InputError, MissingExtraError, OSError) as error:
-        cause = str(error)
-    except MemoryError:
-        cause = "out of memory: try a smaller network, or close other programs"
+    except Exception as error:
+        if trace := users_traceback(error):
+            print(trace, end="", file=sys.stderr)
+            cause = "your own method raised the error above"
+        elif isinstance(error, InputError | MissingExtraError | OSError):
+            cause = str(error)
+        elif isinstance(error, MemoryError):
+            cause = "out of memory: try a smaller network, or close other programs"
+        else:
+            raise
     terminal.tell(f"error: {cause}")
     return 2

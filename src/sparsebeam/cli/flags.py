@@ -41,7 +41,7 @@ Method = Annotated[
         "NAME",
         "auto (search, then a bounded try at a proof), exact (runs until proved), search (fast), "
         "smoothed-l0, full-search, full-cooperation, or a baseline: greedy-links, opportunistic, "
-        "dynamic-clustering, link-removal, reweighted-l1.",
+        "dynamic-clustering, link-removal, reweighted-l1. Or your own, as module:function.",
     ),
 ]
 Admit = Annotated[

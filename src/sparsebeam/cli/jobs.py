@@ -14,7 +14,7 @@ from sparsebeam.cli import advice, flags, hold_out, inputs, outputs, terminal
 from sparsebeam.cli.interrupts import stoppable
 from sparsebeam.cli.live_line import LiveLine
 from sparsebeam.errors import InputError
-from sparsebeam.io.fronts import front_record, save_front
+from sparsebeam.io.fronts import front_record, write_front
 from sparsebeam.io.positions import Positions
 from sparsebeam.io.solution_records import solution_record
 from sparsebeam.io.solutions import save_solution
@@ -112,7 +112,7 @@ def front(
             if points
             else _why_no_front(problem, supervised(problem, clock, stop, line.callback))
         )
-        failures = outputs.save(partial(save_front, points, failure), output.out)
+        failures = outputs.save(partial(write_front, points, failure), output.out)
         record = front_record(points, failure) if output.json else None
         if failure is not None:
             settings = supervised(problem, clock, stop, line.callback)

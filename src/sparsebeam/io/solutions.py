@@ -2,7 +2,7 @@
 
 import csv
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -51,7 +51,7 @@ def load_solution(path: PathLike) -> Solution:
     with named_errors(path, file):
         format_ = detect(file)
         if format_ is Format.JSON:
-            return from_record(_parsed_json(read_text(file)))
+            return from_record(parsed_json(read_text(file)))
         if format_ not in (Format.NPZ, Format.MAT):
             raise InputError(f"a solution is read from .mat, .npz or .json, not {format_.value}")
     return examine(path, _from_variables)
@@ -63,7 +63,7 @@ def check_output_path(path: PathLike) -> None:
     check_writable(path)
 
 
-def _parsed_json(text: str) -> Any:
+def parsed_json(text: str) -> Any:
     try:
         return json.loads(text)
     except (ValueError, RecursionError) as error:
@@ -71,16 +71,20 @@ def _parsed_json(text: str) -> Any:
 
 
 def _from_variables(root: Node, _: Account) -> Solution:
+    return from_arrays(variables(root, ESSENTIAL))
+
+
+def variables(root: Node, names: Iterable[str]) -> dict[str, Any]:
     assert isinstance(root, Struct)
     values: dict[str, Any] = {}
-    for name in set(ESSENTIAL) & set(root.fields):
+    for name in set(names) & set(root.fields):
         node = root.fields[name]()
         if isinstance(node, Array):
             check_size([max(size, 1) for size in node.shape], name)
             values[name] = np.empty(0) if 0 in node.shape else node.whole()
         elif isinstance(node, Other) and node.text:
             values[name] = node.text()
-    return from_arrays(values)
+    return values
 
 
 def _write_json(solution: Solution, file: Path) -> None:

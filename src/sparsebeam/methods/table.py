@@ -13,6 +13,7 @@ from sparsebeam import _checks
 from sparsebeam._jit.compiling import solving_clock_s
 from sparsebeam.errors import InputError
 from sparsebeam.limits import LIMITS, Family
+from sparsebeam.methods.own import OwnMethod, resolved
 from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.fixed_links.compression import solve_compressed
@@ -36,11 +37,12 @@ METHODS: dict[str, Family] = {
     "reweighted-l1": "baseline",
 }
 OVER_DRAWS = ("auto", "exact", "search", "full-search", "full-cooperation", "dynamic-clustering")
+Method = str | Callable[..., Any] | OwnMethod
 
 
 def solve(
     problem: Problem,
-    method: str = "auto",
+    method: Method = "auto",
     time_limit: float | None = None,
     seed: int = 0,
     *,
@@ -54,7 +56,8 @@ def solve(
 
     Args:
         method: "auto", "exact", "search", "smoothed-l0", "full-search", "full-cooperation",
-            or one of the paper's baselines.
+            or one of the paper's baselines. Or your own function, also as "module:function",
+            which takes the problem and returns bool links or complex beamformers.
         time_limit: seconds after which the best design so far is returned.
         seed: of the random choices in "search" and "smoothed-l0".
         node_limit: the most nodes of branch and bound, in "exact" and "auto".
@@ -64,7 +67,7 @@ def solve(
         options: the method's own keywords, such as `eta` of "smoothed-l0".
     """
     check_problem(problem)
-    check_request(method, problem.limits, options, problem.channels.ndim == 4)
+    method = check_request(method, problem.limits, options, problem.channels.ndim == 4)
     settings = checked_settings(time_limit, seed, node_limit, threads)
     if time_limit is None and stop is None and progress is None:
         return run_method(method, problem, settings, **options)
@@ -74,8 +77,12 @@ def solve(
     return solution
 
 
-def run_method(method: str, problem: Problem, settings: Settings, **options: Any) -> Solution:
+def run_method(
+    method: str | OwnMethod, problem: Problem, settings: Settings, /, **options: Any
+) -> Solution:
     """For a request that has been checked."""
+    if not isinstance(method, str):
+        return method.run(problem, settings, **options)
     run = partial(_runner(method), settings=settings, **options)
     # Algorithm 1 smooths in units that depend on the basis of a BS's antennas.
     return run(problem) if METHODS[method] == "smoothing" else solve_compressed(problem, run)
@@ -91,10 +98,10 @@ def check_problem(problem: Any) -> None:
 
 def check_request(
     method: Any, limits: Iterable[str] = (), options: Iterable[str] = (), draws: bool = False
-) -> None:
+) -> str | OwnMethod:
     """Refuse an unknown method, or an axis of draws, a limit or an option that it does not take."""
     if not isinstance(method, str) or method not in METHODS:
-        raise InputError(f"unknown method {method!r}: {_suggestion(str(method), METHODS)}")
+        return _checked_own(resolved(method), options)
     if draws and method not in OVER_DRAWS:
         raise InputError(
             f"method {method} cannot share links over draws: use {', '.join(OVER_DRAWS)}, "
@@ -105,6 +112,22 @@ def check_request(
             raise InputError(
                 f"method {method} cannot honour {limit}: use auto, exact or search, or drop it"
             )
+    if options:
+        _check_options(method, options)
+    return method
+
+
+def _checked_own(method: Any, options: Iterable[str]) -> OwnMethod:
+    if not isinstance(method, OwnMethod):
+        remedy = _suggestion(str(method), METHODS)
+        raise InputError(f"unknown method {method!r}: {remedy}, or give module:function")
+    _check_options(method, options)
+    if needed := [name for name in method.required if name not in options]:
+        raise InputError(f"method {method} needs {needed[0]}: give it as an option, or a default")
+    return method
+
+
+def _check_options(method: str | OwnMethod, options: Iterable[str]) -> None:
     for option in options:
         if option not in (known := option_names(method)):
             remedy = _suggestion(option, known) if known else "it takes none of its own"
@@ -136,7 +159,9 @@ def supervised(
     return settings
 
 
-def option_names(method: str) -> tuple[str, ...]:
+def option_names(method: str | OwnMethod) -> tuple[str, ...]:
+    if not isinstance(method, str):
+        return method.options
     parameters = inspect.signature(_runner(method)).parameters.values()
     return tuple(each.name for each in parameters if each.kind is each.KEYWORD_ONLY)
 

@@ -18,6 +18,10 @@ class Backlog:
         rows = len(study.points) * len(study.labels)
         sent = sum(source.bytes_per_draw for source in study.sources)
         sent *= study.fadings if study.by_layout else 1
+        if study.keep:  # What comes back counts too.
+            each = max(source.values_per_draw for source in study.sources)
+            each *= study.fadings if study.by_layout else 1
+            sent += rows * each * (16 if "beamformers" in study.keep else 1)
         self._most = max(1, min(_MOST_ROWS // rows, _MOST_BYTES // max(sent, 1)))
         self._draws_done, self._time_s = 0, 0.0
 

@@ -6,22 +6,26 @@ Where a study sets `over_draws`, a whole layout takes the place of a draw, here 
 import math
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sparsebeam import _version
+from sparsebeam._users_code import users_traceback
 from sparsebeam.errors import InputError
 from sparsebeam.methods.table import solve
 from sparsebeam.problem import Problem, relative_error_var
 from sparsebeam.solution import links_of
+from sparsebeam.studies import columns
+from sparsebeam.studies.functions import SentMethod
 from sparsebeam.studies.sources import RandomSource, SentChannels, WholeLayouts, draws_of
-from sparsebeam.studies.study import Point, Study
-from sparsebeam.studies.trial import warm_up
+from sparsebeam.studies.study import Call, Point, Study
+from sparsebeam.studies.trial import solver_of, warm_up
 
-# A row is its status, its reason, and these.
+# A row is its status, its reason, the BSs that are off, what `columns.values` gives, and these.
 NUMBERS = (
     "num_users",
     "num_bs",
@@ -29,12 +33,14 @@ NUMBERS = (
     "backhaul_cost",
     "power_mw",
     "objective",
+    "num_active_bs",
     "lower_bound",
     "solves",
     "time_s",
 )
-_NO_DESIGN = (math.nan,) * 4
+_NO_DESIGN = (math.nan,) * 5
 _UNSOLVED = (*_NO_DESIGN, math.nan, math.nan, 0.0)
+_KNOWN = ("", "", None, None, math.nan, math.nan, *_UNSOLVED)  # The store fills it in.
 
 
 @dataclass(frozen=True)
@@ -46,14 +52,17 @@ class Batch:
     reasons: Sequence[str]
     numbers: NDArray[np.float64]  # [NUMBERS, row], NaN where there is none
     elapsed_s: float
+    bs_off: Sequence[str | None]
+    extras: Sequence[dict[str, Any] | None]
+    tracebacks: dict[str, str] = field(default_factory=dict)  # the first of each user's function
 
     @classmethod
     def from_rows(cls, draws: range, rows: list[tuple[Any, ...]], elapsed_s: float) -> "Batch":
-        statuses, reasons, *numbers = zip(*rows, strict=True)
+        statuses, reasons, bs_off, extras, *numbers = zip(*rows, strict=True)
         # Pickle sends an object once, so equal reasons become one object.
         seen: dict[str, str] = {}
         shared = [seen.setdefault(reason, reason) for reason in reasons]
-        return cls(draws, statuses, shared, np.array(numbers, dtype=float), elapsed_s)
+        return cls(draws, statuses, shared, np.array(numbers, float), elapsed_s, bs_off, extras)
 
 
 @dataclass(frozen=True)
@@ -67,6 +76,9 @@ class Task:
     points: tuple[Point, ...]
     sources: tuple[RandomSource | SentChannels | WholeLayouts, ...]
     version: str
+    question: str = "solve"  # the study's `task`
+    keep: tuple[str, ...] = ()
+    known: NDArray[np.bool_] | None = None  # [draw, point, method]: rows to skip
 
     @classmethod
     def of(cls, study: Study, draws: range, budget_s: float) -> "Task":
@@ -75,26 +87,42 @@ class Task:
         if study.by_layout:
             sources = tuple(WholeLayouts(source, study.fadings) for source in sources)
         shared = study.seed, 1 if study.by_layout else study.fadings, study.points
-        return cls(draws, budget_s, *shared, sources, _version.__version__)
+        known = (
+            study.known(draws).reshape(len(draws), len(study.points), -1) if study.known else None
+        )
+        wishes = study.task, study.keep, known
+        return cls(draws, budget_s, *shared, sources, _version.__version__, *wishes)
 
     def run(self) -> Batch:
         if self.version != _version.__version__:
             raise InputError(f"it has sparsebeam {_version.__version__}, not {self.version}")
+        points = [point._replace(calls=tuple(map(_opened, point.calls))) for point in self.points]
         # Loading kernels is neither a draw's time nor a guide to the size of the next task.
-        for point in self.points:
+        for point in points:
             for call in point.calls:
-                warm_up(call, (), point.problem.get("over_draws"))
+                warm_up(call, (), point.problem.get("over_draws"), self.question)
         started = time.perf_counter()
         rows: list[tuple[Any, ...]] = []
+        solver = _Solver(self.question, self.keep)
         antennas = [source.antennas for source in self.sources]
         drawn = zip(*(source.channels(self.draws) for source in self.sources), strict=True)
         for draw, channels in zip(self.draws, drawn, strict=True):
             seed = method_seed(self.seed, *divmod(draw, self.fadings))
-            for point in self.points:
-                rows += _solve_point(channels[point.source], antennas[point.source], point, seed)
+            if self.known is None:
+                for point in points:
+                    rows += solver.rows(channels[point.source], antennas[point.source], point, seed)
+            else:
+                for point, known in zip(
+                    points, self.known[draw - self.draws.start].tolist(), strict=True
+                ):
+                    rows += solver.new_rows(
+                        channels[point.source], antennas[point.source], point, seed, known
+                    )
             if (elapsed_s := time.perf_counter() - started) > self.budget_s:
                 break
-        return Batch.from_rows(range(self.draws.start, draw + 1), rows, elapsed_s)
+        batch = Batch.from_rows(range(self.draws.start, draw + 1), rows, elapsed_s)
+        batch.tracebacks.update(solver.tracebacks)
+        return batch
 
     def failed(self, reason: str) -> Batch:
         rows = []
@@ -119,41 +147,76 @@ def make_problem(channels: Any, antennas: Any, keywords: dict[str, Any]) -> Prob
     return Problem(channels, antennas=antennas, **keywords)
 
 
-def _solve_point(channels: Any, antennas: Any, point: Point, seed: int) -> list[tuple[Any, ...]]:
-    if isinstance(channels, InputError):
-        return _unsolved("failed", _one_line(channels), channels, point)
-    if not channels.size:
-        return _unsolved("empty", "no BS" if channels.shape[-3] else "no user", channels, point)
-    try:
-        problem = make_problem(channels, antennas, point.problem)
-    except Exception as error:
-        return _unsolved("failed", _one_line(error), channels, point)
+def _opened(call: Call) -> Call:
+    return Call(call.method.opened(), call.options) if isinstance(call.method, SentMethod) else call
 
-    users, bss, _ = channels.shape[-3:]
-    rows: list[tuple[Any, ...]] = []
-    for method, options in point.calls:
-        started = time.perf_counter()
+
+class _Solver:
+    def __init__(self, question: str, keep: tuple[str, ...]) -> None:
+        self._solve = solve if question == "solve" else solver_of(question)
+        self._wishes = (question, keep) if keep or question != "solve" else None
+        self.tracebacks: dict[str, str] = {}
+
+    def new_rows(
+        self, channels: Any, antennas: Any, point: Point, seed: int, known: list[bool]
+    ) -> list[tuple[Any, ...]]:
+        calls = tuple(call for call, skip in zip(point.calls, known, strict=True) if not skip)
+        rows = iter(
+            self.rows(channels, antennas, point._replace(calls=calls), seed) if calls else ()
+        )
+        return [_KNOWN if skip else next(rows) for skip in known]
+
+    def rows(self, channels: Any, antennas: Any, point: Point, seed: int) -> list[tuple[Any, ...]]:
+        if isinstance(channels, InputError):
+            return _unsolved("failed", _one_line(channels), channels, point)
+        if not channels.size:
+            return _unsolved("empty", "no BS" if channels.shape[-3] else "no user", channels, point)
         try:
-            solution = solve(problem, method, seed=seed, **options)
+            problem = make_problem(channels, antennas, point.problem)
         except Exception as error:
-            rows.append(("failed", _one_line(error), users, bss, *_UNSOLVED))
-            continue
-        time_s = time.perf_counter() - started
-        design: tuple[Any, ...] = _NO_DESIGN
-        if (beams := solution.beamformers) is not None:
-            # Solution's own properties take four times as long, which shows on small networks.
-            links = np.count_nonzero(links_of(beams))
-            power_mw = np.vdot(beams, beams).real / problem.num_draws
-            design = links, links - users, power_mw, solution.objective
-        solves = solution.stats.get("projections", solution.stats.get("solves", math.nan))
-        effort = solution.lower_bound, solves, time_s
-        rows.append((solution.status, solution.reason, users, bss, *design, *effort))
-    return rows
+            return _unsolved("failed", _one_line(error), channels, point)
+
+        users, bss, _ = channels.shape[-3:]
+        rows: list[tuple[Any, ...]] = []
+        for method, options in point.calls:
+            started = time.perf_counter()
+            try:
+                solution = self._solve(problem, method, seed=seed, **options)
+            except Exception as error:
+                if str(method) not in self.tracebacks and (trace := users_traceback(error)):
+                    self.tracebacks[str(method)] = trace
+                rows.append(("failed", _one_line(error), None, None, users, bss, *_UNSOLVED))
+                continue
+            time_s = time.perf_counter() - started
+            design: tuple[Any, ...] = _NO_DESIGN
+            off = extras = None
+            if (beams := solution.beamformers) is not None:
+                # Solution's own properties take four times as long, which shows on small networks.
+                links, active, off = _counted(links_of(beams).tobytes(), bss)
+                power_mw = np.vdot(beams, beams).real / problem.num_draws
+                served = users
+                if self._wishes:
+                    extras = columns.values(solution, *self._wishes)
+                    served = extras.get("num_served", users)
+                design = links, links - served, power_mw, solution.objective, active
+            solves = solution.stats.get("projections", solution.stats.get("solves", math.nan))
+            effort = solution.lower_bound, solves, time_s
+            rows.append(
+                (solution.status, solution.reason, off, extras, users, bss, *design, *effort)
+            )
+        return rows
+
+
+@lru_cache(maxsize=4096)
+def _counted(links: bytes, bss: int) -> tuple[int, int, str]:
+    """The numbers of links and of active BSs, and the others as JSON. NumPy would be slower."""
+    off = [bs for bs in range(bss) if 1 not in links[bs::bss]]
+    return links.count(1), bss - len(off), str(off)
 
 
 def _unsolved(status: str, reason: str, channels: Any, point: Point) -> list[tuple[Any, ...]]:
     users, bss, _ = getattr(channels, "shape", (math.nan,) * 3)[-3:]
-    return [(status, reason, users, bss, *_UNSOLVED)] * len(point.calls)
+    return [(status, reason, None, None, users, bss, *_UNSOLVED)] * len(point.calls)
 
 
 def _one_line(error: Exception) -> str:

@@ -11,7 +11,7 @@ from sparsebeam.io.picks import SELECTORS
 from sparsebeam.problem import Problem
 from sparsebeam.scenarios import Scenario
 
-TOP = ("format", "seed", "layouts", "fadings", "methods")
+TOP = ("format", "seed", "layouts", "fadings", "methods", "task", "keep")
 TABLES = ("scenario", "channels", "problem", "sweep")
 SCENARIO = (*(field.name for field in fields(Scenario)), "preset")
 CHANNELS = ("file", "var", "axes", "antennas", *SELECTORS)

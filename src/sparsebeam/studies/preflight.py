@@ -8,6 +8,7 @@ from sparsebeam.errors import InputError
 from sparsebeam.methods.table import check_request
 from sparsebeam.problem import Problem
 from sparsebeam.studies.batch import make_problem
+from sparsebeam.studies.keys import SOLVE
 from sparsebeam.studies.sources import Source
 from sparsebeam.studies.study import Point, Study
 from sparsebeam.studies.trial import trial_channels, try_solving, warm_up
@@ -20,16 +21,17 @@ def check_study(study: Study) -> None:
         source = study.sources[point.source]
         problem = _checked_problem(source, point, study.fadings if study.by_layout else None)
         for call in point.calls:
-            check_request(call.method, problem.limits, draws=study.by_layout)
+            options = [key for key in call.options if key not in SOLVE]
+            check_request(call.method, problem.limits, options, study.by_layout)
             request = call, problem.limits, problem.over_draws, point.source
             requests[repr(request)] = call, problem, source
 
     stopped = Event()
     stopped.set()
     for call, problem, source in requests.values():
-        warm_up(call, problem.limits, problem.over_draws if study.by_layout else None)
+        warm_up(call, problem.limits, problem.over_draws if study.by_layout else None, study.task)
         if None not in source.counts:  # A method may refuse a network of this size.
-            try_solving(problem, call, stopped)
+            try_solving(problem, call, stopped, study.task)
 
 
 def _checked_problem(source: Source, point: Point, fadings: int | None) -> Problem:

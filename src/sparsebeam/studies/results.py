@@ -11,24 +11,30 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
+    from sparsebeam.studies.store import Store
+
 
 class Results:
     """What is in a study's folder now. It can be opened while the study is running."""
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         require_extra()
+        self.folder = Path(folder).expanduser().absolute()
+        _ = self._store  # refuses a folder that holds no study
+
+    @property
+    def _store(self) -> "Store":
+        """Read anew each time, since the study can grow."""
         from sparsebeam.studies.store import Store
 
-        self.folder = Path(folder).expanduser().absolute()
-        self._store = Store(self.folder)
+        return Store(self.folder)
 
     def rows(self) -> "DataFrame":
         """One row per draw (with `over_draws`, per layout), sweep point and method, in memory."""
         import pandas as pd
-        import pyarrow as pa
 
-        tables = [self._store.read(draws, path, None) for draws, path in self._store.parts()]
-        return pa.concat_tables(tables).to_pandas() if tables else pd.DataFrame()
+        table = self._store.all_rows()
+        return pd.DataFrame() if table is None else table.to_pandas()
 
     def summary(
         self,

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Generator
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +32,13 @@ class Runner(ExitStack):
         for source in study.sources:
             if isinstance(source, StackSource):
                 print(f"Read the channels: {source.reading}", file=sys.stderr)
+        if self._workers != 0:
+            for call in study.points[0].calls:
+                getattr(call.method, "packed", None)  # raises if a function cannot be sent
+        shown: set[str] = set()
         with open_for_writing(folder, study.description()) as store:
+            if store.earlier:
+                study = replace(study, known=store.earlier.known)
             if missing := store.missing():
                 done = store.num_draws - sum(map(len, missing))
                 title = folder.absolute().name
@@ -44,6 +51,8 @@ class Runner(ExitStack):
                     for batch in batches:
                         store.write(batch)
                         advance(len(batch.draws))
+                        _show_tracebacks(batch, shown)
+            store.finish()
         return Results(folder)
 
     def _batches(self, study: Study, missing: list[range]) -> Generator[Batch, None, None]:
@@ -52,3 +61,11 @@ class Runner(ExitStack):
         if self._client is None:
             self._client = self.enter_context(connected(self._workers, self._scheduler))
         return scheduling.batches_on(self._client, study, missing)
+
+
+def _show_tracebacks(batch: Batch, shown: set[str]) -> None:
+    """The first of each function; the rows hold every error as one line."""
+    for name, trace in batch.tracebacks.items():
+        if name not in shown:
+            shown.add(name)
+            print(f"{name} raised an error; such rows are marked failed.\n{trace}", file=sys.stderr)

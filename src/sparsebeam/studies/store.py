@@ -2,6 +2,7 @@
 
 A file's name gives its draws, and it appears whole or not at all, so the folder's listing is the
 whole state of a run. Every other name starts with "_" or ".", which Parquet readers skip.
+While a study grows, rows also wait in a subfolder, which `earlier.py` describes.
 """
 
 import itertools
@@ -9,23 +10,27 @@ import json
 import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import locket
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from sparsebeam._version import __version__
 from sparsebeam.errors import InputError
 from sparsebeam.io.atomic import atomic_path
+from sparsebeam.studies import columns, earlier, growth
 from sparsebeam.studies.batch import NUMBERS, Batch, method_seed
+from sparsebeam.studies.earlier import Earlier
 
 FORMAT = 2  # the newest that is read
 MANIFEST = "_study.json"
 _PART = re.compile(r"rows-(\d{12})-(\d{12})\.parquet")
-_WHOLE_NUMBERS = ("num_users", "num_bs", "num_links", "backhaul_cost", "solves")
+_WHOLE_NUMBERS = ("num_users", "num_bs", "num_links", "backhaul_cost", "solves", "num_active_bs")
 _DESCRIPTION = {
     "seed": int,
     "layouts": int,
@@ -35,6 +40,7 @@ _DESCRIPTION = {
     "networks": list,
     "points": list,
 }
+_OPTIONAL = {"task": str, "keep": list}
 
 
 class Store:
@@ -43,12 +49,18 @@ class Store:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.study = _read_manifest(folder)
-        self.by_layout = _by_layout(self.study)
+        self.by_layout = growth.by_layout(self.study)
         self.unit = "layouts" if self.by_layout else "draws"
-        self.draws_per_layout = 1 if self.by_layout else self.study["fadings"]
+        self.draws_per_layout = growth.draws_per_layout(self.study)
         self.num_draws = self.study["layouts"] * self.draws_per_layout
         self.num_points, self.labels = len(self.study["points"]), self.study["methods"]
         self.swept = _sweep_columns(self.study["sweep"])
+        self.task = self.study.get("task", "solve")
+        self._cells = self.num_points * len(self.labels)
+
+    @cached_property
+    def earlier(self) -> Earlier:
+        return Earlier(self.folder, self.study)
 
     def parts(self) -> list[tuple[range, Path]]:
         """The files of rows in order, each with its draws."""
@@ -63,41 +75,83 @@ class Store:
 
     def missing(self) -> list[range]:
         gaps, stop = [], 0
-        for draws, path in self.parts():
-            self.read(draws, path, [])
+        for draws, _ in self.parts():
             gaps.append(range(stop, draws.start))
             stop = draws.stop
         return [gap for gap in (*gaps, range(stop, self.num_draws)) if gap]
 
     def read(self, draws: range, path: Path, columns: list[str] | None) -> pa.Table:
-        damaged = InputError(f"{path} is damaged: delete it, and run the study again to refill it")
-        try:
-            with pq.ParquetFile(path, page_checksum_verification=True) as file:
-                if file.metadata.num_rows != len(draws) * self.num_points * len(self.labels):
-                    raise damaged
-                return file.read(columns, use_threads=False)
-        except (pa.ArrowException, OSError) as error:
-            raise damaged from error
+        return earlier.read_rows(path, len(draws) * self._cells, columns)
+
+    def all_rows(self) -> pa.Table | None:
+        """In order, with those that wait for the rest of their draw."""
+        tables = {draws.start: self.read(draws, path, None) for draws, path in self.parts()}
+        for gap in self.missing():
+            if found := list(self.earlier.rows(gap)):
+                places = np.concatenate([places for places, _ in found])
+                results = _joined([self._without_keys(table) for _, table in found])
+                tables[gap.start] = self._with_keys(np.sort(places), results.take(places.argsort()))
+        return _joined([tables[start] for start in sorted(tables)]) if tables else None
 
     def write(self, batch: Batch) -> None:
-        shape = len(batch.draws), self.num_points, len(self.labels)
-        offset, point, method = np.indices(shape).reshape(3, -1)
-        layout, fading = np.divmod(batch.draws.start + offset, self.draws_per_layout)
-        columns = {"layout": layout, "fading": fading, "point": point}
-        if self.by_layout:
-            columns["fading"] = pa.nulls(len(layout), pa.int64())
-        columns |= {key: values.take(point) for key, values in self.swept.items()}
-        columns["method"] = pa.array(self.labels, pa.string()).take(method)
-        columns["status"] = pa.array(batch.statuses, pa.string())
-        for name, values in zip(NUMBERS, batch.numbers, strict=True):
-            column = pa.array(values, mask=np.isnan(values))
-            columns[name] = column.cast(pa.int64()) if name in _WHOLE_NUMBERS else column
-        columns["seed"] = method_seed(self.study["seed"], layout, fading)
-        columns["reason"] = pa.array(batch.reasons, pa.string())
-        table = pa.table(columns, metadata={"sparsebeam": json.dumps(_manifest(self.study))})
+        """The batch's rows, with the earlier ones of its draws in their places."""
+        first = batch.draws.start * self._cells
+        tables, order = [self._results(batch)], np.arange(len(batch.statuses))
+        manifest, versions = _manifest(self.study), set()
+        for places, table in self.earlier.rows(batch.draws):
+            order[places - first] = sum(map(len, tables)) + np.arange(len(places))
+            tables.append(self._without_keys(table))
+            versions |= writer_versions(table)
+        if versions - {__version__}:
+            manifest["earlier_versions"] = sorted(versions)
+        results = _joined(tables).take(order) if versions else tables[0]
+        table = self._with_keys(first + np.arange(len(order)), results)
+        table = table.replace_schema_metadata({"sparsebeam": json.dumps(manifest)})
         name = f"rows-{batch.draws.start:012d}-{batch.draws.stop:012d}.parquet"
         with atomic_path(self.folder / name) as path:
             pq.write_table(table, path, compression="zstd", write_page_checksum=True)
+
+    def finish(self) -> None:
+        if not self.missing():
+            earlier.discard(self.folder)
+
+    def _results(self, batch: Batch) -> pa.Table:
+        found = {"status": pa.array(batch.statuses, pa.string())}
+        for name, values in zip(NUMBERS, batch.numbers, strict=True):
+            column = pa.array(values, mask=np.isnan(values))
+            found[name] = column.cast(pa.int64()) if name in _WHOLE_NUMBERS else column
+        found["reason"] = pa.array(batch.reasons, pa.string())
+        found["num_active_bs"] = found.pop("num_active_bs")  # after the columns of release 0.1
+        found["bs_off"] = pa.array(batch.bs_off, pa.string())
+        kinds = {
+            n: pa.int64() if n == "num_served" else pa.float64() for n in columns.OF_TASK[self.task]
+        }
+        for kept in self.study.get("keep", ()):
+            kinds |= {n: pa.list_(pa.type_for_alias(t)) for n, t in columns.OF_KEEP[kept].items()}
+        for name, kind in kinds.items():
+            found[name] = pa.array([row and row[name] for row in batch.extras], kind)
+        return pa.table(found)
+
+    def _with_keys(self, places: Any, results: pa.Table) -> pa.Table:
+        """`places` count through all the study's rows: by draw, then point, then method."""
+        draw, cell = np.divmod(places, self._cells)
+        point, method = np.divmod(cell, len(self.labels))
+        layout, fading = np.divmod(draw, self.draws_per_layout)
+        found = {"layout": layout, "fading": fading, "point": point}
+        if self.by_layout:
+            found["fading"] = pa.nulls(len(layout), pa.int64())
+        found |= {key: values.take(point) for key, values in self.swept.items()}
+        found["method"] = pa.array(self.labels, pa.string()).take(method)
+        for name in results.column_names:
+            if name == "reason":
+                found["seed"] = method_seed(self.study["seed"], layout, fading)
+            found[name] = results[name]
+        return pa.table(found)
+
+    @staticmethod
+    def _without_keys(table: pa.Table) -> pa.Table:
+        names = columns.TAKEN - {"layout", "fading", "point"}
+        return table.select([name for name in table.column_names if name in names])
 
 
 @contextmanager
@@ -118,57 +172,89 @@ def open_for_writing(folder: Path, study: dict[str, Any]) -> Iterator[Store]:
         except OSError as error:
             cause = "it is a file" if folder.is_file() else error.strerror
             raise InputError(f"cannot write to {folder} ({cause}): give another folder") from error
-        if not (folder / MANIFEST).exists():
-            with atomic_path(folder / MANIFEST) as path:
-                path.write_text(json.dumps(_manifest(study), indent=1) + "\n", encoding="utf-8")
+        _prepare(folder, study)
         yield Store(folder)
 
 
-def writer_version(table: pa.Table) -> str:
-    return json.loads(table.schema.metadata[b"sparsebeam"])["version"]
+def writer_versions(table: pa.Table) -> set[str]:
+    manifest = json.loads(table.schema.metadata[b"sparsebeam"])
+    return {manifest["version"], *manifest.get("earlier_versions", ())}
+
+
+def _joined(tables: list[pa.Table]) -> pa.Table:
+    return pa.concat_tables(tables, promote_options="default")
+
+
+def _prepare(folder: Path, study: dict[str, Any]) -> None:
+    """Set aside the files whose draws get more rows or another try, and then describe `study`."""
+    if (folder / MANIFEST).exists():
+        old = Store(folder)
+        regrouped = old.study | {"layouts": study["layouts"]} != study
+        aside = []
+        for draws, path in old.parts():
+            table = old.read(draws, path, ["status", "reason"])
+            if regrouped or earlier.machine_faults(table).any():
+                aside.append(path)
+        earlier.set_aside(folder, aside)
+        if old.study == study:
+            return
+    with atomic_path(folder / MANIFEST) as path:
+        path.write_text(json.dumps(_manifest(study), indent=1) + "\n", encoding="utf-8")
 
 
 def _manifest(study: dict[str, Any]) -> dict[str, Any]:
-    # Only rows by layout need version 2, so that older releases read all other folders.
-    return {"format": 2 if _by_layout(study) else 1, "version": __version__, "study": study}
-
-
-def _by_layout(study: dict[str, Any]) -> bool:
-    match study["points"]:
-        case [{"problem": {"over_draws": _}}, *_]:
-            return True
-    return False
+    # Version 2 only where it is needed, so that older releases read all other folders.
+    own = any("source_sha256" in call for call in study["points"][0]["methods"])
+    newer = own or growth.by_layout(study) or study.keys() & _OPTIONAL
+    return {"format": 2 if newer else 1, "version": __version__, "study": study}
 
 
 def _check_belongs(folder: Path, study: dict[str, Any]) -> None:
     names = sorted(path.name for path in folder.iterdir())
-    if MANIFEST in names:
-        if difference := _difference(_read_manifest(folder), study, "study"):
+    if MANIFEST not in names:
+        if others := [name for name in names if name[0] not in "._"]:
             raise InputError(
-                f"{folder} holds a different study ({difference}): choose another folder"
+                f"{folder} holds other files ({others[0]}): choose a new or empty folder"
             )
-    elif others := [name for name in names if name[0] not in "._"]:
-        raise InputError(f"{folder} holds other files ({others[0]}): choose a new or empty folder")
+    elif (old := _read_manifest(folder)) != study:
+        try:
+            changed = growth.changed_functions(old, study)
+            obstacle = growth.obstacle(old, study, changed)
+        except (LookupError, TypeError, ValueError, AttributeError) as error:
+            raise _damaged(folder) from error
+        if obstacle:
+            raise InputError(
+                f"{folder} holds a different study ({obstacle}): only add layouts, fadings, "
+                "sweep values or methods to it, or choose another folder"
+            )
+        for label in changed:
+            if _has_results(folder, label):
+                raise InputError(
+                    f"method {label} has changed since its rows in {folder} were computed: "
+                    "restore it and add the new one under another label, or choose another folder"
+                )
 
 
-def _difference(there: Any, here: Any, name: str) -> str:
-    if there == here:
-        return ""
-    if isinstance(there, dict) and isinstance(here, dict):
-        key = next(key for key in there | here if there.get(key, ...) != here.get(key, ...))
-        return _difference(there.get(key, "unset"), here.get(key, "unset"), key)
-    paired = isinstance(there, list) and isinstance(here, list) and len(there) == len(here)
-    if paired and isinstance(there[0], dict):
-        pairs = zip(there, here, strict=True)
-        return next(filter(None, (_difference(*pair, name) for pair in pairs)))
-    return f"{name}: {there!r:.70} there, {here!r:.70} here"
+def _has_results(folder: Path, label: str) -> bool:
+    """A function that has only ever raised errors can be mended, as no result is lost."""
+    paths = [path for _, path in Store(folder).parts()]
+    for path in paths + [path for path, _ in earlier.waiting_files(folder)]:
+        table = earlier.read_rows(path, None, ["method", "status"])
+        answered = pc.field("status").isin(["optimal", "feasible", "unknown"])
+        if len(table.filter((pc.field("method") == label) & answered)):
+            return True
+    return False
+
+
+def _damaged(folder: Path) -> InputError:
+    return InputError(f"{folder / MANIFEST} is damaged: restore it, or choose another folder")
 
 
 def _read_manifest(folder: Path) -> dict[str, Any]:
     path = folder / MANIFEST
     if not path.is_file():
         raise InputError(f"{folder} has no {MANIFEST}: give the folder that a study wrote")
-    damaged = InputError(f"{path} is damaged: restore it, or choose another folder")
+    damaged = _damaged(folder)
     try:
         manifest = json.loads(path.read_bytes())
         newer = manifest["format"] > FORMAT
@@ -179,7 +265,12 @@ def _read_manifest(folder: Path) -> dict[str, Any]:
             f"{folder} is in format {manifest['format']}, newer than {FORMAT}: upgrade sparsebeam"
         )
     study = manifest.get("study")
-    if not isinstance(study, dict) or {k: type(v) for k, v in study.items()} != _DESCRIPTION:
+    if not isinstance(study, dict):
+        raise damaged
+    kinds = _DESCRIPTION | {key: kind for key, kind in _OPTIONAL.items() if key in study}
+    if {key: type(value) for key, value in study.items()} != kinds:
+        raise damaged
+    if study.get("task", "solve") not in columns.OF_TASK:
         raise damaged
     return study
 

@@ -3,7 +3,7 @@
 import itertools
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,13 +11,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sparsebeam import _checks
+from sparsebeam._users_code import users_traceback
 from sparsebeam.errors import InputError
 from sparsebeam.io.limits import check_size
 from sparsebeam.io.reading import read_matrix
 from sparsebeam.limits import is_table
+from sparsebeam.methods.own import OwnMethod, resolved
 from sparsebeam.methods.table import check_request, option_names
 from sparsebeam.scenarios import Scenario
-from sparsebeam.studies import keys
+from sparsebeam.studies import columns, keys
+from sparsebeam.studies.functions import StudiedMethod, fingerprint
 from sparsebeam.studies.sources import RandomSource, Source, StackSource
 from sparsebeam.studies.study_file import read_study_file
 
@@ -29,8 +32,13 @@ _COUNTS_AND_DENSITIES = (("num_bs", "bs_density_per_km2"), ("num_users", "user_d
 
 
 class Call(NamedTuple):
-    method: str
+    method: Any  # a name, or a user's function as in `functions.py`
     options: dict[str, Any]
+
+    def description(self) -> dict[str, Any]:
+        if isinstance(self.method, str):
+            return {"name": self.method, **self.options}
+        return {"name": self.method.name, "source_sha256": self.method.sha256, **self.options}
 
 
 class Point(NamedTuple):
@@ -48,6 +56,9 @@ class Study:
     sweep: dict[str, list[Any]]
     sources: tuple[Source, ...]
     points: tuple[Point, ...]  # every combination of the sweep, its last key changing fastest
+    task: str = "solve"
+    keep: tuple[str, ...] = ()
+    known: Callable[[range], Any] | None = None  # bool `[draw, cell]`: rows that the folder has
 
     @property
     def by_layout(self) -> bool:
@@ -60,7 +71,7 @@ class Study:
             {
                 "network": point.source,
                 "problem": point.problem,
-                "methods": [{"name": call.method, **call.options} for call in point.calls],
+                "methods": [call.description() for call in point.calls],
             }
             for point in self.points
         ]
@@ -75,6 +86,8 @@ class Study:
                 "networks": [source.identity for source in self.sources],
                 "points": points,
             }
+            | ({"task": self.task} if self.task != "solve" else {})
+            | ({"keep": self.keep} if self.keep else {})
         )
 
 
@@ -88,6 +101,8 @@ def load_study(given: Any) -> Study:
     try:
         return _parse(content, Path(given).expanduser().parent)
     except InputError as error:
+        if users_traceback(error):
+            raise
         raise InputError(f"{given}: {error}") from error
 
 
@@ -98,11 +113,14 @@ def _parse(given: Mapping[str, Any], folder: Path) -> Study:
     keys.table(given, "the study", keys.TOP + keys.TABLES)
     seed = _count(top.get("seed", 0), "seed", 0)
     fadings = _count(top.get("fadings", 1), "fadings", 1)
-    methods = _methods(top.get("methods", ["auto"]))
+    methods = _methods(top.get("methods", ["auto"]), folder)
+    task, keep = _task(top.get("task", "solve")), _keep(top.get("keep", []))
     network, network_keys = _network(top)
     problem = keys.table(top.get("problem", {}), "[problem]", keys.PROBLEM)
     options = {option for call in methods.values() for option in _options(call.method)}
     sweep = _sweep(top.get("sweep", {}), (*keys.PROBLEM, *network_keys, *sorted(options)))
+    if taken := [key for key in sweep if key in columns.TAKEN and key not in network_keys]:
+        raise InputError(f"{taken[0]} in [sweep] is also a column of the rows: rename that option")
     for count, density in _COUNTS_AND_DENSITIES:
         if density in sweep and None not in sweep.get(count, [network.get(count)]):
             raise InputError(f"sweeping {density} changes nothing while {count} is set: drop one")
@@ -120,7 +138,7 @@ def _parse(given: Mapping[str, Any], folder: Path) -> Study:
             else:
                 sources[which] = _stack_source(keywords, folder)
         calls = tuple(
-            Call(name, own | _among(values, _options(name))) for name, own in methods.values()
+            _call(name, own | _among(values, _options(name))) for name, own in methods.values()
         )
         keywords = _problem_keywords(problem | _among(values, keys.PROBLEM), folder)
         points.append(Point(list(sources).index(which), keywords, calls))
@@ -129,7 +147,7 @@ def _parse(given: Mapping[str, Any], folder: Path) -> Study:
     if any("over_draws" in point.problem for point in points):
         _check_shared_links(top, fadings, points, found)
     layouts = _layouts(top.get("layouts"), fadings, found)
-    return Study(seed, layouts, fadings, tuple(methods), sweep, found, tuple(points))
+    return Study(seed, layouts, fadings, tuple(methods), sweep, found, tuple(points), task, keep)
 
 
 def _count(value: Any, name: str, low: int) -> int:
@@ -141,13 +159,32 @@ def _among(values: dict[str, Any], wanted: tuple[str, ...]) -> dict[str, Any]:
     return {key: value for key, value in values.items() if key in wanted}
 
 
-def _options(method: str) -> tuple[str, ...]:
-    return keys.SOLVE + option_names(method)
+def _options(method: str | OwnMethod) -> tuple[str, ...]:
+    """In lower case, as all keys of a study are."""
+    return keys.SOLVE + tuple(name.lower() for name in option_names(method))
 
 
-def _methods(given: Any) -> dict[str, Call]:
+def _call(method: str | OwnMethod, options: dict[str, Any]) -> Call:
+    spelled = {name.lower(): name for name in option_names(method)}
+    return Call(method, {spelled.get(key, key): value for key, value in options.items()})
+
+
+def _task(given: Any) -> str:
+    if not isinstance(given, str) or given not in columns.OF_TASK:
+        raise InputError(f"task is {given!r:.60}: choose from {', '.join(columns.OF_TASK)}")
+    return given
+
+
+def _keep(given: Any) -> tuple[str, ...]:
+    wanted = given if isinstance(given, list | tuple) else [given]
+    if not all(isinstance(each, str) and each in columns.OF_KEEP for each in wanted):
+        raise InputError(f"keep is {given!r:.60}: give a list from {', '.join(columns.OF_KEEP)}")
+    return tuple(each for each in columns.OF_KEEP if each in wanted)
+
+
+def _methods(given: Any, folder: Path) -> dict[str, Call]:
     """By label."""
-    entries = [given] if isinstance(given, str | Mapping) else given
+    entries = [given] if isinstance(given, str | Mapping) or callable(given) else given
     if not isinstance(entries, list | tuple) or not entries:
         raise InputError(f'methods is {given!r:.60}: give a list, such as ["auto", "smoothed-l0"]')
     methods: dict[str, Call] = {}
@@ -156,10 +193,13 @@ def _methods(given: Any) -> dict[str, Call]:
         name = keys.table(entry, "methods", None).get("name")
         if name is None:
             raise InputError('a method has no name: write it as {name = "exact", node_limit = 100}')
-        check_request(name)
+        if isinstance(name := resolved(name, folder), OwnMethod):
+            name = StudiedMethod(name)
+        else:
+            check_request(name)
         options = keys.table(entry, f"method {name}", ("name", "label", *_options(name)))
         del options["name"]
-        label = options.pop("label", name)
+        label = options.pop("label", str(name).rpartition(":")[2])
         if not isinstance(label, str) or not label.strip() or not label.isprintable():
             raise InputError(f"method {name} has the label {label!r}: give one line of text")
         if label in methods:
@@ -277,6 +317,8 @@ def _layouts(given: Any, fadings: int, sources: tuple[Source, ...]) -> int:
 def _plain(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {key: _plain(each) for key, each in value.items()}
+    if callable(value):  # as an option of a user's function
+        return fingerprint(value)
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, list | tuple | range):

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from sparsebeam.errors import InputError
 from sparsebeam.studies.batch import NUMBERS
+from sparsebeam.studies.columns import OF_TASK
 from sparsebeam.studies.statistics import DecibelQuantiles, LayoutMeans
 from sparsebeam.studies.store import Store
 from sparsebeam.units import to_db
@@ -18,6 +19,13 @@ from sparsebeam.units import to_db
 STATUSES = ("optimal", "feasible", "infeasible", "empty", "unknown", "failed")
 _WITH_INTERVAL = ("num_links", "backhaul_per_user", "power_dbm", "objective_over_best")
 _DIFFERENCES = {"backhaul_per_user": "backhaul_per_user_diff", "power_dbm": "power_diff_db"}
+# Later columns, each with its difference. They come last, and a task's only in its studies.
+_LATER = {
+    "objective": "objective_diff",
+    "num_active_bs": "num_active_bs_diff",
+    "num_served": "num_served_diff",
+    "margin_db": "margin_diff_db",
+}
 
 
 def summarise(
@@ -29,12 +37,13 @@ def summarise(
         raise InputError("methods is empty: name at least one, or leave it out")
     reference = None if versus is None else _position(versus, labels)
 
+    numbers = (*NUMBERS, *OF_TASK[store.task])
     shape = store.num_points, len(labels)
     counts = {name: np.zeros(shape, np.int64) for name in ("draws", *STATUSES, "compared")}
     means: dict[str, LayoutMeans] = defaultdict(lambda: LayoutMeans(shape))
-    powers = DecibelQuantiles(shape)
+    powers, partly_counted = DecibelQuantiles(shape), False
     for draws, path in store.parts():
-        rows = _as_arrays(store.read(draws, path, ["status", *NUMBERS]), store, chosen)
+        rows = _as_arrays(store.read(draws, path, ["status", *numbers]), store, chosen)
         has = {status: rows["status"] == code for code, status in enumerate(STATUSES)}
         solved = has["optimal"] | has["feasible"]
         common = solved.all(axis=(1, 2) if same_draws else 2, keepdims=True) & solved
@@ -42,9 +51,10 @@ def summarise(
             counts[name] += flags.sum(axis=0)
         layouts = np.arange(draws.start, draws.stop) // store.draws_per_layout
         means["outage"].add(layouts, 1.0 * (has["infeasible"] | has["empty"]))
-        measures = _measures({n: np.where(common, rows[n], np.nan) for n in NUMBERS}, reference)
+        measures = _measures({n: np.where(common, rows[n], np.nan) for n in numbers}, reference)
         for name, values in measures.items():
             means[name].add(layouts, values)
+        partly_counted |= bool((common & np.isnan(rows["num_active_bs"])).any())
         powers.add(measures["power_dbm"])
 
     columns: dict[str, Any] = dict(counts)
@@ -58,6 +68,14 @@ def summarise(
     columns["power_p95_dbm"] = powers.quantile(0.95)
     columns["power_linear_mean_dbm"] = to_db(means["power_mw"].mean()[0])
     columns |= {name: means[name].mean()[0] for name in ("gap", "solves", "time_s")}
+    for name in (name for name in _LATER if name in numbers):
+        for each in (name,) if versus is None else (name, _LATER[name]):
+            columns[each], columns[f"{each}_ci"] = means[each].mean()
+
+    # A mean over only the rows that hold the count would not be over the compared draws.
+    if partly_counted:
+        for name in (name for name in columns if name.startswith("num_active_bs")):
+            columns[name] = np.full(shape, np.nan)
 
     index = {key: np.repeat(values.to_pylist(), len(labels)) for key, values in store.swept.items()}
     index["method"] = np.tile(labels, store.num_points)
@@ -72,7 +90,8 @@ def _position(label: str, labels: list[str]) -> int:
 
 def _as_arrays(table: pa.Table, store: Store, chosen: list[int]) -> dict[str, Any]:
     """Each column as `[draw, point, method]`, the status as its place in `STATUSES`."""
-    columns = {name: table[name] for name in NUMBERS}
+    columns = {name: table[name] for name in table.column_names}
+    columns.setdefault("num_active_bs", pa.chunked_array([pa.nulls(len(table), pa.float64())]))
     columns["status"] = pc.index_in(table["status"], pa.array(STATUSES))
     shape = -1, store.num_points, len(store.labels)
     return {name: column.to_numpy().reshape(shape)[..., chosen] for name, column in columns.items()}
@@ -80,11 +99,15 @@ def _as_arrays(table: pa.Table, store: Store, chosen: list[int]) -> dict[str, An
 
 def _measures(rows: dict[str, Any], reference: int | None) -> dict[str, Any]:
     measures = {name: rows[name] for name in ("num_links", "power_mw", "solves", "time_s")}
-    measures["backhaul_per_user"] = rows["backhaul_cost"] / rows["num_users"]
+    measures["backhaul_per_user"] = rows["backhaul_cost"] / rows.get(
+        "num_served", rows["num_users"]
+    )
     measures["power_dbm"] = to_db(rows["power_mw"])
     measures["objective_over_best"] = rows["objective"] / rows["objective"].min(2, keepdims=True)
     measures["gap"] = np.maximum(1 - rows["lower_bound"] / rows["objective"], 0)
+    later = {name: difference for name, difference in _LATER.items() if name in rows}
+    measures |= {name: rows[name] for name in later}
     if reference is not None:
-        for name, difference in _DIFFERENCES.items():
+        for name, difference in (_DIFFERENCES | later).items():
             measures[difference] = measures[name] - measures[name][..., [reference]]
     return measures

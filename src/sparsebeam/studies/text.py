@@ -8,7 +8,7 @@ from typing import Any
 import pyarrow.compute as pc
 from pandas import DataFrame
 
-from sparsebeam.studies.store import Store, writer_version
+from sparsebeam.studies.store import Store, writer_versions
 
 HOW_TO_READ = (
     "Outage is the share of draws that are empty (no BS or no user) or proved infeasible. Means "
@@ -53,10 +53,10 @@ def cautions(store: Store, summary: DataFrame) -> list[str]:
     if store.study["layouts"] < _FEW_LAYOUTS:
         notes.append(f"With fewer than {_FEW_LAYOUTS} layouts the intervals are rough.")
     troubled = summary["unknown"].sum() + summary["failed"].sum()
-    versions, reasons = set(), Counter[tuple[str, str, str]]()
+    versions, reasons = set[str](), Counter[tuple[str, str, str]]()
     for draws, path in store.parts():
         table = store.read(draws, path, ["method", "status", "reason"] if troubled else [])
-        versions.add(writer_version(table))
+        versions |= writer_versions(table)
         if troubled:
             table = table.filter(pc.field("status").isin(["unknown", "failed"]))
             reasons.update(zip(*table.to_pydict().values(), strict=True))
@@ -101,8 +101,10 @@ def outage(row: Any) -> str:
 
 
 def _cells(row: Any) -> dict[str, str]:
+    of_task = {"served": ("num_served", 2), "margin dB": ("margin_db", 2)}
     return {
         "method": row["method"],
+        **{head: with_interval(row, *of, "+-") for head, of in of_task.items() if of[0] in row},
         "outage": outage(row),
         "unknown": f"{row['unknown']:,}",
         "failed": f"{row['failed']:,}",

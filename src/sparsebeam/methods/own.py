@@ -1,0 +1,151 @@
+"""A user's function as a method: find it, call it, and check what it returns."""
+
+import importlib
+import inspect
+import math
+import sys
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sparsebeam import _checks, _network
+from sparsebeam._users_code import call_users_code
+from sparsebeam.assessment import beamformer_array, evaluate, in_words, link_violations
+from sparsebeam.errors import InputError
+from sparsebeam.evaluation import checked_design
+from sparsebeam.problem import Problem, without_link_budgets
+from sparsebeam.solution import Solution
+from sparsebeam.solvers.fixed_links.design import solve_links
+from sparsebeam.solvers.fixed_links.loading import borrowed_uplink
+from sparsebeam.solvers.settings import Settings
+from sparsebeam.solvers.verdict import conclude, heuristic_bound, without_design
+
+# `solve` keeps these for itself.
+_NOT_OPTIONS = (
+    "problem",
+    "method",
+    "time_limit",
+    "seed",
+    "node_limit",
+    "threads",
+    "stop",
+    "progress",
+)
+
+
+class OwnMethod:
+    """Its name is `module:function`. Parameters after the problem are its options."""
+
+    def __init__(self, function: Callable[..., Any], name: str | None = None) -> None:
+        self.function = function
+        named: Any = unwrapped(function)
+        named = named if hasattr(named, "__name__") else type(named)
+        self.name = name or f"{named.__module__}:{named.__name__}"
+        try:
+            self._signature = inspect.signature(function)
+            self._signature.bind_partial(None)
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"method {self.name} cannot take a Problem: write it as def my_method(problem)"
+            ) from error
+        others = list(self._signature.parameters.values())[1:]
+        named = [p for p in others if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
+        self.keywords = tuple(p.name for p in named)
+        self.options = tuple(key for key in self.keywords if key not in _NOT_OPTIONS)
+        self.required = tuple(p.name for p in named if p.default is p.empty and p.name != "seed")
+
+    def __str__(self) -> str:
+        return self.name
+
+    def run(self, problem: Problem, settings: Settings, /, **options: Any) -> Solution:
+        relaxed = without_link_budgets(problem)
+        full = _least_power(relaxed, _network.usable_links(problem))
+        if full.status == "infeasible":
+            return without_design("infeasible", self.name, full.reason)
+        if "seed" in self.keywords:
+            options["seed"] = settings.seed
+        if "time_limit" in self.keywords and settings.deadline_s < math.inf:
+            options["time_limit"] = settings.seconds_left()
+        settings.report(self.name)
+        design = _judged(problem, call_users_code(self.function, problem, **options), self.name)
+        if isinstance(design, str):
+            bound = heuristic_bound(problem, full)
+            return without_design("unknown", self.name, design, bound)
+        return conclude(problem, self.name, design, full, {})
+
+
+def unwrapped(function: Any) -> Any:
+    while isinstance(function, partial):
+        function = function.func
+    return function
+
+
+def resolved(method: Any, folder: Path | None = None) -> Any:
+    """An `OwnMethod` for a function or `module:function`, and anything else as it is."""
+    if isinstance(method, str):
+        return _imported(method, (folder or Path()).absolute()) if ":" in method else method
+    return OwnMethod(method) if callable(method) else method
+
+
+def _imported(text: str, folder: Path) -> OwnMethod:
+    module_name, _, name = text.rpartition(":")
+    if module_name.endswith(".py"):
+        folder, module_name = (folder / module_name).parent, Path(module_name).stem
+    if not all(word.isidentifier() for word in (*module_name.split("."), name)):
+        raise InputError(f"method {text!r} is not module:function: write it as mine:my_method")
+    importlib.invalidate_caches()
+    sys.path.insert(0, str(folder))
+    try:
+        module = call_users_code(importlib.import_module, module_name)
+    except ModuleNotFoundError as error:
+        if not f"{module_name}.".startswith(f"{error.name}."):
+            raise  # from an import inside the module
+        raise InputError(
+            f"method {text}: there is no module {module_name}; put its file in {folder}, "
+            "or install it"
+        ) from None
+    finally:
+        sys.path.remove(str(folder))
+    file = folder / f"{module_name}.py"
+    if file.is_file():
+        if Path(getattr(module, "__file__", None) or "").resolve() != file.resolve():
+            raise InputError(f"method {text}: another {module_name} is imported; rename {file}")
+        if str(folder) not in sys.path:
+            sys.path.append(str(folder))  # The function may import its neighbours when called.
+    if not callable(function := getattr(module, name, None)):
+        raise InputError(f"method {text}: {module_name} has no function {name}; check the name")
+    return OwnMethod(function, f"{module_name}:{name}")
+
+
+def _judged(problem: Problem, result: Any, name: str) -> Solution | str:
+    """The checked design, or why the result is none."""
+    if isinstance(result, Solution):
+        result = result.beamformers
+    if result is None:
+        return "it returned no design"
+    what = f"the result of {name}"
+    array = _checks.numeric_array(result, what, "biufc")
+    if array.dtype.kind == "b" or (array.ndim < 3 and array.dtype.kind != "c"):
+        return _on_links(problem, _checks.link_mask(array, what, problem.num_users, problem.num_bs))
+    beamformers = beamformer_array(problem, array, what)
+    if not np.isfinite(beamformers).all():
+        return "its beamformers hold NaN or infinity"
+    if (design := checked_design(problem, beamformers)).beamformers is not None:
+        return design
+    return f"its beamformers fail the check: {in_words(evaluate(problem, beamformers).violations)}"
+
+
+def _on_links(problem: Problem, links: Any) -> Solution | str:
+    if problem.limits and (violations := link_violations(problem, links)):
+        return f"its links break a limit: {in_words(violations)}"
+    design = _least_power(problem, links)
+    return f"its links give no design: {design.reason}" if design.beamformers is None else design
+
+
+def _least_power(problem: Problem, links: Any) -> Solution:
+    uplink = borrowed_uplink(problem)
+    uplink.links[:] = links
+    return solve_links(problem, uplink)

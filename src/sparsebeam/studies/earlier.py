@@ -1,0 +1,138 @@
+"""Rows that wait in `_earlier/` while their draws get more rows, or another try.
+
+A file moves there by one rename, and says itself which study it is from. It is deleted only once
+every draw is in a new file, so each row is on the disk at every moment.
+"""
+
+import json
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+from numpy.typing import NDArray
+
+from sparsebeam.errors import InputError
+from sparsebeam.studies import growth
+
+FOLDER = "_earlier"
+_NAME = re.compile(r"(\d{9})-rows-(\d{12})-(\d{12})\.parquet")
+# How the reason of a failed row starts when the machine is at fault, and not the draw.
+_MACHINE_FAULT = (
+    r"^(the worker died|(Memory|OS|Import|ModuleNotFound|FileNotFound|Permission|Timeout"
+    r"|BlockingIO|BrokenPipe|Connection\w*|MissingExtra)Error\b)"
+)
+
+
+class _File(NamedTuple):
+    path: Path
+    draws: range  # as its own study counts them
+    draws_per_layout: int
+    cell_places: NDArray[np.int64]
+
+
+class Earlier:
+    def __init__(self, folder: Path, study: dict[str, Any]) -> None:
+        self._per_layout = growth.draws_per_layout(study)
+        self._cells = len(study["points"]) * len(study["methods"])
+        self._rows_of = lru_cache(maxsize=8)(self._read)
+        self._files: list[_File] = []
+        shapes: dict[bytes, tuple[int, NDArray[np.int64]]] = {}
+        for path, draws in waiting_files(folder):
+            with reading(path):
+                if (text := pq.read_schema(path).metadata[b"sparsebeam"]) not in shapes:
+                    own = json.loads(text)["study"]
+                    alike = all(own.get(key) == study.get(key) for key in ("seed", "task", "keep"))
+                    if not alike or own["fadings"] > study["fadings"]:
+                        raise InputError(f"{path} is from another study: move it away")
+                    shapes[text] = growth.draws_per_layout(own), growth.cell_places(own, study)
+            self._files.append(_File(path, draws, *shapes[text]))
+
+    def __bool__(self) -> bool:
+        return bool(self._files)
+
+    def rows(self, draws: range) -> Iterator[tuple[NDArray[np.int64], pa.Table]]:
+        """Rows at these draws, each once, with their places among all the rows of the study."""
+        taken = np.empty(0, np.int64)
+        for index, file in enumerate(self._files):
+            first, last = (self._moved(file, file.draws[end]) for end in (0, -1))
+            if first < draws.stop and draws.start <= last:
+                places, table = self._rows_of(index)
+                inside = (draws.start * self._cells <= places) & (places < draws.stop * self._cells)
+                inside &= ~np.isin(places, taken)
+                taken = np.append(taken, places[inside])
+                if inside.any():
+                    yield places[inside], table.filter(inside)
+
+    def known(self, draws: range) -> NDArray[np.bool_]:
+        """Bool `[draw, cell]`: the rows that need no solving."""
+        known = np.zeros((len(draws), self._cells), bool)
+        for places, _ in self.rows(draws):
+            known.flat[places - draws.start * self._cells] = True
+        return known
+
+    def _moved(self, file: _File, draw: Any) -> Any:
+        layout, fading = divmod(draw, file.draws_per_layout)
+        return layout * self._per_layout + fading
+
+    def _read(self, index: int) -> tuple[NDArray[np.int64], pa.Table]:
+        file = self._files[index]
+        table = read_rows(file.path, len(file.draws) * len(file.cell_places), None)
+        draws = self._moved(file, np.arange(file.draws.start, file.draws.stop))
+        places = (draws[:, None] * self._cells + file.cell_places).ravel()
+        kept = np.tile(file.cell_places >= 0, len(draws)) & ~machine_faults(table)
+        return places[kept], table.filter(kept)
+
+
+def machine_faults(table: pa.Table) -> NDArray[np.bool_]:
+    failed = pc.equal(table["status"], "failed")
+    return pc.and_(failed, pc.match_substring_regex(table["reason"], _MACHINE_FAULT)).to_numpy()
+
+
+def waiting_files(folder: Path) -> list[tuple[Path, range]]:
+    named = ((_NAME.fullmatch(path.name), path) for path in sorted((folder / FOLDER).glob("*")))
+    return [(path, range(int(name[2]), int(name[3]))) for name, path in named if name]
+
+
+def set_aside(folder: Path, paths: list[Path]) -> None:
+    if paths:
+        (folder / FOLDER).mkdir(exist_ok=True)
+        turn = max((int(path.name[:9]) for path, _ in waiting_files(folder)), default=0) + 1
+        for path in paths:
+            path.rename(folder / FOLDER / f"{turn:09d}-{path.name}")
+
+
+def discard(folder: Path) -> None:
+    for path, _ in waiting_files(folder):
+        path.unlink()
+    with suppress(OSError):  # There is none, or it holds a file of the user's.
+        (folder / FOLDER).rmdir()
+
+
+def read_rows(path: Path, count: int | None, columns: list[str] | None) -> pa.Table:
+    with reading(path), pq.ParquetFile(path, page_checksum_verification=True) as file:
+        if count not in (None, file.metadata.num_rows):
+            raise ValueError("another number of rows")
+        # Files of release 0.1 lack the later columns.
+        held = columns and [name for name in columns if name in file.schema_arrow.names]
+        return file.read(held, use_threads=False)
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except FileNotFoundError as error:
+        raise InputError(f"a run has moved {path} while it was being read: try again") from error
+    except (pa.ArrowException, OSError, ValueError, LookupError, TypeError) as error:
+        raise InputError(
+            f"{path} is damaged: delete it, and run the study again to refill it"
+        ) from error

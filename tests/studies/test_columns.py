@@ -1,0 +1,76 @@
+import json
+
+import numpy as np
+import pytest
+from support import random_channels
+
+import sparsebeam as sb
+
+STACK = np.array([random_channels(np.random.default_rng(n), 3, 2, 3) for n in range(3)])
+PROBLEM = {"sinr_db": 5, "noise_dbm": 0}
+STUDY = {"channels": STACK, "problem": PROBLEM}
+
+
+@pytest.mark.parametrize(
+    ("key", "values"),
+    [
+        ("bs_cost", [0, 5, [9, 0, 1]]),
+        ("link_weight", [0, 2]),
+        ("max_active_bs", [2, np.inf]),
+        ("max_links_per_user", [1, [1, 2, 3], np.inf]),
+        ("max_links", [3, np.inf]),
+    ],
+)
+def test_rows_show_the_bss_that_are_off(run, key, values):
+    results = run(STUDY | {"methods": "full-search", "sweep": {key: values}})
+    rows = results.rows()
+    for row in rows.itertuples():
+        design = sb.solve(
+            sb.Problem(STACK[row.layout], **PROBLEM, **{key: values[row.point]}), "full-search"
+        )
+        assert row.objective == design.objective
+        assert row.num_active_bs == design.active_bs.sum()
+        assert json.loads(row.bs_off) == np.flatnonzero(~design.active_bs).tolist()
+    means = rows.groupby("point")["num_active_bs"].mean()
+    np.testing.assert_allclose(results.summary()["num_active_bs"], means)
+
+
+def test_kept_columns_give_the_design_back(run):
+    study = STUDY | {
+        "keep": ["beamformers", "users", "links"],
+        "sweep": {"max_power_dbm": [-40, 40]},
+    }
+    rows = run(study).rows()
+    assert rows["links"][::2].isna().all()
+    for row in rows[1::2].itertuples():
+        beams = (row.beamformers_re + 1j * row.beamformers_im).reshape(3, 3, 2)
+        found = sb.evaluate(sb.Problem(STACK[row.layout], **PROBLEM), beams)
+        assert found.feasible and found.objective == pytest.approx(row.objective)
+        np.testing.assert_array_equal(row.links.reshape(3, 3), found.links)
+        np.testing.assert_array_equal(row.user_num_links, found.links.sum(axis=1))
+        np.testing.assert_allclose(row.user_sinr_db, found.sinr_db)
+        np.testing.assert_allclose(row.user_power_mw, (abs(beams) ** 2).sum(axis=(1, 2)))
+
+
+def test_admission_can_be_studied(run):
+    results = run(STUDY | {"channels": STACK[:, :, :1], "task": "admit", "keep": "users"})
+    for row in results.rows().itertuples():
+        design = sb.admit(sb.Problem(STACK[row.layout, :, :1], **PROBLEM))
+        assert (row.num_served, row.backhaul_cost, row.objective) == (2, 0, design.objective)
+        assert tuple(np.flatnonzero(row.user_num_links == 0)) == design.rejected_users
+    assert results.summary()["num_served"].tolist() == [2]
+    assert "served" in str(results)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"task": "front"}, "choose from solve, admit"),
+        ({"keep": True}, "give a list from users"),
+        ({"methods": lambda _, status=0: None, "sweep": {"status": [1]}}, "also a column"),
+        ({"methods": lambda _, size: None}, "needs size"),
+    ],
+)
+def test_wrong_wishes_are_explained(run, change, message):
+    with pytest.raises(sb.InputError, match=message):
+        run(STUDY | change)
