@@ -12,7 +12,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import sparsebeam as sb
-from sparsebeam.studies.functions import fingerprint
+from sparsebeam.studies.fingerprints import fingerprint
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "own_method.py"
 MODULE = """
@@ -134,7 +134,7 @@ def test_an_error_shows_its_traceback_once_and_can_be_mended(study, run, capsys)
     assert after["time_s"][::2].equals(before["time_s"][::2])
 
 
-def test_workers_need_no_copy_of_the_users_files(file, run, monkeypatch):
+def test_workers_need_no_copy_of_the_users_files(file, run, monkeypatch, capsys):
     serial = run(file, "serial").rows()
     function = sys.modules["method_beside"].pick
     study = sb.studies.study_file.read_study_file(file) | {"methods": ["link-removal", function]}
@@ -156,6 +156,9 @@ def test_workers_need_no_copy_of_the_users_files(file, run, monkeypatch):
         sent = run(study, scheduler=client).rows()
         assert "rules_beside" not in sys.modules
         pd.testing.assert_frame_equal(sent.drop(columns="time_s"), serial.drop(columns="time_s"))
+        monkeypatch.setattr(sb.studies.runner, "open_for_writing", write)
+        run(study | {"sweep": {"size": ["two"]}}, "broken", scheduler=client)
+        assert 'method_beside.py", line 6, in pick\n    return rules' in capsys.readouterr().err
         lock = threading.Lock()
         with pytest.raises(sb.InputError, match="cannot be sent to workers"):
             run(study | {"methods": lambda _, size: lock}, "locked", scheduler=client)

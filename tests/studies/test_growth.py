@@ -72,7 +72,6 @@ class Killed(BaseException):
 
 def test_a_kill_at_any_step_of_growing_loses_no_row(small, run, tmp_path, monkeypatch):
     """A kill leaves the folder as it is at that moment, so it is copied before every change."""
-    small |= {"layouts": 4}
     before, grown = run(small).rows(), small | ALL | {"layouts": 4}
     moments = []
 
@@ -112,6 +111,7 @@ def test_a_kill_at_any_step_of_growing_loses_no_row(small, run, tmp_path, monkey
         patch.setattr(sb.studies.store.Store, "write", write_and_die)
         run(grown)
     held = Results(tmp_path / "out").rows()
+    assert "Earlier rows" in " ".join(str(Results(tmp_path / "out")).split())
     assert_holds(after := run(larger).rows(), held)
     assert_same(after, run(larger, "fresh").rows())
 
@@ -153,7 +153,7 @@ def test_a_folder_of_version_1_grows(run, tmp_path, more):
     assert grown.summary()["num_active_bs"].isna().all()
 
 
-def test_more_fadings_are_refused_where_they_change_the_old_rows(run):
+def test_stacks_and_shared_links_grow_but_not_in_fadings(run):
     stack = np.random.default_rng(0).normal(size=(4, 1, 1, 2))
     study = {"channels": stack, "layouts": 2, "problem": {"sinr_db": 0, "noise_dbm": 0}}
     run(study)
@@ -163,3 +163,8 @@ def test_more_fadings_are_refused_where_they_change_the_old_rows(run):
     shutil.copytree(DATA / "study_v2" / "results", run(study).folder.parent / "shared")
     with pytest.raises(sb.InputError, match="changes every row"):
         run(shared | {"fadings": 5}, "shared")
+    shared |= {"layouts": 4, "methods": ["full-cooperation", "exact"]}
+    grown, fresh = run(shared, "shared").rows(), run(shared, "fresh").rows()
+    pd.testing.assert_frame_equal(
+        *(rows[["layout", "point", "method", "objective"]] for rows in (grown, fresh))
+    )

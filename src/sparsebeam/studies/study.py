@@ -20,7 +20,8 @@ from sparsebeam.methods.own import OwnMethod, resolved
 from sparsebeam.methods.table import check_request, option_names
 from sparsebeam.scenarios import Scenario
 from sparsebeam.studies import columns, keys
-from sparsebeam.studies.functions import StudiedMethod, fingerprint
+from sparsebeam.studies.fingerprints import fingerprint
+from sparsebeam.studies.functions import StudiedMethod
 from sparsebeam.studies.sources import RandomSource, Source, StackSource
 from sparsebeam.studies.study_file import read_study_file
 

@@ -50,6 +50,8 @@ def cautions(store: Store, summary: DataFrame) -> list[str]:
     notes = []
     if (done := summary["draws"].iloc[0]) < store.num_draws:
         notes.append(f"Unfinished: {done:,} {store.unit} are done. Run the study again to resume.")
+        if store.earlier:
+            notes[-1] += " Earlier rows of the others are kept, and count once their draw is done."
     if store.study["layouts"] < _FEW_LAYOUTS:
         notes.append(f"With fewer than {_FEW_LAYOUTS} layouts the intervals are rough.")
     troubled = summary["unknown"].sum() + summary["failed"].sum()
