@@ -62,10 +62,25 @@ def test_admission_can_be_studied(run):
     assert "served" in str(results)
 
 
+def test_max_min_can_be_studied(run):
+    results = run(STUDY | {"task": "max-min", "sweep": {"max_power_dbm": [0, 20]}})
+    rows = results.rows()
+    for row in rows.itertuples():
+        problem = sb.Problem(STACK[row.layout], **PROBLEM, max_power_dbm=row.max_power_dbm)
+        design = sb.max_min_sinr(problem)
+        assert row.margin_db == design.margin_db <= row.margin_upper_bound_db
+    np.testing.assert_allclose(
+        results.summary()["margin_db"], rows.groupby("point")["margin_db"].mean()
+    )
+    assert "margin dB" in str(results)
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
         ({"task": "front"}, "choose from solve, admit"),
+        ({"task": "max-min"}, "needs a limit on power"),
+        ({"task": "max-min", "methods": "exact", "sweep": {"max_power_dbm": [0]}}, "own search"),
         ({"keep": True}, "give a list from users"),
         ({"methods": lambda _, status=0: None, "sweep": {"status": [1]}}, "also a column"),
         ({"methods": lambda _, size: None}, "needs size"),

@@ -4,6 +4,7 @@ from threading import Event
 
 import numpy as np
 
+from sparsebeam.analysis.max_min import check_power_limit
 from sparsebeam.errors import InputError
 from sparsebeam.methods.table import check_request
 from sparsebeam.problem import Problem
@@ -20,6 +21,8 @@ def check_study(study: Study) -> None:
     for point in study.points:
         source = study.sources[point.source]
         problem = _checked_problem(source, point, study.fadings if study.by_layout else None)
+        if study.task == "max-min":
+            _check_max_min(problem, point)
         for call in point.calls:
             options = [key for key in call.options if key not in SOLVE]
             check_request(call.method, problem.limits, options, study.by_layout)
@@ -32,6 +35,14 @@ def check_study(study: Study) -> None:
         warm_up(call, problem.limits, problem.over_draws if study.by_layout else None, study.task)
         if None not in source.counts:  # A method may refuse a network of this size.
             try_solving(problem, call, stopped, study.task)
+
+
+def _check_max_min(problem: Problem, point: Point) -> None:
+    check_power_limit(problem)
+    if any(call.method != "auto" or "node_limit" in call.options for call in point.calls):
+        raise InputError(
+            'task "max-min" has its own search: leave methods out, or give auto with a time_limit'
+        )
 
 
 def _checked_problem(source: Source, point: Point, fadings: int | None) -> Problem:

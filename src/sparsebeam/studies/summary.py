@@ -68,6 +68,8 @@ def summarise(
     columns["power_p95_dbm"] = powers.quantile(0.95)
     columns["power_linear_mean_dbm"] = to_db(means["power_mw"].mean()[0])
     columns |= {name: means[name].mean()[0] for name in ("gap", "solves", "time_s")}
+    if store.task == "max-min":  # Its bound is on the margin, not on the objective.
+        columns["gap"] = np.full(shape, np.nan)
     for name in (name for name in _LATER if name in numbers):
         for each in (name,) if versus is None else (name, _LATER[name]):
             columns[each], columns[f"{each}_ci"] = means[each].mean()

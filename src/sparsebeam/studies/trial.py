@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sparsebeam.analysis.admission import admit
+from sparsebeam.analysis.max_min import max_min_sinr
 from sparsebeam.errors import InputError, MissingExtraError
 from sparsebeam.limits import LIMITS
 from sparsebeam.methods.table import solve
@@ -21,7 +22,11 @@ _warm: set[str] = set()
 
 def solver_of(task: str) -> Callable[..., Solution]:
     """It takes the arguments of `solve`."""
-    return {"solve": solve, "admit": admit}[task]
+    return _max_min if task == "max-min" else admit if task == "admit" else solve
+
+
+def _max_min(problem: Problem, method: str, seed: int = 0, **options: Any) -> Solution:
+    return max_min_sinr(problem, **options)
 
 
 def warm_up(
@@ -30,6 +35,8 @@ def warm_up(
     """Once per process, solve a small network with these kinds of limit."""
     if (request := repr((_harmless(call), limit_names, over_draws, task))) not in _warm:
         limits = {name: LIMITS[name].example for name in limit_names}
+        if task == "max-min":  # It needs a limit on power.
+            limits["max_power_dbm"] = LIMITS["max_power_dbm"].example
         problem = Problem(trial_channels(3, 3, 2), 10, 0, **limits)
         if over_draws is not None:
             problem = problem.replace(channels=[problem.channels] * 2, over_draws=over_draws)
