@@ -2,7 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
-from support import assert_valid_design, case_network, random_channels
+from support import DATA, assert_valid_design, case_network, random_channels
 
 import sparsebeam as sb
 from sparsebeam.problem import only_users
@@ -62,3 +62,13 @@ def test_with_room_for_all_it_is_solve():
     problem = case_network("random_4x2x6_0")
     assert np.array_equal(sb.admit(problem).beamformers, sb.solve(problem).beamformers)
     assert sb.admit(problem).status == "optimal"
+
+
+def test_leaving_out_only_users_that_nothing_can_serve_is_optimal():
+    problem = sb.Problem(np.load(DATA / "faults" / "zero_user.npy"), 5, 0)
+    solution = sb.admit(problem)
+    assert (solution.status, len(solution.rejected_users)) == ("optimal", 1)
+    assert solution.objective == pytest.approx(2.43012, abs=1e-5)
+    assert sb.admit(problem, "full-cooperation").status == "feasible"
+    # Either of two users on one channel could be the one served.
+    assert sb.admit(sb.Problem(np.array([[[1.0]], [[2.0]]]), 5, 0)).status == "feasible"

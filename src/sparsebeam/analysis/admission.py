@@ -55,9 +55,10 @@ def admit(
 ) -> Solution:
     """Like `solve`, but it leaves out as few users as it can rather than fail.
 
-    `rejected_users` names them, and their beamformers are zero. With any left out the status is
-    "feasible", the objective and its bound are those of the users served, and
-    `stats["most_users_proved"]` says whether serving more is ruled out.
+    `rejected_users` names them, and their beamformers are zero. The objective and its bound are
+    those of the users served, and `stats["most_users_proved"]` says whether serving more is ruled
+    out. Another choice of users might cost less, so "optimal" needs a proof that none of those left
+    out can be served even alone.
     """
     check_problem(problem)
     method = check_request(method, problem.limits, options, problem.channels.ndim == 4)
@@ -115,8 +116,9 @@ def _admit(
     stats = {**solution.stats, "most_users_proved": trials.conclusive}
     one_link_each = float(_network.link_costs(problem)[list(served)].sum())
     bound = min(max(solution.lower_bound, one_link_each), design.objective)
+    only_choice = all(frozenset((user,)) in trials.refuted for user in rejected)
     return Solution(
-        "feasible",
+        "optimal" if only_choice and solution.status == "optimal" else "feasible",
         method,
         beamformers,
         sinr_db,
@@ -141,6 +143,7 @@ class _Trials:
         self._power_mw: dict[frozenset[int], float] = {}
         self.best: tuple[Users, Solution] | None = None  # the most users, then the least power
         self.conclusive = True
+        self.refuted: set[frozenset[int]] = set()
         # Each user's links in its last design, which under budgets often spare a search.
         self._links = np.zeros((problem.num_users, problem.num_bs), dtype=np.bool_)
 
@@ -168,6 +171,8 @@ class _Trials:
         self.conclusive &= solution.status != "unknown"
         self._left -= 1 if solution.stats.get("finished", True) else _TRIALS_PER_FAILED_SEARCH
         self._power_mw[frozenset(users)] = solution.power_mw
+        if solution.status == "infeasible":
+            self.refuted.add(frozenset(users))
         if solution.beamformers is not None and (
             self.best is None
             or (len(users), -solution.power_mw) > (len(self.best[0]), -self.best[1].power_mw)
