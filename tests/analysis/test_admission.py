@@ -52,7 +52,7 @@ def test_users_without_a_channel_are_named():
     problem = case_network("random_4x2x6_0")
     channels = problem.channels * np.array([1, 0, 1, 1, 0, 1])[:, None, None]
     solution = sb.admit(problem.replace(channels=channels))
-    assert (solution.status, solution.rejected_users) == ("feasible", (1, 4))
+    assert (solution.status, solution.rejected_users) == ("optimal", (1, 4))
     assert solution.reason == "users 1, 4 left out"
     assert solution.backhaul_cost == solution.num_links - 4
     assert sb.admit(problem.replace(channels=0 * channels)).status == "infeasible"
