@@ -18,6 +18,8 @@ from sparsebeam._jit.compiling import solving_clock_s
 from sparsebeam.analysis.feasibility import any_design
 from sparsebeam.limits import with_trait
 from sparsebeam.methods.table import (
+    METHODS,
+    Method,
     check_problem,
     check_request,
     checked_settings,
@@ -41,7 +43,7 @@ _SOLVES_TO_LEAVE = 10  # of a time limit, for choosing the links of the users th
 
 def admit(
     problem: Problem,
-    method: str = "auto",
+    method: Method = "auto",
     time_limit: float | None = None,
     seed: int = 0,
     *,
@@ -53,15 +55,16 @@ def admit(
 ) -> Solution:
     """Like `solve`, but it leaves out as few users as it can rather than fail.
 
-    `rejected_users` names them, and their beamformers are zero. With any left out the status is
-    "feasible", the objective and its bound are those of the users served, and
-    `stats["most_users_proved"]` says whether serving more is ruled out.
+    `rejected_users` names them, and their beamformers are zero. The objective and its bound are
+    those of the users served, and `stats["most_users_proved"]` says whether serving more is ruled
+    out. Another choice of users might cost less, so "optimal" needs a proof that none of those left
+    out can be served even alone.
     """
     check_problem(problem)
-    check_request(method, problem.limits, options, problem.channels.ndim == 4)
+    method = check_request(method, problem.limits, options, problem.channels.ndim == 4)
     settings = checked_settings(time_limit, seed, node_limit, threads)
     with supervised(problem, settings, stop, progress) as settings:
-        solution = _admit(problem, method, settings, partial(run_method, method, **options))
+        solution = _admit(problem, str(method), settings, partial(run_method, method, **options))
     settings.report_done(solution.objective, solution.lower_bound)
     return solution
 
@@ -73,7 +76,7 @@ def _admit(
     trials = _Trials(problem, settings)
     # There the method's own first solve is the trial, which is too long to do twice.
     fits = _network.fits_budgets(problem, _network.usable_links(problem))
-    if fits and has_long_steps(problem) and method != "full-search":
+    if fits and has_long_steps(problem) and method in METHODS and method != "full-search":
         if (solution := run(problem, settings)).beamformers is not None:
             return solution
         trials.record(everyone, solution)
@@ -96,6 +99,8 @@ def _admit(
         served = max(served, trials.best[0], key=len)
         solution = run(only_users(problem, served), settings)
     if solution.beamformers is None:
+        if method not in METHODS:  # A design of ours must not pass for that of a user's function.
+            return without_design("unknown", method, solution.reason)
         if served != trials.best[0]:
             solution = without_design("unknown", method, "")  # Its bound is for other users.
         served, design = trials.best
@@ -111,8 +116,9 @@ def _admit(
     stats = {**solution.stats, "most_users_proved": trials.conclusive}
     one_link_each = float(_network.link_costs(problem)[list(served)].sum())
     bound = min(max(solution.lower_bound, one_link_each), design.objective)
+    only_choice = all(frozenset((user,)) in trials.refuted for user in rejected)
     return Solution(
-        "feasible",
+        "optimal" if only_choice and solution.status == "optimal" else "feasible",
         method,
         beamformers,
         sinr_db,
@@ -137,6 +143,9 @@ class _Trials:
         self._power_mw: dict[frozenset[int], float] = {}
         self.best: tuple[Users, Solution] | None = None  # the most users, then the least power
         self.conclusive = True
+        self.refuted: set[frozenset[int]] = set()
+        # Each user's links in its last design, which under budgets often spare a search.
+        self._links = np.zeros((problem.num_users, problem.num_bs), dtype=np.bool_)
 
     def leave_time(self, solve_s: float) -> None:
         """End the trials early, for choosing links, unless time is short even for the users."""
@@ -162,11 +171,15 @@ class _Trials:
         self.conclusive &= solution.status != "unknown"
         self._left -= 1 if solution.stats.get("finished", True) else _TRIALS_PER_FAILED_SEARCH
         self._power_mw[frozenset(users)] = solution.power_mw
+        if solution.status == "infeasible":
+            self.refuted.add(frozenset(users))
         if solution.beamformers is not None and (
             self.best is None
             or (len(users), -solution.power_mw) > (len(self.best[0]), -self.best[1].power_mw)
         ):
             self.best = tuple(sorted(users)), solution
+        if solution.links is not None:
+            self._links[list(users)] = solution.links
         served = len(self.best[0]) if self.best else 0
         self.settings.report(f"admitting, {served} of {self.problem.num_users} users")
 
@@ -176,7 +189,8 @@ class _Trials:
             if self.best is not None and self.overdue:
                 return math.inf
             problem, settings = only_users(self.problem, users), self._greedy_settings
-            self.record(users, any_design(problem, settings, patient=self.best is None))
+            near, patient = self._links[list(users)], self.best is None
+            self.record(users, any_design(problem, settings, patient, near=near))
         return self._power_mw[key]
 
     def servable(self, users: Users) -> bool:

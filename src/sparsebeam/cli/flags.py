@@ -41,12 +41,21 @@ Method = Annotated[
         "NAME",
         "auto (search, then a bounded try at a proof), exact (runs until proved), search (fast), "
         "smoothed-l0, full-search, full-cooperation, or a baseline: greedy-links, opportunistic, "
-        "dynamic-clustering, link-removal, reweighted-l1.",
+        "dynamic-clustering, link-removal, reweighted-l1. Or your own, as module:function.",
     ),
 ]
 Admit = Annotated[
     bool,
     flag(_EFFORT, None, "If not all users can be served, serve as many as possible.", "--admit"),
+]
+MaxMin = Annotated[
+    bool,
+    flag(
+        _EFFORT,
+        None,
+        "Raise all targets together as far as the limits allow, at any cost. Needs a power limit.",
+        "--max-min",
+    ),
 ]
 HoldOut = Annotated[
     int | None,
