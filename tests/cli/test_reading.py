@@ -66,8 +66,8 @@ def test_what_was_read_is_said(run, words, said):
 
 def test_an_assumed_order_of_axes_is_a_warning(run):
     done = run(f"cellfree.mat {T} --conjugate --method full-cooperation")
-    assert re.search("warning: the order of the axes is assumed .* --axes", done.err)
-    with pytest.warns(UserWarning, match="order of the axes is assumed"):
+    assert re.search("warning: the order .user, bs, antenna. is assumed.* --axes", done.err)
+    with pytest.warns(UserWarning, match="order .* is assumed"):
         sb.load_channels("cellfree.mat")
 
 

@@ -25,7 +25,7 @@ from sparsebeam.io import isolation
 from sparsebeam.io.limits import MAX_TEXT_BYTES
 from sparsebeam.io.reading import read_channels
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:.*confirm it with --axes")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.* it with --axes")
 
 FILES = DATA / "files"
 CHANNEL_FILES = ["H_true.npy", "H_v6.mat", "H_v7.mat", "H_cell_v7.mat", "H_hdf5.h5", "H_text.mat"]

@@ -13,7 +13,7 @@ import sparsebeam as sb
 from sparsebeam.io import stack as stack_module
 from sparsebeam.io.reading import read_channel_stack, read_channels
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:.*confirm it with --axes")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.* it with --axes")
 
 MUNICH = EXAMPLES / "munich_7x4x16.npy"
 # Batch, user, rx antenna, bs, antenna, time step, subcarrier: no two sizes or values alike.

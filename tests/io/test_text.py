@@ -249,6 +249,19 @@ def test_columns_out_of_order_draw_a_warning(saved):
         assert sb.load_channels(saved("bs1,bs0\n2,3"), antennas=1).ravel().tolist() == [2, 3]
 
 
+@pytest.mark.parametrize(
+    ("text", "warning", "bss"),
+    [
+        ("Nutzer,a\n1,0.5\n0,1.5", "column Nutzer numbers the users", 2),
+        ("user,a\n1,0.5\nn/a,1.5\n0,1", "numbers only some rows", 1),
+        ("5,(1+2j)\n9,(3+1j)", "taken as the rows' numbers|does not count from 0", 1),
+    ],
+)
+def test_doubtful_numbering_draws_a_warning(text, warning, bss, saved):
+    with pytest.warns(UserWarning, match=warning):
+        assert sb.load_channels(saved(text), antennas=1).shape[1] == bss
+
+
 def test_an_unlabelled_sum_is_kept_with_a_warning(saved):
     with pytest.warns(UserWarning, match="line 3 is the sum of those above"):
         assert len(sb.load_channels(saved("0.5,0\n0,0.5\n0.5,0.5"), antennas=1)) == 3

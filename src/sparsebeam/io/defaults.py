@@ -75,10 +75,7 @@ def default_names(variable: Variable, request: Request, stack: bool) -> tuple[Na
         )
     if not variable.levels and len(shape) in (3, 3 + stack):
         names = ("draw", *STANDARD)[-len(shape) :]
-        return names, (
-            f"the order of the axes is assumed to be [{', '.join(names)}]: "
-            f"confirm it with {option('axes', ','.join(names))}, or name another"
-        )
+        return names, f"the order [{', '.join(names)}] is assumed: name it with --axes (axes=)"
     if variable.levels or len(shape) not in (6, 7):
         raise InputError(f"{variable} has no default layout: {offer(variable, request)}")
     if len(shape) == 7 or shape[1] == 1:
@@ -121,9 +118,10 @@ def offer(variable: Variable, request: Request) -> str:
         return "for Sionna RT's real and imaginary parts, call cfr with out_type='numpy'"
     choices = [f"--axes {choice}" for choice in _that_load(variable, request)][:4]
     remedy = "name its axes in order with --axes (axes=)" + ", such as " * bool(choices)
-    if count == 4 and not variable.levels:
-        choices.append(f"for [draw, user, bs, antenna] just {option('draw', 'all')}")
-    return remedy + " or ".join(choices)
+    remedy += " or ".join(choices)
+    if "--axes draw,user,bs,antenna" in choices and not variable.levels:
+        remedy += f"; for [draw, user, bs, antenna], {option('draw', 'all')} is enough"
+    return remedy
 
 
 def _that_load(variable: Variable, request: Request) -> Iterator[str]:

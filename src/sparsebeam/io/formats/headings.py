@@ -14,7 +14,7 @@ _PARTS = {
     "re": re.compile(r"(?<![a-z])re(al)?(part)?(?![a-z])"),
     "im": re.compile(r"(?<![a-z])im(ag|aginary)?(part)?(?![a-z])"),
     "value": re.compile(r"^(h|channel|coefficient|value) *($|[(\[])"),
-    "label": re.compile(r"^(index|idx|id|row|no\.?|name|label|unnamed: 0(\.\d+)?)$"),
+    "label": re.compile(r"^(index|idx|id|row|k|n[or]\.?|name|label|unnamed: 0(\.\d+)?)$"),
 }
 # How spreadsheets, R and people mark a value that they do not have.
 _MISSING = re.compile(r"#[A-Z/0]+[!?]|#?n/?a|#{3,12}|null|none|-|\?", re.IGNORECASE)
@@ -122,7 +122,7 @@ def _numbers_the_columns(first: Row, second: list[str]) -> bool:
     """Whether the first row is a header of numbers, as pandas writes above a matrix."""
     corner, cells = first[1][0], [cell for cell in first[1] if cell]
     if corner != second[0] and role(corner) in ("user", "bs", "label"):
-        return True
+        return all(cell.isdigit() for cell in cells[1:])
     if not any(cells == [str(base + n) for n in range(len(cells))] for base in (0, 1)):
         return False
     if not corner and second[0]:

@@ -62,6 +62,7 @@ def _columns(header: Row, wanted: Wanted) -> dict[str, int]:
     if wanted.column:
         roles = [None if found in ("re", "im", "value") else found for found in roles]
         spare = [at for at, name in enumerate(names) if name.lower() == wanted.column.lower()]
+        spare = [place for place in spare if not roles[place]]
     if len(spare) == 1 and (wanted.column or wanted.kind != "channels"):
         roles[spare[0]] = None if {"re", "value"} & set(roles) else "value"
     columns = {found: place for place, found in enumerate(roles) if found}

@@ -56,12 +56,17 @@ def read_matrix_rows(
     matrix = numbers.table(len(places))
     if wanted.kind == "channels" and (long := headless_long_table(matrix, lines, account)):
         return long
-    if not (names or labels) and _is_index(keys, columns[margin + 1 :], wanted):
-        account.doubt(
-            f"column {margin + 1} is taken as the rows' numbers, not as values: a header that "
-            "calls it user confirms that, and any other name makes it values"
-        )
-        key, matrix = margin, matrix[:, 1:]
+    if key is None and _is_index(keys, columns[margin + 1 :], wanted):
+        if not names:
+            account.doubt(
+                f"column {margin + 1} is taken as the rows' numbers, not as values: a header that "
+                "calls it user confirms that, and another name makes it values"
+            )
+            key, matrix = margin, matrix[:, 1:]
+        elif places != [margin]:
+            account.doubt(
+                f"if the column {shown(names[margin], 30)} numbers the users, name it user"
+            )
     if _ends_in_sums(matrix) and (key is None or not _NUMBERED.fullmatch(keys[-1])):
         if key is None:
             account.doubt(f"line {lines[-1]} is the sum of those above: delete it if it is a total")
@@ -90,13 +95,13 @@ def _mostly_text(column: list[str]) -> bool:
 
 
 def _label_columns(names: list[str], columns: list[list[str]], margin: int) -> list[int]:
-    """The first columns, while they hold words or are headed as labels; `user`; and remarks."""
+    """The first columns, while they hold words or are headed as labels; user and bs; remarks."""
     roles = [role(name) if name else "label" for name in names] or [None] * len(columns)
     labels: list[int] = []
     for place, column in list(enumerate(columns))[margin:]:
         leading = len(labels) == place - margin and place < len(columns) - 1
-        headed = roles[place] == "user" or (leading and roles[place] in ("bs", "label"))
-        measured = any(is_number(cell) and not _is_whole(cell) for cell in column)
+        headed = roles[place] in ("user", "bs") or (leading and roles[place] == "label")
+        measured = sum(map(is_number, column)) > 2 * sum(map(_is_whole, column))
         remarks = (
             bool(names) and any(map(is_text, column)) and not re.search(r"\d", "".join(column))
         )
@@ -156,9 +161,11 @@ def _is_count(cells: list[str]) -> bool:
 
 
 def _is_index(keys: list[str], others: list[list[str]], wanted: Wanted) -> bool:
-    """Whether a first column with no name counts the rows, and is written unlike the values."""
-    if len(keys) < 2 or not others or not _is_count(keys):
+    """Whether the first column numbers the rows, and is written unlike the values."""
+    if len(set(keys)) < max(2, len(keys)) or not others or not all(map(str.isdigit, keys)):
         return False
+    if not _is_count(keys):  # As after pandas has dropped some rows.
+        return all(cell.rstrip(")").endswith(("i", "j")) for column in others for cell in column)
     unlike = [not cell.lstrip("+-").isdigit() for column in others for cell in column]
     # Two rows begin with 0 and 1 by chance, and so does a small matrix of whole channel gains.
     evident = all(unlike) if len(keys) == 2 else any(unlike) or wanted.kind != "channels"
@@ -186,6 +193,8 @@ def _order(
     if axis and words == {""} and len(found) < len(keys) and "" in keys:
         raise InputError(f"line {lines[keys.index('')]} has no {axis}: number it, or delete it")
     if len(found) < len(keys) or len(words) > 1:
+        if axis and "" in words:
+            account.doubt(f"{column} numbers only some rows, so they keep the file's order")
         return stored
     if not (axis or words == {""} or role(*words) in ("user", "bs")):
         return stored
