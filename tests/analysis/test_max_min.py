@@ -8,6 +8,7 @@ from oracles import topologies
 from support import achieved_sinr
 
 import sparsebeam as sb
+from sparsebeam.scenarios import Scenario
 
 
 def rayleigh(seed, users=3, bss=3, antennas=2, **keywords):
@@ -84,3 +85,12 @@ def test_the_margin_is_stored_and_shown(tmp_path, suffix, upper_db):
     for again in sb.load_solution(tmp_path / f"w{suffix}"), pickle.loads(pickle.dumps(design)):
         assert (again.margin_db, again.margin_upper_bound_db) == (-1.5, upper_db)
         assert again.beamformers.shape == (1, 1, 1) and "-1.500 dB on all targets" in str(again)
+
+
+def test_a_network_too_large_for_the_table_of_clusters():
+    scenario = Scenario.cell_free(num_bs=16, antennas=2, num_users=3)
+    problem = sb.Problem(scenario.draw(1, 0, 0).channels, 0, -94, max_power_dbm=20, max_links=5)
+    best = sb.max_min_sinr(problem)
+    assert best.status == "optimal" and best.num_links <= 5
+    above = problem.replace(sinr_db=best.margin_upper_bound_db)
+    assert sb.solve(above, "exact").status == "infeasible"

@@ -81,6 +81,9 @@ def minimise(
         settings.report("local search", incumbent.value, incumbent.first_bound(root))
     if incumbent.best is None:
         descend(incumbent, root, settings)
+    if incumbent.value == 0:  # any design would do
+        stats["finished"] = True
+        return 0.0
     if settings.interrupts and settings.out_of_time():
         stats["finished"] = False
         return incumbent.first_bound(root)

@@ -91,4 +91,4 @@ class Proof:
         return self._gap(priced.lower_bound) < 0.8 * plain_gap
 
     def _gap(self, bound: float) -> float:
-        return 1 - bound / self._incumbent.value
+        return 1 - bound / self._incumbent.value if self._incumbent.value else 0.0
