@@ -42,6 +42,7 @@ _WALK_WORK = 1.5e8
 _MOST_TURNS = 400
 _MOST_PAID_DRAWS = 16
 _PATIENCE_WITHOUT_DESIGN = 10  # times the budget
+_RETRIES_WITHOUT_DESIGN = 4  # of the walk
 _EFFORT_UNDER_BS_LIMITS = 5  # they couple the users' choices
 
 
@@ -159,6 +160,10 @@ def _walk(incumbent: Incumbent, root: Root, effort: int, settings: Settings) -> 
         if lean.best is not None:
             incumbent.offer(lean.best)
             wander(incumbent, root, *budget, settings)
+    if incumbent.aim.cost_weight and not switches_off(problem, incumbent.aim):
+        for retry in range(1, _RETRIES_WITHOUT_DESIGN + 1):
+            if incumbent.best is None and not settings.out_of_time():
+                wander(incumbent, root, *budget, settings._replace(seed=settings.seed + retry))
 
 
 def weighted_aim(problem: Problem) -> Aim:

@@ -1,7 +1,7 @@
 """The state of a local search, and how it judges and makes a move.
 
 A user's change of cluster is judged by its first-order effect, pi_k (I_k(q, S) - q_k). The merit is
-the links' cost, plus penalties for overloaded backhaul, plus `power_weight` times weighted power.
+the links' cost, plus penalties for broken budgets, plus `power_weight` times weighted power.
 """
 
 import math
@@ -18,6 +18,7 @@ from sparsebeam.solvers.local_search.neighbours import (
     SAME,
     Neighbours,
     overload_penalty,
+    spare_links,
 )
 
 NO_MOVE = -1
@@ -26,11 +27,13 @@ _JITTER_NEPERS = 1.0  # the range of the random factor on a prediction, while ex
 
 class Walk(Workspace):
     links_given = flag()  # start from those in the uplink
+    repairing = flag()  # they may miss the targets
     first_power_share = scalar(float)  # weight * power at the start, over the links' cost
     full_power_mw = scalar(float)  # of full cooperation
     final_power_weight = scalar(float)  # in units of link cost per mW
     wanted_turns = scalar(int)  # of exploring
     random = scalar(int)
+    has_budgets = flag()  # on the backhaul or on the number of links
 
     sinr_target = array(float, "users")  # the true targets
     target_share = scalar(float)  # below 1 while they are eased
@@ -48,6 +51,7 @@ class Walk(Workspace):
     q = array(float, "users")
     interference = array(float, "users")
     weighted_power_mw = scalar(float)
+    breaks_budgets = flag()
     feedback = array(float, "users")  # how much of a rise in q_k comes back to it
 
 
@@ -62,10 +66,20 @@ def uniform(walk: Walk) -> float:
 
 
 @subroutine
+def excess_links(uplink: Uplink, goal: Goal) -> int:
+    """Those beyond `max_links`, plus those beyond each user's cap."""
+    excess = max(0, goal.num_links - goal.max_links)
+    if goal.has_caps:
+        for k in range(uplink.users):
+            excess += max(0, -spare_links(uplink, goal, k))
+    return excess
+
+
+@subroutine
 def link_merit(uplink: Uplink, goal: Goal, neighbours: Neighbours) -> float:
-    """cost + sum_n overload_price_n max(0, load_n - capacity_n)."""
+    """cost + sum_n overload_price_n max(0, load_n - capacity_n) + the excess links' price."""
     count_links(uplink, goal)
-    merit = goal.cost
+    merit = goal.cost + neighbours.excess_link_price * excess_links(uplink, goal)
     if goal.has_capacities:
         for n in range(uplink.bss):
             merit += neighbours.overload_price[n] * max(0.0, goal.bs_load[n] - goal.bs_capacity[n])
@@ -91,6 +105,7 @@ def _predict(
 def _adopt(uplink: Uplink, goal: Goal, neighbours: Neighbours, k: int, option: int) -> None:
     for n in range(uplink.bss):
         goal.bs_load[n] += goal.link_load[k] * (neighbours.links[option, n] - uplink.links[k, n])
+        goal.num_links += neighbours.links[option, n] - uplink.links[k, n]
         uplink.links[k, n] = neighbours.links[option, n]
     uplink.q[k] = neighbours.interference[option]
     neighbours.drift[k] = math.inf
@@ -109,6 +124,8 @@ def rate_resizes(uplink: Uplink, goal: Goal, neighbours: Neighbours, walk: Walk)
             if walk.exploring:
                 change *= math.exp(_JITTER_NEPERS * (uniform(walk) - 0.5))
             change += (kind - SAME) * goal.link_cost[k]
+            if goal.has_caps and kind == FEWER and spare_links(uplink, goal, k) < 0:
+                change -= neighbours.excess_link_price
             barred = walk.tabu_until[option] > walk.turn or (capped and kind != towards_cap)
             walk.change[option] = change if change < math.inf and not barred else math.inf
 
@@ -118,11 +135,15 @@ def make_best_resize(
     uplink: Uplink, goal: Goal, neighbours: Neighbours, walk: Walk, below: float
 ) -> int:
     """Make the best rated move if it is `below` that change; return its option, or NO_MOVE."""
-    best = 0
+    # Priced here, as each move of a batch changes the number of links.
+    gain_price = neighbours.excess_link_price if goal.num_links >= goal.max_links else 0.0
+    loss_price = -neighbours.excess_link_price if goal.num_links > goal.max_links else 0.0
+    best = NO_MOVE
     for option in range(KINDS * uplink.users):
-        if walk.change[option] < walk.change[best]:
-            best = option
-    if not walk.change[best] < below:
+        change = walk.change[option] + (gain_price if option % KINDS == MORE else loss_price)
+        if change < below:
+            best, below = option, change
+    if best == NO_MOVE:
         return NO_MOVE
     k = best // KINDS
     _adopt(uplink, goal, neighbours, k, best)

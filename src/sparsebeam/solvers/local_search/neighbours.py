@@ -30,6 +30,7 @@ class Neighbours(Workspace):
     by_gain = array(int, "users", "bss")  # each user's usable BSs, the strongest first
     usable_count = array(int, "users")
     overload_price = array(float, "bss")
+    excess_link_price = scalar(float)  # of a link beyond `max_links`, or beyond a user's cap
     work = scalar(float)  # multiplications so far, roughly
 
     links = array(int, "options", "bss")  # row KINDS * k + kind
@@ -90,6 +91,15 @@ def overload_penalty(uplink: Uplink, goal: Goal, neighbours: Neighbours, k: int,
     load_with_link = goal.bs_load[n] if uplink.links[k, n] else goal.bs_load[n] + load
     excess = load_with_link - goal.bs_capacity[n]
     return neighbours.overload_price[n] * min(load, excess) if excess > 0 else 0.0
+
+
+@subroutine
+def spare_links(uplink: Uplink, goal: Goal, k: int) -> int:
+    """How many more BSs user k may have; negative beyond its cap."""
+    spare = goal.max_size[k]
+    for n in range(uplink.bss):
+        spare -= uplink.links[k, n]
+    return spare
 
 
 @subroutine
@@ -269,3 +279,13 @@ def propose(
             for n in range(uplink.bss):
                 links[option, n] = links[left_by_drop, n] if step == SAME else uplink.links[k, n]
             _change_one(uplink, goal, neighbours, k, option, step != FEWER, power_weight)
+        if goal.has_caps and not rescue and spare_links(uplink, goal, k) <= 0:
+            # A full cluster cannot grow, but adding before dropping finds other exchanges.
+            more, same = KINDS * k + MORE, KINDS * k + SAME
+            if neighbours.interference[more] < math.inf and not goal.has_capacities:
+                _change_one(uplink, goal, neighbours, k, more, False, power_weight)
+                if neighbours.interference[more] < neighbours.interference[same]:
+                    neighbours.interference[same] = neighbours.interference[more]
+                    for n in range(uplink.bss):
+                        links[same, n] = links[more, n]
+            neighbours.interference[more] = math.inf

@@ -57,7 +57,12 @@ class RoughSearch:
         settings = self._settings.with_grace()
         settings.watch(self._uplink)
         ranks, counts = _network.strength_ranks(incumbent.problem, usable), usable.sum(axis=1)
-        sizes = np.arange(1, counts.max())
+        if (most := incumbent.problem.max_links_per_user) is not None:
+            usable &= ranks < most[:, None]
+        # Full cooperation has been offered already, unless a cap rules it out.
+        capped = bool((usable.sum(axis=1) < counts).any())
+        counts = usable.sum(axis=1)
+        sizes = np.arange(1, counts.max() + 1 if capped else counts.max())
         costs = (incumbent.aim.link_cost * np.minimum(counts, sizes[:, None])).sum(axis=1)
         least_mw = np.full(len(sizes), self._root.least_power_mw)
         tried = np.zeros(len(sizes), dtype=bool)

@@ -1,7 +1,8 @@
 """A first design for the local search, from each user's few strongest BSs.
 
 Where those are not enough, a small network starts from full cooperation. A large one cannot afford
-that: it eases the targets instead, and the descent adds links as it raises them again.
+that: it eases the targets instead, and the descent adds links as it raises them again. So does any
+network with caps on its links.
 """
 
 from sparsebeam._jit.compiling import subroutine
@@ -41,7 +42,10 @@ def first_design(
 ) -> bool:
     """True with a design in `uplink`, perhaps for eased targets."""
     take_strongest(uplink, neighbours, _FIRST_SIZE)
-    for _ in range(1 if uplink.bss <= _SMALL_NETWORK_BSS else 12):
+    for k in range(uplink.users):
+        for rank in range(goal.max_size[k], neighbours.usable_count[k]):
+            uplink.links[k, neighbours.by_gain[k, rank]] = 0
+    for _ in range(1 if uplink.bss <= _SMALL_NETWORK_BSS and not goal.has_caps else 12):
         cap = min(goal.power_cap_mw, _MOST_POWER * walk.full_power_mw * walk.target_share)
         if find_least_power(uplink, cap, margin, False) == CONVERGED:
             return True

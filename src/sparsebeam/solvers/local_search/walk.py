@@ -12,6 +12,7 @@ from sparsebeam.solvers.goal import Goal, assess, count_links, open_goal, priced
 from sparsebeam.solvers.local_search.moves import (
     NO_MOVE,
     Walk,
+    excess_links,
     link_merit,
     make_best_resize,
     make_swaps,
@@ -35,8 +36,14 @@ from sparsebeam.solvers.local_search.starting import ease_targets, first_design,
 _MARGIN = 0.02  # the power is right to about its square
 _WEIGHT_STEP = 0.56  # a quarter of a decade
 _TURNS_PER_WEIGHT = 40
+# The BSs' prices rise slowly, or they overshoot and push users back and forth.
+_PRICE_RISE, _EXCESS_PRICE_RISE, _PRICE_FALL, _WEIGHT_FALL = 1.1, 1.3, 0.97, 0.93
+_MOST_PRICE = 1e30
+_POWER_OVERSHOOT = 4.0
+_REPAIR_EASING, _LEAST_SHARE, _MOST_REPAIR_TURNS = 0.7, 1e-3, 100
 _TARGET_STEP, _MOST_EASED_TURNS = 1.26, 400
 _UPHILL_LINKS = 1.5  # by how much a move may raise the merit while exploring
+_UPHILL_LINKS_IN_BUDGETS = 10.0
 _UNDO_TURNS, _RETRY_TURNS = 5, 8  # at most, plus 2, for which a move stays tabu
 
 
@@ -47,14 +54,37 @@ def _link_worth(goal: Goal, walk: Walk, k: int) -> float:
 
 
 @subroutine
-def _reprice(uplink: Uplink, goal: Goal, neighbours: Neighbours) -> bool:
-    """Make a BS dearer while it breaks a limit, and cheaper while it does not."""
-    moved = False
+def _price_budgets(uplink: Uplink, goal: Goal, neighbours: Neighbours, walk: Walk) -> None:
+    """Make a budget dearer while it is broken, and cheaper while it is not. Likewise the power."""
+    walk.breaks_budgets = excess_links(uplink, goal) > 0
+    factor = _EXCESS_PRICE_RISE if walk.breaks_budgets else _PRICE_FALL
+    neighbours.excess_link_price = min(neighbours.excess_link_price * factor, _MOST_PRICE)
     for n in range(uplink.bss):
         overloaded = goal.bs_load[n] > goal.bs_capacity[n]
-        neighbours.overload_price[n] = min(
-            neighbours.overload_price[n] * (1.4 if overloaded else 0.97), 1e30
-        )
+        walk.breaks_budgets |= overloaded
+        factor = _PRICE_RISE if overloaded else _PRICE_FALL
+        neighbours.overload_price[n] = min(neighbours.overload_price[n] * factor, _MOST_PRICE)
+    if walk.exploring:
+        if uplink.upper_mw > goal.power_cap_mw + priced_limits_mw(uplink, goal):
+            walk.power_weight = min(walk.power_weight * _PRICE_RISE, _MOST_PRICE)
+        else:
+            walk.power_weight = max(walk.power_weight * _WEIGHT_FALL, walk.final_power_weight)
+
+
+@subroutine
+def _most_power_mw(uplink: Uplink, goal: Goal, walk: Walk) -> float:
+    """Weighted. The way from one design within tight budgets to the next leads over the limit."""
+    most_mw = goal.power_cap_mw + priced_limits_mw(uplink, goal)
+    if walk.has_budgets and (walk.exploring or walk.repairing or walk.target_share < 1.0):
+        return _POWER_OVERSHOOT * most_mw
+    return most_mw
+
+
+@subroutine
+def _price_bs_power(uplink: Uplink, goal: Goal) -> bool:
+    """Make a BS's power dearer while it breaks its limit, and cheaper while it does not."""
+    moved = False
+    for n in range(uplink.bss):
         use = goal.bs_power_mw[n] / goal.bs_limit_mw[n]
         if use > 1.0 or uplink.bs_weight[n] > 1.0:
             factor = min(4.0, 1.05 * use) if use > 1.0 else max(0.7, math.sqrt(use))
@@ -67,8 +97,10 @@ def _reprice(uplink: Uplink, goal: Goal, neighbours: Neighbours) -> bool:
 def _accept(uplink: Uplink, goal: Goal, neighbours: Neighbours, walk: Walk) -> None:
     """Make the design in the uplink the present one, and score its neighbours."""
     assess(uplink, goal, walk.target_share == 1.0)
+    if walk.has_budgets:
+        _price_budgets(uplink, goal, neighbours, walk)
     if (
-        _reprice(uplink, goal, neighbours)
+        _price_bs_power(uplink, goal)
         and find_fixed_point(uplink, 1e3 * uplink.upper_mw, _MARGIN) == CONVERGED
     ):
         assess(uplink, goal, walk.target_share == 1.0)
@@ -101,7 +133,7 @@ def _accept_if_below(
 ) -> bool:
     """Solve the links in the uplink, and accept them if their merit is below that."""
     cap = (merit - link_merit(uplink, goal, neighbours)) / walk.power_weight
-    cap = min(cap, goal.power_cap_mw + priced_limits_mw(uplink, goal))
+    cap = min(cap, _most_power_mw(uplink, goal, walk))
     neighbours.work += (
         0.4
         * uplink.draws
@@ -112,6 +144,13 @@ def _accept_if_below(
         _accept(uplink, goal, neighbours, walk)
         return True
     return False
+
+
+@subroutine
+def _stay(uplink: Uplink, goal: Goal, neighbours: Neighbours, walk: Walk) -> bool:
+    """Accept the present design again, so that the prices move on."""
+    merit = _begin_turn(uplink, goal, neighbours, walk)
+    return _accept_if_below(uplink, goal, neighbours, walk, 2.0 * merit)
 
 
 @subroutine
@@ -151,6 +190,8 @@ def _descend(uplink: Uplink, goal: Goal, neighbours: Neighbours, walk: Walk) -> 
     more_to_try = _try_downhill(uplink, goal, neighbours, walk)
     if walk.target_share < 1.0:
         return _raise_targets(uplink, goal, neighbours, walk)
+    if walk.breaks_budgets and not more_to_try and walk.power_weight == walk.final_power_weight:
+        more_to_try = _stay(uplink, goal, neighbours, walk)
     # Prices that follow the limits can go round in circles, so each weight has its time.
     walk.turns_at_weight += 1
     if not more_to_try or walk.turns_at_weight >= _TURNS_PER_WEIGHT:
@@ -166,7 +207,8 @@ def _tabu_move(uplink: Uplink, goal: Goal, neighbours: Neighbours, walk: Walk) -
     make_swaps(uplink, goal, neighbours, walk, SAME)
     option = make_best_resize(uplink, goal, neighbours, walk, math.inf)
     k, kind = (0, SAME) if option == NO_MOVE else (option // KINDS, option % KINDS)
-    merit += _link_worth(goal, walk, k) * (1e6 if goal.cost_cap < math.inf else _UPHILL_LINKS)
+    uphill_links = _UPHILL_LINKS_IN_BUDGETS if walk.has_budgets else _UPHILL_LINKS
+    merit += _link_worth(goal, walk, k) * (1e6 if goal.cost_cap < math.inf else uphill_links)
     accepted = _accept_if_below(uplink, goal, neighbours, walk, merit)
     if not accepted and kind == FEWER:
         # The link may be spared after all, once the others have chosen again.
@@ -188,29 +230,35 @@ def _restart(uplink: Uplink, goal: Goal, neighbours: Neighbours, walk: Walk) -> 
 
 
 @subroutine
-def _start_on_links(uplink: Uplink, goal: Goal, walk: Walk) -> bool:
-    ease_targets(uplink, walk, 1.0)
-    return find_least_power(uplink, goal.power_cap_mw, _MARGIN, False) == CONVERGED
+def _start_on_links(uplink: Uplink, goal: Goal, walk: Walk, share: float) -> bool:
+    ease_targets(uplink, walk, share)
+    return find_least_power(uplink, _most_power_mw(uplink, goal, walk), _MARGIN, False) == CONVERGED
 
 
 @subroutine
 def _start(uplink: Uplink, goal: Goal, neighbours: Neighbours, walk: Walk) -> bool:
     """Find a first design, and the power weight from which to descend."""
     rank_bss(uplink, goal, neighbours)
+    walk.has_budgets = goal.has_capacities or goal.has_caps
     walk.target_share, walk.target_step, walk.batch, walk.turn = 1.0, _TARGET_STEP, uplink.users, 1
     for k in range(uplink.users):
         walk.sinr_target[k] = uplink.sinr_target[k]
     if walk.links_given or not first_design(uplink, goal, neighbours, walk, _MARGIN):
         if not walk.links_given:
             take_strongest(uplink, neighbours, uplink.bss)
-        if not _start_on_links(uplink, goal, walk):
-            return False
+        share = 1.0
+        while not _start_on_links(uplink, goal, walk, share):
+            share *= _REPAIR_EASING
+            if not walk.repairing or share < _LEAST_SHARE:
+                return False
+        walk.exploring &= share == 1.0
     count_links(uplink, goal)
     first_weight = walk.first_power_share * goal.cost * walk.target_share / uplink.upper_mw
     walk.power_weight = max(walk.final_power_weight, first_weight)
     walk.weighted_power_mw = uplink.upper_mw
     for n in range(uplink.bss):
         neighbours.overload_price[n] = 0.3 * _link_worth(goal, walk, 0) / goal.link_load[0]
+    neighbours.excess_link_price = 0.3 * _link_worth(goal, walk, 0)
     _restart(uplink, goal, neighbours, walk)
     return True
 
@@ -221,11 +269,11 @@ def _raise_targets(uplink: Uplink, goal: Goal, neighbours: Neighbours, walk: Wal
     share = walk.target_share
     _begin_turn(uplink, goal, neighbours, walk)
     ease_targets(uplink, walk, min(1.0, share * walk.target_step))
-    cap = min(2.0 * walk.weighted_power_mw, goal.power_cap_mw + priced_limits_mw(uplink, goal))
+    cap = min(2.0 * walk.weighted_power_mw, _most_power_mw(uplink, goal, walk))
     if find_fixed_point(uplink, cap, _MARGIN) == CONVERGED and uplink.upper_mw < cap:
         walk.target_step = min(walk.target_step**1.5, _TARGET_STEP)
         _accept(uplink, goal, neighbours, walk)
-    elif walk.turn < _MOST_EASED_TURNS:
+    elif walk.turn < (_MOST_REPAIR_TURNS if walk.repairing else _MOST_EASED_TURNS):
         walk.target_step = math.sqrt(walk.target_step)
         # Where the targets stall, links have to get cheaper.
         walk.power_weight *= 1.5 if walk.target_step < 1.02 else 1.0
@@ -233,7 +281,7 @@ def _raise_targets(uplink: Uplink, goal: Goal, neighbours: Neighbours, walk: Wal
         ease_targets(uplink, walk, share)
     else:
         take_strongest(uplink, neighbours, uplink.bss)
-        if not _start_on_links(uplink, goal, walk):
+        if walk.repairing or not _start_on_links(uplink, goal, walk, 1.0):
             return False
         _restart(uplink, goal, neighbours, walk)
     return True
@@ -253,7 +301,7 @@ def advance(memories: tuple[Memory, ...], work: float) -> bool:
         if not walk.exploring:
             if not _descend(uplink, goal, neighbours, walk):
                 return False
-        elif walk.wanted_turns > 0:
+        elif walk.wanted_turns > 0 and goal.best > 0:  # 0 where any design will do
             _tabu_move(uplink, goal, neighbours, walk)
         else:
             return False

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from sparsebeam._network import Links
 from sparsebeam.solvers.fixed_links.loading import watched_uplink
 from sparsebeam.solvers.incumbent import Aim, Incumbent, Root
 from sparsebeam.solvers.local_search.moves import Walk
@@ -16,6 +17,7 @@ from sparsebeam.solvers.settings import Settings
 _SLICE_WORK = 2e7
 _DESCENT_STEPS, _DESCENT_WORK = 6000, 2e11
 _WALKS = 2
+_REPAIR_ROUNDS, _REPAIR_TURNS, _REPAIR_STEPS = 8, 30, 1000
 _FIRST_POWER_SHARE, _GIVEN_POWER_SHARE = 0.4, 0.1  # see `Walk.first_power_share`
 # Beside full cooperation's power, this weight only breaks ties between equal links.
 _LEAST_WEIGHT = 1e-9
@@ -48,6 +50,11 @@ class _Walker:
         else:
             walk.links_given, self.uplink.links[:] = True, start.links
 
+    @property
+    def step_work(self) -> float:
+        users, dims = self.uplink.users, self.uplink.dims
+        return float(self.uplink.draws * users * (dims**2 + users**2))
+
     def advance(self, work: float) -> bool:
         memories = self.uplink.memory, self.goal.memory, self.neighbours.memory, self.walk.memory
         return advance(memories, float(work))
@@ -68,9 +75,21 @@ def descend(incumbent: Incumbent, root: Root, settings: Settings) -> None:
     walker = _Walker(incumbent, root, settings)
     if incumbent.best is not None:
         walker.walk.first_power_share = _GIVEN_POWER_SHARE
-    users, dims = walker.uplink.users, walker.uplink.dims
-    step_work = walker.uplink.draws * users * (dims**2 + users**2)
-    walker.run(min(_DESCENT_STEPS * step_work, _DESCENT_WORK))
+    walker.run(min(_DESCENT_STEPS * walker.step_work, _DESCENT_WORK))
+    incumbent.collect(walker.goal)
+
+
+def repair(incumbent: Incumbent, root: Root, links: Links, settings: Settings) -> None:
+    """A short tabu walk from links that may break limits. It ends soon after its first design."""
+    walker = _Walker(incumbent, root, settings)
+    walk, walker.uplink.links[:] = walker.walk, links
+    walk.links_given = walk.exploring = walk.repairing = True
+    walk.first_power_share = 0.0
+    for _ in range(_REPAIR_ROUNDS):
+        walk.wanted_turns = _REPAIR_TURNS
+        walker.run(min(_REPAIR_STEPS * walker.step_work, _DESCENT_WORK))
+        if walker.goal.improved or walk.wanted_turns > 0:
+            break
     incumbent.collect(walker.goal)
 
 
