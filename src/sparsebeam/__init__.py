@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from sparsebeam.analysis.hold_out import LinkTrial, try_links
     from sparsebeam.analysis.least_power import min_power
     from sparsebeam.analysis.margin import max_sinr_margin
+    from sparsebeam.analysis.max_min import max_min_sinr
     from sparsebeam.errors import InputError
     from sparsebeam.io import load_channels, load_solution, save_solution
     from sparsebeam.methods.table import solve
@@ -32,6 +33,7 @@ __all__ = [
     "admit",
     "load_channels",
     "load_solution",
+    "max_min_sinr",
     "max_sinr_margin",
     "min_power",
     "pareto_front",
@@ -50,6 +52,7 @@ _HOMES = {
     "solve": "methods.table",
     "min_power": "analysis.least_power",
     "pareto_front": "analysis.front",
+    "max_min_sinr": "analysis.max_min",
     "max_sinr_margin": "analysis.margin",
     "admit": "analysis.admission",
     "try_links": "analysis.hold_out",

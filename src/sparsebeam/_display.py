@@ -56,6 +56,10 @@ class Shown(Protocol):
     def gap(self) -> float: ...
     @property
     def over_draws(self) -> str | None: ...
+    @property
+    def margin_db(self) -> float | None: ...
+    @property
+    def margin_upper_bound_db(self) -> float | None: ...
 
 
 def summary_line(solution: Shown) -> str:
@@ -68,7 +72,9 @@ def summary_line(solution: Shown) -> str:
         ]
         if draws := count_draws(solution):
             parts.append(f"{solution.over_draws} of {counted(draws, 'draw')}")
-        if solution.status == "feasible" and solution.lower_bound > 0:
+        if solution.margin_db is not None:
+            parts.append(f"margin={solution.margin_db:z.4f} dB")
+        elif solution.status == "feasible" and solution.lower_bound > 0:
             parts.append(f"gap={percent(solution.gap)}")
         if solution.rejected_users:
             parts.append(f"{counted(len(solution.rejected_users), 'user')} left out")
@@ -101,6 +107,9 @@ def key_figures(solution: Shown) -> list[tuple[str, str]]:
     figures = [("Status", _STATUS_WORDS[solution.status]), ("Method", solution.method)]
     if draws := draws_words(solution):
         figures.append(("Draws", draws))
+    if solution.margin_db is not None:
+        most = f"at most {solution.margin_upper_bound_db:z.4f} dB"
+        figures.append(("SINR margin", f"{solution.margin_db:z.4f} dB ({most})"))
     bound = f"{solution.lower_bound:.6g}"
     if solution.beamformers is not None:
         proved = f"{bound} (gap {percent(solution.gap)})"
@@ -108,8 +117,10 @@ def key_figures(solution: Shown) -> list[tuple[str, str]]:
             ("Links", f"{solution.num_links} (backhaul cost {solution.backhaul_cost})"),
             ("Power", power_words(solution)),
             ("Objective", f"{solution.objective:.6g}"),
-            ("Lower bound", proved if solution.lower_bound > 0 or not solution.gap else "none"),
         ]
+        if solution.margin_db is None:  # otherwise the status is not about the objective
+            known = solution.lower_bound > 0 or not solution.gap
+            figures.append(("Lower bound", proved if known else "none"))
         if solution.links is not None and len(off := np.flatnonzero(~solution.links.any(axis=0))):
             figures.append(
                 ("BSs off", f"{index_ranges(off)} ({len(off)} of {solution.links.shape[1]})")

@@ -46,6 +46,8 @@ class Solution:
         reason: why there is no design, or why users were left out; otherwise empty.
         stats: what the method counted. Its keys are not a stable interface.
         over_draws: the problem's, if the beamformers have an axis of draws; otherwise None.
+        margin_db: from `max_min_sinr`, the common rise of the targets that it meets; else None.
+        margin_upper_bound_db: from `max_min_sinr`, no design meets a greater rise; else None.
     """
 
     status: Status
@@ -57,6 +59,8 @@ class Solution:
     reason: str
     stats: Mapping[str, Any]
     over_draws: OverDraws | None
+    margin_db: float | None
+    margin_upper_bound_db: float | None
 
     def __init__(
         self,
@@ -69,6 +73,8 @@ class Solution:
         reason: str = "",
         stats: Mapping[str, Any] | None = None,
         over_draws: OverDraws | None = None,
+        margin_db: float | None = None,
+        margin_upper_bound_db: float | None = None,
     ) -> None:
         state = self.__dict__
         state["status"] = status
@@ -80,6 +86,8 @@ class Solution:
         state["reason"] = reason
         state["stats"] = MappingProxyType(dict(stats)) if stats else _NO_STATS
         state["over_draws"] = over_draws
+        state["margin_db"] = margin_db
+        state["margin_upper_bound_db"] = margin_upper_bound_db
 
     @cached_property
     def links(self) -> NDArray[np.bool_] | None:
@@ -141,4 +149,4 @@ class Solution:
 
     def __reduce__(self) -> tuple[Any, ...]:
         values = [getattr(self, field.name) for field in fields(self)]
-        return Solution, (*values[:-2], dict(self.stats), self.over_draws)
+        return Solution, tuple(dict(each) if each is self.stats else each for each in values)
