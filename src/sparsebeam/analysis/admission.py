@@ -15,7 +15,8 @@ import numpy as np
 
 from sparsebeam import _network
 from sparsebeam._jit.compiling import solving_clock_s
-from sparsebeam.analysis.feasibility import any_design
+from sparsebeam._network import Links
+from sparsebeam.analysis.feasibility import TRIAL_WORK, any_design
 from sparsebeam.limits import with_trait
 from sparsebeam.methods.table import (
     check_problem,
@@ -27,6 +28,7 @@ from sparsebeam.methods.table import (
 )
 from sparsebeam.problem import Problem, only_users
 from sparsebeam.solution import Solution
+from sparsebeam.solvers.exact.worker import is_tabulated
 from sparsebeam.solvers.fixed_links import diagnosis
 from sparsebeam.solvers.progress import Callback
 from sparsebeam.solvers.settings import GRACE_S, Settings, has_long_steps
@@ -36,6 +38,8 @@ from sparsebeam.units import from_db
 Users = tuple[int, ...]
 _TRIAL_WORK = 2e9
 _TRIALS_PER_FAILED_SEARCH = 40
+_FULL_SEARCHES = 4  # that may end undecided; after them, a trial is only a short walk
+_JOINING_SIZE = 2  # BSs with which a user joins the last design
 _SOLVES_TO_LEAVE = 10  # of a time limit, for choosing the links of the users that are served
 
 
@@ -137,6 +141,11 @@ class _Trials:
         self._power_mw: dict[frozenset[int], float] = {}
         self.best: tuple[Users, Solution] | None = None  # the most users, then the least power
         self.conclusive = True
+        self._full_searches_left = _FULL_SEARCHES if is_tabulated(problem) else 0
+        self._joining_links: Links | None = None  # None where no links have to be chosen
+        if not _network.fits_budgets(problem, usable := _network.usable_links(problem)):
+            ranks = _network.strength_ranks(problem, usable)
+            self._joining_links = usable & (ranks < _JOINING_SIZE)
 
     def leave_time(self, solve_s: float) -> None:
         """End the trials early, for choosing links, unless time is short even for the users."""
@@ -160,7 +169,11 @@ class _Trials:
 
     def record(self, users: Users, solution: Solution) -> None:
         self.conclusive &= solution.status != "unknown"
-        self._left -= 1 if solution.stats.get("finished", True) else _TRIALS_PER_FAILED_SEARCH
+        if solution.stats.get("finished", True):
+            self._left -= 1
+        else:
+            self._left -= _TRIALS_PER_FAILED_SEARCH
+            self._full_searches_left -= 1
         self._power_mw[frozenset(users)] = solution.power_mw
         if solution.beamformers is not None and (
             self.best is None
@@ -176,8 +189,18 @@ class _Trials:
             if self.best is not None and self.overdue:
                 return math.inf
             problem, settings = only_users(self.problem, users), self._greedy_settings
-            self.record(users, any_design(problem, settings, patient=self.best is None))
+            work = TRIAL_WORK if self._full_searches_left > 0 or self.best is None else 0.0
+            near = self._links_near(users)
+            self.record(users, any_design(problem, settings, self.best is None, near, work))
         return self._power_mw[key]
+
+    def _links_near(self, users: Users) -> Links | None:
+        """Those of the best design so far, and the strongest for users that it leaves out."""
+        if self.best is None or self._joining_links is None:
+            return None
+        links = self._joining_links.copy()
+        links[list(self.best[0])] = self.best[1].links
+        return links[list(users)]
 
     def servable(self, users: Users) -> bool:
         return self.power_mw(users) < math.inf
