@@ -15,7 +15,8 @@ import numpy as np
 
 from sparsebeam import _network
 from sparsebeam._jit.compiling import solving_clock_s
-from sparsebeam.analysis.feasibility import any_design
+from sparsebeam._network import Links
+from sparsebeam.analysis.feasibility import TRIAL_WORK, any_design
 from sparsebeam.limits import with_trait
 from sparsebeam.methods.table import (
     METHODS,
@@ -29,6 +30,7 @@ from sparsebeam.methods.table import (
 )
 from sparsebeam.problem import Problem, only_users
 from sparsebeam.solution import Solution
+from sparsebeam.solvers.exact.worker import is_tabulated
 from sparsebeam.solvers.fixed_links import diagnosis
 from sparsebeam.solvers.progress import Callback
 from sparsebeam.solvers.settings import GRACE_S, Settings, has_long_steps
@@ -38,6 +40,8 @@ from sparsebeam.units import from_db
 Users = tuple[int, ...]
 _TRIAL_WORK = 2e9
 _TRIALS_PER_FAILED_SEARCH = 40
+_FULL_SEARCHES = 4  # that may end undecided; after them, a trial is only a short walk
+_JOINING_SIZE = 2  # BSs with which a user joins the last design
 _SOLVES_TO_LEAVE = 10  # of a time limit, for choosing the links of the users that are served
 
 
@@ -144,8 +148,11 @@ class _Trials:
         self.best: tuple[Users, Solution] | None = None  # the most users, then the least power
         self.conclusive = True
         self.refuted: set[frozenset[int]] = set()
-        # Each user's links in its last design, which under budgets often spare a search.
-        self._links = np.zeros((problem.num_users, problem.num_bs), dtype=np.bool_)
+        self._full_searches_left = _FULL_SEARCHES if is_tabulated(problem) else 0
+        self._joining_links: Links | None = None  # None where no links have to be chosen
+        if not _network.fits_budgets(problem, usable := _network.usable_links(problem)):
+            ranks = _network.strength_ranks(problem, usable)
+            self._joining_links = usable & (ranks < _JOINING_SIZE)
 
     def leave_time(self, solve_s: float) -> None:
         """End the trials early, for choosing links, unless time is short even for the users."""
@@ -169,7 +176,11 @@ class _Trials:
 
     def record(self, users: Users, solution: Solution) -> None:
         self.conclusive &= solution.status != "unknown"
-        self._left -= 1 if solution.stats.get("finished", True) else _TRIALS_PER_FAILED_SEARCH
+        if solution.stats.get("finished", True):
+            self._left -= 1
+        else:
+            self._left -= _TRIALS_PER_FAILED_SEARCH
+            self._full_searches_left -= 1
         self._power_mw[frozenset(users)] = solution.power_mw
         if solution.status == "infeasible":
             self.refuted.add(frozenset(users))
@@ -178,8 +189,6 @@ class _Trials:
             or (len(users), -solution.power_mw) > (len(self.best[0]), -self.best[1].power_mw)
         ):
             self.best = tuple(sorted(users)), solution
-        if solution.links is not None:
-            self._links[list(users)] = solution.links
         served = len(self.best[0]) if self.best else 0
         self.settings.report(f"admitting, {served} of {self.problem.num_users} users")
 
@@ -189,9 +198,18 @@ class _Trials:
             if self.best is not None and self.overdue:
                 return math.inf
             problem, settings = only_users(self.problem, users), self._greedy_settings
-            near, patient = self._links[list(users)], self.best is None
-            self.record(users, any_design(problem, settings, patient, near=near))
+            work = TRIAL_WORK if self._full_searches_left > 0 or self.best is None else 0.0
+            near = self._links_near(users)
+            self.record(users, any_design(problem, settings, self.best is None, near, work))
         return self._power_mw[key]
+
+    def _links_near(self, users: Users) -> Links | None:
+        """Those of the best design so far, and the strongest for users that it leaves out."""
+        if self.best is None or self._joining_links is None:
+            return None
+        links = self._joining_links.copy()
+        links[list(self.best[0])] = self.best[1].links
+        return links[list(users)]
 
     def servable(self, users: Users) -> bool:
         return self.power_mw(users) < math.inf

@@ -1,49 +1,37 @@
 """Whether a problem has any design, without caring for the best one."""
 
 import math
-from functools import partial
 
 from sparsebeam import _network
 from sparsebeam._network import Links
 from sparsebeam.problem import Problem, without_link_budgets
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.fixed_links import duality
-from sparsebeam.solvers.fixed_links.design import (
-    METHOD,
-    bound_power,
-    design_of,
-    explain_failure,
-    solve_links,
-)
+from sparsebeam.solvers.fixed_links.design import METHOD, bound_power, design_of, explain_failure
 from sparsebeam.solvers.fixed_links.loading import borrowed_uplink, watched_uplink
+from sparsebeam.solvers.incumbent import Aim, Incumbent, Root, switches_off
+from sparsebeam.solvers.local_search import walkers
 from sparsebeam.solvers.minimising import AUTO_WORK, least_power_within_budgets, root_in
 from sparsebeam.solvers.settings import Settings
-from sparsebeam.solvers.verdict import without_design
+from sparsebeam.solvers.verdict import OUT_OF_TIME, without_design
 
-# For branching in one trial.
-TRIAL_WORK = AUTO_WORK / 10
+TRIAL_WORK = AUTO_WORK / 10  # for branching
+_LEAST_POWER = Aim(0.0, 1.0, 1.0)
 
 
 def any_design(
     problem: Problem,
     settings: Settings,
     patient: bool = False,
-    work: float = TRIAL_WORK,
     near: Links | None = None,
+    work: float = TRIAL_WORK,
 ) -> Solution:
     """It is "unknown" if time runs out. With `patient`, the solve on all links is finished.
 
-    Where links have to be chosen, those of `near` are tried first.
+    Where links have to be chosen, a short walk from `near` comes first. With no `work`, it is all.
     """
     uplink = borrowed_uplink(problem) if patient else watched_uplink(problem, settings)
-    usable = _network.usable_links(problem)
-    fits = partial(_network.fits_budgets, problem)
-    if near is not None and not fits(usable) and near.any(axis=1).all() and fits(near):
-        uplink.links[:] = near & usable
-        if (design := solve_links(problem, uplink, explain=False)).beamformers is not None:
-            return design
-        uplink.bs_weight[:] = 1.0
-    uplink.links[:] = usable
+    uplink.links[:] = _network.usable_links(problem)
     unbudgeted = without_link_budgets(problem)
     outcome, least_mw, power_mw = bound_power(unbudgeted, uplink)
     if power_mw == math.inf:
@@ -51,7 +39,18 @@ def any_design(
             return explain_failure(unbudgeted, uplink, outcome, METHOD)
         return without_design("infeasible", METHOD, "")
     full = design_of(unbudgeted, uplink, least_mw)
-    if full.beamformers is None or fits(full.links):
+    if full.beamformers is None or _network.fits_budgets(problem, full.links):
         return full
     root = root_in(problem, uplink, outcome, least_mw, power_mw)
+    if near is not None and not switches_off(problem, _LEAST_POWER):
+        if (design := _design_near(problem, root, near, settings)) is not None:
+            return design
+        if work == 0:
+            return without_design("unknown", METHOD, OUT_OF_TIME, stats={"finished": False})
     return least_power_within_budgets(problem, root, METHOD, 0.0, work, settings)
+
+
+def _design_near(problem: Problem, root: Root, near: Links, settings: Settings) -> Solution | None:
+    incumbent = Incumbent(problem, _LEAST_POWER)
+    walkers.repair(incumbent, root, near, settings.unreported())
+    return incumbent.checked_design(settings)

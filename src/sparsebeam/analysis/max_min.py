@@ -4,15 +4,16 @@ import math
 from collections.abc import Callable
 from threading import Event
 
+import numpy as np
+
 from sparsebeam import _network
-from sparsebeam.analysis.margin import RESOLUTION_DB, margin_with_design, shifted
+from sparsebeam.analysis.margin import RESOLUTION_DB, Margin, margin_with_design, shifts_db
 from sparsebeam.errors import InputError
 from sparsebeam.methods.table import check_problem, checked_settings, supervised
 from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution
-from sparsebeam.solvers.fixed_links import diagnosis
 from sparsebeam.solvers.progress import Callback
-from sparsebeam.solvers.verdict import OUT_OF_TIME, without_design
+from sparsebeam.solvers.verdict import without_design
 
 METHOD = "max-min"
 
@@ -26,44 +27,51 @@ def max_min_sinr(
 ) -> Solution:
     """Raise all targets together, by as many dB as the limits allow. Equal targets give max-min.
 
-    The design meets the targets shifted by `margin_db`, which may be negative, and no design meets
-    them shifted by `margin_upper_bound_db`. It is "optimal" when these are within 0.001 dB.
-    Costs play no part: the design takes any links that the limits allow. `objective` is that of
-    this design, and `lower_bound` is 0.
+    The design meets the targets shifted by `margin_db`, which may be negative. No design meets a
+    shift above `margin_upper_bound_db`, and "optimal" says that the two are within 0.0001 dB.
+
+    Costs play no part. `objective` is that of this design, and `lower_bound` is only the least cost
+    of one link a user, so `gap` says nothing about the margin.
     """
     check_problem(problem)
     check_power_limit(problem)
     with supervised(problem, checked_settings(time_limit, 0, None, 1), stop, progress) as settings:
         margin = margin_with_design(problem, settings, proving=True)
     settings.report_done()
-    stats = {"finished": not margin.cut_short}
-    if (design := margin.design) is None:
-        if margin.cut_short or margin.refuted_db > margin.missed_db:
-            return without_design("unknown", METHOD, OUT_OF_TIME, stats=stats)
-        lowest = shifted(problem, margin.refuted_db)
-        obstacle = diagnosis.structural_obstacle(lowest, _network.usable_links(problem))
-        reason = obstacle or "no design keeps the limits at any targets"
-        return without_design("infeasible", METHOD, reason, stats=stats)
-    assert design.sinr_db is not None
-    met_db = margin.met_db
-    if met_db == math.inf:  # the end of the targets' range
-        met_db = float((design.sinr_db - problem.sinr_db).min())
+    if (design := margin.design) is None or design.sinr_db is None:
+        return _failure(problem, margin)
+    margin_db = margin.met_db
+    if margin_db == math.inf:
+        margin_db = shifts_db(problem)[1]
+        if (design.sinr_db - problem.sinr_db).min() < margin_db - RESOLUTION_DB:
+            raise InputError(f"BSs without a limit on power can reach any SINR: {_remedy(str)}")
     return Solution(
-        "optimal" if margin.refuted_db - met_db <= 10 * RESOLUTION_DB else "feasible",
+        "optimal" if margin.proved else "feasible",
         METHOD,
         design.beamformers,
         design.sinr_db,
         design.objective,
-        stats=stats,
+        min(_network.least_cost(problem), design.objective),
+        stats={"finished": not margin.cut_short},
         over_draws=design.over_draws,
-        margin_db=met_db,
+        margin_db=margin_db,
         margin_upper_bound_db=margin.refuted_db,
     )
 
 
 def check_power_limit(problem: Problem, spelled: Callable[[str], str] = str) -> None:
-    if _network.power_limit_mw(problem) == _network.bs_power_limits_mw(problem).sum() == math.inf:
-        raise InputError(
-            "max-min SINR needs a limit on power, as more power always raises it: "
-            f"set {spelled('max_power_dbm')}, or {spelled('bs_max_power_dbm')} for every BS"
-        )
+    limits_mw = [_network.power_limit_mw(problem), *_network.bs_power_limits_mw(problem)]
+    if not np.isfinite(limits_mw).any():
+        raise InputError(f"max-min SINR needs a limit on power: {_remedy(spelled)}")
+
+
+def _remedy(spelled: Callable[[str], str]) -> str:
+    return f"set {spelled('max_power_dbm')}, or {spelled('bs_max_power_dbm')} for every BS"
+
+
+def _failure(problem: Problem, margin: Margin) -> Solution:
+    if margin.refuted_db <= shifts_db(problem)[0]:
+        reason = "no design serves every user within the limits, however low the targets"
+        return without_design("infeasible", METHOD, reason)
+    reason = "no design was found at any targets, and none ruled out"
+    return without_design("unknown", METHOD, reason, stats={"finished": not margin.cut_short})
