@@ -4,15 +4,20 @@ from threading import Event
 
 import numpy as np
 import pytest
-from oracles import topologies
-from support import achieved_sinr
+from oracles import cone_program_optimum, topologies
+from support import achieved_sinr, assert_valid_design, random_switching_problem
 
 import sparsebeam as sb
+from sparsebeam.scenarios import Scenario
 
 
 def rayleigh(seed, users=3, bss=3, antennas=2, **keywords):
     parts = np.random.default_rng(seed).normal(size=(2, users, bss, antennas))
     return sb.Problem(parts[0] + 1j * parts[1], [0, 3, -2][:users], 0, **keywords)
+
+
+def raised(problem, shift_db):
+    return problem.replace(sinr_db=problem.sinr_db + shift_db)
 
 
 @pytest.mark.parametrize("bss_on", [1, 2, 4])
@@ -44,7 +49,7 @@ def test_no_topology_does_better_and_the_design_meets_the_raised_targets(limits)
     assert (achieved_db > problem.sinr_db + best.margin_db - 1e-5).all()
     allowed = [links for _, links in topologies(problem)]
     assert any((links == best.links).all() for links in allowed)
-    above = problem.replace(sinr_db=problem.sinr_db + best.margin_db + 0.002)
+    above = raised(problem, best.margin_db + 0.002)
     assert {sb.min_power(above, links).status for links in allowed} == {"infeasible"}
 
 
@@ -56,7 +61,24 @@ def test_over_draws_it_agrees_with_the_margin():
     assert best.margin_db == pytest.approx(sb.max_sinr_margin(problem), abs=2e-4)
 
 
-@pytest.mark.parametrize("limits", [{}, {"bs_max_power_dbm": [0, 0, math.inf]}])
+@pytest.mark.parametrize("seed", range(20))
+def test_brackets_the_edge_that_enumeration_finds(seed):
+    problem = random_switching_problem(seed, 100)
+    problem = problem.replace(max_power_dbm=problem.max_power_dbm or 20)
+    best = sb.max_min_sinr(problem)
+    if best.status == "infeasible":
+        assert sb.solve(raised(problem, -40), "full-search").status == "infeasible"
+        return
+    assert best.status == "optimal"
+    assert_valid_design(raised(problem, best.margin_db), best)
+    above = raised(problem, best.margin_upper_bound_db + 1e-5)
+    assert sb.solve(above, "full-search").status == "infeasible"
+    if seed < 4:
+        assert cone_program_optimum(raised(problem, best.margin_db - 0.01)) < math.inf
+        assert cone_program_optimum(raised(problem, best.margin_db + 0.01)) == math.inf
+
+
+@pytest.mark.parametrize("limits", [{}, {"bs_max_power_dbm": [0, math.inf, math.inf]}])
 def test_without_a_limit_on_power_it_says_what_is_needed(limits):
     with pytest.raises(sb.InputError, match="set max_power_dbm, or bs_max_power_dbm for every"):
         sb.max_min_sinr(rayleigh(0, **limits))
@@ -84,3 +106,12 @@ def test_the_margin_is_stored_and_shown(tmp_path, suffix, upper_db):
     for again in sb.load_solution(tmp_path / f"w{suffix}"), pickle.loads(pickle.dumps(design)):
         assert (again.margin_db, again.margin_upper_bound_db) == (-1.5, upper_db)
         assert again.beamformers.shape == (1, 1, 1) and "-1.500 dB on all targets" in str(again)
+
+
+def test_a_network_too_large_for_the_table_of_clusters():
+    scenario = Scenario.cell_free(num_bs=16, antennas=4, num_users=6)
+    problem = sb.Problem(scenario.draw(1, 0, 0).channels, 0, -94, max_power_dbm=20, max_links=12)
+    best = sb.max_min_sinr(problem)
+    assert best.status == "optimal" and best.num_links <= 12
+    above = problem.replace(sinr_db=best.margin_upper_bound_db)
+    assert sb.min_power(above.replace(max_power_dbm=None)).power_dbm > 20

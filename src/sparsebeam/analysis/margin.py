@@ -13,15 +13,19 @@ from sparsebeam.analysis.feasibility import TRIAL_WORK, any_design
 from sparsebeam.methods.table import check_problem, checked_settings, supervised
 from sparsebeam.problem import SINR_DB_RANGE, Problem, every_draw, without_link_budgets
 from sparsebeam.solution import Solution
+from sparsebeam.solvers.exact.worker import is_tabulated
 from sparsebeam.solvers.fixed_links import diagnosis
-from sparsebeam.solvers.minimising import AUTO_WORK
+from sparsebeam.solvers.fixed_links.design import METHOD
+from sparsebeam.solvers.minimising import AUTO_WORK, least_power_within_budgets, solve_root
 from sparsebeam.solvers.progress import Callback
 from sparsebeam.solvers.settings import GRACE_S, Settings
 from sparsebeam.solvers.watchdog import Watchdog
 
 RESOLUTION_DB = 1e-4
-_FIRST_STRIDE_DB, _NEAR_DB = 8.0, 0.05
+_FIRST_STEP_DB, _LEAST_STEP_DB = 1.0, 0.01  # above the edge of the best links so far
+_PROOF_WORK = 10 * AUTO_WORK
 _CEILING_TRIALS = 4
+_FIRST_STRIDE_DB = 8.0
 _RETREAT_DB = 24.0  # out of time with no design: so far down, a solve takes few steps
 
 
@@ -32,7 +36,15 @@ class Margin(NamedTuple):
     met_db: float = -math.inf
     missed_db: float = math.inf
     cut_short: bool = False
-    refuted_db: float = math.inf  # proved to be missed; at `missed_db` a search may have failed
+    refuted_db: float = math.inf  # proved infeasible; at `missed_db` a search may only have failed
+
+    @property
+    def ended(self) -> bool:
+        return self.cut_short or self.met_db == math.inf
+
+    @property
+    def proved(self) -> bool:
+        return self.refuted_db - self.met_db <= RESOLUTION_DB
 
     @property
     def interval(self) -> str:
@@ -55,7 +67,7 @@ def max_sinr_margin(
     It is negative when the targets cannot be met, `inf` when power is unlimited and all
     interference can be cancelled, and `-inf` when some user cannot be served at any target.
     A checked design exists at the value returned, which is within 0.0001 dB of the edge. The edge
-    may lie further up on a large network on which budgets such as `bs_max_load` bind.
+    may lie further up on a large network on which a budget such as `bs_max_load` binds.
 
     If `time_limit` or `stop` ends the search, a RuntimeWarning gives the interval that is left.
     The value is its lower end, which is `-inf` if no design was found.
@@ -81,63 +93,25 @@ def margin_with_design(problem: Problem, settings: Settings, proving: bool = Fal
 def bracket_margin(
     problem: Problem, settings: Settings, infeasible: bool = False, proving: bool = False
 ) -> Margin:
-    """`infeasible` says that the targets are known to fail. `proving` works on the upper end.
-
-    Under budgets on links a trial is a search, while one on given links is a single solve. So the
-    edge of all usable links comes first, and the links that a search finds go to their own edge.
-    """
+    """`infeasible` says that the targets are known to fail. `proving` works on `refuted_db`."""
     margin = Margin(missed_db=0.0, refuted_db=0.0) if infeasible else Margin()
     if _network.fits_budgets(problem, _network.usable_links(problem)):
-        return _bisect(problem, settings, margin)
-    ceiling = _bisect(without_link_budgets(problem), settings.sparing(0.7), Margin())
-    refuted_db = min(ceiling.refuted_db, margin.refuted_db)
-    margin = Margin(missed_db=min(ceiling.missed_db, margin.missed_db), refuted_db=refuted_db)
-    lowest_db, stride_db, failures = _shifts_db(problem)[0], _FIRST_STRIDE_DB, 0
-    while margin.missed_db - margin.met_db > RESOLUTION_DB and margin.missed_db > lowest_db:
-        if margin.design is None:
-            shift_db = max(min(margin.missed_db - stride_db, 0.0), lowest_db)
-            stride_db *= 2
-        elif failures % 2 or margin.missed_db - margin.met_db < _NEAR_DB:
-            # If nothing is found just above the best so far, that is the edge.
-            shift_db = margin.met_db + 0.9 * RESOLUTION_DB
-        else:
-            shift_db = margin.met_db + min((margin.missed_db - margin.met_db) / 2, _FIRST_STRIDE_DB)
-        work = AUTO_WORK if proving and shift_db - margin.met_db < RESOLUTION_DB else TRIAL_WORK
-        after = _tried(problem, settings, margin, shift_db, work)
-        if after.cut_short or after.met_db == math.inf:
-            return after
-        if after.met_db > margin.met_db:
-            assert after.design is not None
-            links = without_link_budgets(problem).replace(allowed_links=after.design.links)
-            edge = _bisect(links, settings, after._replace(missed_db=refuted_db))
-            # A search that failed further down proves nothing against these links.
-            missed_db = after.missed_db if after.missed_db > edge.met_db else after.refuted_db
-            after = edge._replace(missed_db=missed_db, refuted_db=after.refuted_db)
-            if after.cut_short or after.met_db == math.inf:
-                return after
-        failures, margin = int(after.met_db == margin.met_db and margin.design is not None), after
-    return _lower_the_ceiling(problem, settings, margin) if proving else margin
+        margin = _bisect(problem, settings, margin, RESOLUTION_DB / 2 if proving else RESOLUTION_DB)
+    else:
+        if proving:  # The edge of all links comes first, so that a time limit leaves a bound.
+            brief = settings.sparing(0.7).unreported()
+            full = _bisect(without_link_budgets(problem), brief, margin, _LEAST_STEP_DB)
+            margin = Margin(missed_db=full.refuted_db, refuted_db=full.refuted_db)
+        margin = _climb(problem, settings, margin, proving)
+    return _lower_ceiling(problem, settings, margin) if proving else margin
 
 
-def _lower_the_ceiling(problem: Problem, settings: Settings, margin: Margin) -> Margin:
-    """Where the edge could not be proved, a few trials above it prove what they can."""
-    unproved_db = margin.missed_db
-    for _ in range(_CEILING_TRIALS):
-        if margin.design is None or not _NEAR_DB < margin.refuted_db - unproved_db < math.inf:
+def _bisect(problem: Problem, settings: Settings, margin: Margin, resolution_db: float) -> Margin:
+    """Stride out from the targets, then bisect. At an infinite resolution any design ends it."""
+    (lowest_db, highest_db), stride_db = shifts_db(problem), _FIRST_STRIDE_DB
+    while not margin.ended and margin.missed_db > lowest_db:
+        if margin.design is not None and margin.missed_db - margin.met_db <= resolution_db:
             break
-        shift_db = (unproved_db + margin.refuted_db) / 2
-        trial = _tried(problem, settings, margin, shift_db, AUTO_WORK / 2)
-        unproved_db = shift_db if trial.refuted_db == margin.refuted_db else unproved_db
-        margin = trial._replace(missed_db=max(margin.missed_db, trial.met_db))
-        if margin.cut_short:
-            break
-    return margin
-
-
-def _bisect(problem: Problem, settings: Settings, margin: Margin) -> Margin:
-    """Stride out from the targets, then bisect."""
-    (lowest_db, highest_db), stride_db = _shifts_db(problem), _FIRST_STRIDE_DB
-    while margin.missed_db - margin.met_db > RESOLUTION_DB and margin.missed_db > lowest_db:
         if margin.design is not None and margin.missed_db < math.inf:
             shift_db = (margin.met_db + margin.missed_db) / 2
         elif margin.design is not None:
@@ -147,9 +121,89 @@ def _bisect(problem: Problem, settings: Settings, margin: Margin) -> Margin:
         else:
             shift_db = 0.0
         margin = _tried(problem, settings, margin, shift_db, TRIAL_WORK)
-        if margin.cut_short or margin.met_db == math.inf:
-            break
     return margin
+
+
+def _climb(problem: Problem, settings: Settings, margin: Margin, proving: bool) -> Margin:
+    """Under budgets on links, where a trial is a search but one on given links is a single solve.
+
+    Each topology goes to its own edge, and short walks from it look for one that goes further. Only
+    when they fail is there a full search, just above that edge, where a proof settles the matter.
+    """
+    margin = _bisect(problem, settings, margin, math.inf)
+    step_db, pushed = _FIRST_STEP_DB, None
+    while margin.design is not None and not margin.ended:
+        if margin.design is not pushed:
+            margin = _pushed(problem, settings, margin)
+            pushed = margin.design
+        elif margin.refuted_db - margin.met_db <= RESOLUTION_DB:
+            break
+        elif step_db >= _LEAST_STEP_DB:
+            shift_db = min(margin.met_db + step_db, (margin.met_db + margin.refuted_db) / 2)
+            margin = _tried(problem, settings, margin, shift_db, 0.0)
+            step_db *= 2 if margin.design is not pushed else 1 / 8
+        else:
+            work = _proof_work(problem) if proving else TRIAL_WORK
+            margin = _tried(problem, settings, margin, margin.met_db + 0.9 * RESOLUTION_DB, work)
+            if margin.design is pushed:
+                break
+            step_db = _LEAST_STEP_DB
+    # A search that was cut short promises nothing about the shifts at which it had failed.
+    return margin._replace(missed_db=margin.refuted_db) if margin.cut_short else margin
+
+
+def _pushed(problem: Problem, settings: Settings, margin: Margin) -> Margin:
+    """At the edge of the design's own links. What fails on them proves nothing about others."""
+    assert margin.design is not None
+    fixed = without_link_budgets(problem).replace(allowed_links=margin.design.links)
+    start = margin._replace(missed_db=margin.refuted_db)
+    edge = _bisect(fixed, settings.unreported(), start, RESOLUTION_DB / 2)
+    return edge._replace(missed_db=margin.refuted_db, refuted_db=margin.refuted_db)
+
+
+def _lower_ceiling(problem: Problem, settings: Settings, margin: Margin) -> Margin:
+    """Where the edge is not proved, a few trials above it prove what they can."""
+    if margin.design is None or margin.ended or margin.proved:
+        return margin
+    if not _network.fits_budgets(problem, _network.usable_links(problem)):
+        margin = _bound_by_power(problem, settings, margin)
+    open_db = margin.met_db
+    for _ in range(_CEILING_TRIALS):
+        if margin.ended or margin.proved:
+            break
+        shift_db = min((open_db + margin.refuted_db) / 2, open_db + _FIRST_STRIDE_DB)
+        before, margin = margin.design, _tried(problem, settings, margin, shift_db, TRIAL_WORK)
+        if margin.design is not before and not margin.ended:
+            margin = _pushed(problem, settings, margin)
+        if margin.refuted_db > shift_db:
+            open_db = max(shift_db, margin.met_db)
+    return margin
+
+
+def _bound_by_power(problem: Problem, settings: Settings, margin: Margin) -> Margin:
+    """Least power has stronger bounds than feasibility, and rises at least as fast as the targets.
+
+    That is because a design for targets c gamma, scaled down by c in power, meets gamma.
+    """
+    limit_mw = _network.power_limit_mw(problem)
+    while limit_mw < math.inf and not (margin.ended or margin.proved or settings.out_of_time()):
+        shift_db = margin.met_db + 0.9 * RESOLUTION_DB
+        unlimited = shifted(problem, shift_db).replace(max_power_dbm=None)
+        if isinstance(root := solve_root(unlimited, METHOD), Solution):
+            break
+        best = least_power_within_budgets(unlimited, root, METHOD, 1.0, AUTO_WORK, settings)
+        if (least_mw := best.stats.get("power_lower_bound_mw", 0.0)) > 0:
+            room_db = max(0.0, 10 * math.log10(limit_mw * (1 + 2e-6) / least_mw))
+            margin = margin._replace(refuted_db=min(margin.refuted_db, shift_db + room_db))
+        if best.power_mw > limit_mw:
+            break
+        margin = _pushed(problem, settings, margin._replace(design=best, met_db=shift_db))
+    return margin
+
+
+def _proof_work(problem: Problem) -> float:
+    """Beyond the table of subsets, more branching rarely ends in a proof."""
+    return _PROOF_WORK if is_tabulated(problem) else AUTO_WORK
 
 
 def _tried(
@@ -160,13 +214,16 @@ def _tried(
     if clock.out_of_time():
         return margin._replace(cut_short=True)
     settings.report(f"margin {margin.interval}")
+    highest_db = shifts_db(problem)[1]
     near = None if margin.design is None else margin.design.links
-    trial = any_design(shifted(problem, shift_db), clock, work=work, near=near)
+    trial = any_design(shifted(problem, shift_db), clock, near=near, work=work)
     if trial.links is not None:
-        endless = all(_scales_without_end(each, trial.links) for each in every_draw(problem))
-        if endless or shift_db >= _shifts_db(problem)[1]:
+        if shift_db >= highest_db or all(
+            _scales_without_end(each, trial.links) for each in every_draw(problem)
+        ):
             return Margin(trial, math.inf, math.inf)
-        return margin._replace(design=trial, met_db=shift_db)
+        missed_db = margin.missed_db if margin.missed_db > shift_db else margin.refuted_db
+        return margin._replace(design=trial, met_db=shift_db, missed_db=missed_db)
     if trial.status == "infeasible":
         return margin._replace(missed_db=min(shift_db, margin.missed_db), refuted_db=shift_db)
     if clock.out_of_time():
@@ -176,7 +233,7 @@ def _tried(
 
 def _retreat(problem: Problem, settings: Settings, margin: Margin) -> Margin:
     """Two last tries for any design at all: far below the targets, then at the lowest."""
-    lowest_db = _shifts_db(problem)[0]
+    lowest_db = shifts_db(problem)[0]
     far_below_db = max(min(margin.missed_db, 0.0) - _RETREAT_DB, lowest_db)
     for shift_db in dict.fromkeys((far_below_db, lowest_db)):
         deadline_s, watchdog = solving_clock_s() + GRACE_S / 2, Watchdog(None, settings.interrupts)
@@ -185,11 +242,11 @@ def _retreat(problem: Problem, settings: Settings, margin: Margin) -> Margin:
         if trial.links is not None:
             return margin._replace(design=trial, met_db=shift_db)
         if trial.status == "infeasible":
-            margin = Margin(None, -math.inf, shift_db, shift_db > lowest_db, shift_db)
+            margin = Margin(missed_db=shift_db, cut_short=shift_db > lowest_db, refuted_db=shift_db)
     return margin
 
 
-def _shifts_db(problem: Problem) -> tuple[float, float]:
+def shifts_db(problem: Problem) -> tuple[float, float]:
     """The least and the greatest that leave all targets in their range."""
     low_db, high_db = SINR_DB_RANGE
     return low_db - float(problem.sinr_db.min()), high_db - float(problem.sinr_db.max())

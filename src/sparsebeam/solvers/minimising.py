@@ -42,6 +42,7 @@ _WALK_WORK = 1.5e8
 _MOST_TURNS = 400
 _MOST_PAID_DRAWS = 16
 _PATIENCE_WITHOUT_DESIGN = 10  # times the budget
+_RETRIES_WITHOUT_DESIGN = 4  # of the walk
 _EFFORT_UNDER_BS_LIMITS = 5  # they couple the users' choices
 
 
@@ -81,6 +82,9 @@ def minimise(
         settings.report("local search", incumbent.value, incumbent.first_bound(root))
     if incumbent.best is None:
         descend(incumbent, root, settings)
+    if incumbent.value == 0:  # any design would do
+        stats["finished"] = True
+        return 0.0
     if settings.interrupts and settings.out_of_time():
         stats["finished"] = False
         return incumbent.first_bound(root)
@@ -159,6 +163,10 @@ def _walk(incumbent: Incumbent, root: Root, effort: int, settings: Settings) -> 
         if lean.best is not None:
             incumbent.offer(lean.best)
             wander(incumbent, root, *budget, settings)
+    if incumbent.aim.cost_weight and not switches_off(problem, incumbent.aim):
+        for retry in range(1, _RETRIES_WITHOUT_DESIGN + 1):
+            if incumbent.best is None and not settings.out_of_time():
+                wander(incumbent, root, *budget, settings._replace(seed=settings.seed + retry))
 
 
 def weighted_aim(problem: Problem) -> Aim:
@@ -213,6 +221,7 @@ def least_power_within_budgets(
         return nothing_found(problem, method, math.inf if least_mw == math.inf else 0.0, stats)
     bound = design.objective - problem.power_weight * max(design.power_mw - least_mw, 0.0)
     proved = reaches(design.power_mw, least_mw)
+    stats["power_lower_bound_mw"] = least_mw
     return relabelled(design, "optimal" if proved else "feasible", method, bound, stats)
 
 
