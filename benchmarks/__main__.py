@@ -13,6 +13,7 @@ SECTIONS = (
     "scale",
     "antennas",
     "limits",
+    "tight_limits",
     "time_limits",
     "startup",
     "arithmetic",
