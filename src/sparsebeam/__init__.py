@@ -15,8 +15,9 @@ if TYPE_CHECKING:
     from sparsebeam.analysis.least_power import min_power
     from sparsebeam.analysis.margin import max_sinr_margin
     from sparsebeam.analysis.max_min import max_min_sinr
+    from sparsebeam.assessment import Evaluation, evaluate
     from sparsebeam.errors import InputError
-    from sparsebeam.io import load_channels, load_solution, save_solution
+    from sparsebeam.io import load_channels, load_front, load_solution, save_front, save_solution
     from sparsebeam.methods.table import solve
     from sparsebeam.problem import Problem
     from sparsebeam.solution import Solution
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from sparsebeam.studies import simulate
 
 __all__ = [
+    "Evaluation",
     "InputError",
     "LinkTrial",
     "Problem",
@@ -31,12 +33,15 @@ __all__ = [
     "Solution",
     "__version__",
     "admit",
+    "evaluate",
     "load_channels",
+    "load_front",
     "load_solution",
     "max_min_sinr",
     "max_sinr_margin",
     "min_power",
     "pareto_front",
+    "save_front",
     "save_solution",
     "simulate",
     "solve",
@@ -57,7 +62,11 @@ _HOMES = {
     "admit": "analysis.admission",
     "try_links": "analysis.hold_out",
     "LinkTrial": "analysis.hold_out",
+    "evaluate": "assessment",
+    "Evaluation": "assessment",
     "load_channels": "io",
+    "load_front": "io",
+    "save_front": "io",
     "load_solution": "io",
     "save_solution": "io",
     "simulate": "studies",

@@ -47,7 +47,7 @@ class Solution:
         stats: what the method counted. Its keys are not a stable interface.
         over_draws: the problem's, if the beamformers have an axis of draws; otherwise None.
         margin_db: from `max_min_sinr`, the common rise of the targets that it meets; else None.
-        margin_upper_bound_db: from `max_min_sinr`, no design meets a greater rise; else None.
+        margin_upper_bound_db: a rise that no design meets.
     """
 
     status: Status
@@ -58,9 +58,9 @@ class Solution:
     lower_bound: float
     reason: str
     stats: Mapping[str, Any]
-    over_draws: OverDraws | None
-    margin_db: float | None
-    margin_upper_bound_db: float | None
+    over_draws: OverDraws | None = None
+    margin_db: float | None = None
+    margin_upper_bound_db: float | None = None
 
     def __init__(
         self,
@@ -86,8 +86,8 @@ class Solution:
         state["reason"] = reason
         state["stats"] = MappingProxyType(dict(stats)) if stats else _NO_STATS
         state["over_draws"] = over_draws
-        state["margin_db"] = margin_db
-        state["margin_upper_bound_db"] = margin_upper_bound_db
+        if margin_db is not None:
+            state.update(margin_db=margin_db, margin_upper_bound_db=margin_upper_bound_db)
 
     @cached_property
     def links(self) -> NDArray[np.bool_] | None:

@@ -15,7 +15,8 @@ from sparsebeam.problem import SINR_DB_RANGE, Problem, every_draw, without_link_
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.exact.worker import is_tabulated
 from sparsebeam.solvers.fixed_links import diagnosis
-from sparsebeam.solvers.minimising import AUTO_WORK
+from sparsebeam.solvers.fixed_links.design import METHOD
+from sparsebeam.solvers.minimising import AUTO_WORK, least_power_within_budgets, solve_root
 from sparsebeam.solvers.progress import Callback
 from sparsebeam.solvers.settings import GRACE_S, Settings
 from sparsebeam.solvers.watchdog import Watchdog
@@ -97,6 +98,10 @@ def bracket_margin(
     if _network.fits_budgets(problem, _network.usable_links(problem)):
         margin = _bisect(problem, settings, margin, RESOLUTION_DB / 2 if proving else RESOLUTION_DB)
     else:
+        if proving:  # The edge of all links comes first, so that a time limit leaves a bound.
+            brief = settings.sparing(0.7).unreported()
+            full = _bisect(without_link_budgets(problem), brief, margin, _LEAST_STEP_DB)
+            margin = Margin(missed_db=full.refuted_db, refuted_db=full.refuted_db)
         margin = _climb(problem, settings, margin, proving)
     return _lower_ceiling(problem, settings, margin) if proving else margin
 
@@ -161,10 +166,7 @@ def _lower_ceiling(problem: Problem, settings: Settings, margin: Margin) -> Marg
     if margin.design is None or margin.ended or margin.proved:
         return margin
     if not _network.fits_budgets(problem, _network.usable_links(problem)):
-        start = Margin(margin.design, margin.met_db, margin.refuted_db, False, margin.refuted_db)
-        full = _bisect(without_link_budgets(problem), settings.unreported(), start, _LEAST_STEP_DB)
-        refuted_db = min(margin.refuted_db, full.refuted_db)
-        margin = margin._replace(refuted_db=refuted_db, cut_short=full.cut_short)
+        margin = _bound_by_power(problem, settings, margin)
     open_db = margin.met_db
     for _ in range(_CEILING_TRIALS):
         if margin.ended or margin.proved:
@@ -175,6 +177,27 @@ def _lower_ceiling(problem: Problem, settings: Settings, margin: Margin) -> Marg
             margin = _pushed(problem, settings, margin)
         if margin.refuted_db > shift_db:
             open_db = max(shift_db, margin.met_db)
+    return margin
+
+
+def _bound_by_power(problem: Problem, settings: Settings, margin: Margin) -> Margin:
+    """Least power has stronger bounds than feasibility, and rises at least as fast as the targets.
+
+    That is because a design for targets c gamma, scaled down by c in power, meets gamma.
+    """
+    limit_mw = _network.power_limit_mw(problem)
+    while limit_mw < math.inf and not (margin.ended or margin.proved or settings.out_of_time()):
+        shift_db = margin.met_db + 0.9 * RESOLUTION_DB
+        unlimited = shifted(problem, shift_db).replace(max_power_dbm=None)
+        if isinstance(root := solve_root(unlimited, METHOD), Solution):
+            break
+        best = least_power_within_budgets(unlimited, root, METHOD, 1.0, AUTO_WORK, settings)
+        if (least_mw := best.stats.get("power_lower_bound_mw", 0.0)) > 0:
+            room_db = max(0.0, 10 * math.log10(limit_mw * (1 + 2e-6) / least_mw))
+            margin = margin._replace(refuted_db=min(margin.refuted_db, shift_db + room_db))
+        if best.power_mw > limit_mw:
+            break
+        margin = _pushed(problem, settings, margin._replace(design=best, met_db=shift_db))
     return margin
 
 
@@ -193,7 +216,7 @@ def _tried(
     settings.report(f"margin {margin.interval}")
     highest_db = shifts_db(problem)[1]
     near = None if margin.design is None else margin.design.links
-    trial = any_design(_shifted(problem, shift_db), clock, near=near, work=work)
+    trial = any_design(shifted(problem, shift_db), clock, near=near, work=work)
     if trial.links is not None:
         if shift_db >= highest_db or all(
             _scales_without_end(each, trial.links) for each in every_draw(problem)
@@ -215,7 +238,7 @@ def _retreat(problem: Problem, settings: Settings, margin: Margin) -> Margin:
     for shift_db in dict.fromkeys((far_below_db, lowest_db)):
         deadline_s, watchdog = solving_clock_s() + GRACE_S / 2, Watchdog(None, settings.interrupts)
         with settings._replace(deadline_s=deadline_s, watchdog=watchdog) as brief:
-            trial = any_design(_shifted(problem, shift_db), brief, patient=True)
+            trial = any_design(shifted(problem, shift_db), brief, patient=True)
         if trial.links is not None:
             return margin._replace(design=trial, met_db=shift_db)
         if trial.status == "infeasible":
@@ -229,7 +252,7 @@ def shifts_db(problem: Problem) -> tuple[float, float]:
     return low_db - float(problem.sinr_db.min()), high_db - float(problem.sinr_db.max())
 
 
-def _shifted(problem: Problem, shift_db: float) -> Problem:
+def shifted(problem: Problem, shift_db: float) -> Problem:
     return problem.replace(sinr_db=(problem.sinr_db + shift_db).clip(*SINR_DB_RANGE))
 
 

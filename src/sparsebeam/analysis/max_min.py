@@ -1,6 +1,7 @@
 """`max_min_sinr`: the design at the highest common rise of the targets."""
 
 import math
+from collections.abc import Callable
 from threading import Event
 
 import numpy as np
@@ -15,7 +16,6 @@ from sparsebeam.solvers.progress import Callback
 from sparsebeam.solvers.verdict import without_design
 
 METHOD = "max-min"
-_REMEDY = "set max_power_dbm, or a finite bs_max_power_dbm for every BS"
 
 
 def max_min_sinr(
@@ -34,9 +34,7 @@ def max_min_sinr(
     of one link a user, so `gap` says nothing about the margin.
     """
     check_problem(problem)
-    limits_mw = [_network.power_limit_mw(problem), *_network.bs_power_limits_mw(problem)]
-    if not np.isfinite(limits_mw).any():
-        raise InputError(f"max-min SINR needs a limit on power: {_REMEDY}")
+    check_power_limit(problem)
     with supervised(problem, checked_settings(time_limit, 0, None, 1), stop, progress) as settings:
         margin = margin_with_design(problem, settings, proving=True)
     settings.report_done()
@@ -46,7 +44,7 @@ def max_min_sinr(
     if margin_db == math.inf:
         margin_db = shifts_db(problem)[1]
         if (design.sinr_db - problem.sinr_db).min() < margin_db - RESOLUTION_DB:
-            raise InputError(f"BSs without a limit on power can reach any SINR: {_REMEDY}")
+            raise InputError(f"BSs without a limit on power can reach any SINR: {_remedy(str)}")
     return Solution(
         "optimal" if margin.proved else "feasible",
         METHOD,
@@ -59,6 +57,16 @@ def max_min_sinr(
         margin_db=margin_db,
         margin_upper_bound_db=margin.refuted_db,
     )
+
+
+def check_power_limit(problem: Problem, spelled: Callable[[str], str] = str) -> None:
+    limits_mw = [_network.power_limit_mw(problem), *_network.bs_power_limits_mw(problem)]
+    if not np.isfinite(limits_mw).any():
+        raise InputError(f"max-min SINR needs a limit on power: {_remedy(spelled)}")
+
+
+def _remedy(spelled: Callable[[str], str]) -> str:
+    return f"set {spelled('max_power_dbm')}, or {spelled('bs_max_power_dbm')} for every BS"
 
 
 def _failure(problem: Problem, margin: Margin) -> Solution:

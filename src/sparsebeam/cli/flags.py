@@ -31,7 +31,7 @@ ChannelFile = Annotated[
     typer.Argument(
         metavar="FILE",
         help="Complex channels as linear gains, user x BS x antenna unless --axes says "
-        "otherwise: MATLAB or Octave .mat of any version, .npy, .npz, HDF5 or CSV.",
+        "otherwise: MATLAB or Octave .mat of any version, .npy, .npz, HDF5, NetCDF or CSV.",
     ),
 ]
 Method = Annotated[
@@ -41,12 +41,21 @@ Method = Annotated[
         "NAME",
         "auto (search, then a bounded try at a proof), exact (runs until proved), search (fast), "
         "smoothed-l0, full-search, full-cooperation, or a baseline: greedy-links, opportunistic, "
-        "dynamic-clustering, link-removal, reweighted-l1.",
+        "dynamic-clustering, link-removal, reweighted-l1. Or your own, as module:function.",
     ),
 ]
 Admit = Annotated[
     bool,
     flag(_EFFORT, None, "If not all users can be served, serve as many as possible.", "--admit"),
+]
+MaxMin = Annotated[
+    bool,
+    flag(
+        _EFFORT,
+        None,
+        "Raise all targets together as far as the limits allow, at any cost. Needs a power limit.",
+        "--max-min",
+    ),
 ]
 HoldOut = Annotated[
     int | None,
@@ -147,6 +156,10 @@ class Layout(NamedTuple):
     batch: Annotated[str | None, flag(_READING, "WHICH", "The same for a batch's entries.")] = None
     draw: Annotated[
         str | None, flag(_READING, "WHICH", "The same for fading draws, or realizations.")
+    ] = None
+    table_axes: Annotated[
+        str | None,
+        flag(_READING, "NAMES", "user,bs or bs,user: the rows and columns of a square TABLE."),
     ] = None
 
 

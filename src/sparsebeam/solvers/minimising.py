@@ -82,6 +82,9 @@ def minimise(
         settings.report("local search", incumbent.value, incumbent.first_bound(root))
     if incumbent.best is None:
         descend(incumbent, root, settings)
+    if incumbent.value == 0:  # any design would do
+        stats["finished"] = True
+        return 0.0
     if settings.interrupts and settings.out_of_time():
         stats["finished"] = False
         return incumbent.first_bound(root)
@@ -218,6 +221,7 @@ def least_power_within_budgets(
         return nothing_found(problem, method, math.inf if least_mw == math.inf else 0.0, stats)
     bound = design.objective - problem.power_weight * max(design.power_mw - least_mw, 0.0)
     proved = reaches(design.power_mw, least_mw)
+    stats["power_lower_bound_mw"] = least_mw
     return relabelled(design, "optimal" if proved else "feasible", method, bound, stats)
 
 
