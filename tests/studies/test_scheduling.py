@@ -4,6 +4,7 @@ import os
 import socket
 import subprocess
 import sys
+import time
 
 import dask
 import numpy as np
@@ -17,6 +18,18 @@ import sparsebeam as sb
 from sparsebeam.studies import backlog, batch, scheduling, store
 from sparsebeam.studies.cluster import connected
 from sparsebeam.studies.study import load_study
+
+CLUSTER_WITHOUT_THE_PACKAGE = """
+import sys
+sys.modules["sparsebeam"] = None
+from distributed import LocalCluster
+with LocalCluster(
+    n_workers=1, threads_per_worker=1, processes=False, protocol="tcp", host="127.0.0.1",
+    dashboard_address=None, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+) as cluster:
+    print(cluster.scheduler_address, flush=True)
+    sys.stdin.read()
+"""
 
 
 def assert_same_rows(first, second):
@@ -91,8 +104,9 @@ def test_another_version_or_a_lost_scheduler_is_explained(study, monkeypatch):
         Client(cluster, set_as_default=False) as client,
     ):
         stale = batch.Task(range(1), 1.0, 0, 1, loaded.points, loaded.sources, "0.0.0")
+        (running := scheduling._Running(client)).submit(stale)
         with pytest.raises(sb.InputError, match=r"not 0\.0\.0.*on every worker"):
-            scheduling._outcome(scheduling._submit(client, stale))
+            running.next_finished()
         batches = scheduling.batches_on(client, loaded, [range(72)])
         next(batches)
         cluster.sync(cluster.scheduler.close)
@@ -107,16 +121,100 @@ def test_an_address_where_no_scheduler_listens_is_explained(study, run):
             run(study, scheduler=f"tcp://127.0.0.1:{reserved.getsockname()[1]}")
 
 
-def test_a_script_needs_no_main_guard_and_may_have_a_running_loop(study, run, tmp_path):
+def test_a_script_needs_no_main_guard_or_spec_and_may_have_a_running_loop(study, run, tmp_path):
+    """Under pdb, and on a second %run in IPython, `__main__` has no `__spec__`."""
     serial = run(study, "serial")
     (tmp_path / "script.py").write_text(
         "import asyncio, sparsebeam\n"
         "print('started')\n"
+        "del __spec__\n"
         f"async def cell(): sparsebeam.simulate({study}, 'out', workers=1, progress=False)\n"
         "asyncio.run(cell())\n"
-        "print(__file__.endswith('script.py'))\n"
+        "print(__file__.endswith('script.py') and '__spec__' not in globals())\n"
     )
     script = [sys.executable, "script.py"]
     done = subprocess.run(script, cwd=tmp_path, capture_output=True, text=True, timeout=120)
     assert (done.returncode, done.stdout, done.stderr) == (0, "started\nTrue\n", "")
     assert_same_rows(tmp_path / "out", serial.folder)
+
+
+def test_workers_without_the_package_are_told_apart_from_bad_draws_and_live(study, run, tmp_path):
+    command, pipe = [sys.executable, "-c", CLUSTER_WITHOUT_THE_PACKAGE], subprocess.PIPE
+    with (
+        subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True) as cluster,
+        Client(cluster.stdout.readline().strip(), set_as_default=False) as client,
+    ):
+        workers = client.nthreads()
+        with pytest.raises(sb.InputError, match=r"ModuleNotFound.*install sparsebeam .* worker"):
+            run(study, scheduler=client)
+        assert client.submit(abs, -2).result() == 2
+        assert client.nthreads() == workers
+    assert not list((tmp_path / "out").glob("*.parquet"))
+
+
+def test_a_local_worker_may_restart_slowly_and_one_that_cannot_ends_the_study(
+    study, run, monkeypatch, capsys
+):
+    monkeypatch.setattr(scheduling, "_LOOK_EVERY_S", 0.02)
+    # Every restart takes longer than this.
+    with (
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "1ms"}),
+        connected(1, None) as client,
+    ):
+        (nanny,) = client.cluster.workers.values()
+        running = scheduling._Running(client)
+        psutil.Process(first := nanny.pid).kill()
+        while running.count_threads():
+            time.sleep(0.01)
+        assert client.submit(os.getpid).result(timeout=60) != first
+        assert capsys.readouterr().err.count("has no worker") == 1
+
+        async def refuse(process):
+            raise MemoryError
+
+        monkeypatch.setattr(type(nanny.process), "start", refuse)
+        psutil.Process(nanny.pid).kill()
+        with pytest.raises(sb.InputError, match="could not restart"):
+            run(study, scheduler=client)
+
+
+def test_losing_the_last_worker_is_said_while_the_study_waits(study, run, monkeypatch):
+    monkeypatch.setattr(scheduling, "_LOOK_EVERY_S", 0.02)
+    serial, said, submit = run(study, "serial"), [], scheduling._Running.submit
+    with (
+        loopback_cluster(n_workers=1, processes=False) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+
+        def lose_workers_and_submit(running, task):
+            if not said:
+                cluster.scale(0)
+                cluster.sync(cluster._correct_state)
+            submit(running, task)
+
+        def hear_and_help(text, file):
+            said.append(text)
+            cluster.scale(1)
+
+        monkeypatch.setattr(scheduling._Running, "submit", lose_workers_and_submit)
+        monkeypatch.setattr(scheduling, "print", hear_and_help, raising=False)
+        assert_same_rows(run(study, scheduler=client).folder, serial.folder)
+    assert said == ["sparsebeam: the scheduler has no worker; waiting for one."]
+
+
+def test_an_adaptive_cluster_grows_while_much_work_is_left(study, monkeypatch):
+    def pretend(task):
+        time.sleep(0.02)
+        return task.failed("pretended")
+
+    monkeypatch.setattr(batch.Task, "run", pretend)
+    monkeypatch.setattr(backlog, "_MOST_ROWS", 4)
+    with (
+        loopback_cluster(n_workers=1, processes=False) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        # A task is a small part of the target, as with the usual 1 s and 5 s.
+        cluster.adapt(minimum=1, maximum=3, interval="20ms", target_duration="1500ms")
+        batches = scheduling.batches_on(client, load_study(study | {"layouts": 200}), [range(600)])
+        assert any(len(client.nthreads()) == 3 for _ in batches)
+        batches.close()

@@ -12,7 +12,7 @@ from typing import Any
 
 import dask.config
 from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, Status
 
 from sparsebeam.errors import InputError
 
@@ -41,7 +41,17 @@ _CONFIG = {
     # Crashes are retried here, where a task can be split to find the draw at fault.
     "distributed.scheduler.allowed-failures": 0,
     "distributed.scheduler.worker-ttl": None,
+    # A worker that takes longer to restart is closed for good. There is no value for "never".
+    "distributed.deploy.lost-worker-timeout": "3650d",
 }
+
+
+class OwnCluster(LocalCluster):
+    """Started for a study: it never grows, and nobody else can give it a worker."""
+
+    def is_dead(self) -> bool:
+        """Whether every worker has failed to restart."""
+        return all(each.status in (Status.closed, Status.failed) for each in self.workers.values())
 
 
 @contextmanager
@@ -74,7 +84,7 @@ def _remote_client(address: Any) -> Client:
 def _local_client(workers: int) -> Iterator[Client]:
     with _one_blas_thread(), _main_script_hidden(), dask.config.set(_CONFIG), ExitStack() as opened:
         with _interrupt_deferred():
-            cluster = LocalCluster(
+            cluster = OwnCluster(
                 n_workers=workers,
                 threads_per_worker=1,
                 processes=True,
@@ -131,9 +141,13 @@ def _one_blas_thread() -> Iterator[None]:
 def _main_script_hidden() -> Iterator[None]:
     """A new process runs the caller's script again if it can find it. Workers need none of it."""
     main = vars(sys.modules["__main__"])
-    hidden: dict[str, Any] = {name: main[name] for name in ("__file__", "__spec__") if name in main}
-    main.update(dict.fromkeys(hidden))
+    names = ("__file__", "__spec__")
+    hidden = {name: main[name] for name in names if name in main}
+    # Spawning reads `__spec__`, which pdb and a second %run in IPython leave out.
+    main.update(dict.fromkeys(names))
     try:
         yield
     finally:
+        for name in names:
+            main.pop(name, None)
         main.update(hidden)

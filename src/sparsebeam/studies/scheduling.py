@@ -1,21 +1,35 @@
 """Turn the missing draws into batches of rows, in this process or on a Dask cluster."""
 
 import math
+import pickle
 import sys
 import uuid
 from collections.abc import Generator
 from concurrent.futures import CancelledError
+from contextlib import suppress
+from operator import methodcaller
+from queue import Empty, SimpleQueue
 from typing import Any
 
-from distributed import Client, KilledWorker, as_completed
+from distributed import Client, KilledWorker
+from distributed.protocol.pickle import dumps
+from toolz import compose_left
 
 from sparsebeam import _version
 from sparsebeam.errors import InputError
 from sparsebeam.studies.backlog import Backlog
 from sparsebeam.studies.batch import Batch, Task
+from sparsebeam.studies.cluster import OwnCluster
 from sparsebeam.studies.study import Study
 
 _PIECES_AFTER_A_CRASH = 16
+_LOOK_EVERY_S = 1.0
+# An adaptive cluster grows only with the work that its scheduler can see.
+_LEAST_SLOTS = 8
+_TASKS_AHEAD, _TASKS_AHEAD_A_SLOT, _BYTES_AHEAD = 256, 8, 256 * 2**20
+# Dask unpickles a task while it reads the message, and an error there closes the worker. So ours
+# travel as bytes, opened by a function that names nothing of this package.
+_OPEN_AND_RUN = compose_left(pickle.loads, methodcaller("run"))
 
 
 def batches_here(study: Study, missing: list[range]) -> Generator[Batch, None, None]:
@@ -30,21 +44,18 @@ def batches_here(study: Study, missing: list[range]) -> Generator[Batch, None, N
 def batches_on(client: Client, study: Study, missing: list[range]) -> Generator[Batch, None, None]:
     """Every missing draw comes out exactly once, whatever happens to the workers."""
     backlog = Backlog(study, missing, slots=1)
-    running: dict[Any, Task] = {}
-    finished = as_completed(loop=client.loop)
+    running = _Running(client)
+    may_grow, timed = not isinstance(client.cluster, OwnCluster), False
     suspects: list[Task] = []
     try:
-        if not client.nthreads():
-            print("sparsebeam: the scheduler has no worker yet; waiting.", file=sys.stderr)
         while backlog or running:
-            backlog.slots = max(1, sum(client.nthreads().values()))
-            # One task in hand and one in waiting for each thread: no idling, and bounded memory.
-            while backlog and len(running) < 2 * backlog.slots:
-                task = backlog.next_task()
-                running[future := _submit(client, task)] = task
-                finished.add(future)
-            task = running.pop(future := next(finished))
-            if batch := _outcome(future):
+            backlog.slots = max(running.count_threads(), _LEAST_SLOTS if may_grow else 1)
+            # Until one task is back, there is no time by which to cut many.
+            while backlog and running.has_room(backlog.slots, ahead=may_grow and timed):
+                running.submit(backlog.next_task())
+            task, batch = running.next_finished()
+            if batch:
+                timed = True
                 backlog.finish(task, batch)
                 yield batch
             elif len(task.draws) == 1:
@@ -55,37 +66,96 @@ def batches_on(client: Client, study: Study, missing: list[range]) -> Generator[
                     backlog.put_back(task.draws[start : start + step])
         # A crash is blamed on a draw only if it happens again with nothing else running.
         for task in suspects:
-            yield _outcome(_submit(client, task)) or task.failed("the worker died on this draw")
+            running.submit(task)
+            yield running.next_finished()[1] or task.failed("the worker died on this draw")
     except (CancelledError, OSError) as error:
         raise InputError(
             "the Dask scheduler went away or cancelled the work: the rows so far are saved, "
             "so run the study again to resume"
         ) from error
     finally:
-        for future in running:
+        running.release()
+
+
+class _Running:
+    """The tasks that the scheduler holds."""
+
+    def __init__(self, client: Client) -> None:
+        self._client = client
+        self._tasks: dict[Any, tuple[Task, int]] = {}  # each with its size
+        self._finished: SimpleQueue[Any] = SimpleQueue()
+        self._bytes, self._had_workers = 0, True
+
+    def __bool__(self) -> bool:
+        return bool(self._tasks)
+
+    def has_room(self, slots: int, ahead: bool) -> bool:
+        """One task in hand and one in waiting keep a thread busy. Memory is bounded either way."""
+        if ahead and self._bytes < _BYTES_AHEAD:
+            return len(self._tasks) < max(_TASKS_AHEAD, _TASKS_AHEAD_A_SLOT * slots)
+        return len(self._tasks) < 2 * slots
+
+    def count_threads(self) -> int:
+        """It says so each time that the last worker has gone."""
+        self._check_connected()
+        threads = sum(self._client.nthreads().values())
+        if not threads and isinstance(own := self._client.cluster, OwnCluster) and own.is_dead():
+            raise InputError(
+                "every local worker died and could not restart: the rows so far are saved, "
+                "so run the study again to resume, with fewer workers if memory is short"
+            )
+        if not threads and self._had_workers:
+            print("sparsebeam: the scheduler has no worker; waiting for one.", file=sys.stderr)
+        self._had_workers = bool(threads)
+        return threads
+
+    def submit(self, task: Task) -> None:
+        self._check_connected()
+        key, packed = f"sparsebeam-{uuid.uuid4().hex}", dumps(task)
+        future = self._client.submit(_OPEN_AND_RUN, packed, key=key, priority=-task.draws.start)
+        self._tasks[future] = task, len(packed)
+        self._bytes += len(packed)
+        future.add_done_callback(self._finished.put)
+
+    def next_finished(self) -> tuple[Task, Batch | None]:
+        while True:
+            with suppress(Empty):
+                future = self._finished.get(timeout=_LOOK_EVERY_S)
+                break
+            self.count_threads()
+        task, size = self._tasks.pop(future)
+        self._bytes -= size
+        wait_s = _LOOK_EVERY_S
+        try:
+            while True:
+                # A result is lost with its worker, and then waits for another.
+                with suppress(TimeoutError):
+                    return task, _outcome(future, wait_s)
+                self.count_threads()
+                wait_s *= 2  # The network may be slow instead.
+        finally:
             future.release()
 
+    def release(self) -> None:
+        for future in self._tasks:
+            future.release()
 
-def _submit(client: Client, task: Task) -> Any:
-    if client.status != "running":
-        raise CancelledError
-    key = f"sparsebeam-{uuid.uuid4().hex}"
-    return client.submit(task.run, key=key, priority=-task.draws.start)
+    def _check_connected(self) -> None:
+        if self._client.status != "running":
+            raise CancelledError
 
 
-def _outcome(future: Any) -> Batch | None:
+def _outcome(future: Any, wait_s: float) -> Batch | None:
     """None if the worker died."""
     try:
-        return future.result()
+        return future.result(wait_s)
     except KilledWorker:
         return None
-    except (CancelledError, OSError):
-        raise
     except Exception as error:
+        if future.status != "error":  # The connection failed, not the task.
+            raise
         cause = " ".join(str(error).split())
         raise InputError(
             f"a Dask worker cannot run the study ({type(error).__name__}: {cause:.200}): "
-            f"install sparsebeam {_version.__version__} on the scheduler and on every worker"
+            f"install sparsebeam {_version.__version__} on every worker"
         ) from error
-    finally:
-        future.release()

@@ -26,6 +26,7 @@ from sparsebeam.io.atomic import atomic_path
 from sparsebeam.studies import columns, earlier, growth
 from sparsebeam.studies.batch import NUMBERS, Batch, method_seed
 from sparsebeam.studies.earlier import Earlier
+from sparsebeam.studies.lock import hold_lock
 
 FORMAT = 2  # the newest that is read
 MANIFEST = "_study.json"
@@ -161,7 +162,7 @@ def open_for_writing(folder: Path, study: dict[str, Any]) -> Iterator[Store]:
         try:
             folder.mkdir(parents=True, exist_ok=True)
             _check_belongs(folder, study)
-            held.enter_context(locket.lock_file(str(folder / ".lock"), timeout=0))
+            hold_lock(folder, held)
             _check_belongs(folder, study)
             for leftover in folder.glob(".*.partial.parquet"):
                 leftover.unlink()
