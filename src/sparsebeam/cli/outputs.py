@@ -59,9 +59,9 @@ def draw(panels: list[Panel], path: Path | None) -> list[str]:
     if not panels:
         terminal.tell(f"There is no design to draw, so {path} was not written.")
         return []
-    from matplotlib.figure import Figure
+    from sparsebeam.plots.figure import PaperFigure
 
-    figure = Figure(figsize=(6.8 * len(panels), 5.4), layout="constrained")
+    figure = PaperFigure(figsize=(6.8 * len(panels), 5.4), layout="constrained")
     for place, panel in enumerate(panels, start=1):
         panel(figure.add_subplot(1, len(panels), place))
     try:

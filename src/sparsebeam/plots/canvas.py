@@ -27,7 +27,9 @@ def given_or_new(ax: "Axes | None") -> "Axes":
     require_matplotlib()
     from matplotlib import pyplot
 
-    return pyplot.subplots(layout="constrained")[1]
+    from sparsebeam.plots.figure import PaperFigure
+
+    return pyplot.subplots(layout="constrained", FigureClass=PaperFigure)[1]
 
 
 def draws_subtitle(solution: Solution) -> str:

@@ -1,13 +1,14 @@
 """The results of a study, read from its folder."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from sparsebeam.studies.extra import require_extra
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
@@ -59,11 +60,51 @@ class Results:
         chosen = [methods] if isinstance(methods, str) else methods
         return summarise(self._store, chosen, versus, same_draws)
 
-    def plot(self) -> "Figure":
-        """Backhaul, power and outage against the first swept key, with 95% intervals."""
+    def plot(
+        self,
+        quantity: str | Sequence[str] | None = None,
+        ax: "Axes | Sequence[Axes] | None" = None,
+        *,
+        x: str | None = None,
+        where: Mapping[str, Any] | None = None,
+        methods: Sequence[str] | None = None,
+        versus: str | None = None,
+        same_draws: bool = False,
+    ) -> "Figure":
+        """Columns of `summary` against a swept key, with 95% intervals.
+
+        Args:
+            quantity: one column or several, a panel each. By default backhaul, power, outage if
+                there is any, and the objective; with `versus`, the paired differences.
+            ax: the Axes to draw on, one for each panel. By default, a new figure.
+            x: the swept key along the axis, by default the first. Other keys get a row per value.
+            where: keep only these values of swept keys, as in `{"sinr_db": 10}`.
+            methods, versus, same_draws: as in `summary`.
+        """
         from sparsebeam.plots.study import overview
 
-        return overview(self.summary(), list(self._store.swept), self._store.unit)
+        summary, store = self.summary(methods, versus=versus, same_draws=same_draws), self._store
+        return overview(
+            summary, list(store.swept), store.unit, quantity, ax, x=x, where=where, versus=versus
+        )
+
+    def plot_cdf(
+        self,
+        quantity: str = "power_dbm",
+        ax: "Axes | Sequence[Axes] | None" = None,
+        *,
+        where: Mapping[str, Any] | None = None,
+        methods: Sequence[str] | None = None,
+    ) -> "Figure":
+        """Each method's distribution over the compared draws, with a panel per sweep point.
+
+        `quantity` is a result in `rows`, `power_dbm` or `backhaul_per_user`. The other arguments
+        are those of `plot`.
+        """
+        from sparsebeam.plots.distribution import cdf
+
+        labels, store = self.summary(methods)["method"].unique().tolist(), self._store
+        return cdf(self.rows(), list(store.swept), store.unit, labels, quantity, ax, where)
 
     def __str__(self) -> str:
         """The summary as text, with notes on how to read it."""

@@ -1,0 +1,104 @@
+"""How a quantity is distributed over the draws of a study: one CDF per method."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sparsebeam.errors import InputError
+from sparsebeam.plots import canvas, labels, panels, scales
+from sparsebeam.units import to_db
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+_STORED = (
+    *("power_mw", "objective", "num_links", "backhaul_cost", "num_active_bs", "num_served"),
+    *("margin_db", "solves", "time_s", "user_sinr_db", "user_power_mw", "user_num_links"),
+)
+_MOST_COLUMNS = 4
+
+
+def cdf(
+    rows: "DataFrame",
+    swept: Sequence[str],
+    unit: str,
+    methods: Sequence[str],
+    quantity: str,
+    ax: Any,
+    where: Mapping[str, Any] | None,
+) -> "Figure":
+    """A panel per sweep point, over the draws on which each of the `methods` has a design."""
+    if rows.empty:
+        raise InputError("the study has no rows yet: run it first")
+    rows = panels.chosen(rows[rows["method"].isin(methods)], swept, where)
+    rows = rows.assign(value=_values(rows, quantity), compared=_compared(rows, len(methods)))
+    keys = [key for key in swept if key not in (where or {})]
+    groups = panels.groups(rows, keys)
+    if ax is None:
+        count = panels.shown(len(groups))
+        height = -(-count // _MOST_COLUMNS)
+        figure, axes = panels.new(height, -(-count // height), sharex=True)
+        panels.note_left_out(figure, len(groups))
+        for spare in axes.flat[count:]:
+            spare.remove()
+        axes = axes.flat[:count]
+    else:
+        figure, axes = panels.given(ax, len(groups), 1, keys)
+    counted = "users" if quantity.startswith("user_") else unit
+    pooled = _sorted_values(rows[rows["compared"]])
+    for panel, (title, group) in zip(axes.flat, groups, strict=False):
+        if not labels.in_decibels(quantity) and scales.spans_decades(pooled):
+            panel.set_xscale("log")
+        elif (pooled % 1 == 0).all():
+            canvas.whole_ticks(panel.xaxis)
+        _draw_methods(panel, group[group["compared"]], methods, unit)
+        panel.set(xlabel=labels.axis_label(quantity), ylabel=f"CDF (share of compared {counted})")
+        panel.tick_params(labelbottom=True)
+        if title:
+            panel.set_title(title, fontsize="medium")
+    if ax is None:
+        panels.legend(figure, methods)
+    else:
+        panels.legend_inside(axes.flat[0])
+    return figure
+
+
+def _values(rows: "DataFrame", quantity: Any) -> Any:
+    known = {name: rows[name] for name in _STORED if name in rows}
+    known["power_dbm"] = to_db(rows["power_mw"].to_numpy(float))
+    known["backhaul_per_user"] = rows["backhaul_cost"] / rows.get("num_served", rows["num_users"])
+    if not isinstance(quantity, str) or quantity not in known:
+        raise InputError(
+            f"there is no quantity {quantity!r:.60} in the rows: choose from {', '.join(known)}"
+        )
+    return known[quantity]
+
+
+def _compared(rows: "DataFrame", methods: int) -> Any:
+    solved = rows["status"].isin(["optimal", "feasible"])
+    draws = [rows[name] for name in ("layout", "fading", "point")]
+    return solved.groupby(draws, dropna=False).transform("sum") == methods
+
+
+def _sorted_values(rows: "DataFrame") -> Any:
+    """A row may hold one value per user."""
+    return np.sort(rows["value"].explode().dropna().to_numpy(float))
+
+
+def _draw_methods(ax: "Axes", rows: "DataFrame", methods: Sequence[str], unit: str) -> None:
+    for rank, (style, method) in enumerate(zip(panels.styles(), methods, strict=False)):
+        values, counts = np.unique(
+            _sorted_values(rows[rows["method"] == method]), return_counts=True
+        )
+        shares = np.append(np.zeros(len(values[:1])), counts.cumsum() / counts.sum())
+        # Few markers, and not at the same places, so that a hidden curve still shows.
+        levels = (np.arange(5) + (rank + 0.5) / len(methods)) / 5
+        style["markevery"] = np.unique(shares.searchsorted(levels)).tolist() if len(values) else []
+        steps = np.append(values[:1], values)
+        ax.step(steps, shares, where="post", label=labels.typeset(method), **style)
+    ax.set_ylim(-0.02, 1.02)
+    if rows.empty:
+        panels.note_nothing(ax, unit)

@@ -1,0 +1,133 @@
+"""Words and units for a study's keys and quantities, and users' text made safe to draw."""
+
+import re
+from typing import Any
+
+from sparsebeam.limits import LIMITS
+
+# Each is its words and its unit. A limit's unit is in `limits.py`.
+_KEYS = {
+    "sinr_db": ("SINR target", "dB"),
+    "noise_dbm": ("Noise power", "dBm"),
+    "power_weight": (r"Power weight $\varepsilon$", "per mW"),
+    "csi_error_db": ("Relative channel error", "dB"),
+    "over_draws": ("Targets over the draws", ""),
+    "num_bs": ("Number of BSs", ""),
+    "num_users": ("Number of users", ""),
+    "antennas": ("Antennas per BS", ""),
+    "bs_density_per_km2": ("BS density", "per km²"),
+    "user_density_per_km2": ("User density", "per km²"),
+    "area_km2": ("Area", "km²"),
+    "min_distance_m": ("Least distance", "m"),
+    "path_loss_at_1km_db": ("Path loss at 1 km", "dB"),
+    "time_limit": ("Time limit", "s"),
+    "node_limit": ("Node limit", ""),
+    "rx_antenna": ("Receive antenna", ""),
+    "theta1": (r"First $\theta$", ""),
+    "theta_min": (r"Least $\theta$", ""),
+    **{name: (rf"Option $\{name}$", "") for name in ("eta", "tau", "mu", "rho")},
+}
+_LIMITS = {
+    "max_power_dbm": "Limit on total power",
+    "bs_max_power_dbm": "Power limit per BS",
+    "link_load": "Load of a link",
+    "bs_max_load": "Backhaul capacity per BS",
+    "csi_error_var": "Channel error variance",
+    "bs_cost": "Cost of an active BS",
+    "max_active_bs": "Most active BSs",
+    "max_links_per_user": "Most links per user",
+    "max_links": "Most links in all",
+}
+_QUANTITIES = {
+    "backhaul_per_user": ("Backhaul cost per user", "links"),
+    "backhaul_cost": ("Backhaul cost", "links"),
+    "num_links": ("Number of links", ""),
+    "num_active_bs": ("Number of active BSs", ""),
+    "num_served": ("Number of users served", ""),
+    "power_dbm": ("Total power", "dBm"),
+    "power_mw": ("Total power", "mW"),
+    "power_median_dbm": ("Median total power", "dBm"),
+    "power_p95_dbm": ("95th percentile of total power", "dBm"),
+    "power_linear_mean_dbm": ("Total power, arithmetic mean", "dBm"),
+    "objective_over_best": ("Objective over the best found", ""),
+    "margin_db": ("SINR margin", "dB"),
+    "proved": ("Share of designs proved optimal", ""),
+    "gap": ("Relative gap to the lower bound", ""),
+    "solves": ("Inner solves", ""),
+    "time_s": ("Solving time", "s"),
+    "user_sinr_db": ("SINR of a user", "dB"),
+    "user_power_mw": ("Power for a user", "mW"),
+    "user_num_links": ("Links of a user", ""),
+}
+_ENDINGS = {"db": "dB", "dbm": "dBm", "mw": "mW"}
+
+
+def axis_label(name: str) -> str:
+    return _with_unit(*_words_and_unit(name))
+
+
+def mean_label(name: str, counted: str, versus: str | None) -> str:
+    """For a column of the summary, whose rows are of `counted`: draws or layouts."""
+    if name == "outage":
+        return f"Outage (share of {counted})"
+    if name == "power_dbm":
+        return "Total power (dBm),\ngeometric mean"
+    if versus is not None and is_difference(name):
+        words, unit = _words_and_unit(name.replace("_diff", "").replace("power_db", "power_dbm"))
+        return f"{_with_unit(words, unit.replace('dBm', 'dB'))}\nminus that of {typeset(versus)}"
+    return axis_label(name)
+
+
+def is_difference(name: str) -> bool:
+    return name.endswith(("_diff", "_diff_db"))
+
+
+def in_decibels(name: str) -> bool:
+    return name.endswith(("_db", "_dbm"))
+
+
+def setting(key: str, value: Any) -> str:
+    """Such as "SINR target: 10 dB"."""
+    words, unit = _words_and_unit(key)
+    return f"{words}: {value_text(value)} {unit}".rstrip()
+
+
+def value_text(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.10g}".replace("inf", "∞").replace("-", "\N{MINUS SIGN}")
+    return typeset(str(value))
+
+
+def typeset(text: str) -> str:
+    """Matplotlib typesets what stands between dollar signs, and raises if it cannot."""
+    return "\n".join(
+        line if _has_formula(line) else line.replace("$", r"\$") for line in text.split("\n")
+    )
+
+
+def _has_formula(line: str) -> bool:
+    from matplotlib.cbook import is_math_text
+    from matplotlib.mathtext import MathTextParser
+
+    if not is_math_text(line) or re.match(r"[^$]*\$\d[^$]*\$\d", line):  # as in "$5 or $6"
+        return False
+    try:
+        MathTextParser("path").parse(line)
+    except Exception:  # Besides ValueError, deep nesting and empty boxes raise others.
+        return False
+    return True
+
+
+def _words_and_unit(name: str) -> tuple[str, str]:
+    if name in _LIMITS:
+        words, unit = _LIMITS[name], LIMITS[name].unit
+        return words, "" if unit.lower() in words.lower() else unit
+    if known := _KEYS.get(name) or _QUANTITIES.get(name):
+        return known
+    *first, last = parts = name.split("_")
+    unit = _ENDINGS.get(last, "") if first else ""
+    return typeset(" ".join(first if unit else parts).capitalize()), unit
+
+
+def _with_unit(words: str, unit: str) -> str:
+    return f"{words} ({unit})" if unit else words

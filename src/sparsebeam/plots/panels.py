@@ -1,0 +1,121 @@
+"""What the figures of a study share: which lines go in which panel, and a style per method."""
+
+import itertools
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sparsebeam.errors import InputError
+from sparsebeam.plots import labels
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+# Okabe and Ito's colours, with a marker each so that print in grey still tells them apart.
+_COLOURS = ("#000000", "#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#888888")
+_MARKERS = ("o", "s", "^", "v", "D", "P", "X", "<", ">")
+_MOST_GROUPS = 8
+
+
+def chosen(table: "DataFrame", swept: Sequence[str], where: Any) -> "DataFrame":
+    """The lines at these values of swept keys."""
+    if not isinstance(where, Mapping | None):
+        raise InputError(f"where is {where!r:.60}: give a dict, such as {{'sinr_db': 10}}")
+    for key, value in (where or {}).items():
+        check_swept(key, swept)
+        held = table[key].drop_duplicates().tolist()
+        plain = np.asarray(value, object).tolist()
+        text = json.dumps(plain, default=str)  # A list is stored so.
+        if not (same := [each for each in held if each in (plain, text)]):
+            raise InputError(f"the study has no {key} of {value!r:.60}: choose from {held}")
+        table = table[table[key] == same[0]]
+    return table
+
+
+def check_swept(key: Any, swept: Sequence[str]) -> None:
+    if not isinstance(key, str) or key not in swept:
+        remedy = f"choose from {', '.join(swept)}" if swept else "it has no sweep, so leave it out"
+        raise InputError(f"the study does not sweep {key!r:.60}: {remedy}")
+
+
+def groups(table: "DataFrame", keys: Sequence[str]) -> list[tuple[str, "DataFrame"]]:
+    """The lines of each combination of these keys, with a title."""
+    if not keys:
+        return [("", table)]
+    return [
+        ("\n".join(map(labels.setting, keys, values)), group)
+        for values, group in table.groupby(list(keys), sort=False, dropna=False)
+    ]
+
+
+def shown(count: int) -> int:
+    return min(count, _MOST_GROUPS)
+
+
+def note_left_out(figure: "Figure", count: int) -> None:
+    if shown(count) < count:
+        figure.suptitle(f"The first {shown(count)} of {count} combinations")
+
+
+def new(rows: int, columns: int, size: Any = None, **sharing: Any) -> tuple["Figure", Any]:
+    from sparsebeam.plots.figure import PaperFigure
+
+    figure = PaperFigure(size or (1.0 + 3.4 * columns, 0.6 + 3.1 * rows), dpi=150)
+    figure.set_layout_engine("constrained", w_pad=0.1, h_pad=0.1)
+    axes: Any = figure.subplots(rows, columns, squeeze=False, **sharing)
+    for ax in axes.flat:
+        ax.grid(alpha=0.3)
+    return figure, axes
+
+
+def given(ax: Any, rows: int, columns: int, keys: Sequence[str]) -> tuple["Figure", Any]:
+    """The caller's Axes as `[rows, columns]`, with a row for each combination of `keys`."""
+    from matplotlib.axes import Axes
+
+    axes = np.asarray(ax, object)
+    if not all(isinstance(each, Axes) for each in axes.flat):
+        raise InputError(f"ax is {ax!r:.60}: give Matplotlib Axes, or leave it out")
+    if axes.size != rows * columns:
+        ways = ["name one quantity"] * (columns > 1)
+        ways += [f"fix {' and '.join(keys)} with where="] * (rows > 1)
+        raise InputError(
+            f"this plot has {rows * columns} panel(s) but ax has {axes.size}: "
+            + ", or ".join(["give one Axes for each", *ways])
+        )
+    return axes.flat[0].figure.figure, axes.reshape(rows, columns)  # also from a subfigure
+
+
+def styles() -> Iterator[dict[str, Any]]:
+    """Earlier methods are drawn on top."""
+    for rank in itertools.count(1):
+        yield {
+            "color": _COLOURS[(rank - 1) % len(_COLOURS)],
+            "marker": _MARKERS[(rank - 1) % len(_MARKERS)],
+            "markersize": 4.5,
+            "linewidth": 1.2,
+            "zorder": 2 + 1 / rank,
+        }
+
+
+def legend(figure: "Figure", names: Sequence[str]) -> None:
+    from matplotlib.lines import Line2D
+
+    lines = [Line2D([], [], **style) for style in itertools.islice(styles(), len(names))]
+    width_in = 0.75 + 0.08 * max(map(len, names))
+    columns = max(1, int(figure.get_figwidth() // width_in))
+    texts = [labels.typeset(name) for name in names]
+    figure.legend(lines, texts, loc="outside lower center", ncols=columns, frameon=False)
+
+
+def legend_inside(ax: Any) -> None:
+    """On the caller's Axes, whose figure is not ours to arrange."""
+    ax.legend(fontsize="small")
+
+
+def note_nothing(ax: Any, counted: str) -> None:
+    text = f"No {counted} on which\nevery method has a design"
+    ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center")
+    ax.set_yticks([])
