@@ -1,8 +1,10 @@
 import shutil
+import tempfile
 from pathlib import Path
 
 import numba
 import pytest
+from numba.core.registry import cpu_target
 
 import sparsebeam
 from sparsebeam._jit import compiling
@@ -81,6 +83,27 @@ def test_settings_that_change_the_code_change_the_folder(setting, monkeypatch, t
     assert cache_folder.__wrapped__("sparsebeam._jit.lanes") not in ("", usual)
 
 
+def test_each_processor_has_its_own_folder(monkeypatch, tmp_path):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    folders = {cache_folder.__wrapped__("sparsebeam._jit.lanes")}
+    codegen = cpu_target.target_context.codegen()
+    for holder, name in ((numba.config, "CPU_NAME"), (codegen, "_tm_features")):
+        monkeypatch.setattr(holder, name, "another")
+        folders.add(cache_folder.__wrapped__("sparsebeam._jit.lanes"))
+    assert len(folders - {""}) == 3
+
+
+def test_without_any_writable_folder_there_is_no_cache(monkeypatch, tmp_path):
+    def nowhere():
+        raise FileNotFoundError("No usable temporary directory found")
+
+    (file := tmp_path / "file").touch()
+    for variable in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "LOCALAPPDATA", "HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(file))
+    monkeypatch.setattr(tempfile, "gettempdir", nowhere)
+    assert cache_folder.__wrapped__("sparsebeam._jit.lanes") == ""
+
+
 def test_a_kernel_from_outside_the_package_is_not_cached():
     assert compiling.kernel(lambda x: x).stats.cache_path is None
 
@@ -90,6 +113,6 @@ def test_a_kernel_is_not_cached_where_numba_ignores_the_folder(monkeypatch, tmp_
         return x
 
     monkeypatch.setattr(compiling, "cache_folder", lambda module: str(tmp_path))
-    assert Path(compiling.kernel(identity).stats.cache_path).parent == tmp_path
+    assert Path(compiling.kernel(identity).stats.cache_path) == tmp_path
     monkeypatch.setattr(numba, "config", type("Unread", (), {}))
     assert compiling.kernel(identity).stats.cache_path is None

@@ -2,8 +2,10 @@
 
 import hashlib
 import os
+import sys
 import tempfile
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -13,7 +15,7 @@ import numpy as np
 
 from sparsebeam._jit.sources import edited_while_running, imported_modules, source
 
-# They change the machine code, and Numba's own key has only the processor and Python's version.
+# They change the machine code, and are not in Numba's own key.
 _SETTINGS = (
     "BOUNDSCHECK",
     "DEBUGINFO_DEFAULT",
@@ -33,11 +35,12 @@ def cache_folder(module: str) -> str:
     module whose source is not known for certain gets no folder.
     """
     names = sorted(imported_modules(module) | imported_modules("sparsebeam._jit.compiling"))
-    if not source(module) or any(map(edited_while_running, names)):
+    if not source(module) or any(map(edited_while_running, names)) or not (target := _processor()):
         return ""
     versions = [package.__version__ for package in (numba, llvmlite, np)]
+    versions += [sys.implementation.cache_tag, getattr(sys, "abiflags", "")]
     settings = [getattr(numba.config, name, None) for name in _SETTINGS]
-    digest = hashlib.sha256(f"{versions} {settings}".encode())
+    digest = hashlib.sha256(f"{target} {versions} {settings}".encode())
     for name in names:
         digest.update(f"{name} {len(source(name))} ".encode() + source(name))
     for root in _cache_roots():
@@ -55,6 +58,16 @@ def cache_folder(module: str) -> str:
     return ""
 
 
+def _processor() -> str:
+    """The system, name and features that Numba compiles for. Machines may share a home folder."""
+    try:
+        from numba.core.registry import cpu_target
+
+        return str(cpu_target.target_context.codegen().magic_tuple())
+    except (ImportError, AttributeError):
+        return ""
+
+
 def _cache_roots() -> Iterator[Path]:
     for variable in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "LOCALAPPDATA"):
         if os.environ.get(variable):
@@ -62,4 +75,6 @@ def _cache_roots() -> Iterator[Path]:
     home = os.path.expanduser("~")  # noqa: PTH111 (Path.home raises where there is none)
     if home != "~":
         yield Path(home, ".cache", "sparsebeam")
-    yield Path(tempfile.gettempdir(), f"sparsebeam-{os.getuid() if hasattr(os, 'getuid') else 0}")
+    user = os.getuid() if hasattr(os, "getuid") else 0
+    with suppress(OSError):  # raised if no temporary folder is writable
+        yield Path(tempfile.gettempdir(), f"sparsebeam-{user}")

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numba
 
 from sparsebeam._jit.cache import cache_folder
+from sparsebeam._jit.code_files import keep_in
 from sparsebeam._jit.linking import link_into_callers
 from sparsebeam._jit.options import OPTIONS
 from sparsebeam._jit.watching import notice, timer
@@ -24,13 +25,16 @@ def kernel(function: Function) -> Function:
 
 
 def _cached_in(folder: str, function: Callable[..., Any]) -> Any:
-    """None if Numba would keep the code elsewhere, where it could outlive its subroutines."""
+    """None if the code cannot be kept there. Elsewhere it could outlive its subroutines."""
     users_choice = getattr(numba.config, "CACHE_DIR", "")
     numba.config.CACHE_DIR = folder
     try:
         compiled = numba.njit(nogil=True, cache=True, **OPTIONS)(function)
-        return compiled if Path(compiled.stats.cache_path).is_relative_to(folder) else None
-    except (AttributeError, RuntimeError):
+        if not Path(compiled.stats.cache_path).is_relative_to(folder):
+            return None
+        keep_in(folder, compiled)
+        return compiled
+    except (AttributeError, OSError, RuntimeError):
         return None
     finally:
         numba.config.CACHE_DIR = users_choice

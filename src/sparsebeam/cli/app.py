@@ -64,5 +64,10 @@ def run(arguments: Sequence[str] | None) -> int:
             cause = "out of memory: try a smaller network, or close other programs"
         else:
             raise
+    except SystemExit as error:
+        # Typer and Rich exit with 1 on a closed pipe, but 1 means that there is no design.
+        if not isinstance(error.__context__, BrokenPipeError):
+            raise
+        cause = "cannot write the output: its reader has closed the pipe"
     terminal.tell(f"error: {cause}")
     return 2

@@ -50,7 +50,8 @@ def simulate(
       \\[sweep]
       sinr_db = [5, 10, 15]
 
-    Exit status: 0 if any draw has a design, 1 if none has, 2 for bad input.
+    Exit status: 0 if any draw has a design, 1 if none has, 2 for bad input,
+    3 for an unexpected error.
     """
     from sparsebeam import studies
 

@@ -37,7 +37,7 @@ def solve(
     A LIST is one number, or several such as 10,-3,5. A TABLE has a row per user
     and a column per BS, such as "1,0;1,1". Either may be FILE or FILE:VARIABLE.
 
-    Exit status: 0 with a design, 1 without one, 2 for bad input.
+    Exit status: 0 with a design, 1 without one, 2 for bad input, 3 for an unexpected error.
     """
     from sparsebeam.cli import jobs
 

@@ -1,0 +1,88 @@
+"""A kernel's machine code on disk: a checked file per signature, and no error from any of them.
+
+Numba keeps an index and numbered files. Two processes that add different signatures at once can
+take the same number, and then one signature leads to the other's code. Here there is no index.
+"""
+
+import hashlib
+import os
+import pickle
+import sys
+import zlib
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+
+def keep_in(folder: str, dispatcher: Any) -> None:
+    """For a function that Numba caches. It raises if Numba's private names have changed."""
+    numbas, function = dispatcher._cache, dispatcher.py_func
+    place = function.__module__, function.__qualname__, function.__code__.co_firstlineno
+    numbas._cache_file = _Files(Path(folder), place, numbas._cache_file._dump)
+    dispatcher._cache = _Optional(numbas, folder)
+
+
+class _Files:
+    def __init__(self, folder: Path, place: tuple[str, str, int], dump: Any) -> None:
+        self._folder, self._place, self._dump = folder, place, dump
+
+    def load(self, key: Any) -> Any:
+        content = self._path(key).read_bytes()
+        # A damaged byte of machine code would unpickle well, so the sum comes first.
+        if content[:4] != _checksum(pickled := content[4:]):
+            return None
+        place, stored_key, code = pickle.loads(pickled)
+        return code if (place, stored_key) == (self._place, key) else None
+
+    def save(self, key: Any, code: Any) -> None:
+        pickled, path = self._dump((self._place, key, code)), self._path(key)
+        temporary = path.with_suffix(f".{os.urandom(6).hex()}.partial")
+        try:
+            temporary.write_bytes(_checksum(pickled) + pickled)
+            temporary.replace(path)
+        finally:
+            temporary.unlink(missing_ok=True)
+
+    def flush(self) -> None:
+        """The folder's name covers the source, so no file is ever stale."""
+
+    def _path(self, key: Any) -> Path:
+        digest = hashlib.sha256(repr((self._place, key)).encode()).hexdigest()[:16]
+        return self._folder / f"{self._place[1].rpartition('.')[2]}-{digest}.code"
+
+
+class _Optional:
+    """Numba's cache, where a failure to load means compiling, and one to save loses nothing."""
+
+    def __init__(self, numbas: Any, folder: str) -> None:
+        self._numbas, self.cache_path = numbas, folder
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._numbas, name)
+
+    def load_overload(self, *arguments: Any) -> Any:
+        with suppress(Exception):
+            return self._numbas.load_overload(*arguments)
+        return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        try:
+            self._numbas.save_overload(*arguments)
+        except Exception as error:
+            cause = getattr(error, "strerror", None) or type(error).__name__
+            _say_once(Path(self.cache_path).parent, cause)
+
+
+@cache
+def _say_once(root: Path, cause: str) -> None:
+    with suppress(OSError):  # The log may be on the same full disk.
+        print(
+            f"sparsebeam: cannot keep compiled kernels in {root} ({cause}); "
+            "set NUMBA_CACHE_DIR to another folder, or the next run compiles again.",
+            file=sys.stderr,
+        )
+
+
+def _checksum(content: bytes) -> bytes:
+    return zlib.crc32(content).to_bytes(4)

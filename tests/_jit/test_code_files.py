@@ -1,0 +1,90 @@
+import errno
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from sparsebeam._jit import compiling
+
+# Forked, since starting Numba five times would take most of the test.
+RACE = """
+import multiprocessing, sys
+from sparsebeam._jit import compiling
+
+compiling.kernel(lambda x: x)(1)
+compiling.cache_folder = lambda module: sys.argv[1]
+
+@compiling.kernel
+def double(x):
+    return 2 * x
+
+def race(start, numbers):
+    start.wait()
+    answers = [double(number) for number in numbers]
+    sys.stdout.write(f"{answers} compiled {len(double.stats.cache_misses)}\\n")
+
+fork = multiprocessing.get_context("fork")
+for together in ([[2], [0.25], [2], [0.25]], [[0.25, 2]]):
+    start = fork.Barrier(len(together))
+    racers = [fork.Process(target=race, args=(start, numbers)) for numbers in together]
+    for racer in racers:
+        racer.start()
+    for racer in racers:
+        racer.join()
+"""
+
+
+def double(x):
+    return 2 * x
+
+
+@pytest.fixture
+def solve(monkeypatch, tmp_path):
+    """The answer of a kernel that is new, as in a new process, and whether it compiled."""
+    monkeypatch.setattr(compiling, "cache_folder", lambda module: str(tmp_path))
+
+    def solve(x):
+        kernel = compiling.kernel(double)
+        return kernel(x), bool(kernel.stats.cache_misses)
+
+    return solve
+
+
+def test_a_damaged_file_is_compiled_again_and_mended(solve, tmp_path):
+    assert solve(2) == (4, True)
+    (file,) = tmp_path.glob("*.code")
+    whole = file.read_bytes()
+    flipped = whole[:999] + bytes([whole[999] ^ 1]) + whole[1000:]
+    for content in (b"", whole[: len(whole) // 2], flipped):
+        file.write_bytes(content)
+        assert [solve(2), solve(2)] == [(4, True), (4, False)]
+
+
+def test_one_signature_never_gets_the_code_of_another(solve, tmp_path):
+    assert [solve(2), solve(0.25), solve(2)] == [(4, True), (0.5, True), (4, False)]
+    first, second = tmp_path.glob("*.code")
+    contents = first.read_bytes(), second.read_bytes()
+    second.write_bytes(contents[0])
+    first.write_bytes(contents[1])
+    assert [solve(2), solve(0.25)] == [(4, True), (0.5, True)]
+
+
+def test_a_failed_write_loses_no_result_and_is_said_once(solve, monkeypatch, tmp_path, capsys):
+    def fill_the_disk(path, content):
+        path.touch()
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(Path, "write_bytes", fill_the_disk)
+    assert [solve(2), solve(2)] == [(4, True), (4, True)]
+    assert capsys.readouterr().err.count("No space left") == 1
+    assert not [path for path in tmp_path.rglob("*") if path.is_file()]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it forks")
+def test_four_processes_fill_an_empty_cache_together_and_the_next_does_not_compile(tmp_path):
+    (script := tmp_path / "race.py").write_text(RACE)
+    printed = subprocess.check_output([sys.executable, script, tmp_path], text=True, timeout=120)
+    *racers, later = printed.splitlines()
+    assert sorted(line.split()[0] for line in racers) == ["[0.5]", "[0.5]", "[4]", "[4]"]
+    assert later == "[0.5, 4] compiled 0"
