@@ -35,13 +35,19 @@ def weights(tmp_path_factory):
     return sb.simulate(tomllib.loads(WEIGHT_SWEEP), folder, workers=0, progress=False)
 
 
+def strongest(problem):
+    gains = np.linalg.norm(problem.channels, axis=-1)
+    return gains == gains.max(axis=1, keepdims=True)
+
+
 @pytest.fixture(scope="module")
 def two_keys(tmp_path_factory):
     """With outage, and with draws on which only one method has a design."""
     study = {
         "layouts": 12,
-        "methods": ["link-removal", "opportunistic"],
-        "scenario": {"num_bs": 3, "num_users": 5},
+        "keep": ["users"],
+        "methods": ["link-removal", {"name": strongest, "label": "strongest"}],
+        "scenario": {"num_bs": 3, "num_users": 4},
         "problem": {"noise_dbm": -132.2},
         "sweep": {"sinr_db": [0, 20], "max_power_dbm": [5, np.inf]},
     }
@@ -107,7 +113,7 @@ def test_a_plot_goes_on_the_given_axes(two_keys):
     expected = two_keys.summary().query("sinr_db == 20 and method == 'link-removal'")
     assert_allclose(ax.lines[0].get_ydata().astype(float), expected["num_links"])
     assert ax.get_xlabel() == "Limit on total power (dBm)"
-    assert [text.get_text() for text in ax.get_legend().texts] == ["link-removal", "opportunistic"]
+    assert [text.get_text() for text in ax.get_legend().texts] == ["link-removal", "strongest"]
 
 
 def test_a_cdf_is_over_the_draws_that_the_summary_compares(two_keys):
@@ -121,6 +127,12 @@ def test_a_cdf_is_over_the_draws_that_the_summary_compares(two_keys):
             assert values[1:] @ np.diff(shares) == pytest.approx(row.power_dbm)
     assert two_keys.summary()["compared"].iloc[-1] < row.compared
     assert len(two_keys.plot_cdf("num_links").axes) == 4
+
+
+def test_a_cdf_pools_what_is_kept_per_user(two_keys):
+    (ax,) = two_keys.plot_cdf("user_sinr_db", where={"sinr_db": 20, "max_power_dbm": np.inf}).axes
+    assert_allclose(ax.lines[0].get_xdata(), 20, atol=1e-3)
+    assert ax.get_ylabel() == "CDF (share of compared users)"
 
 
 @pytest.mark.parametrize(

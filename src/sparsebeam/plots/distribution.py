@@ -52,7 +52,7 @@ def cdf(
     for panel, (title, group) in zip(axes.flat, groups, strict=False):
         if not labels.in_decibels(quantity) and scales.spans_decades(pooled):
             panel.set_xscale("log")
-        elif (pooled % 1 == 0).all():
+        elif (pooled == pooled.round()).all():
             canvas.whole_ticks(panel.xaxis)
         _draw_methods(panel, group[group["compared"]], methods, unit)
         panel.set(xlabel=labels.axis_label(quantity), ylabel=f"CDF (share of compared {counted})")
@@ -101,4 +101,4 @@ def _draw_methods(ax: "Axes", rows: "DataFrame", methods: Sequence[str], unit: s
         ax.step(steps, shares, where="post", label=labels.typeset(method), **style)
     ax.set_ylim(-0.02, 1.02)
     if rows.empty:
-        panels.note_nothing(ax, unit)
+        panels.note_nothing(ax, unit, compared=False)

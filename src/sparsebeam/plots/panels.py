@@ -115,7 +115,8 @@ def legend_inside(ax: Any) -> None:
     ax.legend(fontsize="small")
 
 
-def note_nothing(ax: Any, counted: str) -> None:
+def note_nothing(ax: Any, counted: str, compared: bool) -> None:
     text = f"No {counted} on which\nevery method has a design"
+    text = "This study does not have it" if compared else text
     ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center")
     ax.set_yticks([])

@@ -145,7 +145,7 @@ def _least(y: str) -> float:
 def _fit_values(ax: "Axes", summary: "DataFrame", y: str, unit: str) -> None:
     bottom, top = ax.get_ylim()
     if summary[y].isna().all():
-        panels.note_nothing(ax, unit)
+        panels.note_nothing(ax, unit, summary["compared"].any())
     elif y in _HEAVY_TAILED and scales.spans_decades(summary[y]):
         ax.set_yscale("log")
         # An interval that reaches zero runs off the bottom.
