@@ -30,7 +30,6 @@ from sparsebeam.methods.table import (
 )
 from sparsebeam.problem import Problem, only_users
 from sparsebeam.solution import Solution
-from sparsebeam.solvers.exact.worker import is_tabulated
 from sparsebeam.solvers.fixed_links import diagnosis
 from sparsebeam.solvers.progress import Callback
 from sparsebeam.solvers.settings import GRACE_S, Settings, has_long_steps
@@ -39,7 +38,7 @@ from sparsebeam.units import from_db
 
 Users = tuple[int, ...]
 _TRIAL_WORK = 2e9
-_TRIALS_PER_FAILED_SEARCH = 40
+_TRIALS_PER_FAILED_SEARCH, _TRIALS_PER_FAILED_WALK = 40, 8
 _FULL_SEARCHES = 4  # that may end undecided; after them, a trial is only a short walk
 _JOINING_SIZE = 2  # BSs with which a user joins the last design
 _SOLVES_TO_LEAVE = 10  # of a time limit, for choosing the links of the users that are served
@@ -148,7 +147,7 @@ class _Trials:
         self.best: tuple[Users, Solution] | None = None  # the most users, then the least power
         self.conclusive = True
         self.refuted: set[frozenset[int]] = set()
-        self._full_searches_left = _FULL_SEARCHES if is_tabulated(problem) else 0
+        self._full_searches_left = _FULL_SEARCHES
         self._joining_links: Links | None = None  # None where no links have to be chosen
         if not _network.fits_budgets(problem, usable := _network.usable_links(problem)):
             ranks = _network.strength_ranks(problem, usable)
@@ -178,9 +177,11 @@ class _Trials:
         self.conclusive &= solution.status != "unknown"
         if solution.stats.get("finished", True):
             self._left -= 1
-        else:
+        elif self._full_searches_left > 0:
             self._left -= _TRIALS_PER_FAILED_SEARCH
             self._full_searches_left -= 1
+        else:
+            self._left -= _TRIALS_PER_FAILED_WALK
         self._power_mw[frozenset(users)] = solution.power_mw
         if solution.status == "infeasible":
             self.refuted.add(frozenset(users))
