@@ -39,7 +39,7 @@ from sparsebeam.units import from_db
 Users = tuple[int, ...]
 _TRIAL_WORK = 2e9
 _TRIALS_PER_FAILED_SEARCH, _TRIALS_PER_FAILED_WALK = 40, 8
-_FULL_SEARCHES = 4  # that may end undecided; after them, a trial is only a short walk
+_FULL_SEARCHES = 8  # that may end undecided; after them, a trial is only a short walk
 _JOINING_SIZE = 2  # BSs with which a user joins the last design
 _SOLVES_TO_LEAVE = 10  # of a time limit, for choosing the links of the users that are served
 
