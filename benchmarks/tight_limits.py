@@ -17,13 +17,13 @@ def planted(problem: sb.Problem, seed: int) -> tuple[sb.Problem, float] | None:
     rng = np.random.default_rng(seed)
     allowed = rng.random((problem.num_users, problem.num_bs)) > 0.1
     other = problem.replace(power_weight=rng.choice([0.01, 0.1, 1]), allowed_links=allowed)
-    if (design := sb.solve(other, "search")).links is None:
+    if (design := sb.solve(other, "search", node_limit=0)).links is None:
         return None
     limits = {"bs_max_load": design.links.sum(axis=0)}
     if seed % 3 != 1:
-        limits["max_power_dbm"] = design.power_dbm + rng.uniform(0, 0.5)
+        limits["max_power_dbm"] = design.power_dbm + rng.uniform(0, 0.3)
     if seed % 3 != 0:
-        limits["bs_max_power_dbm"] = 10 * np.log10(design.bs_power_mw.max()) + rng.uniform(0, 0.5)
+        limits["bs_max_power_dbm"] = 10 * np.log10(design.bs_power_mw.max()) + rng.uniform(0, 0.3)
     return problem.replace(**limits), design.num_links + problem.power_weight * design.power_mw
 
 

@@ -77,6 +77,7 @@ def test_the_uplink_powers_are_a_certificate(kind, spread_db, room_for_antennas,
     if not room_for_antennas:
         monkeypatch.setattr(loading, "_MODEST_FACTOR_DIMS", 0)
         monkeypatch.setattr(loading, "_MODEST_COVARIANCE_DIMS", 0)
+        monkeypatch.setattr(loading, "uplink_sizes", loading.uplink_sizes.__wrapped__)
     problem, links = hard_network(kind, spread_db, 7)
     uplink = new_uplink(problem)
     uplink.links[:] = links
@@ -119,6 +120,7 @@ def test_the_search_is_the_same_with_entries_of_the_covariance_on_demand(monkeyp
     problem = sb.Problem(random_channels(np.random.default_rng(2), 14, 2, 6), 10, 0, 3.0)
     stored = sb.solve(problem, "search")
     monkeypatch.setattr(loading, "_MODEST_COVARIANCE_DIMS", 0)
+    monkeypatch.setattr(loading, "uplink_sizes", loading.uplink_sizes.__wrapped__)
     monkeypatch.setattr(loading, "uplink_sizes", loading.uplink_sizes.__wrapped__)
     sb.min_power(sb.Problem([[[1.0]]], 0, 0))  # so that the next uplink is a new one
     assert loading.borrowed_uplink(problem).covariance_dims == 0
