@@ -1,26 +1,34 @@
 PYTHON ?= python3
 
-.PHONY: demo test bench clean
+.PHONY: demo test lint pytest bench clean
 
 demo: .venv-demo/ready
 	.venv-demo/bin/sparsebeam solve examples/munich_7x4x16.npy --sinr-db 10 --noise-dbm -94
 
 test: .venv-dev/ready
+	$(MAKE) -j2 lint pytest
+
+lint: .venv-dev/ready
 	.venv-dev/bin/ruff check .
 	.venv-dev/bin/ruff format --check .
 	.venv-dev/bin/mypy
-	.venv-dev/bin/pytest -q -n 2 --dist worksteal
+
+# Bytecode is made only for what is imported, and is kept out of the source tree.
+pytest: .venv-dev/ready
+	PYTHONDONTWRITEBYTECODE= PYTHONPYCACHEPREFIX="$(CURDIR)/.venv-dev/bytecode" \
+		.venv-dev/bin/pytest -q -n 2 --dist worksteal
 
 bench: .venv-bench/ready
 	.venv-bench/bin/python -m benchmarks
 
 EXTRAS_dev = [dev]
 EXTRAS_bench = [bench]
+PIP_FLAGS_dev = --no-compile
 
 .PRECIOUS: .venv-%/ready
 .venv-%/ready: pyproject.toml
 	$(PYTHON) -m venv .venv-$*
-	.venv-$*/bin/python -m pip install --quiet --editable ".$(EXTRAS_$*)"
+	.venv-$*/bin/python -m pip install --quiet $(PIP_FLAGS_$*) --editable ".$(EXTRAS_$*)"
 	touch $@
 
 clean:

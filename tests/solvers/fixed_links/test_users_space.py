@@ -121,7 +121,6 @@ def test_the_search_is_the_same_with_entries_of_the_covariance_on_demand(monkeyp
     stored = sb.solve(problem, "search")
     monkeypatch.setattr(loading, "_MODEST_COVARIANCE_DIMS", 0)
     monkeypatch.setattr(loading, "uplink_sizes", loading.uplink_sizes.__wrapped__)
-    monkeypatch.setattr(loading, "uplink_sizes", loading.uplink_sizes.__wrapped__)
     sb.min_power(sb.Problem([[[1.0]]], 0, 0))  # so that the next uplink is a new one
     assert loading.borrowed_uplink(problem).covariance_dims == 0
     on_demand = sb.solve(problem, "search")
