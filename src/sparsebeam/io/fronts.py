@@ -12,12 +12,9 @@ import numpy as np
 from sparsebeam.errors import InputError
 from sparsebeam.io import solution_records as records
 from sparsebeam.io.atomic import atomic_path
-from sparsebeam.io.files import PathLike, readable_file
-from sparsebeam.io.formats.detection import Format, detect
+from sparsebeam.io.files import PathLike
 from sparsebeam.io.solution_records import solution_record, version_fields
-from sparsebeam.io.solutions import check_output_path, parsed_json, variables
-from sparsebeam.io.sources import examine, named_errors
-from sparsebeam.io.text import read_text
+from sparsebeam.io.solutions import check_output_path, read_stored, variables
 from sparsebeam.io.tree import Node
 from sparsebeam.io.wording import Account, damaged, shown
 from sparsebeam.solution import Solution
@@ -48,14 +45,7 @@ def load_front(path: PathLike) -> list[Solution]:
 
     The file does not hold the problem, so the designs are not checked again.
     """
-    file = readable_file(path)
-    with named_errors(path, file):
-        format_ = detect(file)
-        if format_ is Format.JSON:
-            return _from_record(parsed_json(read_text(file)))
-        if format_ not in (Format.NPZ, Format.MAT):
-            raise InputError(f"a front is read from .mat, .npz or .json, not {format_.value}")
-    return examine(path, _from_variables)
+    return read_stored(path, "front", _from_record, _from_variables)
 
 
 def front_record(points: Sequence[Solution], failure: Solution | None = None) -> dict[str, Any]:

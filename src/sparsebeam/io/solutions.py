@@ -4,7 +4,7 @@ import csv
 import json
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -27,6 +27,8 @@ from sparsebeam.io.tree import Array, Node, Other, Struct
 from sparsebeam.io.wording import Account, damaged, shown
 from sparsebeam.solution import Solution
 
+_Stored = TypeVar("_Stored")
+
 
 def save_solution(solution: Solution, path: PathLike) -> None:
     """Write `solution` in the format that the suffix names: .mat, .npz, .json or .csv.
@@ -47,14 +49,24 @@ def load_solution(path: PathLike) -> Solution:
 
     The file does not hold the problem, so the design is not checked again.
     """
+    return read_stored(path, "solution", from_record, _from_variables)
+
+
+def read_stored(
+    path: PathLike,
+    noun: str,
+    from_json: Callable[[Any], _Stored],
+    from_variables: Callable[[Node, Account], _Stored],
+) -> _Stored:
+    """A solution or a front, in whichever format the file's content has."""
     file = readable_file(path)
     with named_errors(path, file):
         format_ = detect(file)
         if format_ is Format.JSON:
-            return from_record(parsed_json(read_text(file)))
+            return from_json(parsed_json(read_text(file)))
         if format_ not in (Format.NPZ, Format.MAT):
-            raise InputError(f"a solution is read from .mat, .npz or .json, not {format_.value}")
-    return examine(path, _from_variables)
+            raise InputError(f"a {noun} is read from .mat, .npz or .json, not {format_.value}")
+    return examine(path, from_variables)
 
 
 def check_output_path(path: PathLike) -> None:
