@@ -105,6 +105,20 @@ def test_a_square_table_is_settled_by_its_header(solve):
     assert "both ways" not in done.out
 
 
+def test_the_networks_size_tells_a_total_from_a_sum_by_chance(solve):
+    for rows, targets in [("Mill,10", "5, 5, 10"), ("Mill,2\nGesamt,12", "5, 5, 2")]:
+        Path("targets.csv").write_text(f"site,sinr\nHall,5\nPark,5\n{rows}")
+        done = solve("--sinr-db targets.csv")
+        assert f"--sinr-db: read as {targets}\n" in done.out
+        assert ("skipped as a total" in done.out) == ("Gesamt" in rows)
+
+
+def test_an_emptied_column_is_not_broadcast_in_silence(solve):
+    Path("error.csv").write_text("0,\n0,\n0,\n")
+    done = solve("--csi-error-var error.csv")
+    assert "warning: --csi-error-var: skipped as empty: column 2" in done.out
+
+
 def test_users_split_by_cell(run):
     axes = "antenna,user,cell,bs"
     assert_array_equal(sb.load_channels("percell.mat", axes=axes), np.load("percell_ok.npy"))

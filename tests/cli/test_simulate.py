@@ -2,6 +2,7 @@ import subprocess
 import sys
 import time
 
+import numpy as np
 import pandas as pd
 import psutil
 import pytest
@@ -105,6 +106,28 @@ def test_bad_input_is_one_line(words, capsys, more, message):
     assert main([*words, *more]) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
+
+
+@pytest.mark.filterwarnings("error:.*fits both ways")
+@pytest.mark.parametrize(
+    ("name", "table", "warns"), [("D.npz:D", "1, 1; 0, 1", True), ("D.csv", "1, 0; 1, 1", False)]
+)
+def test_a_studys_table_is_echoed_once(name, table, warns, words, tmp_path, capsys):
+    np.savez("D.npz", D=[[1, 1], [0, 1]], other=np.eye(2))
+    (tmp_path / "D.csv").write_text("bs,a,b\n0,1,1\n1,0,1\n")
+    (tmp_path / "study.toml").write_text(
+        'layouts = 1\nmethods = ["full-cooperation"]\nsweep.sinr_db = [0, 1]\n'
+        "scenario = {num_bs = 2, num_users = 2}\n"
+        f'problem = {{noise_dbm = -132.2, allowed_links = "{name}"}}'
+    )
+    assert main([*words, "--workers", "0", "--quiet"]) == 0
+    said = capsys.readouterr().err
+    assert said.count(f"{name}: read [user, bs] as {table}\n") == 1
+    assert said.count(f"{name}: warning: a square table fits both ways") == warns
+    assert pd.read_parquet("out")["num_links"].tolist() == [3, 3]
+    if warns:
+        with pytest.warns(UserWarning, match="D.npz:D: a square table fits both ways"):
+            sb.simulate("study.toml", "out", workers=0, progress=False)
 
 
 def test_a_missing_extra_is_named(words, capsys, monkeypatch):

@@ -18,7 +18,8 @@ from support import DATA, EXAMPLES
 
 import sparsebeam as sb
 from sparsebeam.io.formats import numpy_files
-from sparsebeam.io.reading import read_channels, read_matrix, read_positions
+from sparsebeam.io.number_tables import read_matrix
+from sparsebeam.io.reading import read_channels, read_positions
 
 FILES = DATA / "files"
 
@@ -147,6 +148,7 @@ def test_files_that_matlab_itself_wrote(name):
     assert_allclose(read_matrix(path), [np.arange(9) * np.pi / 4], strict=True)
 
 
+@pytest.mark.filterwarnings("ignore:.*fits both ways")
 def test_every_kind_of_variable_from_octave(octave, true, tmp_path, refused):
     octave(
         f"""

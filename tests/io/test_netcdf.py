@@ -3,7 +3,8 @@ import pytest
 import scipy.io
 from numpy.testing import assert_array_equal
 
-from sparsebeam.io.reading import read_channels, read_matrix
+from sparsebeam.io.number_tables import read_matrix
+from sparsebeam.io.reading import read_channels
 
 
 @pytest.fixture

@@ -10,7 +10,8 @@ from numpy.testing import assert_array_equal
 from support import DATA
 
 import sparsebeam as sb
-from sparsebeam.io.reading import read_channels, read_matrix, read_numbers
+from sparsebeam.io.number_tables import read_matrix, read_numbers
+from sparsebeam.io.reading import read_channels
 from sparsebeam.io.text import read_text
 
 ENCODINGS = {
@@ -90,7 +91,7 @@ def test_habits_give_the_clean_result(habit, saved, true):
         (matrix(true), true),
         (matrix(real, "{}"), real),
     ]:
-        assert_array_equal(sb.load_channels(saved(HABITS[habit](text)), antennas=2), expected)
+        assert_array_equal(read_channels(saved(HABITS[habit](text)), antennas=2).channels, expected)
 
 
 @given(
@@ -195,6 +196,7 @@ def test_refusals_name_the_line(text, message, saved, refused):
     refused(saved(text), message, antennas=1)
 
 
+@pytest.mark.filterwarnings("ignore:.*fits both ways")
 def test_real_tables(saved):
     assert read_matrix(saved("TRUE;false\n0;1\n")).tolist() == [[1, 0], [0, 1]]
     assert read_matrix(saved("0,1\n1,1\n")).tolist() == [[0, 1], [1, 1]]
@@ -262,9 +264,8 @@ def test_doubtful_numbering_draws_a_warning(text, warning, bss, saved):
         assert sb.load_channels(saved(text), antennas=1).shape[1] == bss
 
 
-def test_an_unlabelled_sum_is_kept_with_a_warning(saved):
-    with pytest.warns(UserWarning, match="line 3 is the sum of those above"):
-        assert len(sb.load_channels(saved("0.5,0\n0,0.5\n0.5,0.5"), antennas=1)) == 3
+def test_a_numbered_row_is_never_a_total(saved):
+    assert rows_and_warnings(saved("UE 1,4\nUE 2,3\nUE 3,7")) == ([[4], [3], [7]], "")
 
 
 @pytest.mark.parametrize(
@@ -301,6 +302,78 @@ def test_lists(text, column, saved):
 )
 def test_an_unclear_list_is_refused(text, message, saved, refused):
     refused(saved(text), message, read_numbers, var=None, is_list=True)
+
+
+def rows_and_warnings(path):
+    reading = read_channels(path, antennas=1)
+    return reading.channels[:, :, 0].real.tolist(), "; ".join(reading.doubts)
+
+
+@pytest.mark.parametrize(
+    ("text", "empty"),
+    [
+        ("1,0,\n1,1,", "column 3"),
+        ("1\t0\t\t\n1\t1\t\t", "column 3, 4"),
+        (",1,0\n,1,1", "column 1"),
+        ("a,b,c\n1,0,\n1,1,", "column 3"),
+        ("a;b;c\n1;0\n1;1", "column 3"),
+        ("user,a,b,c\n1,1,1,\n0,1,0,", "column 4"),
+        ("1,0\n1,1\n,", "line 3"),
+        ("1\t0\n\t\n1\t1", "line 2"),
+        ("Title,\n,\na,b\n,\n1,0\n1,1", "line 4"),
+    ],
+)
+def test_an_emptied_column_or_row_draws_a_warning(text, empty, saved):
+    warning = f"skipped as empty: {empty}; fill it, or delete it"
+    assert rows_and_warnings(saved(text)) == ([[1, 0], [1, 1]], warning)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Ort,a,b\nHalle,4,2\nPark,3,5\nGesamt,7,7",
+        "user,a,b\n1,3,5\n0,4,2\nSumme 2025,7,7",
+        "user,a,b\n1,3,5\n0,4,2\n,7,7",
+    ],
+)
+def test_a_total_is_skipped_whatever_its_label(text, saved):
+    rows, warning = rows_and_warnings(saved(text))
+    assert rows == [[4, 2], [3, 5]] and "skipped as a total" in warning
+
+
+@pytest.mark.parametrize(
+    ("text", "place"),
+    [
+        ("4,2\n3,5\n7,7", "line 3"),
+        ("Alle,7,7\nHalle,4,2\nPark,3,5", "line 1"),
+        ("Ort,a,b,Summe\nHalle,4,2,6\nPark,3,5,8", "column 4"),
+    ],
+)
+def test_a_sum_that_may_be_data_is_kept_with_a_warning(text, place, saved):
+    rows, warning = rows_and_warnings(saved(text))
+    assert np.size(rows) == 6 and warning.startswith(f"{place} is the sum of the others")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "#1,4,2\n#2,3,5",
+        "#2 3 5\n#1 4 2",
+        "# two users\nuser;a;b\n#1;3;5\n#0;4;2",
+        "#1 Hall,4,2\nPark,3,5",
+        "Hall,4,2\n#2,3,5",
+        "#,a,b\n2,3,5\n1,4,2",
+        "#1,1\n4,2\n#9,9\n3,5",
+    ],
+)
+def test_a_number_sign_is_a_label_unless_rows_begin_with_numbers(text, saved):
+    assert rows_and_warnings(saved(text)) == ([[4, 2], [3, 5]], "")
+
+
+def test_a_comment_that_may_be_a_labelled_row_draws_a_warning(saved, refused):
+    rows, warning = rows_and_warnings(saved("#A,1,1\nHall,4,2\n% B,1,1\nPark,3,5"))
+    assert rows == [[4, 2], [3, 5]] and "as a comment: line 1, 3; if it is data" in warning
+    refused(saved("#A,4,2\n#B,3,5"), "no row of numbers but in comments")
 
 
 def test_a_long_table_by_cell_and_by_named_column(saved):

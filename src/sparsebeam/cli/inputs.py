@@ -8,10 +8,11 @@ from typing import Any
 from sparsebeam.cli import terminal, values
 from sparsebeam.cli.flags import Layout, Limits, Targets, spelled
 from sparsebeam.errors import InputError
+from sparsebeam.io.number_tables import echo
 from sparsebeam.io.positions import Positions
 from sparsebeam.io.reading import Reading, read_channels, read_positions
-from sparsebeam.io.wording import Account
-from sparsebeam.limits import is_table
+from sparsebeam.io.wording import Account, marked
+from sparsebeam.limits import LIMITS, is_table
 from sparsebeam.problem import Problem, relative_error_var
 
 
@@ -21,7 +22,7 @@ def input_files(
     """Every file that the command reads, and so must not overwrite."""
     texts = (targets.sinr_db, targets.noise_dbm, *limits)
     named = [values.named_file(text) for text in texts if isinstance(text, str)]
-    return [file, positions or _sibling(file), *(source[0] for source in named if source)]
+    return [file, positions or _sibling(file), *filter(None, named)]
 
 
 def read_problem(
@@ -34,21 +35,13 @@ def read_problem(
     over_draws = keywords.pop("over_draws")
     settings = layout._asdict()
     rows = values.row_axis(settings.pop("table_axes"))
-    given = {
-        name: values.numbers(text, spelled(name), is_list=not is_table(name))
-        for name, text in keywords.items()
-        if isinstance(text, str)
-    }
+    given = {name: text for name, text in keywords.items() if isinstance(text, str)}
     if rows and not any(map(is_table, given)):
         raise InputError("--table-axes is for a table such as --allowed-links: add one, or drop it")
     reading = read_channels(file, **settings)
-    users, bss, _ = reading.channels.shape[-3:]
-    for name, table in given.items():
-        read = values.by_user(table, rows, users, bss) if is_table(name) else table.values.squeeze()
-        if read.size > 1 or values.named_file(keywords[name]):
-            what = " [user, bs]" * (read.ndim > 1)
-            table.account.notes.insert(0, f"read{what} as {values.echo(read)}")
-        keywords[name], reading = read, _with_account(reading, spelled(name), table.account)
+    for name, text in given.items():
+        keywords[name], account = _numbers(name, text, rows, *reading.channels.shape[-3:-1])
+        reading = _with_account(reading, spelled(name), account)
     if over_draws is not None:
         _require_draws(reading, "--over-draws")
         keywords["over_draws"] = over_draws
@@ -64,6 +57,21 @@ def read_problem(
     if (error_db := keywords.pop("csi_error_db")) is not None:
         keywords["csi_error_var"] = relative_error_var(channels, reading.antennas, error_db)
     return Problem(channels, antennas=reading.antennas, **keywords), reading
+
+
+def _numbers(name: str, text: str, rows: str | None, users: int, bss: int) -> tuple[Any, Account]:
+    """The list or table for this keyword, and how it was read."""
+    if is_table(name):
+        shapes = (users, bss), (bss, users), (users, 1)
+        table = values.numbers(text, spelled(name), shapes, is_list=False)
+        read = values.by_user(table, rows, users, bss)
+    else:
+        count = bss if name in LIMITS and LIMITS[name].axes == ("bs",) else users
+        table = values.numbers(text, spelled(name), ((count, 1), (1, count)), is_list=True)
+        read = table.values.squeeze()
+    if read.size > 1 or values.named_file(text):
+        table.account.notes.insert(0, echo(read))
+    return read, table.account
 
 
 def _with_account(reading: Reading, flag: str, account: Account) -> Reading:
@@ -97,8 +105,8 @@ def find_positions(
 
 def announce(file: Path, reading: Reading, say: Callable[[str], None], *notes: str) -> None:
     say(terminal.one_line(f"Read {file}: {reading.summary}"))
-    for note in (*reading.notes, *notes):
-        say(terminal.one_line(f"  {'warning: ' * (note in reading.doubts)}{note}"))
+    for note in marked((*reading.notes, *notes), reading.doubts):
+        say(terminal.one_line(f"  {note}"))
 
 
 def _sibling(file: Path) -> Path:
@@ -109,6 +117,5 @@ def _fitting(positions: Positions, reading: Reading) -> Positions:
     from sparsebeam.plots.design import checked_positions
 
     users, bss, _ = reading.channels.shape[-3:]
-    return checked_positions(positions[0], "BS", bss), checked_positions(
-        positions[1], "user", users
-    )
+    bs_xy_m, user_xy_m = positions
+    return checked_positions(bs_xy_m, "BS", bss), checked_positions(user_xy_m, "user", users)

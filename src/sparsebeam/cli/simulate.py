@@ -1,5 +1,7 @@
 """`sparsebeam simulate`."""
 
+import logging
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -55,7 +57,7 @@ def simulate(
     """
     from sparsebeam import studies
 
-    with resumable():
+    with resumable(), _tables_echoed():
         results = studies.simulate(
             study, out, workers=workers, scheduler=scheduler, progress=not quiet
         )
@@ -68,6 +70,34 @@ def simulate(
     terminal.show(f"\nSaved in {terminal.one_line(str(out))}: the rows as Parquet, {names}")
     if not (summary["optimal"] + summary["feasible"]).any():
         raise typer.Exit(1)
+
+
+class _Echo(logging.Handler):
+    """Says each line once, though a table is read at every point of a sweep."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (line := record.getMessage()) not in self._said:
+            self._said.add(line)
+            terminal.tell(line)
+
+
+@contextmanager
+def _tables_echoed() -> Iterator[None]:
+    log = logging.getLogger("sparsebeam.io.number_tables")
+    level, handler = log.level, _Echo()
+    log.setLevel(logging.INFO)
+    log.addHandler(handler)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module=log.name)  # They are among the lines.
+            yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
 
 
 @contextmanager

@@ -1,6 +1,5 @@
 """Flags that hold numbers: typed out, or as the name of a file that holds them."""
 
-import os
 import re
 from pathlib import Path
 from typing import Any
@@ -10,27 +9,22 @@ from numpy.typing import NDArray
 
 from sparsebeam.errors import InputError
 from sparsebeam.io.axes import axis_named
-from sparsebeam.io.number_tables import NumberTable
-from sparsebeam.io.reading import read_numbers
-from sparsebeam.io.wording import Account, listed, sizes
-
-_MOST_ECHOED = 400
-_VAR_HINT = re.compile(r"--var(?: ([^\s(]+))?(?: \(var=[^)]*\))?")
+from sparsebeam.io.number_tables import NumberTable, file_and_variable, read_numbers
+from sparsebeam.io.tree import Shape
+from sparsebeam.io.wording import Account, sizes
 
 
-def numbers(text: str, flag: str, *, is_list: bool) -> NumberTable:
+def numbers(text: str, flag: str, shapes: tuple[Shape, ...], *, is_list: bool) -> NumberTable:
     """`1,2;3,4` as a table, also in MATLAB's form `[1 2; 3 4]`; or FILE, or FILE:VARIABLE."""
     if (rows := _typed_rows(text)) is not None:
         if len({len(row) for row in rows}) > 1:
             raise InputError(f"{flag} has rows of unequal length: give every row in full")
         return NumberTable(np.array(rows), Account())
-    if source := named_file(text):
+    if source := file_and_variable(text):
         try:
-            return read_numbers(*source, is_list=is_list)
+            return read_numbers(*source, is_list=is_list, shapes=shapes)
         except InputError as error:
-            # The reader suggests --var, but that flag picks the channels, not these numbers.
-            cause = _VAR_HINT.sub(lambda hint: f"{source[0]}:{hint[1] or 'VARIABLE'}", str(error))
-            raise InputError(f"{flag}: {cause}") from error
+            raise InputError(f"{flag}: {error}") from error
     shown = text if len(text) <= 200 else f"{text[:200]}..."
     raise InputError(
         f"{flag} {shown!r} is neither numbers nor an existing file: "
@@ -56,7 +50,7 @@ def by_user(table: NumberTable, rows: str | None, users: int, bss: int) -> NDArr
     if rows == "bs" or (rows is None and values.shape == (bss, users) and users != bss):
         account.note(f"read as [bs, user] = {sizes(values.shape)}, and transposed")
         return values.T
-    if rows is None and values.shape == (bss, users) and not np.array_equal(values, values.T):
+    if rows is None and table.fits_both_ways:
         account.doubt(
             "a square table fits both ways, and is assumed to have a row per user: "
             "confirm it with --table-axes user,bs, or give --table-axes bs,user"
@@ -64,23 +58,9 @@ def by_user(table: NumberTable, rows: str | None, users: int, bss: int) -> NDArr
     return values
 
 
-def echo(values: NDArray[Any]) -> str:
-    """The numbers as they would be typed; of a large table, its first rows."""
-    rows = np.atleast_2d(values).astype(float)
-    shown = rows[: max(1, _MOST_ECHOED // rows.shape[1])]
-    text = "; ".join(listed((f"{value:.10g}" for value in row), _MOST_ECHOED) for row in shown)
-    return text + f"; and {len(rows) - len(shown)} more rows" * (len(rows) > len(shown))
-
-
-def named_file(text: str) -> tuple[Path, str | None] | None:
-    """The file and the variable in it that `text` names, if it names any."""
-    if _typed_rows(text) is None:
-        head, _, variable = text.rpartition(":")
-        for name, var in ((text, None), (head, variable or None)):
-            # Path's own methods raise for a name that is too long, or an unknown ~user.
-            if os.path.exists(path := os.path.expanduser(name)):  # noqa: PTH110, PTH111
-                return Path(path), var
-    return None
+def named_file(text: str) -> Path | None:
+    source = file_and_variable(text) if _typed_rows(text) is None else None
+    return Path(source[0]) if source else None
 
 
 def _typed_rows(text: str) -> list[list[float]] | None:

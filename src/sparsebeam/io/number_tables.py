@@ -1,16 +1,26 @@
 """The real lists and tables that go with the channels: targets, limits and masks."""
 
+import logging
+import os
+import re
+import warnings
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sparsebeam.errors import InputError
+from sparsebeam.io.files import PathLike
 from sparsebeam.io.limits import check_size
 from sparsebeam.io.positions import POSITION_NAMES
-from sparsebeam.io.tree import Node
+from sparsebeam.io.sources import examine
+from sparsebeam.io.tree import Node, Shape, Wanted
 from sparsebeam.io.variables import Variable, choose
-from sparsebeam.io.wording import Account, option
+from sparsebeam.io.wording import Account, listed, marked, option
+
+_MOST_ECHOED = 400
+_VAR_HINT = re.compile(r"--var(?: ([^\s(]+))?(?: \(var=[^)]*\))?")
 
 
 class NumberTable(NamedTuple):
@@ -20,8 +30,61 @@ class NumberTable(NamedTuple):
     account: Account
     stated: bool = False
 
+    @property
+    def fits_both_ways(self) -> bool:
+        is_square = self.values.shape == self.values.T.shape
+        return is_square and not self.stated and not np.array_equal(self.values, self.values.T)
 
-def number_table(root: Node, account: Account, var: str | None) -> NumberTable:
+
+def read_numbers(
+    path: PathLike, var: str | None, *, is_list: bool, shapes: tuple[Shape, ...] = ()
+) -> NumberTable:
+    """`var` is a variable, or a text table's column. `shapes` are those that fit the network."""
+    try:
+        wanted = Wanted("list" if is_list else "table", var, shapes)
+        return examine(path, partial(_number_table, var=var), wanted)
+    except InputError as error:
+        # The readers suggest --var, but that picks the channels, not these numbers.
+        cause = _VAR_HINT.sub(lambda hint: f"{path}:{hint[1] or 'VARIABLE'}", str(error))
+        raise InputError(cause) from None
+
+
+def read_matrix(path: PathLike, *, var: str | None = None) -> NDArray[Any]:
+    """A study's `[user, bs]` table, from FILE or FILE:VARIABLE. It is logged, and may warn."""
+    file, named = file_and_variable(os.fspath(path)) or (path, None)
+    table = read_numbers(file, var or named, is_list=False)
+    if table.fits_both_ways:
+        table.account.doubt(
+            "a square table fits both ways, and is assumed to have a row per user: "
+            "to settle it, give a CSV file whose first column is headed user or bs"
+        )
+    for line in (echo(table.values), *marked(table.account.notes, table.account.doubts)):
+        logging.getLogger(__name__).info("%s: %s", path, line)
+    for line in table.account.doubts:
+        warnings.warn(f"{path}: {line}", stacklevel=1)
+    return table.values
+
+
+def file_and_variable(text: str) -> tuple[str, str | None] | None:
+    """The parts of FILE or FILE:VARIABLE, if that file exists."""
+    head, _, variable = text.rpartition(":")
+    for name, var in ((text, None), (head, variable or None)):
+        # Path's own methods raise for a name that is too long, or an unknown ~user.
+        if os.path.exists(path := os.path.expanduser(name)):  # noqa: PTH110, PTH111
+            return path, var
+    return None
+
+
+def echo(values: NDArray[Any]) -> str:
+    """The numbers as they would be typed; of a large table, its first rows."""
+    rows = np.atleast_2d(values).astype(float)
+    shown = rows[: max(1, _MOST_ECHOED // rows.shape[1])]
+    text = "; ".join(listed((f"{value:.10g}" for value in row), _MOST_ECHOED) for row in shown)
+    more = f"; and {len(rows) - len(shown)} more rows" * (len(rows) > len(shown))
+    return f"read{' [user, bs]' * (values.ndim > 1)} as {text}{more}"
+
+
+def _number_table(root: Node, account: Account, var: str | None) -> NumberTable:
     variable = choose(root, var, _likely_tables, account)
     array = variable.first
     if variable.levels or array.kind == "c" or any(size > 1 for size in array.shape[2:]):

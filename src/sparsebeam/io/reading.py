@@ -17,7 +17,7 @@ from sparsebeam.io.axes import Request, parse_request
 from sparsebeam.io.files import PathLike
 from sparsebeam.io.layout import gather
 from sparsebeam.io.network import checked, describe, find_layout
-from sparsebeam.io.number_tables import NumberTable, number_table
+from sparsebeam.io.number_tables import read_matrix as read_matrix
 from sparsebeam.io.picks import by_axis, describe_draws, draw_ranges, select
 from sparsebeam.io.positions import Positions, positions_in
 from sparsebeam.io.sources import examine
@@ -106,18 +106,6 @@ def read_channel_stack(source: Any, **keywords: Any) -> ChannelStack:
 def read_positions(path: PathLike) -> Positions:
     """`(bs_xy_m, user_xy_m)`, each `[count, 2]`."""
     return examine(path, positions_in)
-
-
-def read_matrix(path: PathLike, *, var: str | None = None) -> NDArray[Any]:
-    """A real or bool `[user, bs]` table; a vector or a single number keeps one axis."""
-    return read_numbers(path, var, is_list=False).values
-
-
-def read_numbers(path: PathLike, var: str | None, *, is_list: bool) -> NumberTable:
-    """As `read_matrix`, with how it was read. `var` is a variable, or a text table's column."""
-    return examine(
-        path, partial(number_table, var=var), Wanted("list" if is_list else "table", var)
-    )
 
 
 def _read(request: Request, with_positions: bool, root: Node, account: Account) -> Reading:

@@ -19,7 +19,7 @@ from sparsebeam.io.network import checked, find_layout
 from sparsebeam.io.picks import ALL, by_axis, count_draws, describe_draws, draw_ranges, select
 from sparsebeam.io.sources import examine, is_path
 from sparsebeam.io.tree import Node, Wanted
-from sparsebeam.io.wording import Account
+from sparsebeam.io.wording import Account, marked
 
 _BLOCK_VALUES = 2**20
 
@@ -94,7 +94,7 @@ def _read_block(request: Request, draw: int, root: Node, account: Account) -> _B
         first = draw // draws_each // count * count
         chosen[outer], start = span[first : first + count], first * draws_each
     values, antennas = gather(layout, request, chosen, account)
-    return _Block(start, values, antennas, num_draws, tuple(account.notes))
+    return _Block(start, values, antennas, num_draws, tuple(marked(account.notes, account.doubts)))
 
 
 def _draw_axis(size_of: Mapping[str, int], picked: Collection[str]) -> str | None:

@@ -70,6 +70,7 @@ class Wanted(NamedTuple):
 
     kind: Literal["channels", "table", "list"] = "table"
     column: str | None = None
+    shapes: tuple[Shape, ...] = ()  # those that fit the network, if it is known
 
 
 Node = Array | Cells | Struct | Other

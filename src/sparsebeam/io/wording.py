@@ -22,6 +22,10 @@ class Account:
         self.doubts.append(line)
 
 
+def marked(notes: Iterable[str], doubts: Sequence[str]) -> list[str]:
+    return ["warning: " * (note in doubts) + note for note in notes]
+
+
 def option(keyword: str, value: object) -> str:
     """Both spellings of a setting: `--rx-antenna 0 (rx_antenna=0)`."""
     return f"--{keyword.replace('_', '-')} {value} ({keyword}={value!r})"

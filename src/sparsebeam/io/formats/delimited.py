@@ -6,7 +6,7 @@ from array import array
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,9 +15,10 @@ from sparsebeam.errors import InputError
 from sparsebeam.io.limits import MAX_AXIS, check_size
 from sparsebeam.io.wording import shown
 
-Row = tuple[int, list[str]]
-
 COMMENT_MARKS = ("#", "%", "//", "```")
+NUMBER_SIGN = re.compile(r"#\d")  # As in "#1", which may be a label or a comment.
+# How spreadsheets, R and people mark a value that they do not have.
+MISSING = re.compile(r"#[A-Z/0]+[!?]|#?n/?a|#{3,12}|null|none|-|\?", re.IGNORECASE)
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _LINES_TO_SNIFF = 200
 SAMPLE_ROWS = 1000  # A table's first rows, which decide what its headings and labels are.
@@ -36,6 +37,13 @@ _NUMBER = re.compile(
     re.IGNORECASE | re.ASCII,
 )
 _TRUTH = {"true": 1.0, "false": 0.0}
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]  # without the empty ones at the end
+    width: int  # with them; 0 between spaces, which cannot mark an empty cell
+    is_comment: bool
 
 
 def is_number(cell: str) -> bool:
@@ -90,13 +98,18 @@ class Numbers:
 
 
 def rows_of(text: str, is_list: bool) -> Iterator[Row]:
-    """Each line that is not blank, with its number, as cells without the empty ones at its end."""
+    """Each line that is not blank."""
     for typographic, plain in _TYPOGRAPHY.items():
         text = text.replace(typographic, plain)
     delimiter = _delimiter(text, is_list)
     for number, line in _lines(text):
-        if cells := _split(line, delimiter, number):
-            yield number, cells
+        cells = _split(line, delimiter, number)
+        width = len(cells) * (delimiter != " ")
+        is_comment = cells[0].startswith(COMMENT_MARKS) and not MISSING.fullmatch(cells[0])
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells or width > 1:
+            yield Row(number, cells, width, is_comment)
 
 
 def _lines(text: str) -> Iterator[tuple[int, str]]:
@@ -104,7 +117,7 @@ def _lines(text: str) -> Iterator[tuple[int, str]]:
     for found in re.finditer(r"[^\n]+", text):
         number += text.count("\n", position, found.start())
         position = found.end()
-        if not found[0].isspace() and not re.fullmatch('"?sep=."?[,;\t ]*', found[0]):
+        if found[0].strip(" ") and not re.fullmatch('"?sep=."?[,;\t ]*', found[0]):
             yield number, found[0]
 
 
@@ -113,8 +126,9 @@ def _delimiter(text: str, is_list: bool) -> str:
 
     A decimal comma makes "1,5;2,5" three cells by commas, but one of them is no number.
     """
-    lines = (line for _, line in _lines(text) if not line.lstrip().startswith(COMMENT_MARKS))
-    sample = [line[:2000] for line in islice(lines, _LINES_TO_SNIFF)]
+    lines = (line[:2000] for _, line in _lines(text) if not line.isspace())
+    lines = (x for x in lines if NUMBER_SIGN.match(x) or not x.lstrip().startswith(COMMENT_MARKS))
+    sample = list(islice(lines, _LINES_TO_SNIFF))
 
     def characters_read(delimiter: str) -> int:
         cells = (cell for line in sample for cell in _split(line, delimiter, 0))
@@ -129,7 +143,7 @@ def _delimiter(text: str, is_list: bool) -> str:
 
 def _is_column_with_decimal_commas(lines: list[str]) -> bool:
     """A list has one column, so "10,5" on each line is one number, unless a header has two."""
-    lines = [line.strip(" \t;") for line in lines]
+    lines = [line.strip(" \t;") for line in lines if not NUMBER_SIGN.match(line)]
     values = [line for line in lines if is_number(line) and line == line.strip(",")]
     if len(values) < 2 or any(line.count(",") == 1 for line in lines if line not in values):
         return False
@@ -152,7 +166,4 @@ def _split(line: str, delimiter: str, number: int) -> list[str]:
         with suppress(csv.Error):  # The stray quote then shows in the message about its cell.
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     # A spreadsheet keeps a complex number as text behind an apostrophe.
-    cells = [cell.strip().strip("'") for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
+    return [cell.strip().strip("'") for cell in cells] or [""]

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from sparsebeam.errors import InputError
 from sparsebeam.io.axes import axis_named
-from sparsebeam.io.formats.delimited import COMMENT_MARKS, Row, is_number
+from sparsebeam.io.formats.delimited import MISSING, Row, is_number
 from sparsebeam.io.wording import Account, counted, listed, shown
 
 TOTAL = re.compile(r"(grand |sub)?totals?:?|(sum|mean|average|avg):?", re.IGNORECASE)
@@ -16,8 +16,6 @@ _PARTS = {
     "value": re.compile(r"^(h|channel|coefficient|value) *($|[(\[])"),
     "label": re.compile(r"^(index|idx|id|row|k|n[or]\.?|name|label|unnamed: 0(\.\d+)?)$"),
 }
-# How spreadsheets, R and people mark a value that they do not have.
-_MISSING = re.compile(r"#[A-Z/0]+[!?]|#?n/?a|#{3,12}|null|none|-|\?", re.IGNORECASE)
 _DAMAGED_NUMBER = re.compile(r"[-+(.,]*\d(?!.*[^\W\d_]{3}).*")
 
 
@@ -30,16 +28,20 @@ def role(name: str) -> str | None:
 
 def is_text(cell: str) -> bool:
     """Words, as against a number, even a damaged or missing one."""
-    return bool(cell) and not (_is_numeric(cell) or _MISSING.fullmatch(cell))
+    return bool(cell) and not (_is_numeric(cell) or MISSING.fullmatch(cell))
 
 
 def first_data_row(sample: list[Row]) -> int:
     """Its place among the table's first rows; all above it are headings and comments."""
-    places = [place for place, (_, cells) in enumerate(sample) if not _is_comment(cells)]
-    rows = [sample[place][1] for place in places]
+    places = [place for place, row in enumerate(sample) if row.cells and not row.is_comment]
+    rows = [sample[place].cells for place in places]
     at = next((at for at, cells in enumerate(rows) if not _is_words(cells)), len(rows) - 1)
     if not rows or (_is_words(rows[at]) and not any(map(is_number, rows[at][1:]))):
-        raise InputError("there is no row of numbers: give a matrix, or user, bs, antenna, re, im")
+        raise InputError(
+            "there is no row of numbers"
+            + " but in comments, which begin with # or %" * any(row.is_comment for row in sample)
+            + ": give a matrix, or user, bs, antenna, re, im"
+        )
     known = rows[at]
     while at and _is_like(rows[at - 1], known, rows[: at - 1]):
         at -= 1
@@ -48,30 +50,27 @@ def first_data_row(sample: list[Row]) -> int:
     return places[at]
 
 
-def data_rows(rows: Iterable[Row], account: Account) -> Iterator[Row]:
-    """`rows` without the comments and the rows that say that they are totals."""
-    comments, totals = [], []
-    for line, cells in rows:
-        if _is_comment(cells):
-            comments.append(line)
-        elif label := next(filter(TOTAL.fullmatch, cells[:2]), None):
-            totals.append(f"{line} ({label!r})")
+def data_rows(rows: Iterable[Row], first: Row, account: Account) -> Iterator[Row]:
+    """`rows` without those that are empty, comments or named as totals. `first` is data."""
+    empty, comments, like_data, totals = (list[object]() for _ in range(4))
+    for row in rows:
+        if not row.cells:
+            empty.append(row.line)
+        elif row.is_comment:
+            if len(row.cells) == len(first.cells) and is_number(row.cells[-1]):
+                (comments if is_number(first.cells[0]) else like_data).append(row.line)
+        elif label := next(filter(TOTAL.fullmatch, row.cells[:2]), None):
+            totals.append(f"{row.line} ({label!r})")
         else:
-            yield line, cells
-    for kind, lines in (("comment", comments), ("total", totals)):
+            yield row
+    for say, lines, text in (
+        (account.doubt, empty, "as empty: line {}; fill it, or delete it"),
+        (account.note, comments, "as a comment: line {}"),
+        (account.doubt, like_data, "as a comment: line {}; if it is data, drop its # or %"),
+        (account.note, totals, "as a total: line {}"),
+    ):
         if lines:
-            account.note(f"skipped as a {kind}: line {listed(lines)}")
-
-
-def note_skipped(headings: list[Row], width: int, account: Account) -> None:
-    """Of the comments, only those are named that could have been data."""
-    texts = [
-        f"{line} ({shown(' '.join(cells).strip(), 30)!r})"
-        for line, cells in headings
-        if not _is_comment(cells) or (len(cells) == width and is_number(cells[-1]))
-    ]
-    if texts:
-        account.note(f"skipped as a heading: line {listed(texts, 3)}")
+            say(f"skipped {text.format(listed(lines))}")
 
 
 def ragged(line: int, cells: list[str], first_line: int, width: int) -> InputError:
@@ -85,10 +84,6 @@ def ragged(line: int, cells: list[str], first_line: int, width: int) -> InputErr
         f"line {line} has {counted(len(cells), 'column')}, but {other} has {width}: "
         "complete or delete the line; the file may be truncated"
     )
-
-
-def _is_comment(cells: list[str]) -> bool:
-    return cells[0].startswith(COMMENT_MARKS) and not _MISSING.fullmatch(cells[0])
 
 
 def _is_numeric(cell: str) -> bool:
@@ -120,7 +115,7 @@ def _is_like(cells: list[str], data: list[str], above: list[list[str]]) -> bool:
 
 def _numbers_the_columns(first: Row, second: list[str]) -> bool:
     """Whether the first row is a header of numbers, as pandas writes above a matrix."""
-    corner, cells = first[1][0], [cell for cell in first[1] if cell]
+    corner, cells = first.cells[0], [cell for cell in first.cells if cell]
     if corner != second[0] and role(corner) in ("user", "bs", "label"):
         return all(cell.isdigit() for cell in cells[1:])
     if not any(cells == [str(base + n) for n in range(len(cells))] for base in (0, 1)):
@@ -131,7 +126,7 @@ def _numbers_the_columns(first: Row, second: list[str]) -> bool:
         return True
     if len(cells) > 2 and any(re.search(r"[.,]\d|\d[eE]", cell) for cell in second):
         raise InputError(
-            f"line {first[0]} may number the columns or hold values: delete it, "
+            f"line {first.line} may number the columns or hold values: delete it, "
             f"or write its first value as {cells[0]}.0"
         )
     return False

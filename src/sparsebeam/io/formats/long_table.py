@@ -19,13 +19,13 @@ from sparsebeam.io.wording import Account, counted, listed, shown
 def read_long_rows(
     header: Row, rows: Iterable[Row], numbers: Numbers, wanted: Wanted, account: Account
 ) -> Array:
-    header_line, names = header
+    names = header.cells
     columns, lines = _columns(header, wanted), list[int]()
-    for line, cells in rows:
+    for line, cells, _, _ in rows:
         if cells == names:  # Files that were joined repeat their header.
             continue
         if not max(columns.values()) < len(cells) <= len(names):
-            raise ragged(line, cells, header_line, len(names))
+            raise ragged(line, cells, header.line, len(names))
         if not lines and "cell" in columns and not is_number(cells[columns["cell"]]):
             del columns["cell"]
         lines.append(line)
@@ -56,7 +56,7 @@ def read_long_rows(
 
 def _columns(header: Row, wanted: Wanted) -> dict[str, int]:
     """The place of each axis, and of the values."""
-    line, names = header
+    names = header.cells
     roles = [None if (found := role(name)) == "label" else found for name in names]
     spare = [place for place, name in enumerate(names) if name and not role(name)]
     if wanted.column:
@@ -70,7 +70,7 @@ def _columns(header: Row, wanted: Wanted) -> dict[str, int]:
     if len(columns) + roles.count(None) < len(roles) or parts not in (["re", "im"], ["value"]):
         needs = f"user, bs and {shown(wanted.column)}" if wanted.column else None
         raise InputError(
-            f"line {line} names the columns {listed(shown(name, 20) for name in names)}: "
+            f"line {header.line} names the columns {listed(shown(name, 20) for name in names)}: "
             f"a long table needs {needs or 'user, bs, antenna, re and im'}, each once"
         )
     return columns

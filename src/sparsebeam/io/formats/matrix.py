@@ -20,17 +20,25 @@ _NUMBERED = re.compile(r"(\D*?)(\d{1,9})(?:[.,]0*(?:e\+?0+)?)?", re.IGNORECASE)
 
 
 def read_matrix_rows(
-    header: list[str], rows: Iterator[Row], numbers: Numbers, wanted: Wanted, account: Account
+    heading: Row, rows: Iterator[Row], numbers: Numbers, wanted: Wanted, account: Account
 ) -> Array:
-    """`header` is the last line above the rows, which may also be a title."""
+    """`heading` is the last line above the rows, which may also be a title."""
     sample = list(islice(rows, SAMPLE_ROWS))
     if not sample:
         raise InputError("there is no row of numbers but totals: give a row per user")
-    first_line, width = sample[0][0], len(sample[0][1])
-    if wanted.column or any(len(cells) == len(header) for _, cells in sample):
+    header, width = heading.cells, len(sample[0].cells)
+    if wanted.column or any(len(row.cells) == len(header) for row in sample):
         width = max(width, len(header))  # A column that is not read may have gaps.
-    columns = [[_cell(cells, place) for _, cells in sample] for place in range(width)]
-    margin = next(place for place, cell in enumerate(sample[0][1]) if cell)
+    columns = [[_cell(row.cells, place) for row in sample] for place in range(width)]
+    margin = next(place for place, cell in enumerate(sample[0].cells) if cell)
+    stored_width = min(row.width for row in sample)
+    if heading.width and not heading.is_comment:
+        stored_width = max(stored_width, len(header))
+    if empty := [*range(margin), *range(width, stored_width)]:
+        shown_places = listed(place + 1 for place in empty)
+        account.doubt(f"skipped as empty: column {shown_places}; fill it, or delete it")
+    if width < len(header) <= min(row.width for row in sample):
+        header = header[:width]
     if len(header) == width - 1 and (wanted.column or _mostly_text(columns[0])):
         header = ["", *header]  # R leaves the rows' labels out of its header.
     if width == 1 and header and role(header[0]) == "user" and _is_count(columns[0]):
@@ -43,13 +51,12 @@ def read_matrix_rows(
     _check_column_order([_cell(names, place) for place in places], account)
     axis, key = _key_column(names, labels)
     lines, keys = [], []
-    for line, cells in chain(sample, rows):
+    for line, cells, _, _ in chain(sample, rows):
         if not places[-1] < len(cells) <= width:
-            raise ragged(
-                line, cells, next((at for at, row in sample if len(row) == width), 0), width
-            )
+            full = next((row.line for row in sample if len(row.cells) == width), 0)
+            raise ragged(line, cells, full, width)
         if any(cells[:margin]) and not labels:
-            numbers.read("", first_line, 0)
+            numbers.read("", sample[0].line, 0)
         lines.append(line)
         keys.append(_cell(cells, margin if key is None else key))
         numbers.add_row(cells, places, line)
@@ -67,12 +74,12 @@ def read_matrix_rows(
             account.doubt(
                 f"if the column {shown(names[margin], 30)} numbers the users, name it user"
             )
-    if _ends_in_sums(matrix) and (key is None or not _NUMBERED.fullmatch(keys[-1])):
-        if key is None:
-            account.doubt(f"line {lines[-1]} is the sum of those above: delete it if it is a total")
-        else:
-            account.doubt(f"skipped as a total, being the sum of those above: line {lines[-1]}")
+    if matrix.shape not in wanted.shapes:
+        if _ends_in_total(matrix, [] if key is None else keys, lines, wanted, account):
             matrix, keys = matrix[:-1], keys[:-1]
+        if len(matrix) > 1 and (sums := _sums(matrix.T)):
+            column = places[sums[-1] - matrix.shape[1]] + 1
+            account.doubt(f"column {column} is the sum of the others: delete it if it is a total")
     if key is not None:
         matrix = matrix[_order(keys, lines, axis, key, account)]
     if names and not numbers.any_complex:
@@ -172,14 +179,31 @@ def _is_index(keys: list[str], others: list[list[str]], wanted: Wanted) -> bool:
     return evident or wanted.kind == "list"
 
 
-def _ends_in_sums(matrix: NDArray[Any]) -> bool:
-    """To three digits, and only where there are enough fractions to rule out chance."""
-    if len(matrix) < 3 or not np.isfinite(matrix).all():
-        return False
+def _sums(matrix: NDArray[Any]) -> list[int]:
+    """The rows that are the sum of all the others, to three digits."""
+    if len(matrix) < 3 or not matrix.any() or not np.isfinite(matrix).all():
+        return []
     with np.errstate(all="ignore"):
-        error = abs(matrix[:-1].sum(axis=0) - matrix[-1])
-        close = error <= 2e-3 * abs(matrix[:-1]).max(axis=0)
-        return bool(close.all() and np.count_nonzero(matrix[-1] != matrix[-1].round()) > 1)
+        close = abs(matrix.sum(axis=0) - 2 * matrix) <= 2e-3 * abs(matrix).max(axis=0)
+    return np.flatnonzero(close.all(axis=1)).tolist()
+
+
+def _ends_in_total(
+    matrix: NDArray[Any], labels: list[str], lines: list[int], wanted: Wanted, account: Account
+) -> bool:
+    """A sum may be chance, so a row that is numbered like another is data, and the rest warn."""
+    if not (sums := _sums(matrix)):
+        return False
+    row, forms = sums[-1], [re.sub(r"\d+", "0", label) for label in labels]
+    if forms and "0" in forms[row] and forms.count(forms[row]) > 1:
+        return False
+    line = f"line {lines[row]} is the sum of the others"
+    fits = wanted.kind == "channels" or matrix[:-1].shape in wanted.shapes
+    if labels and fits and sums == [len(matrix) - 1]:
+        account.doubt(f"{line}, and is skipped as a total: if it is data, number the rows")
+        return True
+    account.doubt(f"{line}: delete it if it is a total")
+    return False
 
 
 def _order(
@@ -188,7 +212,8 @@ def _order(
     """By the labels' numbers, as in 3 or "UE 3", if they count from 0 or 1; else as they come."""
     plain = [str(int(float(key.replace(",", ".")))) if _is_whole(key) else key for key in keys]
     found = [match for key in plain if (match := _NUMBERED.fullmatch(key))]
-    words, numbers = {match[1].lower() for match in found}, [int(match[2]) for match in found]
+    words = {match[1].lower().strip("# ") for match in found}
+    numbers = [int(match[2]) for match in found]
     stored, column = np.arange(len(keys)), f"column {place + 1}"
     if axis and words == {""} and len(found) < len(keys) and "" in keys:
         raise InputError(f"line {lines[keys.index('')]} has no {axis}: number it, or delete it")

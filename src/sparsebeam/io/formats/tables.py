@@ -1,43 +1,63 @@
 """Text tables: a matrix with a row per user, or a long table with a row per value."""
 
+from collections.abc import Iterator
 from itertools import chain, islice
 
-from sparsebeam.io.formats.delimited import COMMENT_MARKS, SAMPLE_ROWS, Numbers, rows_of
-from sparsebeam.io.formats.headings import data_rows, first_data_row, note_skipped, role
+from sparsebeam.io.formats import delimited
+from sparsebeam.io.formats.delimited import Row, is_number
+from sparsebeam.io.formats.headings import data_rows, first_data_row, role
 from sparsebeam.io.formats.long_table import read_long_rows
 from sparsebeam.io.formats.matrix import read_matrix_rows
 from sparsebeam.io.tree import Node, Struct, Wanted
-from sparsebeam.io.wording import Account
+from sparsebeam.io.wording import Account, listed, shown
 
 
 def parse_table(text: str, account: Account, wanted: Wanted) -> Node:
-    rows, numbers = rows_of(text, is_list=wanted.kind == "list"), Numbers()
-    sample = list(islice(rows, SAMPLE_ROWS))
+    rows, numbers = delimited.rows_of(text, is_list=wanted.kind == "list"), delimited.Numbers()
+    sample = list(islice(rows, delimited.SAMPLE_ROWS))
+    # Where rows begin with a number, "#1" is one of them, commented out. Elsewhere it is a label.
+    if not any(is_number(row.cells[0]) for row in sample if row.cells):
+        sample, rows = list(_with_number_signs(iter(sample))), _with_number_signs(rows)
     start = first_data_row(sample)
-    headings = [
-        (line, cells[1:] if cells[0] in COMMENT_MARKS and cells[1:] else cells)
-        for line, cells in sample[:start]
-    ]
-    width, rows = len(sample[start][1]), data_rows(chain(sample[start:], rows), account)
-    header = next((row for row in headings[::-1] if _is_long_header(row[1], width, wanted)), None)
-    note_skipped(
-        [row for row in sample[:start] if not header or row[0] != header[0]], width, account
-    )
+    width = len(sample[start].cells)
+    upwards = [_as_header(row, width) for row in sample[:start][::-1] if row.cells]
+    header = next((row for row in upwards if _is_long_header(row.cells, width, wanted)), None)
+    titles = [row for row in upwards[::-1] if not row.is_comment and row is not header]
+    if texts := [f"{row.line} ({shown(' '.join(row.cells).strip(), 30)!r})" for row in titles]:
+        account.note(f"skipped as a heading: line {listed(texts, 3)}")
+    last_heading = upwards[0].line if upwards else 0
+    rest = [row for row in sample if row.is_comment or row.line > last_heading]
+    rows = data_rows(chain(rest, rows), sample[start], account)
     if header:
         node = read_long_rows(header, rows, numbers, wanted, account)
     else:
-        names = _column_names([cells for _, cells in headings[::-1]], width, wanted.column)
-        node = read_matrix_rows(names, rows, numbers, wanted, account)
+        node = read_matrix_rows(
+            _column_names(upwards, width, wanted), rows, numbers, wanted, account
+        )
     if "," in numbers.marks:
         account.note(f"decimal commas, as in {numbers.marks[',']}")
     return Struct({wanted.column: lambda: node}) if wanted.column else node
 
 
-def _column_names(upwards: list[list[str]], width: int, column: str | None) -> list[str]:
+def _with_number_signs(rows: Iterator[Row]) -> Iterator[Row]:
+    for row in rows:
+        is_label = row.cells[1:] and delimited.NUMBER_SIGN.match(row.cells[0])
+        yield row._replace(is_comment=False) if is_label else row
+
+
+def _as_header(row: Row, width: int) -> Row:
+    """A comment may name the columns, and a # that has a column to itself heads the labels."""
+    if row.cells[0] not in delimited.COMMENT_MARKS or len(row.cells) == 1:
+        return row
+    return row._replace(cells=[""] * (row.width >= len(row.cells) >= width) + row.cells[1:])
+
+
+def _column_names(upwards: list[Row], width: int, wanted: Wanted) -> Row:
     """The nearest heading that has the wanted column, or else the table's width."""
-    named = (cells for cells in upwards if column and column.lower() in map(str.lower, cells))
-    fitting = (cells for cells in upwards if len(cells) == width)
-    return next(chain(named, fitting, upwards), [])
+    column = (wanted.column or "").lower()
+    named = (row for row in upwards if column and column in map(str.lower, row.cells))
+    fitting = (row for row in upwards if len(row.cells) == width)
+    return next(chain(named, fitting, upwards), Row(0, [], 0, False))
 
 
 def _is_long_header(cells: list[str], width: int, wanted: Wanted) -> bool:
