@@ -225,6 +225,7 @@ GATE = "North gate of the old town hall"
         f"user,a,b\n101,{A}\n105,{B}\n230,{C}",
         f"0,{A}\n1,{B}\n2,{C}",
         f"3,{C}\n1,{A}\n2,{B}",
+        f"2.0e+00,{C}\n0.0e+00,{A}\n1.0e+00,{B}",
         f"a,b\n1,{A}\n2,{B}\n3,{C}",
         f"{GATE},{A}\n{GATE} east,{B}\n{GATE} west,{C}",
         f"Survey\nsite,a,b\n{GATE},{A}\n101,{B}\n3rd floor,{C}",
@@ -255,13 +256,18 @@ def test_columns_out_of_order_draw_a_warning(saved):
     ("text", "warning", "bss"),
     [
         ("Nutzer,a\n1,0.5\n0,1.5", "column Nutzer numbers the users", 2),
-        ("user,a\n1,0.5\nn/a,1.5\n0,1", "numbers only some rows", 1),
+        ("user,a\n1,0.5\nn/a,2.5\n0,1", "numbers only some rows", 1),
         ("5,(1+2j)\n9,(3+1j)", "taken as the rows' numbers|does not count from 0", 1),
     ],
 )
 def test_doubtful_numbering_draws_a_warning(text, warning, bss, saved):
     with pytest.warns(UserWarning, match=warning):
         assert sb.load_channels(saved(text), antennas=1).shape[1] == bss
+
+
+def test_a_labels_number_is_not_joined_to_the_value(saved):
+    read = read_numbers(saved("UE 2,5\nUE 1,10"), None, is_list=True)
+    assert read.values.tolist() == [[10], [5]]
 
 
 def test_a_numbered_row_is_never_a_total(saved):
@@ -273,6 +279,7 @@ def test_a_numbered_row_is_never_a_total(saved):
     [
         ("2,5\n-3\n0,25", None),
         ("SINR\n2,5\n-3,0\n0,25", None),
+        ("Hall 2,5\nPark -3\nMill 0,25", None),
         ("2;0,25\n0;2,5\n1;-3", None),
         (",0\n0,2.5\n1,-3.0\n2,0.25", None),
         ("bs,limit\n2,-3\n3,0.25\n1,2.5", None),
@@ -298,6 +305,7 @@ def test_lists(text, column, saved):
         (f"site,a,b\n{GATE},about 1,2\nPark,3,4", "line 2, column 2 holds 'about 1'"),
         ("user,a\n5,1\n0,2\n1,3", "order is unclear"),
         ("user,a\n1,1\n,2\n0,4", "line 3 has no user"),
+        ("user,a\n,1\n1,2\n0,4", "line 2, column 1 is empty"),
     ],
 )
 def test_an_unclear_list_is_refused(text, message, saved, refused):

@@ -137,6 +137,12 @@ def _delimiter(text: str, is_list: bool) -> str:
     present = [mark for mark in _DELIMITERS if any(mark in line.strip(" ") for line in sample)]
     if is_list and "," in present and _is_column_with_decimal_commas(sample):
         present.remove(",")
+    # "UE 1,5" and "UE 2,5" are told apart only if the number is part of the label.
+    labels = [
+        found[1] for line in sample if (found := re.fullmatch(r"([^\d,;\t|]+ )\d+,\d+ *", line))
+    ]
+    if "," in present and len(set(labels)) < len(labels):
+        return max((mark for mark in present if mark != " "), key=characters_read)
     # Where no line has a delimiter between numbers, any will do.
     return max([*present, " "], key=characters_read)
 

@@ -45,7 +45,13 @@ def first_data_row(sample: list[Row]) -> int:
     known = rows[at]
     while at and _is_like(rows[at - 1], known, rows[: at - 1]):
         at -= 1
-    if at + 1 < len(rows) and _numbers_the_columns(sample[places[at]], rows[at + 1]):
+    # Below a header that begins with "user", an empty corner is a row that lacks its user.
+    lacks_user = at and not rows[at][0] and role(rows[at - 1][0]) == "user"
+    if (
+        not lacks_user
+        and at + 1 < len(rows)
+        and _numbers_the_columns(sample[places[at]], rows[at + 1])
+    ):
         at += 1
     return places[at]
 

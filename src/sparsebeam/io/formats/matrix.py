@@ -16,7 +16,7 @@ from sparsebeam.io.formats.long_table import headless_long_table
 from sparsebeam.io.tree import Array, Wanted, held, joined
 from sparsebeam.io.wording import Account, listed, option, shown
 
-_NUMBERED = re.compile(r"(\D*?)(\d{1,9})(?:[.,]0*(?:e\+?0+)?)?", re.IGNORECASE)
+_NUMBERED = re.compile(r"(\D*?)(\d{1,9})")
 
 
 def read_matrix_rows(
@@ -124,6 +124,10 @@ def _is_whole(cell: str) -> bool:
         return False
 
 
+def _plain(cell: str) -> str:
+    return str(int(float(cell.replace(",", ".")))) if _is_whole(cell) else cell
+
+
 def _value_columns(names: list[str], labels: list[int], places: range, wanted: Wanted) -> list[int]:
     values = [place for place in places if place not in labels]
     if not wanted.column:
@@ -169,11 +173,16 @@ def _is_count(cells: list[str]) -> bool:
 
 def _is_index(keys: list[str], others: list[list[str]], wanted: Wanted) -> bool:
     """Whether the first column numbers the rows, and is written unlike the values."""
-    if len(set(keys)) < max(2, len(keys)) or not others or not all(map(str.isdigit, keys)):
+    if len(set(keys)) < max(2, len(keys)) or not others:
         return False
+    cells = [cell for column in others for cell in column]
+    all_complex = all(cell.rstrip(")").endswith(("i", "j")) for cell in cells)
+    if not all(map(str.isdigit, keys)):  # As NumPy writes them: 0.0, 1.0, 2.0.
+        evident = all_complex or (len(keys) > 2 and not all(map(_is_whole, cells)))
+        return evident and _is_count([_plain(key) for key in keys])
     if not _is_count(keys):  # As after pandas has dropped some rows.
-        return all(cell.rstrip(")").endswith(("i", "j")) for column in others for cell in column)
-    unlike = [not cell.lstrip("+-").isdigit() for column in others for cell in column]
+        return all_complex
+    unlike = [not cell.lstrip("+-").isdigit() for cell in cells]
     # Two rows begin with 0 and 1 by chance, and so does a small matrix of whole channel gains.
     evident = all(unlike) if len(keys) == 2 else any(unlike) or wanted.kind != "channels"
     return evident or wanted.kind == "list"
@@ -210,8 +219,7 @@ def _order(
     keys: list[str], lines: list[int], axis: str | None, place: int, account: Account
 ) -> NDArray[np.intp]:
     """By the labels' numbers, as in 3 or "UE 3", if they count from 0 or 1; else as they come."""
-    plain = [str(int(float(key.replace(",", ".")))) if _is_whole(key) else key for key in keys]
-    found = [match for key in plain if (match := _NUMBERED.fullmatch(key))]
+    found = [match for key in keys if (match := _NUMBERED.fullmatch(_plain(key)))]
     words = {match[1].lower().strip("# ") for match in found}
     numbers = [int(match[2]) for match in found]
     stored, column = np.arange(len(keys)), f"column {place + 1}"
