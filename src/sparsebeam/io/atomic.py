@@ -7,10 +7,11 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from sparsebeam.errors import InputError
+from sparsebeam.io.files import PathLike
 
 
 @contextmanager
-def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
+def atomic_path(path: PathLike) -> Iterator[Path]:
     """Yield a hidden path with the same suffix, which replaces `path` once the block succeeds.
 
     A failure to write is an `InputError`, and leaves what was at `path` untouched.
@@ -29,13 +30,13 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
             temporary.unlink(missing_ok=True)
 
 
-def check_writable(path: str | os.PathLike[str]) -> None:
+def check_writable(path: PathLike) -> None:
     """Raise now the `InputError` that `atomic_path` would raise later."""
     with _explained(path):
         _create_beside(_replaceable(path), "").unlink()
 
 
-def _replaceable(path: str | os.PathLike[str]) -> Path:
+def _replaceable(path: PathLike) -> Path:
     # Resolved, so that a symbolic link keeps pointing at the new content.
     target = Path(os.path.realpath(os.path.expanduser(path)))  # noqa: PTH111
     if not target.parent.is_dir():
@@ -55,7 +56,7 @@ def _create_beside(target: Path, suffix: str) -> Path:
 
 
 @contextmanager
-def _explained(path: str | os.PathLike[str]) -> Iterator[None]:
+def _explained(path: PathLike) -> Iterator[None]:
     try:
         yield
     except OSError as error:

@@ -88,7 +88,7 @@ def _parse_names(axes: Any) -> Names:
             raise InputError(
                 f"--axes (axes=) does not know {shown(word)!r}"
                 + (f" (did you mean {near[0]}?)" if near else "")
-                + f": give one of {listed(PRESETS)}, or names from {listed(_SPELLINGS)}"
+                + f": give one of {listed(PRESETS)}, or names from {', '.join(_SPELLINGS)}"
             )
         if name in names and name != UNUSED:
             raise InputError(f"--axes (axes=) names {name} twice: name each axis once")

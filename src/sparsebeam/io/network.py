@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparsebeam import _checks
+from sparsebeam._display import counted
 from sparsebeam.errors import InputError
 from sparsebeam.io.axes import DEEPMIMO, UNUSED, Request
 from sparsebeam.io.deepmimo import pairs_in, with_grids_joined
@@ -14,7 +15,7 @@ from sparsebeam.io.layout import Layout, match
 from sparsebeam.io.positions import POSITION_NAMES
 from sparsebeam.io.tree import Node, Struct
 from sparsebeam.io.variables import Variable, choose
-from sparsebeam.io.wording import Account, counted, listed
+from sparsebeam.io.wording import Account, listed
 
 
 def find_layout(root: Node, request: Request, account: Account, stack: bool = False) -> Layout:

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, get_args
 
 import numpy as np
@@ -85,26 +86,48 @@ def _not_finite(value: Any, path: list[Any]) -> Iterator[list[Any]]:
         yield [*path, repr(value)]
 
 
-def check_format(name: Any, version: Any) -> None:
-    if not isinstance(name, str) or name != FORMAT_NAME:
-        raise InputError("it is not a sparsebeam solution: give a file from --out or save_solution")
-    if type(version) not in (int, float) or not version >= 1 or version % 1:
+def checked_version(stored: Mapping[str, Any], noun: str, writers: str) -> float:
+    name, version = stored.get("format"), stored.get("format_version")
+    if not isinstance(name, str) or name != f"sparsebeam-{noun}":
+        raise InputError(f"it is not a sparsebeam {noun}: give a file from {writers}")
+    if isinstance(version, np.ndarray) and version.size == 1:
+        version = version.item()
+    if (
+        isinstance(version, bool)
+        or not isinstance(version, int | float)
+        or version < 1
+        or version % 1
+    ):
         raise damaged("its format_version is not a whole number")
     if version > FORMAT_VERSION:
         raise InputError(
             f"it has format version {shown(int(version))}, and this sparsebeam reads up to "
             f"{FORMAT_VERSION}: upgrade sparsebeam"
         )
+    return version
+
+
+@contextmanager
+def entry_errors() -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (
+        LookupError,
+        TypeError,
+        ValueError,
+        AttributeError,
+        OverflowError,
+        RuntimeError,
+    ) as error:
+        raise damaged(f"an entry is missing or of the wrong kind: {shown(error)}") from error
 
 
 def from_record(record: Any) -> Solution:
     """The inverse of `solution_record`."""
-    record = record if isinstance(record, dict) else {}
-    check_format(record.get("format"), record.get("format_version"))
-    try:
-        values = {name: record[name] for name in (*TEXTS, "stats")}
-        if _has_draws(record["format_version"], record):
-            values["over_draws"] = record["over_draws"]
+    with entry_errors():
+        values = _texts(record) | {"stats": record["stats"]}
         for *path, last, text in record.get(_NOT_FINITE, ()):
             holder = values["stats"]
             for key in path:
@@ -119,37 +142,26 @@ def from_record(record: Any) -> Solution:
             values["beamformers"] = joined(real, imag)
         if (sinr_db := record["sinr_db"]) is not None:
             values["sinr_db"] = _reals([-math.inf if one is None else one for one in sinr_db])
-    except InputError:
-        raise
-    except (LookupError, TypeError, ValueError, OverflowError) as error:
-        raise damaged(f"an entry is missing or of the wrong kind: {shown(error)}") from error
     return _solution(**values)
 
 
 def from_arrays(arrays: Mapping[str, Any]) -> Solution:
     """The inverse of `solution_arrays`, also after MATLAB has changed the number of axes."""
-    version = np.ravel(arrays.get("format_version", []))
-    check_format(arrays.get("format"), version.item() if version.size == 1 else None)
-    try:
-        values = {name: arrays[name] for name in TEXTS}
-        if has_draws := _has_draws(version.item(), arrays):
-            values["over_draws"] = arrays["over_draws"]
-        values["stats"] = json.loads(arrays["stats_json"])
-        for name in _numbers_in(arrays):
-            values[name] = _reals(arrays[name]).item()
+    with entry_errors(), np.errstate(all="ignore"):
+        values = _texts(arrays) | {"stats": json.loads(arrays["stats_json"])}
+        values |= {name: _reals(arrays[name]).item() for name in _numbers_in(arrays)}
         if (beams := arrays["beamformers"]).size:
-            shape = beams.shape + (1,) * (3 + has_draws - beams.ndim)
-            with np.errstate(all="ignore"):
-                values["beamformers"] = np.array(beams.reshape(shape), np.complex128, order="C")
+            shape = beams.shape + (1,) * (3 + ("over_draws" in values) - beams.ndim)
+            values["beamformers"] = np.array(beams.reshape(shape), np.complex128, order="C")
         if arrays["sinr_db"].size:
             values["sinr_db"] = _reals(arrays["sinr_db"]).ravel()
-    except (LookupError, TypeError, ValueError, AttributeError, RecursionError) as error:
-        raise damaged(f"an entry is missing or of the wrong kind: {shown(error)}") from error
     return _solution(**values)
 
 
-def _has_draws(version: float, stored: Mapping[str, Any]) -> bool:
-    return version > 1 and ("over_draws" in stored or "margin_db" not in stored)
+def _texts(stored: Mapping[str, Any]) -> dict[str, Any]:
+    version = checked_version(stored, "solution", "--out or save_solution")
+    has_draws = version > 1 and ("over_draws" in stored or "margin_db" not in stored)
+    return {name: stored[name] for name in TEXTS + ("over_draws",) * has_draws}
 
 
 def _numbers_in(stored: Mapping[str, Any]) -> tuple[str, ...]:
@@ -160,8 +172,7 @@ def _reals(value: Any) -> NDArray[np.float64]:
     array = np.asarray(value)
     if array.dtype.kind not in "iuf":
         raise TypeError("real numbers are expected")
-    with np.errstate(all="ignore"):
-        return array.astype(np.float64)
+    return array.astype(np.float64)
 
 
 def _solution(**values: Any) -> Solution:

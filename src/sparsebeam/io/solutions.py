@@ -2,32 +2,29 @@
 
 import csv
 import json
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
 from sparsebeam.errors import InputError
+from sparsebeam.io import solution_records as records
 from sparsebeam.io.atomic import atomic_path, check_writable
 from sparsebeam.io.files import PathLike, readable_file
 from sparsebeam.io.formats.detection import Format, detect
 from sparsebeam.io.limits import check_size
-from sparsebeam.io.solution_records import (
-    ESSENTIAL,
-    from_arrays,
-    from_record,
-    solution_arrays,
-    solution_record,
-    version_fields,
-)
+from sparsebeam.io.solution_records import solution_record
 from sparsebeam.io.sources import examine, named_errors
 from sparsebeam.io.text import read_text
 from sparsebeam.io.tree import Array, Node, Other, Struct
-from sparsebeam.io.wording import Account, damaged, shown
+from sparsebeam.io.wording import Account, library_errors
 from sparsebeam.solution import Solution
 
 _Stored = TypeVar("_Stored")
+# Stored as doubles in .mat, since MATLAB rounds any arithmetic in which an integer type takes part.
+_COUNTS = {"format_version", "num_draws", "num_links", "backhaul_cost", "rejected_users"}
 
 
 def save_solution(solution: Solution, path: PathLike) -> None:
@@ -39,9 +36,7 @@ def save_solution(solution: Solution, path: PathLike) -> None:
         raise InputError(
             f"save_solution takes one Solution and then a path, not a {type(solution).__name__}"
         )
-    write = _writer(path)
-    with atomic_path(path) as temporary:
-        write(solution, temporary)
+    write_stored(path, solution, solution_record, records.solution_arrays, _csv_rows)
 
 
 def load_solution(path: PathLike) -> Solution:
@@ -49,44 +44,72 @@ def load_solution(path: PathLike) -> Solution:
 
     The file does not hold the problem, so the design is not checked again.
     """
-    return read_stored(path, "solution", from_record, _from_variables)
+    return read_stored(
+        path, "solution", records.from_record, records.ESSENTIAL, records.from_arrays
+    )
 
 
 def read_stored(
     path: PathLike,
     noun: str,
     from_json: Callable[[Any], _Stored],
-    from_variables: Callable[[Node, Account], _Stored],
+    names: Iterable[str],
+    from_arrays: Callable[[Mapping[str, Any]], _Stored],
 ) -> _Stored:
     """A solution or a front, in whichever format the file's content has."""
     file = readable_file(path)
     with named_errors(path, file):
         format_ = detect(file)
         if format_ is Format.JSON:
-            return from_json(parsed_json(read_text(file)))
+            text = read_text(file)
+            with library_errors():
+                record = json.loads(text)
+            return from_json(record if isinstance(record, dict) else {})
         if format_ not in (Format.NPZ, Format.MAT):
             raise InputError(f"a {noun} is read from .mat, .npz or .json, not {format_.value}")
-    return examine(path, from_variables)
+        return from_arrays(examine(file, partial(_variables, names)))
+
+
+def write_stored(
+    path: PathLike,
+    result: _Stored,
+    as_json: Callable[[_Stored], dict[str, Any]],
+    as_arrays: Callable[[_Stored], dict[str, Any]],
+    as_rows: Callable[[_Stored], Iterable[list[Any]]],
+) -> None:
+    """A solution or a front, in the format that the suffix names."""
+    suffix = _suffix(path)
+    with atomic_path(path) as file:
+        if suffix == ".json":
+            file.write_text(json.dumps(as_json(result), allow_nan=False) + "\n", encoding="ascii")
+        elif suffix == ".csv":
+            with file.open("w", encoding="utf-8", errors="replace", newline="") as text:
+                csv.writer(text).writerows(as_rows(result))
+        else:
+            with file.open("wb") as stream:
+                arrays = as_arrays(result)
+                if suffix == ".npz":
+                    np.savez_compressed(stream, **arrays)
+                else:
+                    import scipy.io
+
+                    arrays |= {n: np.asarray(arrays[n], float) for n in _COUNTS & set(arrays)}
+                    scipy.io.savemat(stream, arrays, do_compression=True, oned_as="column")
 
 
 def check_output_path(path: PathLike) -> None:
     """Raise now the `InputError` that `save_solution` would raise after solving."""
-    _writer(path)
+    _suffix(path)
     check_writable(path)
 
 
-def parsed_json(text: str) -> Any:
-    try:
-        return json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise damaged(shown(error, 100)) from error
+def _suffix(path: PathLike) -> str:
+    if (suffix := Path(path).suffix.lower()) not in (".mat", ".npz", ".json", ".csv"):
+        raise InputError(f"cannot write {path}: end the name with .mat, .npz, .json or .csv")
+    return suffix
 
 
-def _from_variables(root: Node, _: Account) -> Solution:
-    return from_arrays(variables(root, ESSENTIAL))
-
-
-def variables(root: Node, names: Iterable[str]) -> dict[str, Any]:
+def _variables(names: Iterable[str], root: Node, _: Account) -> dict[str, Any]:
     assert isinstance(root, Struct)
     values: dict[str, Any] = {}
     for name in set(names) & set(root.fields):
@@ -99,29 +122,7 @@ def variables(root: Node, names: Iterable[str]) -> dict[str, Any]:
     return values
 
 
-def _write_json(solution: Solution, file: Path) -> None:
-    text = json.dumps(solution_record(solution), allow_nan=False)
-    file.write_text(text + "\n", encoding="ascii")
-
-
-def _write_npz(solution: Solution, file: Path) -> None:
-    with file.open("wb") as stream:
-        np.savez_compressed(stream, **solution_arrays(solution))
-
-
-def _write_mat(solution: Solution, file: Path) -> None:
-    import scipy.io
-
-    arrays = solution_arrays(solution)
-    # MATLAB rounds any arithmetic in which an integer type takes part.
-    counts = {"format_version", "num_draws", "num_links", "backhaul_cost", "rejected_users"}
-    for name in counts & set(arrays):
-        arrays[name] = np.asarray(arrays[name], dtype=np.float64)
-    with file.open("wb") as stream:
-        scipy.io.savemat(stream, arrays, do_compression=True, oned_as="column")
-
-
-def _write_csv(solution: Solution, file: Path) -> None:
+def _csv_rows(solution: Solution) -> Iterable[list[Any]]:
     """A row per draw, user, BS and antenna. Without a design there is one, with the totals."""
     totals = {
         "status": solution.status,
@@ -130,35 +131,24 @@ def _write_csv(solution: Solution, file: Path) -> None:
         "power_mw": solution.power_mw,
         "objective": float(solution.objective),
         "lower_bound": float(solution.lower_bound),
-        **version_fields(solution),
+        **records.version_fields(solution),
         "reason": _inert(solution.reason),
     }
     columns = ["user", "bs", "antenna", "re", "im", "link", "sinr_db"]
     beams, links, sinr_db = solution.beamformers, solution.links, solution.sinr_db
     if "num_draws" in totals:
         columns.insert(0, "draw")
-    with file.open("w", encoding="utf-8", errors="replace", newline="") as stream:
-        writer = csv.writer(stream)
-        writer.writerow([*columns, *totals])
-        if beams is None or links is None or sinr_db is None:
-            writer.writerow([""] * len(columns) + list(totals.values()))
-            return
-        for place, weight in np.ndenumerate(beams):
-            user, bs, _ = place[-3:]
-            values = float(weight.real), float(weight.imag), int(links[user, bs])
-            writer.writerow([*place, *values, float(sinr_db[user]), *totals.values()])
+    yield [*columns, *totals]
+    if beams is None or links is None or sinr_db is None:
+        yield [""] * len(columns) + list(totals.values())
+        return
+    for place, weight in np.ndenumerate(beams):
+        user, bs, _ = place[-3:]
+        values = float(weight.real), float(weight.imag), int(links[user, bs])
+        yield [*place, *values, float(sinr_db[user]), *totals.values()]
 
 
 def _inert(text: str) -> str:
     """One line that a spreadsheet does not take for a formula."""
     line = " ".join(text.split())
     return f"'{line}" if line.startswith(("=", "+", "-", "@")) else line
-
-
-_WRITERS = {".mat": _write_mat, ".npz": _write_npz, ".json": _write_json, ".csv": _write_csv}
-
-
-def _writer(path: PathLike) -> Callable[[Solution, Path], None]:
-    if (suffix := Path(path).suffix.lower()) not in _WRITERS:
-        raise InputError(f"cannot write {path}: end the name with .mat, .npz, .json or .csv")
-    return _WRITERS[suffix]

@@ -9,7 +9,12 @@ from typing import Any, TypeVar
 from sparsebeam.errors import InputError
 from sparsebeam.io.deepmimo import unpacked
 from sparsebeam.io.files import readable_file
-from sparsebeam.io.formats.detection import Format, detect, opened
+from sparsebeam.io.formats.detection import Format, detect
+from sparsebeam.io.formats.numpy_files import open_npy, open_npz
+from sparsebeam.io.formats.octave_text import parse_octave_text
+from sparsebeam.io.formats.tables import parse_table
+from sparsebeam.io.isolation import isolated
+from sparsebeam.io.text import read_text
 from sparsebeam.io.tree import Node, Wanted, from_memory
 from sparsebeam.io.wording import Account
 
@@ -36,8 +41,6 @@ def examine(source: Any, job: Job[T], wanted: Wanted | None = None) -> T:
         format_ = detect(file)
         if format_ not in (Format.MAT, Format.HDF5, Format.NETCDF):
             return _run(file, format_, job, wanted)
-        from sparsebeam.io.isolation import isolated
-
         return isolated(file.stat().st_size, _run, file, format_, job, wanted)
 
 
@@ -61,6 +64,25 @@ def named_errors(source: Any, file: Path) -> Iterator[None]:
 
 
 def _run(file: Path, format_: Format, job: Job[T], wanted: Wanted) -> T:
+    """SciPy and h5py are slow to import, so their readers are imported only if needed."""
     account = Account()
-    with opened(file, format_, account, wanted) as root:
-        return job(root, account)
+    if format_ is Format.JSON:
+        raise InputError("it is JSON, which is read only as a solution: save arrays as .npy or CSV")
+    if format_ is Format.HDF5:
+        from sparsebeam.io.formats.hdf5 import open_hdf5
+
+        with open_hdf5(file, account) as root:
+            return job(root, account)
+    if format_ in (Format.NPY, Format.NPZ):
+        with (open_npy if format_ is Format.NPY else open_npz)(file) as root:
+            return job(root, account)
+    if format_ in (Format.MAT, Format.NETCDF):
+        from sparsebeam.io.formats import mat, netcdf
+
+        return job((mat.read_mat if format_ is Format.MAT else netcdf.read_netcdf)(file), account)
+    text = read_text(file, only_numbers_matter=True)
+    root = (
+        parse_table(text, account, wanted) if format_ is Format.TABLE else parse_octave_text(text)
+    )
+    del text
+    return job(root, account)

@@ -43,10 +43,6 @@ def listed(items: Iterable[object], most: int = 8) -> str:
     return ", ".join(texts[:most]) + f" and {len(texts) - most} more" * (len(texts) > most)
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
-
-
 def sizes(shape: Sequence[int]) -> str:
     return " x ".join(map(str, shape)) or "1"
 

@@ -1,16 +1,13 @@
-"""Tell a file's format from its content, and open it."""
+"""Tell a file's format from its content."""
 
 import re
 import struct
-from collections.abc import Iterator
-from contextlib import contextmanager
 from enum import Enum
 from pathlib import Path
 
 from sparsebeam.errors import InputError
-from sparsebeam.io.text import encoding_of, read_text
-from sparsebeam.io.tree import Node, Wanted
-from sparsebeam.io.wording import Account, damaged
+from sparsebeam.io.text import encoding_of
+from sparsebeam.io.wording import damaged
 
 
 class Format(Enum):
@@ -25,13 +22,12 @@ class Format(Enum):
 
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
-_UNPACK = "it is compressed: unpack it first"
 _REFUSALS = {
     rb"\x80[\x02-\x05]|\(dp\d+\n|cnumpy\.": (
         "it is a pickle, which could run code and is never loaded: save the array with numpy.save"
     ),
     rb"Octave-1-[LB]": "it is in Octave's binary format: save it with save('-v7', ...)",
-    rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|\x28\xb5\x2f\xfd": _UNPACK,
+    rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|\x28\xb5\x2f\xfd": "it is compressed: unpack it first",
     rb"\xd0\xcf\x11\xe0": "it is an Excel workbook: save the sheet as CSV",
     rb"CDF\x05": "it is NetCDF with 64-bit data: convert it with nccopy -k netCDF-4",
     rb"PAR1\x15": "it is a Parquet file: save the table as CSV",
@@ -80,36 +76,3 @@ def _is_mat4(head: bytes) -> bool:
             if 0 <= code - machine < 53 and imaginary < 2 and 1 < name_bytes <= 64:
                 return True
     return False
-
-
-@contextmanager
-def opened(file: Path, format_: Format, account: Account, wanted: Wanted) -> Iterator[Node]:
-    """The file's content. Each reader is imported here, so SciPy and h5py load only if needed."""
-    if format_ in (Format.NPY, Format.NPZ):
-        from sparsebeam.io.formats.numpy_files import open_npy, open_npz
-
-        with (open_npy if format_ is Format.NPY else open_npz)(file) as root:
-            yield root
-    elif format_ is Format.HDF5:
-        from sparsebeam.io.formats.hdf5 import open_hdf5
-
-        with open_hdf5(file, account) as root:
-            yield root
-    elif format_ is Format.MAT:
-        from sparsebeam.io.formats.mat import read_mat
-
-        yield read_mat(file)
-    elif format_ is Format.NETCDF:
-        from sparsebeam.io.formats.netcdf import read_netcdf
-
-        yield read_netcdf(file)
-    elif format_ is Format.OCTAVE_TEXT:
-        from sparsebeam.io.formats.octave_text import parse_octave_text
-
-        yield parse_octave_text(read_text(file, only_numbers_matter=True))
-    elif format_ is Format.TABLE:
-        from sparsebeam.io.formats.tables import parse_table
-
-        yield parse_table(read_text(file, only_numbers_matter=True), account, wanted)
-    else:
-        raise InputError("it is JSON, which is read only as a solution: save arrays as .npy or CSV")
