@@ -11,7 +11,8 @@ from support import DATA, EXAMPLES
 
 import sparsebeam as sb
 from sparsebeam.io import stack as stack_module
-from sparsebeam.io.reading import read_channel_stack, read_channels
+from sparsebeam.io.reading import read_channels
+from sparsebeam.io.stack import ChannelStack
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:.* it with --axes")
 
@@ -131,7 +132,7 @@ def test_the_result_is_a_copy(true):
     source = true.copy()
     sb.load_channels(source)[:] = 0
     assert_array_equal(source, true)
-    assert not read_channels(source).channels.flags.writeable and source.flags.writeable
+    assert not np.shares_memory(read_channels(source).channels, source) and source.flags.writeable
 
 
 def test_what_loadmat_and_h5py_return(true, tmp_path):
@@ -223,7 +224,7 @@ def test_a_stack_gives_each_draw(format_, save_v73, tmp_path, monkeypatch):
         scipy.io.savemat(source, {"H": draws}, appendmat=False)
     elif format_ == "v7.3":
         save_v73(source, H=draws)
-    stack = pickle.loads(pickle.dumps(read_channel_stack(source)))
+    stack = pickle.loads(pickle.dumps(ChannelStack(source)))
     assert (len(stack), stack.shape, stack.antennas) == (8, draws.shape, (6,) * 4)
     assert_array_equal(stack[-1], draws[-1], strict=True)
     assert_array_equal(list(stack), draws)
@@ -232,12 +233,12 @@ def test_a_stack_gives_each_draw(format_, save_v73, tmp_path, monkeypatch):
 
 
 def test_which_axis_a_stack_draws_along():
-    assert_array_equal(read_channel_stack(FULL, **PICKS)[1], PICKED)
-    assert_array_equal(read_channel_stack(FULL, batch=1, rx_antenna=2, time_step=3)[5], PICKED)
-    assert_array_equal(read_channel_stack(FULL[1], rx_antenna=2, subcarrier=5)[3], PICKED)
-    assert "12 draws along the subcarrier axis" in read_channel_stack(MUNICH).notes
-    assert read_channel_stack(PICKED).shape == (1, 5, 4, 6)
-    flat = read_channel_stack(PICKED, axes="user,draw,antenna", antennas="4,2")
+    assert_array_equal(ChannelStack(FULL, **PICKS)[1], PICKED)
+    assert_array_equal(ChannelStack(FULL, batch=1, rx_antenna=2, time_step=3)[5], PICKED)
+    assert_array_equal(ChannelStack(FULL[1], rx_antenna=2, subcarrier=5)[3], PICKED)
+    assert "12 draws along the subcarrier axis" in ChannelStack(MUNICH).notes
+    assert ChannelStack(PICKED).shape == (1, 5, 4, 6)
+    flat = ChannelStack(PICKED, axes="user,draw,antenna", antennas="4,2")
     assert (flat.shape, flat.antennas) == ((4, 5, 2, 4), (4, 2))
     assert_array_equal(flat[3][:, 1, :2], PICKED[:, 3, 4:])
 
@@ -245,7 +246,7 @@ def test_which_axis_a_stack_draws_along():
 def test_a_bad_draw_or_a_changed_file_fails_clearly(tmp_path, monkeypatch):
     monkeypatch.setattr(stack_module, "_BLOCK_VALUES", 2)
     np.save(path := tmp_path / "a.npy", np.reshape([1, np.nan, 3, 4], (4, 1, 1, 1)))
-    stack = read_channel_stack(path)
+    stack = ChannelStack(path)
     assert stack[0] == 1
     with pytest.raises(sb.InputError, match="NaN"):
         stack[1]

@@ -9,7 +9,8 @@ from support import DATA
 
 import sparsebeam as sb
 from sparsebeam.io import stack
-from sparsebeam.io.reading import read_channel_stack, read_channels
+from sparsebeam.io.reading import read_channels
+from sparsebeam.io.stack import ChannelStack
 
 MUNICH = DATA / "files" / "munich_4x2x6.npy"
 BAND = np.moveaxis(np.load(MUNICH)[:, 0, :, :, 0], -1, 0)
@@ -125,8 +126,8 @@ def test_other_refusals_name_the_cause(refused):
 
 def test_a_stack_takes_ranges_too(monkeypatch):
     monkeypatch.setattr(stack, "_BLOCK_VALUES", 2 * 3 * 24)
-    found = read_channel_stack(STORED, axes=AXES, subcarrier="1:4", time_step=2)
+    found = ChannelStack(STORED, axes=AXES, subcarrier="1:4", time_step=2)
     expected = ORDERED[:, 2, 1:4].reshape(-1, 3, 4, 2)
     assert_array_equal(list(found), expected)
     assert_array_equal(found[7], expected[7])
-    assert_array_equal(list(read_channel_stack(BAND, draw="2::3")), BAND[2::3])
+    assert_array_equal(list(ChannelStack(BAND, draw="2::3")), BAND[2::3])

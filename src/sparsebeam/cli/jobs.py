@@ -92,16 +92,10 @@ def solve(
             if warning := advice.about_power(solution, full):
                 terminal.tell(warning)
         else:
-            _explain(
-                problem,
-                solution,
-                record,
-                supervised(problem, clock, stop, line.callback),
-                "" if admit else _ADMIT,
-            )
-        return _finish(
-            output, record, failures, _panels(solution, positions, output), solution.num_links > 0
-        )
+            settings = supervised(problem, clock, stop, line.callback)
+            _explain(problem, solution, record, settings, "" if admit else _ADMIT)
+        panels = _panels(solution, positions, output)
+        return _finish(output, record, failures, panels, solution.num_links > 0)
 
     with LiveLine() as line:
         return stoppable(work)
@@ -123,16 +117,12 @@ def front(
     def work(stop: Event) -> int:
         clock = checked_settings(**effort._asdict())
         points = sb.pareto_front(problem, **effort._asdict(), stop=stop, progress=line.callback)
-        failure = (
-            None
-            if points
-            else _why_no_front(problem, supervised(problem, clock, stop, line.callback))
-        )
+        settings = partial(supervised, problem, clock, stop, line.callback)
+        failure = None if points else _why_no_front(problem, settings())
         failures = outputs.save(partial(write_front, points, failure), output.out)
         record = front_record(points, failure) if output.json else None
         if failure is not None:
-            settings = supervised(problem, clock, stop, line.callback)
-            _explain(problem, failure, record, settings, f"sparsebeam solve {_ADMIT}")
+            _explain(problem, failure, record, settings(), f"sparsebeam solve {_ADMIT}")
         else:
             if record is None:
                 from sparsebeam.cli import report

@@ -1,7 +1,8 @@
 """DeepMIMO 4 has an entry for each pair of BS and user grid; positions tell the two apart."""
 
+import itertools
 import math
-from collections import Counter
+from collections import defaultdict
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -43,7 +44,8 @@ def pairs_in(root: Node) -> Pairs | None:
     if by_users := len(rx) == len(tx):
         grids: list[Any] = [one.tobytes() for one in rx]
     else:
-        grids = _occurrences([one.tobytes() for one in tx])
+        visits = defaultdict[bytes, Any](itertools.count)
+        grids = [next(visits[one.tobytes()]) for one in tx]
     members: dict[Any, list[int]] = {}
     for entry, grid in enumerate(grids):
         members.setdefault(grid, []).append(entry)
@@ -84,14 +86,6 @@ def with_grids_joined(variable: Variable, pairs: Pairs | None, account: Account)
     per_bs = [_stacked([_entry(variable.node, at) for at in own]) for own in pairs.entries]
     levels = (len(per_bs),)
     return Variable(variable.name, Cells(levels, per_bs.__getitem__), (levels,), per_bs[0])
-
-
-def _occurrences(items: list[bytes]) -> list[int]:
-    seen, found = Counter[bytes](), []
-    for item in items:
-        found.append(seen[item])
-        seen[item] += 1
-    return found
 
 
 def _entry(node: Node, at: int) -> Node:

@@ -17,7 +17,8 @@ ALL = slice(0, None, 1)
 Pick = int | slice  # as asked for; a slice has a start and a step
 Chosen = Mapping[str, int | range]  # as found in a layout; the ranges make up the draws
 
-_PLURALS = {"time_step": "time steps", "batch": "batch entries", "rx_antenna": "antennas a user"}
+_PLURALS = {name: f"{name.replace('_', ' ')}s" for name in SELECTORS}
+_PLURALS |= {"batch": "batch entries", "rx_antenna": "antennas a user"}
 _RANGE = re.compile(r"([0-9]{0,18}):([0-9]{0,18})(?::([0-9]{1,18}))?")
 
 
@@ -82,7 +83,7 @@ def select(
         if first >= size or stop > size:
             raise InputError(
                 f"{option(name, _written(pick))} is out of range: "
-                f"there are {size} {_plural(name)}, "
+                f"there are {size} {_PLURALS[name]}, "
                 + (f"so give 0 to {size - 1}" if isinstance(pick, int) else f"which are 0:{size}")
             )
         chosen[name] = pick if isinstance(pick, int) else range(first, stop, pick.step)
@@ -116,17 +117,13 @@ def describe_draws(chosen: Chosen, size_of: Mapping[str, int]) -> str:
     parts, ranges, count = [], draw_ranges(chosen), count_draws(chosen)
     for name, span in ranges.items():
         steps = f" in steps of {span.step}" * (span.step > 1)
-        parts.append(f"{_plural(name)} {span[0]} to {span[-1]}{steps} (of {size_of[name]})")
+        parts.append(f"{_PLURALS[name]} {span[0]} to {span[-1]}{steps} (of {size_of[name]})")
     renumbered = "" if ranges == {"draw": range(count)} else f", as draws 0 to {count - 1}"
     return f"{' and within each '.join(parts)}{renumbered}"
 
 
 def _flag(name: str) -> str:
     return f"--{name.replace('_', '-')} ({name}=)"
-
-
-def _plural(name: str) -> str:
-    return _PLURALS.get(name, f"{name}s")
 
 
 def _written(pick: Pick) -> int | str:

@@ -20,16 +20,15 @@ POSITION_NAMES = _BS_NAMES + _USER_NAMES
 
 
 def positions_in(root: Node, _: Account) -> Positions:
-    if isinstance(root, Struct) and (pairs := pairs_in(root)):
-        joined = {"tx_pos": lambda: from_memory(pairs.tx_pos)}
+    fields = dict(root.fields) if isinstance(root, Struct) else {}
+    if pairs := pairs_in(root):
+        fields["tx_pos"] = lambda: from_memory(pairs.tx_pos)
         if pairs.rx_pos is not None:
-            joined["rx_pos"] = lambda: from_memory(pairs.rx_pos)
-        root = Struct({**root.fields, **joined})
-    return _xy(root, _BS_NAMES), _xy(root, _USER_NAMES)
+            fields["rx_pos"] = lambda: from_memory(pairs.rx_pos)
+    return _xy(fields, _BS_NAMES), _xy(fields, _USER_NAMES)
 
 
-def _xy(root: Node, names: tuple[str, ...]) -> NDArray[np.float64]:
-    fields: Any = root.fields if isinstance(root, Struct) else {}
+def _xy(fields: dict[str, Any], names: tuple[str, ...]) -> NDArray[np.float64]:
     name = next((name for name in names if name in fields), None)
     if name is None:
         raise InputError(

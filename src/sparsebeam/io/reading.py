@@ -11,21 +11,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsebeam._checks import frozen
+from sparsebeam._display import counted
 from sparsebeam.errors import InputError
 from sparsebeam.io.axes import Request, parse_request
 from sparsebeam.io.files import PathLike
 from sparsebeam.io.layout import gather
-from sparsebeam.io.network import checked, describe, find_layout
+from sparsebeam.io.network import checked, find_layout
 from sparsebeam.io.number_tables import read_matrix as read_matrix
 from sparsebeam.io.picks import by_axis, describe_draws, draw_ranges, select
 from sparsebeam.io.positions import Positions, positions_in
 from sparsebeam.io.sources import examine
-from sparsebeam.io.stack import ChannelStack
 from sparsebeam.io.tree import Node, Wanted
-from sparsebeam.io.wording import Account
-
-_log = logging.getLogger("sparsebeam.io")
+from sparsebeam.io.wording import Account, listed
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,10 +78,10 @@ def load_channels(
         InputError: the source is unreadable or too large, or can be read in several ways.
     """
     picks = {"subcarrier": subcarrier, "rx_antenna": rx_antenna, "time_step": time_step}
-    request = parse_request(var, axes, antennas, batch=batch, draw=draw, **picks)
-    reading = examine(source, partial(_read, request, False), Wanted("channels", var))
+    picks |= {"batch": batch, "draw": draw}
+    reading = read_channels(source, var=var, axes=axes, antennas=antennas, **picks)
     for line in (reading.summary, *reading.notes):
-        _log.info("%s", line)
+        logging.getLogger("sparsebeam.io").info("%s", line)
     for line in reading.doubts:
         warnings.warn(line, stacklevel=2)
     return reading.channels
@@ -93,14 +90,7 @@ def load_channels(
 def read_channels(source: Any, **keywords: Any) -> Reading:
     """As `load_channels`, but silent: the caller shows the summary and the notes."""
     request = parse_request(**keywords)
-    reading = examine(source, partial(_read, request, True), Wanted("channels", request.var))
-    frozen(reading.channels)
-    return reading
-
-
-def read_channel_stack(source: Any, **keywords: Any) -> ChannelStack:
-    """As `read_channels`, for `[draw, user, bs, antenna]`, which is the default for four axes."""
-    return ChannelStack(source, parse_request(**keywords))
+    return examine(source, partial(_read, request), Wanted("channels", request.var))
 
 
 def read_positions(path: PathLike) -> Positions:
@@ -108,7 +98,7 @@ def read_positions(path: PathLike) -> Positions:
     return examine(path, positions_in)
 
 
-def _read(request: Request, with_positions: bool, root: Node, account: Account) -> Reading:
+def _read(request: Request, root: Node, account: Account) -> Reading:
     layout = find_layout(root, request, account)
     size_of = layout.size_of
     chosen = select(size_of, by_axis(request.picks, size_of), str(layout), account)
@@ -117,10 +107,39 @@ def _read(request: Request, with_positions: bool, root: Node, account: Account) 
     values, antennas = gather(layout, request, chosen, account)
     channels = checked(values if has_draws else values[0])
     del values, layout
-    summary = describe(channels, antennas, account)
+    summary = _describe(channels, antennas, account)
     bs_xy_m = user_xy_m = None
-    if with_positions:
-        with suppress(InputError):
-            bs_xy_m, user_xy_m = map(frozen, positions_in(root, account))
+    with suppress(InputError):
+        bs_xy_m, user_xy_m = positions_in(root, account)
     notes, doubts = tuple(account.notes), tuple(account.doubts)
     return Reading(channels, antennas, summary, notes, bs_xy_m, user_xy_m, doubts)
+
+
+def _describe(channels: NDArray[np.complex128], antennas: tuple[int, ...], account: Account) -> str:
+    """The summary line. A link's gain is its mean squared magnitude per antenna and draw."""
+    users, bss, width = channels.shape[-3:]
+    parts = channels.view(np.float64).reshape(-1, users, bss, 2 * width)
+    gains = np.einsum("dkna,dkna->kn", parts, parts)
+    gains /= np.multiply(antennas, len(parts))
+    fewest, most = min(antennas), max(antennas)
+    span = counted(most, "antenna") if fewest == most else f"{fewest} to {most} antennas"
+    head = f"{counted(users, 'user')}, {counted(bss, 'BS')}, {span}"
+    if channels.ndim == 4:
+        head = f"{counted(len(channels), 'draw')} of {head}"
+    heard = gains > 0
+    if not heard.any():
+        return f"{head}, all gains zero"
+    if blocked := gains.size - np.count_nonzero(heard):
+        deaf = np.flatnonzero(~heard.any(axis=1))
+        without = f"; no channel at all for user {listed(deaf)}" if deaf.size else ""
+        account.note(f"{blocked} of {gains.size} links are blocked (zero){without}")
+    if not channels.imag.any():
+        if channels.real.max() <= 0 and channels.real.min() < -20:
+            account.doubt(
+                "every value is real and none is positive, like gains in dB, but they are read "
+                "as amplitudes: convert with 10 ** (dB / 20)"
+            )
+        else:
+            account.note("every value is real, and is read as an amplitude, not a power")
+    low, high = 10 * np.log10([gains.min(where=heard, initial=np.inf), gains.max()])
+    return f"{head}, gains {round(low)} to {round(high)} dB"

@@ -1,18 +1,17 @@
-"""Many draws of one network, read a block at a time."""
+"""Many draws of one network, read a block at a time, with the keywords of `load_channels`."""
 
 import math
 import operator
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sparsebeam.errors import InputError
-from sparsebeam.io.axes import STANDARD, Request
+from sparsebeam.io.axes import STANDARD, Request, parse_request
 from sparsebeam.io.layout import gather
 from sparsebeam.io.limits import MAX_VALUES
 from sparsebeam.io.network import checked, find_layout
@@ -24,8 +23,7 @@ from sparsebeam.io.wording import Account, marked
 _BLOCK_VALUES = 2**20
 
 
-@dataclass(frozen=True)
-class _Block:
+class _Block(NamedTuple):
     start: int
     values: NDArray[Any]
     antennas: tuple[int, ...]
@@ -36,9 +34,9 @@ class _Block:
 class ChannelStack:
     """`stack[draw]` is complex `[user, bs, antenna]`; a draw that holds NaN fails by itself."""
 
-    def __init__(self, source: Any, request: Request) -> None:
+    def __init__(self, source: Any, **keywords: Any) -> None:
         self._source = Path(source).expanduser().absolute() if is_path(source) else source
-        self._request = request
+        self._request = parse_request(**keywords)
         self._block = self._block_with(0, source)
         self.shape = (self._block.num_draws, *self._block.values.shape[1:])
         self.antennas, self.notes = self._block.antennas, self._block.notes

@@ -134,7 +134,9 @@ def from_memory(value: Any, matlab: bool = False) -> Node:
         value = _to_numpy(value)
     shape = tuple(value.shape)
     if kind := number_kind(value.dtype):
-        return Array(shape, kind, partial(_part, value), matlab, seekable=True)
+        return Array(
+            shape, kind, lambda at: as_numbers(_to_numpy(value[at])), matlab, seekable=True
+        )
     if value.dtype.kind in "US":
         return Other("text", lambda: "".join(np.ravel(value).astype(str)))
     if value.dtype.names and value.size == 1:
@@ -151,10 +153,6 @@ def from_memory(value: Any, matlab: bool = False) -> Node:
 
 def _member(container: Any, key: Any, matlab: bool) -> Node:
     return from_memory(container[key], matlab)
-
-
-def _part(array: Any, index: Index) -> NDArray[Any]:
-    return as_numbers(_to_numpy(array[index]))
 
 
 def _to_numpy(value: Any) -> NDArray[Any]:

@@ -7,18 +7,9 @@ from dataclasses import dataclass, replace
 from itertools import islice
 
 from sparsebeam.errors import InputError
+from sparsebeam.io import tree
 from sparsebeam.io.limits import MAX_CELLS, MAX_DEPTH, MAX_VARIABLES
-from sparsebeam.io.tree import (
-    TOO_MANY_CELLS,
-    Array,
-    Cells,
-    Node,
-    Other,
-    Shape,
-    Struct,
-    complex_parts,
-    joined,
-)
+from sparsebeam.io.tree import Array, Cells, Node, Other, Shape, Struct
 from sparsebeam.io.wording import Account, listed, option, shown, sizes
 
 
@@ -43,13 +34,10 @@ class Variable:
     def label(self) -> str:
         return shown(self.name) or "the array"
 
-    @property
-    def size_text(self) -> str:
-        return "".join(f"{{{sizes(level)}}} of " for level in self.levels) + sizes(self.first.shape)
-
     def __str__(self) -> str:
+        cells = "".join(f"{{{sizes(level)}}} of " for level in self.levels)
         kind = {"c": "complex", "b": "bool"}.get(self.first.kind, "real")
-        return f"{self.label} ({self.size_text}, {kind})"
+        return f"{self.label} ({cells}{sizes(self.first.shape)}, {kind})"
 
 
 def is_empty(node: Node) -> bool:
@@ -105,7 +93,7 @@ def _walk(node: Node, name: str, depth: int) -> Iterator[Variable | str]:
         yield f"{shown(name) or 'it'} holds no variables"
     elif depth >= MAX_DEPTH:
         yield f"{label} is nested more than {MAX_DEPTH} deep"
-    elif (parts := complex_parts(inner.fields)) and not levels:
+    elif (parts := tree.complex_parts(inner.fields)) and not levels:
         yield from _walk(_complex(*(_field(node, part) for part in parts)), name, depth + 1)
     else:
         for key in inner.fields:
@@ -120,7 +108,7 @@ def _innermost(node: Node) -> tuple[tuple[Shape, ...], Node]:
         if len(levels) > MAX_DEPTH:
             return (), Other(f"nested more than {MAX_DEPTH} deep")
         if math.prod(map(math.prod, levels)) > MAX_CELLS:
-            return (), TOO_MANY_CELLS
+            return (), tree.TOO_MANY_CELLS
         for node in map(node.item, range(math.prod(node.shape))):  # noqa: B020
             if not is_empty(node):
                 break
@@ -175,7 +163,7 @@ def _complex(real: Node, imag: Node) -> Node:
         and real.shape == imag.shape
         and "c" not in (real.kind, imag.kind)
     ):
-        return replace(real, kind="c", read=lambda at: joined(real.read(at), imag.read(at)))
+        return replace(real, kind="c", read=lambda at: tree.joined(real.read(at), imag.read(at)))
     return Other("not a real and an imaginary part: they must be real arrays of one size")
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sparsebeam.errors import InputError
-from sparsebeam.io.reading import read_channel_stack
+from sparsebeam.io.stack import ChannelStack
 from sparsebeam.scenarios import Scenario
 
 _COEFFICIENTS_AT_ONCE = 2**17
@@ -104,7 +104,7 @@ class StackSource:
     """The user's own channels, read a few draws at a time."""
 
     def __init__(self, file: Any, **keywords: Any) -> None:
-        self._stack = stack = read_channel_stack(file, **keywords)
+        self._stack = stack = ChannelStack(file, **keywords)
         self.num_draws, users, bss, self.most_antennas = stack.shape
         self.counts = users, bss
         self.values_per_draw = users * bss * self.most_antennas

@@ -22,14 +22,8 @@ MISSING = re.compile(r"#[A-Z/0]+[!?]|#?n/?a|#{3,12}|null|none|-|\?", re.IGNORECA
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _LINES_TO_SNIFF = 200
 SAMPLE_ROWS = 1000  # A table's first rows, which decide what its headings and labels are.
-_TYPOGRAPHY = {
-    "\u2212": "-",
-    "\u2013": "-",
-    "\u00a0": " ",
-    "\u202f": " ",
-    "\u200b": "",
-    "\ufeff": "",
-}
+# Minus, en dash, two no-break spaces, and two characters of no width.
+_TYPOGRAPHY = str.maketrans("\u2212\u2013\u00a0\u202f", "--  ", "\u200b\ufeff")
 _REAL = r"(?:(?:\d++[.,]?+\d*+|[.,]\d++)(?:e[+-]?\d++)?+|inf(?:inity)?|nan)"
 _IMAGINARY = rf" *(?:[+-]|\+ *-) *(?:{_REAL}\*?)?[ij]"
 _NUMBER = re.compile(
@@ -99,8 +93,7 @@ class Numbers:
 
 def rows_of(text: str, is_list: bool) -> Iterator[Row]:
     """Each line that is not blank."""
-    for typographic, plain in _TYPOGRAPHY.items():
-        text = text.replace(typographic, plain)
+    text = text.translate(_TYPOGRAPHY)
     delimiter = _delimiter(text, is_list)
     for number, line in _lines(text):
         cells = _split(line, delimiter, number)

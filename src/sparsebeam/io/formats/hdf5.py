@@ -16,26 +16,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparsebeam.errors import InputError
+from sparsebeam.io import tree
 from sparsebeam.io.isolation import watched
 from sparsebeam.io.limits import MAX_CELLS, check_size
-from sparsebeam.io.tree import (
-    SPARSE,
-    TOO_MANY_CELLS,
-    Array,
-    Cells,
-    Index,
-    Node,
-    Other,
-    Struct,
-    as_numbers,
-    from_memory,
-    lengths,
-    number_kind,
-)
+from sparsebeam.io.tree import Array, Cells, Index, Node, Other, Struct
 from sparsebeam.io.wording import Account, damaged, shown
 
 _ELSEWHERE = Other("a link to data in another file, which is not followed; give that file")
-_EMPTY = from_memory(np.empty((0, 0)), matlab=True)
+_EMPTY = tree.from_memory(np.empty((0, 0)), matlab=True)
 _MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint")
 
 
@@ -82,7 +70,7 @@ def _node(group: h5py.Group, key: Any) -> Node:
         if isinstance(item, h5py.Group):
             if "OCTAVE_NEW_FORMAT" in item.attrs:
                 return _octave_variable(item)
-            return SPARSE if "MATLAB_sparse" in item.attrs else _fields(item)
+            return tree.SPARSE if "MATLAB_sparse" in item.attrs else _fields(item)
         if not isinstance(item, h5py.Dataset):
             return Other("a data type, not an array")
         if item.is_virtual or item.external:
@@ -106,7 +94,7 @@ def _word(value: Any) -> str:
 def _array(
     group: h5py.Group, key: Any, dataset: h5py.Dataset, matlab: bool, logical: bool = False
 ) -> Node:
-    kind = number_kind(dataset.dtype)
+    kind = tree.number_kind(dataset.dtype)
     if kind is None or dataset.shape is None:
         return Other("not an array of numbers")
     shape = dataset.shape[::-1] if matlab else dataset.shape
@@ -116,10 +104,10 @@ def _array(
 
 
 def _read(group: h5py.Group, key: Any, reverse: bool, index: Index) -> NDArray[Any]:
-    with watched(math.prod(lengths(index))):
+    with watched(math.prod(tree.lengths(index))):
         dataset = group[key]
         _check_storage(dataset)
-        values = as_numbers(dataset[index[::-1] if reverse else index])
+        values = tree.as_numbers(dataset[index[::-1] if reverse else index])
     return values.T if reverse else values
 
 
@@ -144,7 +132,7 @@ def _check_storage(dataset: h5py.Dataset) -> None:
 def _matlab_cells(dataset: h5py.Dataset) -> Node:
     """A cell array, or one field of a struct array: references to the items."""
     if math.prod(dataset.shape) > MAX_CELLS:
-        return TOO_MANY_CELLS
+        return tree.TOO_MANY_CELLS
     root = dataset.file
 
     @cache
@@ -163,7 +151,7 @@ def _octave_variable(group: h5py.Group) -> Node:
     words = _word(_inside(group, "type", most=1)[()]).split()
     value = _inside(group, "value")
     if "sparse" in words:
-        return SPARSE
+        return tree.SPARSE
     if "struct" in words:
         return _fields(value)
     if words == ["cell"]:

@@ -14,19 +14,10 @@ from typing import IO, Any
 
 import scipy.io
 
+from sparsebeam.io import tree
 from sparsebeam.io.isolation import watched
 from sparsebeam.io.limits import MAX_CELLS, MAX_VALUES, check_size
-from sparsebeam.io.tree import (
-    SPARSE,
-    TOO_MANY_CELLS,
-    Array,
-    Index,
-    Node,
-    Other,
-    Shape,
-    Struct,
-    from_memory,
-)
+from sparsebeam.io.tree import Array, Index, Node, Other, Shape, Struct
 from sparsebeam.io.wording import damaged, shown
 
 # From MathWorks' "MAT-File Format": data types, array classes and array flags.
@@ -102,20 +93,20 @@ def _variable(file: Path, name: str, flags: int, shape: Shape) -> Node:
         kind = "c" if flags & _COMPLEX else "b" if flags & _LOGICAL else "f"
         return Array(shape, kind, read, matlab=True)
     if array_class in (_CELL, _STRUCT) and count > MAX_CELLS:
-        return TOO_MANY_CELLS
+        return tree.TOO_MANY_CELLS
     if array_class in (_CELL, _STRUCT):
-        return from_memory(_load(file, name, shape, _CELL_EFFORT), matlab=True)
+        return tree.from_memory(_load(file, name, shape, _CELL_EFFORT), matlab=True)
     if array_class == _CHAR:
         return Other("text", lambda: "".join(load().ravel().astype(str)))
     if array_class == _SPARSE:
-        return SPARSE
+        return tree.SPARSE
     return Other("a MATLAB object; save its numbers as an array")
 
 
 def _version_4(file: Path, name: str, shape: Shape) -> Node:
     if (count := math.prod(map(int, shape))) > MAX_VALUES:
         return Other(f"too large: {count:,} values, and the limit is {MAX_VALUES:,}")
-    return from_memory(_load(file, name, shape), matlab=True)
+    return tree.from_memory(_load(file, name, shape), matlab=True)
 
 
 def _load(file: Path, name: str, shape: Shape, effort: int = 1) -> Any:

@@ -19,18 +19,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparsebeam.errors import InputError
+from sparsebeam.io import tree
 from sparsebeam.io.limits import MAX_INFLATED_BYTES
-from sparsebeam.io.tree import (
-    Array,
-    Index,
-    Node,
-    Other,
-    Shape,
-    Struct,
-    as_numbers,
-    lengths,
-    number_kind,
-)
+from sparsebeam.io.tree import Array, Index, Node, Other, Shape, Struct
 from sparsebeam.io.wording import damaged, library_errors
 
 _PIECE_BYTES = 4 * 2**20
@@ -138,7 +129,7 @@ def _node(
     claimed, found = math.prod(header.shape) * header.dtype.itemsize, stored_bytes - header.offset
     if claimed != found:
         raise damaged(f"its header claims {claimed:,} bytes of values, but there are {found:,}")
-    if kind := number_kind(header.dtype):
+    if kind := tree.number_kind(header.dtype):
         return Array(header.shape, kind, read, seekable=seekable)
     if header.dtype.kind == "U" and not header.shape and 0 < claimed < MAX_INFLATED_BYTES // 8:
         return Other("text", lambda: _text(read(())))
@@ -155,11 +146,11 @@ def _read_part(fetch: Fetch, header: _Header, index: Index) -> NDArray[Any]:
     step = -1 if header.fortran_order else 1
     shape, index = header.shape[::step], index[::step]
     strides = [header.dtype.itemsize * math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
-    values = np.empty(lengths(index), dtype=header.dtype)
+    values = np.empty(tree.lengths(index), dtype=header.dtype)
     start = sum(span.start * stride for span, stride in zip(index, strides, strict=True))
     strides = [stride * (span.step or 1) for span, stride in zip(index, strides, strict=True)]
     _fill(values, fetch, header.offset + start, strides)
-    return as_numbers(values.T if header.fortran_order else values)
+    return tree.as_numbers(values.T if header.fortran_order else values)
 
 
 def _fill(values: NDArray[Any], fetch: Fetch, offset: int, strides: list[int]) -> None:
