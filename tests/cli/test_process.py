@@ -1,5 +1,6 @@
 """Signals, pipes, encodings and imports. Most of these need a process of their own."""
 
+import io
 import os
 import signal
 import subprocess
@@ -30,6 +31,7 @@ def run_and_list_imports(arguments, **variables):
     process = start(["-X", "importtime", "-m", "sparsebeam", *arguments], **variables)
     out, err = process.communicate()
     assert process.returncode == 0, err
+    assert all(line.startswith("import time:") for line in err.splitlines()), err
     return out, {line.split("|")[-1].strip() for line in err.splitlines()}
 
 
@@ -40,26 +42,23 @@ def test_help_needs_no_numerics_and_no_unicode(words):
     assert (sb.__version__ if words == "--version" else "sparsebeam solve H.mat") in out
 
 
-def test_solve_on_an_ascii_terminal_imports_no_extra(solve):
-    solve()  # Compiles here, not in the child.
+def test_solve_on_an_ascii_terminal(solve, monkeypatch):
     Path("H.npy").rename("münchen.npy")
-    out, modules = run_and_list_imports(
-        ["solve", "münchen.npy", *SOLVE[2:]], PYTHONIOENCODING="ascii"
-    )
-    assert "Read m?nchen.npy" in out and "optimal" in out
-    assert "numba" in modules
-    assert not modules & {"matplotlib", "cvxpy", "h5py", "scipy.io", "pandas", "dask"}
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(out := io.BytesIO(), encoding="ascii"))
+    assert solve(file="münchen.npy").status == 0
+    assert b"Read m?nchen.npy" in out.getvalue() and b"optimal" in out.getvalue()
 
 
 @posix_only
-def test_a_closed_pipe_still_saves(solve):
-    solve()
+def test_a_closed_pipe_still_saves_and_no_extra_is_imported(solve):
+    solve()  # Compiles here, not in the child.
     reader, writer = os.pipe()
     os.close(reader)
-    process = start(["-m", "sparsebeam", *SOLVE, "--out", "W.npz"], stdout=writer)
+    _, modules = run_and_list_imports([*SOLVE, "--out", "W.npz"], stdout=writer)
     os.close(writer)
-    assert (process.communicate()[1], process.returncode) == ("", 0)
     assert sb.load_solution("W.npz").num_links == 6
+    assert {"numba", "rich.table"} <= modules
+    assert not modules & {"matplotlib", "cvxpy", "h5py", "scipy.io", "pandas", "dask"}
 
 
 @posix_only

@@ -78,43 +78,16 @@ def test_a_truncated_file_never_gives_other_values(name, intact, true, tmp_path)
             assert length < 64 or "truncated" in str(error)
 
 
+PIECES = [
+    *'0 1 2 -1.5e-3 1e999 nan i + ( ) , ; . " # #1 user bs antenna re im sep= é'.split(),  # noqa: SIM905
+    *["\n", "\n", "\t", " ", "user,bs,antenna,re,im\n", "0,0,0,1,2\n", "# name: H\n"],
+    *[f"# type: {kind}\n" for kind in ("matrix", "cell", "scalar struct", "string")],
+    *[f"# {key}: 2\n" for key in ("rows", "columns", "ndims", "length", "elements")],
+]
+
+
 @settings(max_examples=150)
-@given(
-    st.lists(
-        st.sampled_from(
-            [
-                *[
-                    "0",
-                    "1",
-                    "2",
-                    "-1.5e-3",
-                    "1e999",
-                    "nan",
-                    "i",
-                    "+",
-                    "(",
-                    ")",
-                    ",",
-                    ";",
-                    ".",
-                    '"',
-                    "#",
-                    "user",
-                    "bs",
-                    "antenna",
-                    "re",
-                    "im",
-                    "sep=",
-                    "é",
-                ],
-                *["\n", "\n", "\t", " ", "user,bs,antenna,re,im\n", "0,0,0,1,2\n", "# name: H\n"],
-                *[f"# type: {kind}\n" for kind in ("matrix", "cell", "scalar struct", "string")],
-                *[f"# {key}: 2\n" for key in ("rows", "columns", "ndims", "length", "elements")],
-            ]
-        ),
-        max_size=25,
-    )
-)
+@given(st.lists(st.sampled_from(PIECES), max_size=25))
 def test_any_text_gives_a_result_or_one_line(tmp_path, pieces):
     (path := tmp_path / "a.txt").write_text("".join(pieces), encoding="utf-8")
     try:

@@ -52,7 +52,9 @@ def assert_same(found, expected):
             assert repr(ours) == repr(theirs)
 
 
-words = st.text(st.characters(codec="utf-8", exclude_characters="\0"), max_size=8)
+# One of each kind that a format may trip on; Hypothesis takes seconds to list all of UTF-8.
+letters = st.sampled_from("a0 \t\n\r\x01\x7f\"'\\,=\xa0\xe9\u2028\u4e2d\ufeff\uffff\U0001f4e1")
+words = st.lists(letters, max_size=8).map("".join)
 stats = st.dictionaries(
     words,
     st.recursive(
