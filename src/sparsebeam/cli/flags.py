@@ -159,7 +159,7 @@ class Layout(NamedTuple):
     ] = None
     table_axes: Annotated[
         str | None,
-        flag(_READING, "NAMES", "user,bs or bs,user: the rows and columns of a square TABLE."),
+        flag(_READING, "NAMES", "user,bs or bs,user: the rows and columns of a TABLE."),
     ] = None
 
 
