@@ -307,7 +307,7 @@ def test_positions(true, tmp_path, refused):
 
 def test_a_matrix_must_be_real_and_unambiguous(refused):
     refused(FILES / "H_4x6_true.npy", "not a table of real numbers", read_matrix)
-    refused(FILES / "H_v7.mat", "several variables fit: gamma_dB .* noise_dBm", read_matrix)
+    refused(FILES / "H_v7.mat", "fit: gamma_dB .* noise_dBm.* with .*mat:gamma_dB$", read_matrix)
 
 
 def test_reading_npy_imports_nothing_heavy():

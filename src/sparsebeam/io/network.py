@@ -15,7 +15,7 @@ from sparsebeam.io.layout import Layout, gather, match
 from sparsebeam.io.picks import by_axis, select
 from sparsebeam.io.positions import POSITION_NAMES
 from sparsebeam.io.tree import Cells, Node, Struct
-from sparsebeam.io.variables import Variable, choose
+from sparsebeam.io.variables import Variable, choose, parts_hint
 from sparsebeam.io.wording import Account, listed, option, sizes
 
 _COMMON = (
@@ -43,7 +43,7 @@ def find_layout(root: Node, request: Request, account: Account, stack: bool = Fa
     saved_solution = {"format_version", "status", "lower_bound"}
     if not request.var and isinstance(root, Struct) and saved_solution <= set(root.fields):
         raise InputError("it holds a solution, not channels: give the file that was solved")
-    variable = choose(root, request.var, _likely_channels, account)
+    variable = choose(root, request.var, _likely_channels, account, parts_hint)
     if variable.first.kind == "b":
         raise InputError(f"{variable} holds True and False: give complex gains")
     names, doubt = _asked_names(variable, request), ""

@@ -49,6 +49,7 @@ def choose(
     var: str | None,
     plausible: Callable[[list[Variable]], list[Variable]],
     account: Account,
+    hint: Callable[[list[Variable]], str] = lambda _: "",
 ) -> Variable:
     """The variable named `var`, or else the only one that `plausible` leaves."""
     name, node = (var, _named(root, var)) if var else ("", root)
@@ -60,7 +61,7 @@ def choose(
     if len(choices) > 1:
         raise InputError(
             f"several variables fit: {listed(choices)}; choose one, "
-            f"as with {option('var', choices[0].label)}{_parts_hint(choices)}"
+            f"as with {option('var', choices[0].label)}{hint(choices)}"
         )
     chosen = choices[0]
     if chosen.name:
@@ -167,7 +168,7 @@ def _complex(real: Node, imag: Node) -> Node:
     return Other("not a real and an imaginary part: they must be real arrays of one size")
 
 
-def _parts_hint(choices: list[Variable]) -> str:
+def parts_hint(choices: list[Variable]) -> str:
     real = [choice for choice in choices if choice.first.kind != "c"]
     if len(real) != 2 or real[0].shape != real[1].shape:
         return ""
