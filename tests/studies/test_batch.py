@@ -1,8 +1,11 @@
+import time
+
 import numpy as np
 import pytest
 from support import DATA, random_channels
 
 import sparsebeam as sb
+from sparsebeam._jit.watching import timer
 from sparsebeam.scenarios import Scenario
 from sparsebeam.studies import batch
 from sparsebeam.studies.batch import Task
@@ -148,3 +151,22 @@ def test_a_ray_traced_file_is_a_stack_over_its_subcarriers(run, capsys):
     assert picked["power_mw"].tolist() == rows["power_mw"][[11, 2]].tolist()
     for row, channels in zip(rows.itertuples(), np.load(file)[:, 0, :, :, 0].T, strict=True):
         assert_row_is(row, sb.solve(sb.Problem(channels.T, **problem), "full-cooperation"))
+
+
+def test_a_rows_time_leaves_out_compiling(study, monkeypatch):
+    now_s = [0.0]
+
+    def compile_and_solve(problem, method, seed):
+        timer.on_start(None)
+        now_s[0] += 60
+        timer.on_end(None)
+        now_s[0] += 2
+        return sb.Solution("unknown", method)
+
+    task = Task.of(load_study(study | {"scenario": {"num_bs": 2, "num_users": 2}}), range(1), 1.0)
+    monkeypatch.setattr(batch, "solve", compile_and_solve)
+    monkeypatch.setattr(timer, "state", timer.state)
+    monkeypatch.setattr(time, "monotonic", lambda: now_s[0])
+    done = task.run()
+    assert done.numbers[batch.NUMBERS.index("time_s")] == pytest.approx([2] * 4)
+    assert done.elapsed_s == pytest.approx(8)

@@ -4,7 +4,6 @@ Where a study sets `over_draws`, a whole layout takes the place of a draw, here 
 """
 
 import math
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -14,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparsebeam import _version
+from sparsebeam._jit.compiling import solving_clock_s
 from sparsebeam._users_code import users_traceback
 from sparsebeam.errors import InputError
 from sparsebeam.methods.table import solve
@@ -97,11 +97,11 @@ class Task:
         if self.version != _version.__version__:
             raise InputError(f"it has sparsebeam {_version.__version__}, not {self.version}")
         points = [point._replace(calls=tuple(map(_opened, point.calls))) for point in self.points]
-        # Loading kernels is neither a draw's time nor a guide to the size of the next task.
+        # The clock leaves out loading kernels, but not the imports of a first solve.
         for point in points:
             for call in point.calls:
                 warm_up(call, (), point.problem.get("over_draws"), self.question)
-        started = time.perf_counter()
+        started_s = solving_clock_s()
         rows: list[tuple[Any, ...]] = []
         solver = _Solver(self.question, self.keep)
         antennas = [source.antennas for source in self.sources]
@@ -118,7 +118,7 @@ class Task:
                     rows += solver.new_rows(
                         channels[point.source], antennas[point.source], point, seed, known
                     )
-            if (elapsed_s := time.perf_counter() - started) > self.budget_s:
+            if (elapsed_s := solving_clock_s() - started_s) > self.budget_s:
                 break
         batch = Batch.from_rows(range(self.draws.start, draw + 1), rows, elapsed_s)
         batch.tracebacks.update(solver.tracebacks)
@@ -179,7 +179,7 @@ class _Solver:
         users, bss, _ = channels.shape[-3:]
         rows: list[tuple[Any, ...]] = []
         for method, options in point.calls:
-            started = time.perf_counter()
+            started_s = solving_clock_s()
             try:
                 solution = self._solve(problem, method, seed=seed, **options)
             except Exception as error:
@@ -187,7 +187,7 @@ class _Solver:
                     self.tracebacks[str(method)] = trace
                 rows.append(("failed", _one_line(error), None, None, users, bss, *_UNSOLVED))
                 continue
-            time_s = time.perf_counter() - started
+            time_s = solving_clock_s() - started_s
             design: tuple[Any, ...] = _NO_DESIGN
             off = extras = None
             if (beams := solution.beamformers) is not None:
