@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pytest
+from scipy import stats
 from support import random_channels
 
 import sparsebeam as sb
@@ -89,3 +90,23 @@ def test_max_min_can_be_studied(run):
 def test_wrong_wishes_are_explained(run, change, message):
     with pytest.raises(sb.InputError, match=message):
         run(STUDY | change)
+
+
+def test_a_draw_that_serves_nobody_counts_among_the_users_served(run):
+    channels = np.array([np.diag(gains) for gains in ([9, 9], [9, 0.1], [0.1, 0.1], [0.1, 0.1])])
+    study = {"channels": channels[..., None] + 0j, "task": "admit", "methods": ["auto", "search"]}
+    results = run(study | {"problem": PROBLEM | {"max_power_dbm": 0}})
+    line = results.summary(versus="auto").iloc[1]
+    assert (line.compared, line.outage, line.backhaul_per_user) == (2, 0.5, 0)
+    assert (line.num_served, line.num_served_diff) == (0.75, 0)
+    assert line.num_served_ci == pytest.approx(stats.t.ppf(0.975, 3) * stats.sem([2, 1, 0, 0]))
+    assert results.summary(same_draws=True)["num_served"].tolist() == [1.5, 1.5]
+    curve = results.plot_cdf("num_served").axes[0].lines[0]
+    assert curve.get_xydata().tolist() == [[0, 0], [0, 0.5], [1, 0.75], [2, 1]]
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_objective_of_zero_is_the_best_and_has_no_gap(run):
+    free = PROBLEM | {"link_weight": 0, "power_weight": 0}
+    line = run(STUDY | {"problem": free, "methods": "full-search"}).summary().iloc[0]
+    assert (line.objective, line.objective_over_best, line.gap) == (0, 1, 0)

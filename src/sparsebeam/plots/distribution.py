@@ -18,6 +18,7 @@ _STORED = (
     *("power_mw", "objective", "num_links", "backhaul_cost", "num_active_bs", "num_served"),
     *("margin_db", "solves", "time_s", "user_sinr_db", "user_power_mw", "user_num_links"),
 )
+_SOLVED, _OUTAGE = ("optimal", "feasible"), ("infeasible", "empty")
 _MOST_COLUMNS = 4
 
 
@@ -34,7 +35,9 @@ def cdf(
     if rows.empty:
         raise InputError("the study has no rows yet: run it first")
     rows = panels.chosen(rows[rows["method"].isin(methods)], swept, where)
-    rows = rows.assign(value=_values(rows, quantity), compared=_compared(rows, len(methods)))
+    values = _values(rows, quantity)
+    statuses = (*_SOLVED, *_OUTAGE) if quantity == "num_served" else _SOLVED  # as in the summary
+    rows = rows.assign(_value=values, compared=_all_methods_in(rows, statuses, len(methods)))
     keys = [key for key in swept if key not in (where or {})]
     groups = panels.groups(rows, keys)
     if ax is None:
@@ -70,6 +73,8 @@ def _values(rows: "DataFrame", quantity: Any) -> Any:
     known = {name: rows[name] for name in _STORED if name in rows}
     known["power_dbm"] = to_db(rows["power_mw"].to_numpy(float))
     known["backhaul_per_user"] = rows["backhaul_cost"] / rows.get("num_served", rows["num_users"])
+    if "num_served" in known:
+        known["num_served"] = rows["num_served"].fillna(0)
     if not isinstance(quantity, str) or quantity not in known:
         raise InputError(
             f"there is no quantity {quantity!r:.60} in the rows: choose from {', '.join(known)}"
@@ -77,15 +82,15 @@ def _values(rows: "DataFrame", quantity: Any) -> Any:
     return known[quantity]
 
 
-def _compared(rows: "DataFrame", methods: int) -> Any:
-    solved = rows["status"].isin(["optimal", "feasible"])
+def _all_methods_in(rows: "DataFrame", statuses: Sequence[str], methods: int) -> Any:
+    """For each row, whether every method has one of these statuses on its draw."""
     draws = [rows[name] for name in ("layout", "fading", "point")]
-    return solved.groupby(draws, dropna=False).transform("sum") == methods
+    return rows["status"].isin(statuses).groupby(draws, dropna=False).transform("sum") == methods
 
 
 def _sorted_values(rows: "DataFrame") -> Any:
     """A row may hold one value per user."""
-    return np.sort(rows["value"].explode().dropna().to_numpy(float))
+    return np.sort(rows["_value"].explode().dropna().to_numpy(float))
 
 
 def _draw_methods(ax: "Axes", rows: "DataFrame", methods: Sequence[str], unit: str) -> None:

@@ -48,7 +48,8 @@ class Results:
 
         Counts and `outage` cover all draws. Means cover the `compared` draws, on which every
         method has a design. A column `x_ci` is the half-width of the 95% interval of `x`.
-        With `over_draws`, every count and mean is of layouts instead.
+        `num_served` also counts the draws in outage, as 0. With `over_draws`, every count and
+        mean is of layouts instead.
 
         Args:
             methods: compare only these labels, which can leave more draws to compare.

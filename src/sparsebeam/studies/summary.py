@@ -50,8 +50,14 @@ def summarise(
         for name, flags in (has | {"draws": np.ones_like(solved), "compared": common}).items():
             counts[name] += flags.sum(axis=0)
         layouts = np.arange(draws.start, draws.stop) // store.draws_per_layout
-        means["outage"].add(layouts, 1.0 * (has["infeasible"] | has["empty"]))
-        measures = _measures({n: np.where(common, rows[n], np.nan) for n in numbers}, reference)
+        outage = has["infeasible"] | has["empty"]
+        means["outage"].add(layouts, 1.0 * outage)
+        compared = {name: np.where(common, rows[name], np.nan) for name in numbers}
+        if store.task == "admit" and not same_draws:  # A draw in outage serves nobody, and counts.
+            decided = (solved | outage).all(axis=2, keepdims=True)
+            served = np.where(outage, 0, rows["num_served"])
+            compared["num_served"] = np.where(decided, served, np.nan)
+        measures = _measures(compared, reference)
         for name, values in measures.items():
             means[name].add(layouts, values)
         partly_counted |= bool((common & np.isnan(rows["num_active_bs"])).any())
@@ -101,12 +107,13 @@ def _as_arrays(table: pa.Table, store: Store, chosen: list[int]) -> dict[str, An
 
 def _measures(rows: dict[str, Any], reference: int | None) -> dict[str, Any]:
     measures = {name: rows[name] for name in ("num_links", "power_mw", "solves", "time_s")}
-    measures["backhaul_per_user"] = rows["backhaul_cost"] / rows.get(
-        "num_served", rows["num_users"]
-    )
+    served = rows.get("num_served", rows["num_users"])
+    measures["backhaul_per_user"] = rows["backhaul_cost"] / served
     measures["power_dbm"] = to_db(rows["power_mw"])
-    measures["objective_over_best"] = rows["objective"] / rows["objective"].min(2, keepdims=True)
-    measures["gap"] = np.maximum(1 - rows["lower_bound"] / rows["objective"], 0)
+    objective, best = rows["objective"], rows["objective"].min(axis=2, keepdims=True)
+    with np.errstate(divide="ignore", invalid="ignore"):  # With free links, it can be 0.
+        measures["objective_over_best"] = np.where(objective == best, 1, objective / best)
+        measures["gap"] = np.where(objective == 0, 0, 1 - rows["lower_bound"] / objective).clip(0)
     later = {name: difference for name, difference in _LATER.items() if name in rows}
     measures |= {name: rows[name] for name in later}
     if reference is not None:

@@ -21,6 +21,7 @@ _BY_LAYOUT = (
     "The links are chosen once for each layout, and judged on the fading draws that they were "
     "chosen on. A layout's power is the mean of mW over those draws."
 )
+_OF_ADMISSION = "The mean of users served also counts the draws in outage, which serve none."
 _FEW_LAYOUTS = 30
 _MOST_REASONS = 3
 
@@ -33,9 +34,9 @@ def describe(store: Store, summary: DataFrame) -> str:
         counts = f"{rows[0]['compared']:,} {store.unit} compared, {rows[0]['empty']:,} empty"
         lines += ["", f"{point}: {counts}" if point else counts]
         lines += _aligned([_cells(row) for row in rows])
-    how_to_read = HOW_TO_READ
+    how_to_read = f"{HOW_TO_READ} {_OF_ADMISSION}" if store.task == "admit" else HOW_TO_READ
     if store.by_layout:
-        how_to_read = f"{_BY_LAYOUT} {HOW_TO_READ.replace('draws', 'layouts')}"
+        how_to_read = f"{_BY_LAYOUT} {how_to_read.replace('draws', 'layouts')}"
     for note in (how_to_read, *cautions(store, summary)):
         lines += ["", textwrap.fill(note, 100, break_on_hyphens=False)]
     return "\n".join(lines)
