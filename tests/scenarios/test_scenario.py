@@ -145,3 +145,9 @@ def test_wrapped_around_every_bs_is_in_the_middle(placement, bss):
 def test_an_impossible_wrap_around_is_refused(keywords):
     with pytest.raises(InputError, match="wrap_around"):
         Scenario(**{"wrap_around": True} | keywords)
+
+
+def test_antennas_may_be_an_array_without_axes_but_not_an_empty_list():
+    assert Scenario(antennas=np.array(3)).antennas == 3
+    with pytest.raises(InputError, match="antennas must be a whole number"):
+        Scenario(antennas=[], num_bs=2)

@@ -189,7 +189,8 @@ class Scenario:
 
 
 def _antenna_counts(antennas: Any, num_bs: int | None) -> int | tuple[int, ...]:
-    if not isinstance(antennas, list | tuple | np.ndarray):
+    antennas = antennas.tolist() if isinstance(antennas, np.ndarray) else antennas
+    if not isinstance(antennas, list | tuple) or not antennas:
         return _checks.whole_number(antennas, "antennas", 1)
     if len(antennas) != num_bs:
         raise InputError(

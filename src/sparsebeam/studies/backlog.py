@@ -16,13 +16,12 @@ class Backlog:
     def __init__(self, study: Study, missing: Iterable[range], slots: int) -> None:
         self._study, self._ranges, self.slots = study, list(missing), slots
         rows = len(study.points) * len(study.labels)
-        sent = sum(source.bytes_per_draw for source in study.sources)
-        sent *= study.fadings if study.by_layout else 1
+        sent_bytes = sum(source.bytes_per_draw for source in study.sources)
         if study.keep:  # What comes back counts too.
-            each = max(source.values_per_draw for source in study.sources)
-            each *= study.fadings if study.by_layout else 1
-            sent += rows * each * (16 if "beamformers" in study.keep else 1)
-        self._most = max(1, min(_MOST_ROWS // rows, _MOST_BYTES // max(sent, 1)))
+            values = max(source.values_per_draw for source in study.sources)
+            sent_bytes += rows * values * (16 if "beamformers" in study.keep else 1)
+        sent_bytes *= study.fadings if study.by_layout else 1
+        self._most_draws = max(1, min(_MOST_ROWS // rows, _MOST_BYTES // max(sent_bytes, 1)))
         self._draws_done, self._time_s = 0, 0.0
 
     def __bool__(self) -> bool:
@@ -32,13 +31,13 @@ class Backlog:
         """Tasks grow with the work done, to keep files few, and shrink again towards the end."""
         shortest_s, longest_s = _TASK_S_RANGE
         task_s = min(max(self._time_s / 100, shortest_s), longest_s)
-        size = float(self._most)
+        size = float(self._most_draws)
         if self._time_s:
             size = task_s * self._draws_done / self._time_s
         if self.slots > 1:
             share = sum(map(len, self._ranges)) / (2 * self.slots)
             size = min(size, max(share, size / 8) if self._time_s else share)
-        count = min(math.ceil(size), self._most)
+        count = min(math.ceil(size), self._most_draws)
         first = self._ranges.pop(0)
         self.put_back(first[count:])
         return Task.of(self._study, first[:count], 2 * task_s)

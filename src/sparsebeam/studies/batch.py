@@ -86,12 +86,21 @@ class Task:
         sources: tuple[Any, ...] = tuple(source.for_worker(wanted) for source in study.sources)
         if study.by_layout:
             sources = tuple(WholeLayouts(source, study.fadings) for source in sources)
-        shared = study.seed, 1 if study.by_layout else study.fadings, study.points
-        known = (
-            study.known(draws).reshape(len(draws), len(study.points), -1) if study.known else None
+        known = None
+        if study.known:
+            known = study.known(draws).reshape(len(draws), len(study.points), -1)
+        return cls(
+            draws=draws,
+            budget_s=budget_s,
+            seed=study.seed,
+            fadings=1 if study.by_layout else study.fadings,
+            points=study.points,
+            sources=sources,
+            version=_version.__version__,
+            question=study.task,
+            keep=study.keep,
+            known=known,
         )
-        wishes = study.task, study.keep, known
-        return cls(draws, budget_s, *shared, sources, _version.__version__, *wishes)
 
     def run(self) -> Batch:
         if self.version != _version.__version__:
@@ -154,7 +163,7 @@ def _opened(call: Call) -> Call:
 class _Solver:
     def __init__(self, question: str, keep: tuple[str, ...]) -> None:
         self._solve = solve if question == "solve" else solver_of(question)
-        self._wishes = (question, keep) if keep or question != "solve" else None
+        self._question, self._keep = question, keep
         self.tracebacks: dict[str, str] = {}
 
     def new_rows(
@@ -195,8 +204,8 @@ class _Solver:
                 links, active, off = _counted(links_of(beams).tobytes(), bss)
                 power_mw = np.vdot(beams, beams).real / problem.num_draws
                 served = users
-                if self._wishes:
-                    extras = columns.values(solution, *self._wishes)
+                if self._keep or self._question != "solve":
+                    extras = columns.values(solution, self._question, self._keep)
                     served = extras.get("num_served", users)
                 design = links, links - served, power_mw, solution.objective, active
             solves = solution.stats.get("projections", solution.stats.get("solves", math.nan))

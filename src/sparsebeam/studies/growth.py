@@ -5,7 +5,7 @@ Both are given as descriptions. A cell is one method at one sweep point.
 
 import json
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
@@ -77,7 +77,7 @@ def obstacle(old: Description, new: Description, replaced: Collection[str] = ())
     return _difference(there, nearest, "study") or "a sweep is shorter"
 
 
-def _calls(study: Description, point: dict[str, Any]) -> Any:
+def _calls(study: Description, point: dict[str, Any]) -> Iterable[tuple[str, dict[str, Any]]]:
     return zip(study["methods"], point["methods"], strict=True)
 
 
