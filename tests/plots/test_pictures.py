@@ -31,11 +31,11 @@ def test_map_joins_each_bs_to_its_users_in_the_colour_of_the_power():
     assert plot_network(DESIGN, BS_XY, USER_XY, ax) is ax
     (links,) = ax.collections
     assert [segment.tolist() for segment in links.get_segments()] == [
+        [[100, 0], [110, 60]],
         [[0, 0], [10, 50]],
         [[200, 0], [10, 50]],
-        [[100, 0], [110, 60]],
     ]
-    np.testing.assert_allclose(links.get_array(), [0, 20, -20])
+    np.testing.assert_allclose(links.get_array(), [-20, 0, 20])  # the strongest on top
     assert (marked(ax)["User"], marked(ax)["User left out"]) == (USER_XY[:2], USER_XY[2:])
 
 
@@ -45,6 +45,15 @@ def test_matrix_is_blank_off_the_links_with_user_0_on_top():
     np.testing.assert_array_equal(~cells.mask, DESIGN.links)
     np.testing.assert_allclose(cells.compressed(), [0, 20, -20])
     assert ax.yaxis_inverted()
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("BS", "User (grey: left out)")
+    assert [(patch.get_y(), patch.get_height()) for patch in ax.patches] == [(1.5, 1)]
+
+
+def test_the_indices_of_nodes_at_one_place_stand_apart():
+    ax = plot_network(DESIGN, BS_XY, [[100, 80]] * 3)
+    ax.figure.draw_without_rendering()
+    boxes = [text.get_window_extent() for text in ax.texts]
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * 6
 
 
 @pytest.mark.filterwarnings("error")
@@ -77,6 +86,8 @@ def test_convergence_draws_the_history():
     assert (objective, links) == (history["smoothed_objective"], history["active_links"])
     assert final[0] == solution.objective
     assert list(ax.figure.axes[1].lines[0].get_ydata()) == history["theta"]
+    heavy = sb.solve(problem.replace(power_weight=1e3), "smoothed-l0")
+    assert (ax.get_yscale(), plot_convergence(heavy).get_yscale()) == ("linear", "symlog")
 
 
 @pytest.mark.parametrize(
@@ -114,7 +125,7 @@ def test_with_draws_the_pictures_show_mean_power():
     beams = np.array([[20, 0], [0, 2], [0, 0], [0, 0]]).reshape(4, 1, 2, 1) * 1j
     design = sb.Solution("optimal", "exact", beams, np.zeros(1), 3.0, 3.0, over_draws="each")
     matrix, network = plot_links(design), plot_network(design, np.eye(2), [[0, 0]])
-    for ax in (matrix, network):
-        np.testing.assert_allclose(ax.collections[0].get_array().ravel(), [20, 0], atol=1e-12)
+    for ax, power_dbm in ((matrix, [20, 0]), (network, [0, 20])):
+        np.testing.assert_allclose(ax.collections[0].get_array().ravel(), power_dbm, atol=1e-12)
     for ax in (matrix, network, plot_front([design])):
         assert ax.get_title().endswith("on each of 4 draws")

@@ -132,7 +132,17 @@ def test_a_cdf_is_over_the_draws_that_the_summary_compares(two_keys):
 def test_a_cdf_pools_what_is_kept_per_user(two_keys):
     (ax,) = two_keys.plot_cdf("user_sinr_db", where={"sinr_db": 20, "max_power_dbm": np.inf}).axes
     assert_allclose(ax.lines[0].get_xdata(), 20, atol=1e-3)
-    assert ax.get_ylabel() == "CDF (share of compared users)"
+    assert ax.get_ylabel() == "CDF of compared users"
+    assert ax.get_xlim() == pytest.approx((19, 21))  # not the range of the rounding errors
+
+
+def test_a_short_log_axis_has_several_labels_that_stand_apart():
+    ax = Figure((3, 3)).subplots()
+    ax.plot(values := np.array([2.5, 90]), [0, 1])
+    scales.set_results(ax, "objective", values)
+    ax.figure.draw_without_rendering()
+    texts = [text for text in ax.get_xticklabels(which="both") if 2 < text.get_position()[0] < 99]
+    assert [text.get_text() for text in texts if text.get_text()] == ["3", "10", "30"]
 
 
 @pytest.mark.parametrize(

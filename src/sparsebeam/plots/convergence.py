@@ -47,7 +47,12 @@ def plot_convergence(solution: Solution, ax: "Axes | None" = None) -> "Axes":
     if solution.beamformers is not None:
         lines.append(ax.axhline(solution.objective, ls=":", c=canvas.BLUE, label="Final objective"))
     ax.set(xlabel="Iteration", ylabel="Objective, links", title="Convergence of Algorithm 1")
-    ax.set_ylim(0, 1.25 * ax.get_ylim()[1])
+    top = ax.get_ylim()[1]
+    if top > 10 * max(1, *history["active_links"]):  # The links would lie flat on the axis.
+        ax.set_yscale("symlog", linthresh=1, linscale=0.3)
+        ax.set_ylim(0, top**1.25)
+    else:
+        ax.set_ylim(0, 1.25 * top)
     twin.set_ylabel(r"$\theta$")
     canvas.whole_ticks(ax.xaxis)
     twin.legend(handles=lines, loc="upper right", ncols=2, fontsize="small")

@@ -15,7 +15,12 @@ from sparsebeam.units import to_db
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+Floats = NDArray[np.float64]
 _MOST_LABELS = 30
+_MAP_PT, _ROOM_PT = 260, 18  # about the size of a map, and enough room around an index
+_SIDES = np.array(
+    [(0, 1), (1, 0), (-1, 0), (0, -1), (0.8, 0.8), (-0.8, 0.8), (0.8, -0.8), (-0.8, -0.8)]
+)
 
 
 def plot_network(
@@ -34,17 +39,19 @@ def plot_network(
     from matplotlib.collections import LineCollection
 
     scale = 1.0 if len(user_xy) + len(bs_xy) <= 3 * _MOST_LABELS else 0.45
-    users, bss = np.nonzero(np.isfinite(power_dbm))
+    links = np.isfinite(power_dbm)
+    # The strongest last, so that they lie on top.
+    users, bss = np.argwhere(links)[power_dbm[links].argsort(kind="stable")].T
+    segments = np.stack([bs_xy[bss], user_xy[users]], axis=1)
     lines = LineCollection(
-        list(np.stack([bs_xy[bss], user_xy[users]], axis=1)),
+        list(segments),
         array=power_dbm[users, bss],
-        linewidths=1.8 * scale,
+        linewidths=min(1.8 * scale, max(0.3, 12 / np.sqrt(len(users) or 1))),
         zorder=1,
         **_colours(power_dbm),
     )
     ax.add_collection(lines)
-    served = np.isfinite(power_dbm).any(axis=1)
-    active = np.isfinite(power_dbm).any(axis=0)
+    served, active = links.any(axis=1), links.any(axis=0)
     for label, xy, marker, size_pt, edge, fill in (
         ("BS", bs_xy[active], "^", 10.0, canvas.ORANGE, canvas.ORANGE),
         ("BS off", bs_xy[~active], "^", 10.0, "0.55", "white"),
@@ -54,8 +61,7 @@ def plot_network(
         if len(xy):
             ax.plot(*xy.T, marker, ms=size_pt * scale, mec=edge, mfc=fill, mew=scale, label=label)
     nodes = np.vstack([bs_xy, user_xy])
-    _write_indices(ax, bs_xy, nodes, 12, color=canvas.ORANGE, weight="bold")
-    _write_indices(ax, user_xy, nodes, 9, color="black")
+    _write_indices(ax, bs_xy, user_xy, segments)
     border_m = 0.04 * np.ptp(nodes, axis=0).max()
     ax.update_datalim([nodes.min(axis=0) - border_m, nodes.max(axis=0) + border_m])
     ax.set_aspect("equal", adjustable="datalim")
@@ -82,19 +88,23 @@ def plot_links(solution: Solution, ax: "Axes | None" = None) -> "Axes":
         rasterized=not small,
         **_colours(power_dbm),
     )
-    for bs in np.flatnonzero(~np.isfinite(power_dbm).any(axis=0)):
-        ax.axvspan(bs - 0.5, bs + 0.5, facecolor="0.88", linewidth=0, zorder=0)
-    off = "" if np.isfinite(power_dbm).any(axis=0).all() else " (grey: off)"
-    ax.set(xlabel=f"BS{off}", ylabel="User", ylim=(users - 0.5, -0.5))
-    for axis, count in ((ax.xaxis, bss), (ax.yaxis, users)):
-        if count <= 20:
-            axis.set_ticks(range(count))
+    links = np.isfinite(power_dbm)
+    for axis, shade, used, name, unused in (
+        (ax.xaxis, ax.axvspan, links.any(axis=0), "BS", "off"),
+        (ax.yaxis, ax.axhspan, links.any(axis=1), "User", "left out"),
+    ):
+        for index in np.flatnonzero(~used):
+            shade(index - 0.5, index + 0.5, facecolor="0.88", linewidth=0, zorder=0)
+        axis.set_label_text(name if used.all() else f"{name} (grey: {unused})")
+        if used.size <= 20:
+            axis.set_ticks(range(used.size))
         else:
             canvas.whole_ticks(axis)
+    ax.set_ylim(users - 0.5, -0.5)
     return _finished(ax, cells, solution)
 
 
-def checked_positions(xy_m: ArrayLike, kind: str, count: int) -> NDArray[np.float64]:
+def checked_positions(xy_m: ArrayLike, kind: str, count: int) -> Floats:
     array = np.atleast_2d(_checks.numeric_array(xy_m, f"the {kind} positions", "iuf"))
     if array.shape not in ((count, 2), (count, 3)):
         raise InputError(
@@ -106,7 +116,7 @@ def checked_positions(xy_m: ArrayLike, kind: str, count: int) -> NDArray[np.floa
     return array[:, :2].astype(float)
 
 
-def _link_power_dbm(solution: Solution) -> NDArray[np.float64]:
+def _link_power_dbm(solution: Solution) -> Floats:
     """`[user, bs]`, the mean over any draws; minus infinity where there is no link."""
     canvas.check_solution(solution)
     if solution.beamformers is None:
@@ -117,7 +127,7 @@ def _link_power_dbm(solution: Solution) -> NDArray[np.float64]:
     return 2 * to_db(amplitudes)
 
 
-def _colours(power_dbm: NDArray[np.float64]) -> dict[str, Any]:
+def _colours(power_dbm: Floats) -> dict[str, Any]:
     from matplotlib import colormaps, colors
 
     levels = power_dbm[np.isfinite(power_dbm)] if np.isfinite(power_dbm).any() else np.zeros(1)
@@ -126,22 +136,38 @@ def _colours(power_dbm: NDArray[np.float64]) -> dict[str, Any]:
     return {"cmap": shades, "norm": colors.Normalize(levels.min() - 0.5, levels.max() + 0.5)}
 
 
-def _write_indices(
-    ax: "Axes", xy: NDArray[np.float64], nodes: NDArray[np.float64], gap_pt: float, **style: Any
-) -> None:
-    """Write each index above its node, or on the side away from a close neighbour."""
+def _write_indices(ax: "Axes", bs_xy: Floats, user_xy: Floats, segments: Floats) -> None:
+    """Write each index on the first side of its node that is clear, or else on the clearest."""
     from matplotlib.patheffects import withStroke
 
-    style |= {"ha": "center", "va": "center", "size": 8, "textcoords": "offset points"}
+    style: dict[str, Any] = {"ha": "center", "va": "center", "textcoords": "offset points"}
+    style["size"] = 8
     style["path_effects"] = [withStroke(linewidth=2.5, foreground="white")]
-    close_m = 0.08 * np.ptp(nodes, axis=0).max()
-    for index, place in enumerate(xy if len(xy) <= _MOST_LABELS else ()):
-        distances_m = np.linalg.norm(place - nodes, axis=1)
-        nearest = np.where(distances_m > 0, distances_m, np.inf).argmin()
-        side = np.array([0.0, 1.0])
-        if 0 < distances_m[nearest] < close_m:
-            side = (place - nodes[nearest]) / distances_m[nearest]
-        ax.annotate(str(index), tuple(place), tuple(gap_pt * side), **style)
+    nodes = np.vstack([bs_xy, user_xy])
+    pt_per_m = _MAP_PT / (np.ptp(nodes, axis=0).max() or 1)
+    taken_pt = pt_per_m * nodes
+    for xy, gap_pt, colour, weight in (
+        (bs_xy, 12, canvas.ORANGE, "bold"),
+        (user_xy, 9, "black", "normal"),
+    ):
+        for index, place in enumerate(xy if len(xy) <= _MOST_LABELS else ()):
+            own_pt = pt_per_m * place
+            spots_pt = own_pt + gap_pt * _SIDES
+            others_pt = taken_pt[(taken_pt != own_pt).any(axis=1)]
+            distances_pt = np.linalg.norm(spots_pt[:, None] - others_pt, axis=2)
+            from_links_pt = _distances_to_segments(spots_pt, pt_per_m * segments)
+            room_pt = distances_pt.min(axis=1, initial=_ROOM_PT)
+            best = (room_pt + from_links_pt.min(axis=1, initial=_ROOM_PT / 3) / 2).argmax()
+            taken_pt = np.vstack([taken_pt, spots_pt[best]])
+            offset = tuple(gap_pt * _SIDES[best])
+            ax.annotate(str(index), tuple(place), offset, color=colour, weight=weight, **style)
+
+
+def _distances_to_segments(points: Floats, segments: Floats) -> Floats:
+    """`[point, segment]`, from segments as `[segment, end, 2]`."""
+    offsets, spans = points[:, None] - segments[:, 0], segments[:, 1] - segments[:, 0]
+    along = (offsets * spans).sum(axis=2) / np.maximum((spans**2).sum(axis=1), 1e-12)
+    return np.linalg.norm(offsets - along.clip(0, 1)[..., None] * spans, axis=2)
 
 
 def _finished(ax: "Axes", links: Any, solution: Solution, title_pad_pt: float = 6) -> "Axes":

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sparsebeam.errors import InputError
-from sparsebeam.plots import canvas, labels, panels, scales
+from sparsebeam.plots import labels, panels, scales
 from sparsebeam.units import to_db
 
 if TYPE_CHECKING:
@@ -51,14 +51,12 @@ def cdf(
     else:
         figure, axes = panels.given(ax, len(groups), 1, keys)
     counted = "users" if quantity.startswith("user_") else unit
-    pooled = _sorted_values(rows[rows["compared"]])
-    for panel, (title, group) in zip(axes.flat, groups, strict=False):
-        if not labels.in_decibels(quantity) and scales.spans_decades(pooled):
-            panel.set_xscale("log")
-        elif (pooled == pooled.round()).all():
-            canvas.whole_ticks(panel.xaxis)
-        _draw_methods(panel, group[group["compared"]], methods, unit)
-        panel.set(xlabel=labels.axis_label(quantity), ylabel=f"CDF (share of compared {counted})")
+    drawn = [group[group["compared"]] for _, group in groups[: len(axes.flat)]]
+    pooled = np.sort(np.concatenate([_sorted_values(group) for group in drawn]))
+    for panel, (title, _), group in zip(axes.flat, groups, drawn, strict=False):
+        scales.set_results(panel, quantity, pooled)
+        _draw_methods(panel, group, methods, unit)
+        panel.set(xlabel=labels.axis_label(quantity), ylabel=f"CDF of compared {counted}")
         panel.tick_params(labelbottom=True)
         if title:
             panel.set_title(title, fontsize="medium")
@@ -106,4 +104,4 @@ def _draw_methods(ax: "Axes", rows: "DataFrame", methods: Sequence[str], unit: s
         ax.step(steps, shares, where="post", label=labels.typeset(method), **style)
     ax.set_ylim(-0.02, 1.02)
     if rows.empty:
-        panels.note_nothing(ax, unit, compared=False)
+        panels.note_nothing(ax, unit, any_compared=False)

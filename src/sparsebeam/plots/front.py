@@ -29,7 +29,7 @@ def plot_front(front: Iterable[Solution], ax: "Axes | None" = None) -> "Axes":
 
     ax = canvas.given_or_new(ax)
     (curve,) = ax.plot(links, power_dbm, linewidth=1, zorder=1)
-    colour, size = curve.get_color(), 36 if len(points) <= 60 else 10
+    colour, size = curve.get_color(), 36 if np.ptp(links) <= 40 else 14
     for chosen, fill, label in ((proved, colour, "Proved"), (~proved, "white", "Not proved")):
         if chosen.any():
             ax.scatter(

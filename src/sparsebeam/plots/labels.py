@@ -93,7 +93,7 @@ def setting(key: str, value: Any) -> str:
 
 
 def value_text(value: Any) -> str:
-    if isinstance(value, float):
+    if isinstance(value, int | float) and not isinstance(value, bool):
         return f"{value:.10g}".replace("inf", "∞").replace("-", "\N{MINUS SIGN}")
     return typeset(str(value))
 

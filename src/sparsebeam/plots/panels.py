@@ -106,6 +106,8 @@ def legend(figure: "Figure", names: Sequence[str]) -> None:
     lines = [Line2D([], [], **style) for style in itertools.islice(styles(), len(names))]
     width_in = 0.75 + 0.08 * max(map(len, names))
     columns = max(1, int(figure.get_figwidth() // width_in))
+    # Each further line of the legend would otherwise take its room from the panels.
+    figure.set_figheight(figure.get_figheight() + 0.22 * ((len(names) - 1) // columns))
     texts = [labels.typeset(name) for name in names]
     figure.legend(lines, texts, loc="outside lower center", ncols=columns, frameon=False)
 
@@ -115,8 +117,8 @@ def legend_inside(ax: Any) -> None:
     ax.legend(fontsize="small")
 
 
-def note_nothing(ax: Any, counted: str, compared: bool) -> None:
-    text = f"No {counted} on which\nevery method has a design"
-    text = "This study does not have it" if compared else text
+def note_nothing(ax: Any, unit: str, any_compared: bool) -> None:
+    text = f"No {unit} on which\nevery method has a design"
+    text = "This study does not have it" if any_compared else text
     ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center")
     ax.set_yticks([])

@@ -23,10 +23,38 @@ def is_geometric(values: Sequence[float]) -> bool:
     return _least_step(np.log(positive)) > 1.4 * _least_step(positive)
 
 
-def spans_decades(values: Any) -> bool:
+def spans_decades(values: Any, factor: float = 30) -> bool:
     """Whether results are positive, and so far apart that a linear axis hides the small ones."""
     finite = np.asarray(values, float)[np.isfinite(values)]
-    return bool(len(finite) and finite.min() > 0 and finite.max() >= 30 * finite.min())
+    return bool(len(finite) and finite.min() > 0 and finite.max() >= factor * finite.min())
+
+
+def range_if_constant(values: Any, name: str) -> tuple[float, float] | None:
+    """Limits for results that differ only by rounding, which an axis would otherwise magnify."""
+    finite = np.asarray(values, float)[np.isfinite(values)]
+    if not len(finite):
+        return None
+    middle = float(finite.mean())
+    half = 1.0 if labels.in_decibels(name) else 0.1 * abs(middle)
+    return (middle - half, middle + half) if np.ptp(finite) < 1e-3 * half else None
+
+
+def set_results(ax: "Axes", name: str, values: Any) -> None:
+    """The x axis for these sorted results. A log axis leaves out zeros, as of users left out."""
+    from matplotlib.ticker import LogLocator, NullFormatter
+
+    shown = values[values > 0] if name == "user_power_mw" else values
+    if not labels.in_decibels(name) and spans_decades(shown, 10):
+        ax.set_xscale("log", nonpositive="mask")
+        if shown[-1] < 300 * shown[0]:  # There may be only one power of ten to label.
+            ax.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+            ax.xaxis.set_major_formatter(lambda value, _: _short(value))
+        ax.xaxis.set_minor_formatter(NullFormatter())
+        return
+    if (values == values.round()).all():
+        canvas.whole_ticks(ax.xaxis)
+    if limits := range_if_constant(values, name):
+        ax.set_xlim(limits)
 
 
 def set_numbers(ax: "Axes", key: str, values: Sequence[float]) -> None:

@@ -152,5 +152,7 @@ def _fit_values(ax: "Axes", summary: "DataFrame", y: str, unit: str) -> None:
         lows = summary[y] - (0 if (reach := _reach(summary, y)) is None else reach[0])
         if not (lows > summary[y].min() / 10).all():
             ax.set_ylim(bottom=summary[y].min() / 2)
+    elif limits := scales.range_if_constant([bottom, top], y):
+        ax.set_ylim(limits)
     elif bottom < _least(y):
         ax.set_ylim(bottom=_least(y) - 0.03 * (top - _least(y)))  # room for a marker there
