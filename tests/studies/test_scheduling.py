@@ -43,17 +43,23 @@ def loopback_cluster(**keywords):
     return LocalCluster(threads_per_worker=1, scheduler_kwargs=http, **options, **keywords)
 
 
-def test_two_workers_give_the_rows_of_a_serial_run_also_when_one_is_killed(study, run, monkeypatch):
+def test_local_workers_are_private_and_give_the_rows_of_a_serial_run(study, run, monkeypatch):
+    """One test, since each worker takes seconds to start."""
     serial = run(study, "serial")
     stack = np.array([random_channels(np.random.default_rng(n), 2, 2, 3) for n in range(9)])
     own = {"channels": stack, "methods": "link-removal", "problem": {"sinr_db": 3, "noise_dbm": 0}}
     monkeypatch.setattr(backlog, "_MOST_ROWS", 12)
-    with loopback_cluster(n_workers=2) as cluster, Client(cluster, set_as_default=False) as client:
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "7")
+    with connected(2, None) as client:
+        assert list(client.run(os.getenv, "OPENBLAS_NUM_THREADS").values()) == ["1", "1"]
+        pids = list(client.run(os.getpid).values())
+        for pid in (os.getpid(), *pids):
+            sockets = psutil.Process(pid).net_connections("inet")
+            assert {each.laddr.ip for each in sockets if each.status == "LISTEN"} == {"127.0.0.1"}
         assert_same_rows(run(own, "sent", scheduler=client).folder, run(own, "kept").folder)
         assert_same_rows(run(study, "whole", scheduler=client).folder, serial.folder)
 
-        victim = psutil.Process(min(client.run(os.getpid).values()))
-        write, written = store.Store.write, []
+        victim, write, written = psutil.Process(pids[0]), store.Store.write, []
 
         def write_and_kill(self, batch):
             write(self, batch)
@@ -62,35 +68,51 @@ def test_two_workers_give_the_rows_of_a_serial_run_also_when_one_is_killed(study
                 victim.kill()
 
         monkeypatch.setattr(store.Store, "write", write_and_kill)
-        wounded = run(study, "wounded", scheduler=cluster.scheduler_address)
+        wounded = run(study, "wounded", scheduler=client.scheduler.address)
         assert len(written) > 10
         assert not victim.is_running()
         assert_same_rows(wounded.folder, serial.folder)
+    assert os.environ["OPENBLAS_NUM_THREADS"] == "7"
 
 
-def test_local_workers_are_private_and_a_draw_that_kills_one_stops_nothing(study, run, monkeypatch):
-    study |= {"layouts": 9, "fadings": 1}
-    serial = run(study, "serial").rows().drop(columns="time_s")
-    fatal = serial.dropna(subset="power_mw").iloc[0]
-    fatal_seed = int(fatal["seed"])
+def test_a_draw_that_kills_its_worker_stops_nothing(study, run, monkeypatch):
+    monkeypatch.setattr(backlog, "_MOST_ROWS", 4)
+    fatal_seed = batch.method_seed(0, 1, 0)
 
     class Crash(WorkerPlugin):
         def setup(self, worker):
             def solve(problem, method, seed):
-                return os._exit(1) if seed == fatal_seed else sb.solve(problem, method, seed=seed)
+                return os._exit(1) if seed == fatal_seed else sb.Solution("unknown", method)
 
-            batch.solve = solve
+            batch.solve, batch.warm_up = solve, lambda *_: None  # A restart then loads no kernel.
 
-    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "7")
-    with connected(2, None) as client:
-        assert list(client.run(os.getenv, "OPENBLAS_NUM_THREADS").values()) == ["1", "1"]
-        for pid in (os.getpid(), *client.run(os.getpid).values()):
-            sockets = psutil.Process(pid).net_connections("inet")
-            assert {each.laddr.ip for each in sockets if each.status == "LISTEN"} == {"127.0.0.1"}
+    study |= {"layouts": 2, "fadings": 1, "scenario": {"num_bs": 2, "num_users": 2}}
+    with connected(1, None) as client:
         client.register_plugin(Crash())
+        rows = run(study, scheduler=client).rows()
+    assert rows["status"].tolist() == ["unknown"] * 4 + ["failed"] * 4
+    assert set(rows["reason"][4:]) == {"the worker died on this draw"}
+
+
+def test_a_crashed_task_is_split_and_only_its_fatal_draw_fails(study, run, monkeypatch):
+    serial = run(study, "serial").rows().drop(columns="time_s")
+    outcome, crashed = scheduling._outcome, []
+
+    def crash_on_draw_30(future, wait_s):
+        done = outcome(future, wait_s)
+        if 30 in done.draws:
+            crashed.append(len(done.draws))
+            return None
+        return done
+
+    monkeypatch.setattr(scheduling, "_outcome", crash_on_draw_30)
+    with (
+        loopback_cluster(n_workers=1, processes=False) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
         rows = run(study, scheduler=client).rows().drop(columns="time_s")
-    assert os.environ["OPENBLAS_NUM_THREADS"] == "7"
-    hit = rows["layout"] == fatal["layout"]
+    assert crashed[0] > 1 and crashed[-2:] == [1, 1]
+    hit = (rows["layout"] == 10) & (rows["fading"] == 0)
     assert set(rows[hit]["status"]) == {"failed"}
     pd.testing.assert_frame_equal(rows[~hit], serial[~hit], check_dtype=False)
 
@@ -125,10 +147,11 @@ def test_a_script_needs_no_main_guard_or_spec_and_may_have_a_running_loop(study,
     """Under pdb, and on a second %run in IPython, `__main__` has no `__spec__`."""
     serial = run(study, "serial")
     (tmp_path / "script.py").write_text(
-        "import asyncio, sparsebeam\n"
+        "import asyncio, sparsebeam.studies.cluster\n"
+        "sparsebeam.studies.cluster.CPU_COUNT = 1\n"
         "print('started')\n"
         "del __spec__\n"
-        f"async def cell(): sparsebeam.simulate({study}, 'out', workers=1, progress=False)\n"
+        f"async def cell(): sparsebeam.simulate({study}, 'out', progress=False)\n"
         "asyncio.run(cell())\n"
         "print(__file__.endswith('script.py') and '__spec__' not in globals())\n"
     )
