@@ -12,6 +12,7 @@ from support import (
 )
 
 import sparsebeam as sb
+from sparsebeam.solvers import settings
 from sparsebeam.solvers.exact import proof, worker
 
 
@@ -114,6 +115,15 @@ def test_full_search_counts_the_topologies_and_refuses_too_many():
     assert sb.solve(case_network("random_3x2x3_0"), "full-search").stats["solves"] == 343
     with pytest.raises(sb.InputError, match=r"too large for full-search.*exact"):
         sb.solve(case_network("random_4x2x8_0"), "full-search")
+
+
+def test_a_stop_ends_full_search_before_any_topology_fits_the_budgets(monkeypatch):
+    monkeypatch.setattr(settings, "GRACE_S", 0.0)
+    (stop := threading.Event()).set()
+    problem = case_network("random_3x2x3_0")
+    assert sb.solve(problem, "full-search", stop=stop).num_links == 9
+    stopped = sb.solve(problem.replace(max_links=4), "full-search", stop=stop)
+    assert (stopped.status, stopped.stats) == ("unknown", {"solves": 0, "finished": False})
 
 
 @pytest.mark.parametrize("name", ["random_4x2x8_0", "random_4x2x8_2"])

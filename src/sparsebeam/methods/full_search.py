@@ -36,8 +36,9 @@ def run(problem: Problem, settings: Settings) -> Solution:
     best, solves, finished = None, 0, True
     bounds = (math.inf, math.inf)  # the least objective, and with it the least power
     unfinished_bounds = (_network.least_cost(problem) + weight * root.least_power_mw, 0.0)
-    for links in itertools.product(*map(_clusters, usable)):
-        if settings.out_of_time() and solves:
+    for place, links in enumerate(itertools.product(*map(_clusters, usable))):
+        # Under budgets on links, the first topology that fits can be a long way in.
+        if place and (settings if solves else settings.with_grace()).out_of_time():
             bounds, finished = unfinished_bounds, False
             break
         uplink.links[:] = links
