@@ -5,6 +5,8 @@ import pytest
 from support import DATA, assert_valid_design, case_network, random_channels
 
 import sparsebeam as sb
+from sparsebeam.analysis import admission
+from sparsebeam.analysis.feasibility import any_design
 from sparsebeam.problem import only_users
 
 
@@ -60,8 +62,20 @@ def test_users_without_a_channel_are_named():
 
 def test_with_room_for_all_it_is_solve():
     problem = case_network("random_4x2x6_0")
-    assert np.array_equal(sb.admit(problem).beamformers, sb.solve(problem).beamformers)
-    assert sb.admit(problem).status == "optimal"
+    solution = sb.admit(problem)
+    assert np.array_equal(solution.beamformers, sb.solve(problem).beamformers)
+    assert solution.status == "optimal" and solution.stats["most_users_proved"]
+
+
+def test_a_user_whose_trials_are_undecided_leaves_the_count_unproved(monkeypatch):
+    def undecided_with_user_0(problem, *arguments):
+        stuck = problem.channels[0, 0, 0] == 1
+        return sb.Solution("unknown", "") if stuck else any_design(problem, *arguments)
+
+    monkeypatch.setattr(admission, "any_design", undecided_with_user_0)
+    solution = sb.admit(sb.Problem(np.eye(3)[:, None], 5, 0))
+    assert (solution.status, solution.rejected_users) == ("feasible", (0,))
+    assert not solution.stats["most_users_proved"]
 
 
 def test_leaving_out_only_users_that_nothing_can_serve_is_optimal():

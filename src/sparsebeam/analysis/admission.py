@@ -33,7 +33,7 @@ from sparsebeam.solution import Solution
 from sparsebeam.solvers.fixed_links import diagnosis
 from sparsebeam.solvers.progress import Callback
 from sparsebeam.solvers.settings import GRACE_S, Settings, has_long_steps
-from sparsebeam.solvers.verdict import OUT_OF_TIME, without_design
+from sparsebeam.solvers.verdict import OUT_OF_TIME, relabelled, without_design
 from sparsebeam.units import from_db
 
 Users = tuple[int, ...]
@@ -81,7 +81,7 @@ def _admit(
     fits = _network.fits_budgets(problem, _network.usable_links(problem))
     if fits and has_long_steps(problem) and method in METHODS and method != "full-search":
         if (solution := run(problem, settings)).beamformers is not None:
-            return solution
+            return _with_everyone(solution)
         trials.record(everyone, solution)
     elif not fits and settings.interrupts:
         # A search for links that fit can take any time, and fewer users may yet have to do.
@@ -108,7 +108,7 @@ def _admit(
             solution = without_design("unknown", method, "")  # Its bound is for other users.
         served, design = trials.best
     elif served == everyone:
-        return solution
+        return _with_everyone(solution)
     else:
         design = solution
     beamformers = np.zeros(problem.channels.shape, dtype=np.complex128)
@@ -116,7 +116,7 @@ def _admit(
     beamformers[..., list(served), :, :], sinr_db[list(served)] = design.beamformers, design.sinr_db
     rejected = [user for user in everyone if user not in served]
     reason = f"{diagnosis.named('user', rejected)} left out" if rejected else ""
-    stats = {**solution.stats, "most_users_proved": trials.conclusive}
+    stats = {**solution.stats, "most_users_proved": trials.conclusive or not rejected}
     one_link_each = float(_network.link_costs(problem)[list(served)].sum())
     bound = min(max(solution.lower_bound, one_link_each), design.objective)
     only_choice = all(frozenset((user,)) in trials.refuted for user in rejected)
@@ -131,6 +131,11 @@ def _admit(
         stats,
         design.over_draws,
     )
+
+
+def _with_everyone(solution: Solution) -> Solution:
+    stats = {**solution.stats, "most_users_proved": True}
+    return relabelled(solution, solution.status, solution.method, solution.lower_bound, stats)
 
 
 class _Trials:
@@ -227,10 +232,12 @@ def _most_users(trials: _Trials) -> Users:
         return ()
     start = _longest_start(trials, order, max(1, len(start)))
     best = _swapped(trials, _filled(trials, start, order), order)
-    if trials.overdue:  # `order` may then lack users, so that no ceiling follows from it.
+    if trials.overdue:
         return tuple(sorted(best))
-    needs = np.sort(diagnosis.dimensions_needed(problem)[list(order)])
-    ceiling = int((needs.cumsum() < diagnosis.greatest_rank(problem, order)).sum())
+    # `order` lacks the users whose trial alone was undecided, and a proof has to count them.
+    possible = [user for user in easiest_first if frozenset((user,)) not in trials.refuted]
+    needs = np.sort(diagnosis.dimensions_needed(problem)[possible])
+    ceiling = int((needs.cumsum() < diagnosis.greatest_rank(problem, possible)).sum())
 
     pending: list[tuple[Users, Users]] = [((), order)]
     while pending and len(best) < ceiling and not trials.spent:
