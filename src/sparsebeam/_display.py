@@ -74,7 +74,11 @@ def summary_line(solution: Shown) -> str:
         ]
         if draws := count_draws(solution):
             parts.append(f"{solution.over_draws} of {counted(draws, 'draw')}")
-        if solution.status == "feasible" and solution.lower_bound > 0:
+        if (
+            solution.status == "feasible"
+            and solution.lower_bound > 0
+            and solution.margin_db is None
+        ):
             parts.append(f"gap={percent(solution.gap)}")
         if solution.rejected_users:
             parts.append(f"{counted(len(solution.rejected_users), 'user')} left out")

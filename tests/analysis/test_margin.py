@@ -23,6 +23,21 @@ def test_the_ends():
     assert sb.max_sinr_margin(problem.replace(allowed_links=np.eye(8, 4))) == -math.inf
 
 
+def test_a_target_at_the_foot_of_the_range_does_not_hold_up_the_others():
+    problem = sb.Problem(np.eye(2)[:, None], [-100, 30], 0, max_power_dbm=20)
+    assert sb.max_sinr_margin(problem) == pytest.approx(-10, abs=2e-4)
+    assert sb.max_min_sinr(problem).margin_db == pytest.approx(-10, abs=2e-4)
+
+
+@pytest.mark.parametrize("limit", ["max_power_dbm", "bs_max_power_dbm"])
+def test_limited_power_gives_a_finite_margin_even_beyond_the_range_of_targets(limit):
+    problem = sb.Problem([[[1.0]]], 5, -100, **{limit: 30})
+    best = sb.max_min_sinr(problem)
+    assert sb.max_sinr_margin(problem) == best.margin_db == 95
+    assert (best.status, best.margin_upper_bound_db) == ("feasible", math.inf)
+    assert "gap" not in repr(best)
+
+
 @pytest.mark.parametrize("seed", range(40))
 def test_is_the_edge_of_feasibility(seed):
     problem = random_limited_problem(seed)

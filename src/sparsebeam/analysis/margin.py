@@ -68,6 +68,7 @@ def max_sinr_margin(
     interference can be cancelled, and `-inf` when some user cannot be served at any target.
     A checked design exists at the value returned, which is within 0.0001 dB of the edge. The edge
     may lie further up on a large network on which a budget such as `bs_max_load` binds.
+    No target falls below -100 dB, and the shift ends where the highest reaches 100 dB.
 
     If `time_limit` or `stop` ends the search, a RuntimeWarning gives the interval that is left.
     The value is its lower end, which is `-inf` if no design was found.
@@ -79,6 +80,9 @@ def max_sinr_margin(
     if margin.cut_short:
         message = f"max_sinr_margin was cut short: the margin is {margin.interval}"
         warnings.warn(message, RuntimeWarning, stacklevel=2)
+    most_mw = min(_network.power_limit_mw(problem), _network.bs_power_limits_mw(problem).sum())
+    if margin.met_db == math.inf and most_mw < math.inf:
+        return shifts_db(problem)[1]
     return margin.met_db
 
 
@@ -247,9 +251,9 @@ def _retreat(problem: Problem, settings: Settings, margin: Margin) -> Margin:
 
 
 def shifts_db(problem: Problem) -> tuple[float, float]:
-    """The least and the greatest that leave all targets in their range."""
-    low_db, high_db = SINR_DB_RANGE
-    return low_db - float(problem.sinr_db.min()), high_db - float(problem.sinr_db.max())
+    """Those that take the highest target to the ends of its range; others stop at the lower end."""
+    (low_db, high_db), top_db = SINR_DB_RANGE, float(problem.sinr_db.max())
+    return low_db - top_db, high_db - top_db
 
 
 def shifted(problem: Problem, shift_db: float) -> Problem:
