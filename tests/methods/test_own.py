@@ -40,6 +40,17 @@ def test_beamformers_are_kept_as_they_are_and_options_arrive():
     assert sb.solve(PROBLEM, lambda p, seed: strongest(p, seed), seed=3).num_links == 9
 
 
+def test_a_function_gets_the_seconds_left_with_or_without_a_default():
+    seen = []
+    for method in (
+        lambda _, time_limit: seen.append(time_limit),
+        lambda _, time_limit=7: seen.append(time_limit),
+    ):
+        sb.solve(PROBLEM, method, time_limit=0)
+        sb.solve(PROBLEM, method)
+    assert seen == [0, np.inf, 0, 7]
+
+
 @pytest.mark.parametrize(
     ("limits", "method", "reason"),
     [
@@ -79,6 +90,8 @@ def test_admit_never_passes_off_its_own_design_as_the_functions():
         (lambda _: "links", {}, "must hold numbers"),
         (lambda: None, {}, "cannot take a Problem"),
         (lambda _, size: None, {}, "needs size"),
+        (lambda _, threads: None, {"threads": 2}, "does not hand on: rename"),
+        (lambda _, size, /: None, {}, "cannot take a Problem"),
         (strongest, {"sise": 1}, "did you mean size"),
         ("no_such_module:f", {}, "no module no_such_module"),
         ("json:nothing", {}, "has no function nothing"),

@@ -23,17 +23,9 @@ from sparsebeam.solvers.fixed_links.loading import borrowed_uplink
 from sparsebeam.solvers.settings import Settings
 from sparsebeam.solvers.verdict import conclude, heuristic_bound, without_design
 
-# `solve` keeps these for itself.
-_NOT_OPTIONS = (
-    "problem",
-    "method",
-    "time_limit",
-    "seed",
-    "node_limit",
-    "threads",
-    "stop",
-    "progress",
-)
+# The keywords of `solve` cannot be options. It hands on the first two, and keeps the others.
+_HANDED_ON = ("seed", "time_limit")
+_KEPT = ("problem", "method", "node_limit", "threads", "stop", "progress")
 
 
 class OwnMethod:
@@ -45,17 +37,23 @@ class OwnMethod:
         named = named if hasattr(named, "__name__") else type(named)
         self.name = name or f"{named.__module__}:{named.__name__}"
         try:
-            self._signature = inspect.signature(function)
-            self._signature.bind_partial(None)
+            signature = inspect.signature(function)
+            others = list(signature.parameters.values())[1:]
+            others = [p for p in others if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
+            signature.bind(None, **{p.name: None for p in others})
         except (TypeError, ValueError) as error:
             raise InputError(
                 f"method {self.name} cannot take a Problem: write it as def my_method(problem)"
             ) from error
-        others = list(self._signature.parameters.values())[1:]
-        named = [p for p in others if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
-        self.keywords = tuple(p.name for p in named)
-        self.options = tuple(key for key in self.keywords if key not in _NOT_OPTIONS)
-        self.required = tuple(p.name for p in named if p.default is p.empty and p.name != "seed")
+        self._keywords = tuple(p.name for p in others)
+        self._without_default = tuple(p.name for p in others if p.default is p.empty)
+        self.options = tuple(key for key in self._keywords if key not in _HANDED_ON + _KEPT)
+        self.required = tuple(key for key in self.options if key in self._without_default)
+        if kept := [key for key in self._without_default if key in _KEPT]:
+            raise InputError(
+                f"method {self.name} needs {kept[0]}, which solve does not hand on: "
+                "rename that parameter, or give it a default"
+            )
 
     def __str__(self) -> str:
         return self.name
@@ -65,9 +63,10 @@ class OwnMethod:
         full = _least_power(relaxed, _network.usable_links(problem))
         if full.status == "infeasible":
             return without_design("infeasible", self.name, full.reason)
-        if "seed" in self.keywords:
+        if "seed" in self._keywords:
             options["seed"] = settings.seed
-        if "time_limit" in self.keywords and settings.deadline_s < math.inf:
+        timed = "time_limit" in self._keywords and settings.deadline_s < math.inf
+        if timed or "time_limit" in self._without_default:
             options["time_limit"] = settings.seconds_left()
         settings.report(self.name)
         design = _judged(problem, call_users_code(self.function, problem, **options), self.name)
