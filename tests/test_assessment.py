@@ -84,7 +84,7 @@ def test_bad_beamformers_are_explained(full):
         (PROBLEM, full.beamformers * np.nan, "NaN"),
         (PROBLEM, None, "holds None"),
         (uneven, full.beamformers, "BS 1 lacks"),
-        (CHANNELS, full.beamformers, "takes a Problem"),
+        (CHANNELS, full.beamformers, "expected a Problem"),
     ]:
         with pytest.raises(sb.InputError, match=message):
             sb.evaluate(problem, given)

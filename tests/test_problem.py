@@ -63,6 +63,8 @@ def test_bad_input_gets_one_line_with_its_cause(keywords, words):
     [
         ({"method": "exakt"}, "did you mean exact"),
         ({"time_limit": -1}, "time_limit is negative"),
+        ({"time_limit": np.ones(2)}, "time_limit must be one number"),
+        ({"stop": True}, "give a threading.Event"),
         ({"seed": 1.5}, "seed must be a whole number"),
         ({"threads": 0}, "threads"),
         ({"node_limit": -1}, "node_limit"),
@@ -72,6 +74,19 @@ def test_bad_input_gets_one_line_with_its_cause(keywords, words):
 def test_a_bad_request_is_refused(keywords, words):
     with pytest.raises(sb.InputError, match=words):
         sb.solve(sb.Problem(**GOOD), **keywords)
+
+
+@pytest.mark.parametrize("function", [sb.solve, sb.conic.min_power_socp, sb.conic.min_power_sdp])
+def test_channels_in_place_of_a_problem_are_refused(function):
+    with pytest.raises(sb.InputError, match="expected a Problem, got ndarray"):
+        function(GOOD["channels"])
+
+
+def test_replace_takes_the_channels_that_a_new_problem_takes():
+    problem = sb.Problem(**GOOD)
+    assert problem.replace(channels=[np.ones((3, 2)), np.ones((3, 1))]).antennas == (2, 1)
+    with pytest.raises(sb.InputError, match="not a regular array"):
+        problem.replace(channels=[[[1, 2]], [[1]]])
 
 
 def test_a_problem_keeps_its_own_frozen_copy():

@@ -12,7 +12,7 @@ from sparsebeam import _checks, _network, evaluation
 from sparsebeam._network import Links
 from sparsebeam.errors import InputError
 from sparsebeam.limits import LIMITS
-from sparsebeam.problem import Problem, one_draw
+from sparsebeam.problem import Problem, check_problem
 from sparsebeam.solution import links_of, power_per_bs_mw
 from sparsebeam.units import to_db
 
@@ -74,14 +74,13 @@ def evaluate(problem: Problem, beamformers: ArrayLike) -> Evaluation:
         beamformers: complex, in sqrt(mW) and in the shape of `problem.channels`. A link is a
             block that is not exactly zero.
     """
-    if not isinstance(problem, Problem):
-        raise InputError(f"evaluate takes a Problem first, not a {type(problem).__name__}")
+    check_problem(problem)
     beams = beamformer_array(problem, beamformers, "beamformers")
     if not np.isfinite(beams).all():
         raise InputError("beamformers holds NaN or infinity: give finite numbers")
     with np.errstate(all="ignore"):
         feasible = evaluation.checked_design(problem, beams.copy()).beamformers is not None
-        power_mw, sinr_db = _measured(problem, beams)
+        _, power_mw, _, sinr_db = evaluation.measure_design(problem, beams)
         links = links_of(beams)
         violations = [] if feasible else _violations(problem, beams, sinr_db)
     objective = _network.cost_of(problem, links) + problem.power_weight * power_mw
@@ -122,18 +121,10 @@ def in_words(violations: Sequence[Violation]) -> str:
     return "; ".join(map(str, violations[:_MOST_LISTED])) + f"; and {more} more" * (more > 0)
 
 
-def _measured(problem: Problem, beams: Any) -> tuple[float, NDArray[np.float64]]:
-    if beams.ndim == 4 and len(beams) == 1:
-        problem, beams = one_draw(problem, 0), beams[0]
-    measure = evaluation._measure_one if beams.ndim == 3 else evaluation._measure_draws
-    _, power_mw, _, sinr_db = measure(problem, beams)
-    return power_mw, sinr_db
-
-
 def _violations(problem: Problem, beams: Any, sinr_db: NDArray[np.float64]) -> list[Violation]:
     """Of a design that the check has refused."""
     margin_db, bs_mw = sinr_db - problem.sinr_db, power_per_bs_mw(beams)
-    found = _where(problem, "sinr_db", ~(margin_db >= evaluation._LEAST_MARGIN_DB), sinr_db)
+    found = _where(problem, "sinr_db", ~(margin_db >= evaluation.LEAST_MARGIN_DB), sinr_db)
     lenient_mw = bs_mw / (1 + evaluation.FEASIBILITY_TOLERANCE)
     too_much = lenient_mw.sum() > _network.power_limit_mw(problem)
     found += _where(problem, "max_power_dbm", too_much, to_db(bs_mw.sum()))

@@ -18,7 +18,7 @@ from sparsebeam.units import NEPERS_PER_DB, from_db, to_db
 _ROUNDING = 4.5e-16
 # A design may miss a target or a limit by this share, half of what the manual promises.
 FEASIBILITY_TOLERANCE = 5e-7
-_LEAST_MARGIN_DB = 10 * math.log10(1 - FEASIBILITY_TOLERANCE)
+LEAST_MARGIN_DB = 10 * math.log10(1 - FEASIBILITY_TOLERANCE)
 # "optimal" means that no design is better by more than this share.
 OPTIMALITY_TOLERANCE = 1e-6
 
@@ -35,13 +35,8 @@ def checked_design(
 
     `least_power_mw` is a proved bound for the design's own links; reaching it earns "optimal".
     """
-    if beamformers.ndim == 3:
-        margin_db, power_mw, cost, sinr_db = _measure_one(problem, beamformers)
-    elif len(beamformers) == 1:
-        margin_db, power_mw, cost, sinr_db = _measure_one(one_draw(problem, 0), beamformers[0])
-    else:
-        margin_db, power_mw, cost, sinr_db = _measure_draws(problem, beamformers)
-    meets_targets = margin_db >= _LEAST_MARGIN_DB and power_mw < math.inf
+    margin_db, power_mw, cost, sinr_db = measure_design(problem, beamformers)
+    meets_targets = margin_db >= LEAST_MARGIN_DB and power_mw < math.inf
     if not meets_targets or (problem.limits and not _within_limits(problem, beamformers)):
         return Solution("unknown", method, reason=NUMERICAL_TROUBLE)
     if problem.limits and with_trait("cost", problem.limits):
@@ -70,8 +65,12 @@ def _within_limits(problem: Problem, beamformers: NDArray[np.complex128]) -> boo
     )
 
 
-def _measure_one(problem: Problem, beamformers: Complexes) -> tuple[float, float, float, Reals]:
+def measure_design(problem: Problem, beamformers: Complexes) -> tuple[float, float, float, Reals]:
     """The least SINR margin in dB, the power, the number of links, and each user's SINR in dB."""
+    if beamformers.ndim == 4:
+        if len(beamformers) > 1:
+            return _measure_draws(problem, beamformers)
+        problem, beamformers = one_draw(problem, 0), beamformers[0]
     sinr_db = np.zeros(len(beamformers))
     if problem.csi_error_var is not None:
         sinr_db += problem.csi_error_var @ power_per_bs_mw(beamformers)

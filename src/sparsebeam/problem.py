@@ -143,7 +143,7 @@ class Problem:
     def replace(self, **changes: Any) -> "Problem":
         """A copy with some keywords changed; None lifts a limit."""
         keywords = self._keywords()
-        if "channels" in changes and np.shape(changes["channels"])[-2:] != self.channels.shape[-2:]:
+        if "channels" in changes and _shape(changes["channels"])[-2:] != self.channels.shape[-2:]:
             keywords["antennas"] = None
         return Problem(**(keywords | changes))
 
@@ -162,6 +162,14 @@ class Problem:
         return (
             f"Problem({draws}{self.num_users} users, {self.num_bs} BSs, "
             f"{sum(self.antennas)} antennas in all, power_weight={self.power_weight:g}{limits})"
+        )
+
+
+def check_problem(problem: Any) -> None:
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"expected a Problem, got {type(problem).__name__}: "
+            "pass sparsebeam.Problem(channels, sinr_db=..., noise_dbm=...)"
         )
 
 
@@ -208,6 +216,13 @@ def relative_error_var(channels: NDArray[Any], antennas: Any, error_db: Any) -> 
     gain = (abs(channels) ** 2).sum(axis=-1).reshape(-1, *channels.shape[-3:-1]).mean(axis=0)
     gain_per_antenna = gain / (antennas or channels.shape[-1])
     return from_db(error_db)[:, None] * gain_per_antenna
+
+
+def _shape(channels: Any) -> tuple[int, ...]:
+    try:
+        return np.shape(channels)
+    except ValueError:  # one array for each BS, or a fault that `Problem` names
+        return ()
 
 
 def _from_keywords(keywords: dict[str, Any]) -> Problem:

@@ -21,14 +21,13 @@ from sparsebeam.limits import with_trait
 from sparsebeam.methods.table import (
     METHODS,
     Method,
-    check_problem,
     check_request,
     checked_settings,
     run_method,
     solve,
     supervised,
 )
-from sparsebeam.problem import Problem, only_users
+from sparsebeam.problem import Problem, check_problem, only_users
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.fixed_links import diagnosis
 from sparsebeam.solvers.progress import Callback

@@ -8,8 +8,8 @@ import numpy as np
 
 from sparsebeam import _network
 from sparsebeam.evaluation import reaches
-from sparsebeam.methods.table import check_problem, checked_settings, supervised
-from sparsebeam.problem import Problem
+from sparsebeam.methods.table import checked_settings, supervised
+from sparsebeam.problem import Problem, check_problem
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.exact.tree_search import TreeSearch
 from sparsebeam.solvers.fixed_links.compression import front_compressed

@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from sparsebeam import _checks
 from sparsebeam.analysis.least_power import min_power
 from sparsebeam.limits import with_trait
-from sparsebeam.methods.table import check_problem
-from sparsebeam.problem import Problem, every_draw
+from sparsebeam.problem import Problem, check_problem, every_draw
 from sparsebeam.solution import OverDraws, Status
 
 

@@ -3,8 +3,7 @@
 from numpy.typing import ArrayLike
 
 from sparsebeam import _checks, _network
-from sparsebeam.methods.table import check_problem
-from sparsebeam.problem import Problem
+from sparsebeam.problem import Problem, check_problem
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.fixed_links import diagnosis
 from sparsebeam.solvers.fixed_links.compression import solve_compressed

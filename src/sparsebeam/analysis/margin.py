@@ -10,8 +10,14 @@ import numpy as np
 from sparsebeam import _network
 from sparsebeam._jit.compiling import solving_clock_s
 from sparsebeam.analysis.feasibility import TRIAL_WORK, any_design
-from sparsebeam.methods.table import check_problem, checked_settings, supervised
-from sparsebeam.problem import SINR_DB_RANGE, Problem, every_draw, without_link_budgets
+from sparsebeam.methods.table import checked_settings, supervised
+from sparsebeam.problem import (
+    SINR_DB_RANGE,
+    Problem,
+    check_problem,
+    every_draw,
+    without_link_budgets,
+)
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.exact.worker import is_tabulated
 from sparsebeam.solvers.fixed_links import diagnosis

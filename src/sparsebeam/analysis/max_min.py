@@ -9,8 +9,8 @@ import numpy as np
 from sparsebeam import _network
 from sparsebeam.analysis.margin import RESOLUTION_DB, Margin, margin_with_design, shifts_db
 from sparsebeam.errors import InputError
-from sparsebeam.methods.table import check_problem, checked_settings, supervised
-from sparsebeam.problem import Problem
+from sparsebeam.methods.table import checked_settings, supervised
+from sparsebeam.problem import Problem, check_problem
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.progress import Callback
 from sparsebeam.solvers.verdict import without_design

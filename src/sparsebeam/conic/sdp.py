@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from sparsebeam import _checks
 from sparsebeam.conic.program import ConicResult, ScaledNetwork, run_clarabel
 from sparsebeam.errors import InputError
-from sparsebeam.problem import Problem
+from sparsebeam.problem import Problem, check_problem
 
 # Clarabel often stops just short of its tolerances where the solution has rank one.
 _SOLVED = (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
@@ -23,7 +23,8 @@ def min_power_sdp(problem: Problem, links: ArrayLike | None = None) -> ConicResu
 
     Each beam points along its matrix's first eigenvector, with the power that meets the targets.
     """
-    network = _paper_network(problem, links)
+    _check_papers_model(problem)
+    network = ScaledNetwork(problem, links)
     if not network.reaches_everyone:
         return ConicResult("infeasible")
     # Tr(M_k W_k) = 0 empties rows and columns of W_k. As a constraint it would leave the
@@ -56,7 +57,7 @@ def project_sdp(problem: Problem, point: ArrayLike) -> ConicResult:
     `point` is complex `[user, bs, antenna]` in sqrt(mW). The relaxation is not always tight:
     where `eigenvalue_ratio` is not small, the beamformers may miss their targets.
     """
-    _refuse_draws(problem)
+    _check_papers_model(problem)
     beams = _checks.numeric_array(point, "point", "iufc")
     if beams.shape != problem.channels.shape or not np.isfinite(beams).all():
         raise InputError(f"point must be finite and have the shape {problem.channels.shape}")
@@ -67,7 +68,7 @@ class ProjectionProgram:
     """AP-SDP, compiled once for many points of about the size of `typical`."""
 
     def __init__(self, problem: Problem, typical: NDArray[Any]) -> None:
-        self._network = network = _paper_network(problem, None)
+        self._network = network = ScaledNetwork(problem)
         network.free[:] = True
         users, size = network.free.shape
         norms = np.linalg.norm(typical.reshape(users, size), axis=1)
@@ -102,21 +103,17 @@ class ProjectionProgram:
         return ConicResult("optimal", beams.reshape(self._network.shape), time_s, ratio)
 
 
-def _refuse_draws(problem: Problem) -> None:
+def _check_papers_model(problem: Problem) -> None:
+    check_problem(problem)
     if problem.channels.ndim == 4:
         raise InputError(
             "the paper's semidefinite programs cannot honour draws (over_draws): "
             "give the channels of one draw, or use min_power_socp"
         )
-
-
-def _paper_network(problem: Problem, links: ArrayLike | None) -> ScaledNetwork:
-    _refuse_draws(problem)
     if problem.limits:
         raise InputError(
             f"the paper's semidefinite programs cannot honour {problem.limits[0]}: drop it"
         )
-    return ScaledNetwork(problem, links)
 
 
 def _hermitian(size: int) -> Any:

@@ -8,16 +8,17 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from sparsebeam.conic.program import ConicResult, ScaledNetwork, run_clarabel
-from sparsebeam.problem import Problem
+from sparsebeam.problem import Problem, check_problem
 from sparsebeam.units import from_db
 
 
 def min_power_socp(problem: Problem, links: ArrayLike | None = None) -> ConicResult:
     """The paper's OBP, or OBP-AC for bool `links` `[user, bs]`, as a cone program.
 
-    It honours the limits on power, `allowed_links` and `csi_error_var`. Loads do not enter, as
-    the links are given. All draws form one program, whose power and limits are means over them.
+    It honours the limits on power, `allowed_links` and `csi_error_var`. Costs and budgets on
+    links do not enter. All draws form one program, whose power and limits are means over them.
     """
+    check_problem(problem)
     network = ScaledNetwork(problem, links)
     if not network.reaches_everyone:
         return ConicResult("infeasible")

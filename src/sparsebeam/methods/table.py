@@ -9,12 +9,14 @@ from functools import cache, partial
 from threading import Event
 from typing import Any
 
+import numpy as np
+
 from sparsebeam import _checks
 from sparsebeam._jit.compiling import solving_clock_s
 from sparsebeam.errors import InputError
 from sparsebeam.limits import LIMITS, Family
 from sparsebeam.methods.own import OwnMethod, resolved
-from sparsebeam.problem import Problem
+from sparsebeam.problem import Problem, check_problem
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.fixed_links.compression import solve_compressed
 from sparsebeam.solvers.progress import Callback, Reporter
@@ -88,14 +90,6 @@ def run_method(
     return run(problem) if METHODS[method] == "smoothing" else solve_compressed(problem, run)
 
 
-def check_problem(problem: Any) -> None:
-    if not isinstance(problem, Problem):
-        raise InputError(
-            f"expected a Problem, got {type(problem).__name__}: "
-            "pass sparsebeam.Problem(channels, sinr_db=..., noise_dbm=...)"
-        )
-
-
 def check_request(
     method: Any, limits: Iterable[str] = (), options: Iterable[str] = (), draws: bool = False
 ) -> str | OwnMethod:
@@ -136,7 +130,7 @@ def _check_options(method: str | OwnMethod, options: Iterable[str]) -> None:
 
 def checked_settings(time_limit: Any, seed: Any, node_limit: Any, threads: Any) -> Settings:
     deadline_s = math.inf
-    if time_limit is not None and time_limit != math.inf:
+    if time_limit is not None and not np.array_equal(time_limit, math.inf):
         deadline_s = solving_clock_s() + _checks.real_number(time_limit, "time_limit", 0.0)
     if node_limit is not None:
         node_limit = _checks.whole_number(node_limit, "node_limit", 0)
@@ -150,6 +144,8 @@ def supervised(
     """The settings with a watchdog and a reporter as needed, for use in a `with` statement."""
     if progress is not None and not callable(progress):
         raise InputError(f"progress is {progress!r:.60}: give a function, such as print")
+    if stop is not None and not hasattr(stop, "is_set"):
+        raise InputError(f"stop is {stop!r:.60}: give a threading.Event")
     watchdog = None
     if stop is not None or settings.deadline_s < math.inf:
         watchdog = Watchdog(stop, has_long_steps(problem))
