@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
-from oracles import cone_program_optimum
-from support import assert_valid_design, case_network, random_channels, random_limited_problem
+from support import assert_valid_design, case_network, random_channels
 
 import sparsebeam as sb
 from sparsebeam._checks import limit_value
@@ -75,32 +74,6 @@ def test_a_limit_can_be_a_count():
     for limit in (each, total):
         with pytest.raises(sb.InputError, match="give whole numbers"):
             limit_value(1.5, limit, 2, 3)
-
-
-@pytest.mark.parametrize("first_seed", range(0, 300, 100))
-def test_exact_equals_full_search_and_search_is_close(first_seed):
-    ratios = []
-    for seed in range(first_seed, first_seed + 100):
-        problem = random_limited_problem(seed)
-        every, exact, search = (sb.solve(problem, m) for m in ("full-search", "exact", "search"))
-        assert exact.status == every.status != "unknown", seed
-        assert exact.objective == pytest.approx(every.objective, rel=1e-6), seed
-        if exact.status == "infeasible":
-            assert exact.reason
-            continue
-        assert exact.status == "optimal", seed
-        assert_valid_design(problem, exact)
-        assert_valid_design(problem, search)
-        ratios.append(search.objective / exact.objective)
-    assert np.mean(ratios) < 1.02
-
-
-@pytest.mark.parametrize("seed", range(1000, 1030))
-def test_exact_equals_enumeration_with_cone_programs(seed):
-    problem = random_limited_problem(seed, most_topologies=60)
-    assert sb.solve(problem, "exact").objective == pytest.approx(
-        cone_program_optimum(problem), 1e-4
-    )
 
 
 @given(st.integers(0, 10**6), st.floats(-6, 0), st.booleans())

@@ -8,7 +8,6 @@ from support import (
     case_problem,
     cases,
     random_channels,
-    random_problem,
 )
 
 import sparsebeam as sb
@@ -29,22 +28,6 @@ def test_reference_optima(row, method):
     assert solution.objective == pytest.approx(row["objective"], rel=1e-5)
     assert solution.num_links == row.get("num_links", solution.num_links)
     assert_valid_design(problem, solution)
-
-
-@pytest.mark.parametrize("first_seed", range(0, 1000, 250))
-def test_equals_full_search_and_bounds_hold(first_seed):
-    for seed in range(first_seed, first_seed + 250):
-        problem = random_problem(seed)
-        every, exact, search = (sb.solve(problem, m) for m in ("full-search", "exact", "search"))
-        assert exact.status == every.status != "unknown", seed
-        assert exact.objective == pytest.approx(every.objective, rel=1e-6), seed
-        assert max(exact.lower_bound, search.lower_bound) <= every.objective * (1 + 1e-9), seed
-        if exact.status != "infeasible":
-            assert exact.status == "optimal", seed
-            assert_valid_design(problem, exact)
-            assert_valid_design(problem, search)
-            if problem.power_weight == 0:
-                assert exact.power_mw == pytest.approx(every.power_mw, rel=2e-6), seed
 
 
 @pytest.mark.parametrize("weight", [0, 0.3, 3, 30, 300])

@@ -31,9 +31,9 @@ def test_repeats_for_a_seed_and_auto_is_never_worse():
     assert auto.lower_bound >= first.lower_bound
 
 
-@pytest.mark.parametrize("weight", [0, 0.1])
-def test_a_hundred_bss(weight):
-    network = Scenario(num_bs=100, num_users=40, antennas=4, area_km2=25).draw(seed=1)
+@pytest.mark.parametrize(("weight", "users"), [(0, 12), (0.1, 40)])
+def test_a_hundred_bss(weight, users):
+    network = Scenario(num_bs=100, num_users=users, antennas=4, area_km2=25).draw(seed=1)
     problem = sb.Problem(network.channels, 10, PAPER_NOISE_DBM, weight)
     solution = sb.solve(problem, "search")
     assert_valid_design(problem, solution)

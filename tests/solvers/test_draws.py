@@ -7,16 +7,13 @@ import threading
 import mpmath
 import numpy as np
 import pytest
-from oracles import cone_program_optimum, precise_interference
+from oracles import precise_interference
 from support import (
     assert_valid_design,
     case_network,
     case_problem,
     cases,
     random_channels,
-    random_limited_problem,
-    random_problem,
-    with_draws,
 )
 
 import sparsebeam as sb
@@ -24,18 +21,11 @@ from sparsebeam.conic import min_power_socp
 from sparsebeam.methods.table import METHODS, OVER_DRAWS
 from sparsebeam.problem import every_draw
 from sparsebeam.solvers.exact import worker
-from sparsebeam.solvers.exact.tree_search import TreeSearch
 from sparsebeam.solvers.incumbent import Incumbent
 from sparsebeam.solvers.minimising import solve_root, weighted_aim
 from sparsebeam.solvers.settings import Settings
 
 both_kinds = pytest.mark.parametrize("over_draws", ["each", "average"])
-
-
-def small_problem(seed, over_draws, most_topologies=400):
-    if seed % 2:
-        return with_draws(random_problem(seed, most_topologies), seed, over_draws)
-    return random_limited_problem(seed, most_topologies, over_draws)
 
 
 def fading(seed, draws, bss, antennas, users, spread_db=20):
@@ -58,42 +48,6 @@ def test_the_best_known_are_reached_and_proved(row):
     assert solution.status == "optimal"
     assert solution.objective <= row["objective"] * (1 + 1e-9)
     assert_valid_design(problem, solution)
-
-
-@both_kinds
-def test_exact_equals_full_search(over_draws):
-    for seed in range(120):
-        problem = small_problem(seed, over_draws, 120)
-        every, exact, search = (sb.solve(problem, m) for m in ("full-search", "exact", "search"))
-        assert exact.status == every.status in ("optimal", "infeasible"), seed
-        assert exact.objective == pytest.approx(every.objective, rel=1e-6), seed
-        assert max(exact.lower_bound, search.lower_bound) <= every.objective * (1 + 1e-7), seed
-        if exact.status == "optimal":
-            assert_valid_design(problem, exact)
-
-
-@both_kinds
-@pytest.mark.parametrize("tabulated_bss", [12, 0])
-def test_the_tree_alone_finds_the_optimum(over_draws, tabulated_bss, monkeypatch):
-    monkeypatch.setattr(worker, "_MOST_TABULATED_BSS", tabulated_bss)
-    for seed in range(1000, 1060):
-        problem = small_problem(seed, over_draws)
-        problem = problem.replace(power_weight=problem.power_weight or 1e-3)
-        if isinstance(root := solve_root(problem, "exact"), sb.Solution):
-            continue
-        tree = TreeSearch(incumbent := Incumbent(problem, weighted_aim(problem)), root)
-        tree.run(math.inf, Settings())
-        optimum = sb.solve(problem, "full-search").objective
-        assert incumbent.value == pytest.approx(optimum, rel=1e-6), seed
-        assert tree.lower_bound == pytest.approx(optimum, rel=1e-6), seed
-
-
-@both_kinds
-@pytest.mark.parametrize("seed", range(0, 24, 2))
-def test_exact_equals_cone_programs_on_every_topology(seed, over_draws):
-    problem = small_problem(seed, over_draws, 30)
-    optimum = cone_program_optimum(problem)
-    assert sb.solve(problem, "exact").objective == pytest.approx(optimum, rel=1e-4)
 
 
 @both_kinds

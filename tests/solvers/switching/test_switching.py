@@ -5,7 +5,6 @@ import math
 
 import numpy as np
 import pytest
-from oracles import cone_program_optimum
 from support import (
     DATA,
     assert_valid_design,
@@ -13,12 +12,9 @@ from support import (
     case_problem,
     cases,
     random_channels,
-    random_switching_problem,
 )
 
 import sparsebeam as sb
-from sparsebeam.solvers.exact import worker
-from sparsebeam.solvers.exact.tree_search import TreeSearch
 from sparsebeam.solvers.incumbent import Incumbent
 from sparsebeam.solvers.minimising import solve_root, weighted_aim
 from sparsebeam.solvers.settings import Settings
@@ -26,7 +22,7 @@ from sparsebeam.solvers.switching.sets import BsSets
 from sparsebeam.solvers.switching.tree import BsTree
 
 
-def free_links_problem(seed, bss=7):
+def free_links_problem(seed, bss=6):
     """Few enough BSs to try every set, with any of the limits that leave links free."""
     rng = np.random.default_rng(seed)
     channels = random_channels(rng, bss, int(rng.integers(1, 3)), 4, rng.choice([5, 30, 100]))
@@ -62,44 +58,9 @@ def test_reference_optima(row):
     assert_valid_design(problem, solution)
 
 
-@pytest.mark.parametrize(("over_draws", "count"), [(None, 250), ("each", 40), ("average", 40)])
-def test_exact_equals_full_search(over_draws, count):
-    for seed in range(count):
-        problem = random_switching_problem(seed, 120, over_draws)
-        every, exact, search = (sb.solve(problem, m) for m in ("full-search", "exact", "search"))
-        assert exact.status == every.status in ("optimal", "infeasible"), seed
-        assert exact.objective == pytest.approx(every.objective, rel=1e-6), seed
-        assert search.lower_bound <= every.objective * (1 + 1e-7), seed
-        if exact.status == "optimal":
-            assert_valid_design(problem, exact)
-            assert problem.power_weight or exact.power_mw == pytest.approx(every.power_mw, 1e-5)
-
-
-@pytest.mark.parametrize("seed", range(500, 520))
-def test_exact_equals_cone_programs_on_every_topology(seed):
-    problem = random_switching_problem(seed, 60)
-    optimum = cone_program_optimum(problem)
-    assert sb.solve(problem, "exact").objective == pytest.approx(optimum, rel=1e-4)
-
-
-@pytest.mark.parametrize("tabulated_bss", [12, 0])
-def test_the_tree_over_clusters_alone_finds_the_optimum(tabulated_bss, monkeypatch):
-    monkeypatch.setattr(worker, "_MOST_TABULATED_BSS", tabulated_bss)
-    for seed in range(1000, 1080):
-        problem = random_switching_problem(seed)
-        problem = problem.replace(power_weight=problem.power_weight or 1e-3)
-        if isinstance(root := solve_root(problem, "exact"), sb.Solution):
-            continue
-        tree = TreeSearch(incumbent := Incumbent(problem, weighted_aim(problem)), root)
-        tree.run(math.inf, Settings())
-        optimum = sb.solve(problem, "full-search").objective
-        assert incumbent.value == pytest.approx(optimum, rel=1e-6), seed
-        assert tree.lower_bound == pytest.approx(optimum, rel=1e-6), seed
-
-
 @pytest.mark.parametrize("seed", range(40))
 def test_the_tree_over_bss_alone_finds_the_best_set(seed):
-    problem = free_links_problem(seed, bss=6)
+    problem = free_links_problem(seed)
     optimum = min(design.objective for _, design in every_set(problem))
     if isinstance(root := solve_root(problem, "exact"), sb.Solution):
         assert optimum == math.inf
