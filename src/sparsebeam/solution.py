@@ -42,7 +42,7 @@ class Solution:
         sinr_db: what each user achieves, over "each" draw on its worst; None without a design.
         objective: the cost of the links and of the active BSs, plus `power_weight * power_mw`;
             infinite without a design.
-        lower_bound: no design has a smaller objective.
+        lower_bound: from `solve`, no design has a smaller objective. Other calls define theirs.
         reason: why there is no design, or why users were left out; otherwise empty.
         stats: what the method counted. Its keys are not a stable interface.
         over_draws: the problem's, if the beamformers have an axis of draws; otherwise None.

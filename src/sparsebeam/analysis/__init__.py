@@ -1,1 +1,1 @@
-"""Questions built on solving: least power, the front, the margin and admission."""
+"""Questions built on solving: least power, the front, the margin, max-min, admission, hold-out."""

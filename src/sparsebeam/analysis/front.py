@@ -46,7 +46,8 @@ def pareto_front(
     """Designs by rising `num_links` and falling power; empty if no design is found.
 
     A point is "optimal" when no design with at most its number of links needs less power.
-    `stats["power_lower_bound_mw"]` is the bound on that power.
+    `stats["power_lower_bound_mw"]` is the bound on that power, and `lower_bound` the point's own
+    objective at that bound.
 
     Args:
         time_limit: seconds for the whole front. All points are found before any is proved.

@@ -13,7 +13,7 @@ from sparsebeam._jit.compiling import kernel, subroutine
 from sparsebeam._jit.workspace import Memory, Workspace, array, flag, opener, scalar
 from sparsebeam.solvers.clusters.rules import BANNED, FORCED, FREE
 from sparsebeam.solvers.fixed_links.draws import open_any_uplink
-from sparsebeam.solvers.fixed_links.duality import CONVERGED, TROUBLE
+from sparsebeam.solvers.fixed_links.duality import ABOVE_CAP, CONVERGED, TROUBLE
 from sparsebeam.solvers.fixed_links.solving import find_least_power
 from sparsebeam.solvers.fixed_links.uplink import Uplink
 from sparsebeam.solvers.goal import PRUNING_TOLERANCE, Goal, open_goal, price_users
@@ -24,6 +24,8 @@ _NO_BS = -1
 _LEAST_SHARE = 0.02
 _MARGIN = 1e-3
 _SUM_ROUNDING = 1e-11
+_ORDERS = 5
+_BY_WORTH, _BY_LIMIT, _BY_NET_COST, _BY_REDUCED_COST, _BY_COST = range(_ORDERS)
 
 
 class BsNode(Workspace):
@@ -41,18 +43,17 @@ class Cut(Workspace):
     """Theorem 4 at one z."""
 
     total_mw = scalar(float)  # Q
+    power_mw = array(float, "bss")
     worth_mw = array(float, "bss")  # a, rounded up
     priced_limit_mw = array(float, "bss")  # nu_n P_n
     net_cost = array(float, "bss")  # of switching a BS on, less its priced limit
     reduced_cost = array(float, "bss")  # less its worth too
 
     # The BSs in the order in which each of these makes a set look best.
-    orders = array(int, 5, "bss")
-    places = array(int, 5)
-    power_mw = array(float, "bss")
+    orders = array(int, _ORDERS, "bss")
+    places = array(int, _ORDERS)  # how far `_bound` has read each order
 
 
-_BY_WORTH, _BY_LIMIT, _BY_NET_COST, _BY_REDUCED_COST, _BY_COST = range(5)
 open_bs_node, open_cut = opener(BsNode), opener(Cut)
 
 
@@ -63,8 +64,7 @@ def relax(memories: tuple[Memory, ...], rounds: int) -> int:
     node, cut = open_bs_node(memories[2]), open_cut(memories[3])
     threshold = goal.best * (1.0 - PRUNING_TOLERANCE)
     for _ in range(rounds):
-        room = _apply_rules(uplink, goal, node)
-        if room < 0:
+        if not _apply_rules(uplink, goal, node):
             return PRUNED
         outcome = _solve(uplink, goal, node)
         if outcome == TROUBLE:
@@ -79,7 +79,7 @@ def relax(memories: tuple[Memory, ...], rounds: int) -> int:
         repriced = _move_prices(uplink, goal, node, cut)
         if not _move_shares(uplink, goal, node, cut) and not repriced:
             break
-    if _apply_rules(uplink, goal, node) < 0:
+    if not _apply_rules(uplink, goal, node):
         return PRUNED
     # The BS that is most on: to do without it raises the bound the most.
     chosen, top_score = DECIDED, -1.0
@@ -91,8 +91,8 @@ def relax(memories: tuple[Memory, ...], rounds: int) -> int:
 
 
 @subroutine
-def _apply_rules(uplink: Uplink, goal: Goal, node: BsNode) -> int:
-    """Decide the BSs that the counts leave no choice on; return how many more may be on."""
+def _apply_rules(uplink: Uplink, goal: Goal, node: BsNode) -> bool:
+    """Decide the BSs that the counts leave no choice on; False if no set has the right count."""
     on, free = 0, 0
     for n in range(uplink.bss):
         if node.rule[n] == FORCED:
@@ -101,14 +101,14 @@ def _apply_rules(uplink: Uplink, goal: Goal, node: BsNode) -> int:
             free += 1
     room = goal.max_active_bs - on
     if min(on + free, goal.max_active_bs) < goal.min_active_bs:
-        return -1
+        return False
     for n in range(uplink.bss):
         no_loss = on + free == goal.min_active_bs or (free <= room and goal.bs_cost[n] == 0)
         if node.rule[n] == FREE and (room == 0 or no_loss):
             node.rule[n] = BANNED if room == 0 else FORCED
         if node.rule[n] == FORCED:
             node.share[n] = 1.0
-    return room
+    return room >= 0
 
 
 @subroutine
@@ -122,15 +122,13 @@ def _solve(uplink: Uplink, goal: Goal, node: BsNode) -> int:
         if node.rule[n] == FORCED:
             cost += goal.bs_cost[n]
         if node.rule[n] != BANNED:
-            least_share, limits_mw = (
-                min(least_share, node.share[n]),
-                limits_mw + goal.bs_limit_mw[n],
-            )
+            least_share = min(least_share, node.share[n])
+            limits_mw += goal.bs_limit_mw[n]
             if node.power_price[n] > 0:
                 priced_limits_mw += node.power_price[n] * goal.bs_limit_mw[n]
     cap_mw, allowance = min(goal.power_cap_mw, limits_mw), goal.best - goal.cost_weight * cost
     if allowance <= 0:
-        return PRUNED
+        return ABOVE_CAP
     if goal.power_weight > 0:
         cap_mw = min(cap_mw, allowance / goal.power_weight)
     for k in range(uplink.users):
@@ -210,7 +208,7 @@ def _bound(uplink: Uplink, goal: Goal, node: BsNode, cut: Cut, held: int, rule: 
             net_cost, reduced_cost = net_cost + cut.net_cost[n], reduced_cost + cut.reduced_cost[n]
         elif state == FREE:
             free += 1
-    for order in range(5):
+    for order in range(_ORDERS):
         cut.places[order] = 0
     least = math.inf
     for count in range(on, min(on + free, goal.max_active_bs) + 1):

@@ -54,11 +54,8 @@ class BsSearch:
             on, off = np.flatnonzero(active), np.flatnonzero(~active & self._can_serve)
             count = min(int(rng.integers(2, 4)), len(on), len(off))
             active[rng.choice(on, count, replace=False)] = False
-            active[
-                rng.choice(
-                    off, min(count + 1, len(off), self._most_active - active.sum()), replace=False
-                )
-            ] = True
+            opened = min(count + 1, len(off), self._most_active - active.sum())
+            active[rng.choice(off, opened, replace=False)] = True
             if (start := self._try(active, math.inf, self._incumbent.best)) is not None:
                 self._improve(start)
         if not self._free_links:
@@ -109,9 +106,8 @@ class BsSearch:
     def _least_used(self, count: int) -> np.ndarray:
         node = self._sets.node
         free = np.flatnonzero(node.rule == FREE)
-        return free[
-            np.argsort(node.share[free] ** 2 * self._sets.cut.worth_mw[free], kind="stable")[:count]
-        ]
+        use_mw = node.share[free] ** 2 * self._sets.cut.worth_mw[free]
+        return free[np.argsort(use_mw, kind="stable")[:count]]
 
     def _improve(self, design: Candidate) -> None:
         """Take the first move that helps, until none does."""
