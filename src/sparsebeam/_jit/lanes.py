@@ -27,7 +27,7 @@ class BlockType(types.Type):
     """An index that stands for eight neighbouring columns."""
 
 
-REAL_LANES, COMPLEX_LANES, BLOCK = LanesType(1), LanesType(2), BlockType("Block")
+REAL_LANES, BLOCK = LanesType(1), BlockType("Block")
 
 
 @register_model(LanesType)

@@ -1,7 +1,8 @@
 """The search for a proof: the plain tree and, if that takes long, the priced tree beside it.
 
 Either one's bound holds, and they share their designs. Plain nodes are far cheaper and priced ones
-far stronger, so the work goes in turns, most of it to the tree that looks nearer to its end.
+far stronger, so the work goes in turns, most of it to the tree that looks nearer to its end. With
+the shared table that is the plain one, even from behind: its bound stays low until its last nodes.
 """
 
 import math
@@ -17,8 +18,9 @@ from sparsebeam.solvers.settings import Settings
 _TABULATED_HEAD_START, _SEARCHED_HEAD_START = 3e8, 1.2e8
 _PATIENCE, _PATIENT_GAP = 1.8, 0.25  # with the table it is that much longer below this gap
 _TURN_WORK = 5e7
-_LEADERS_SHARE = 5.0  # times the other's work
-_SOON_CLOSED_GAP = 0.15  # by the plain tree with the shared table
+_LEADERS_SHARE, _FINISHERS_SHARE = 5.0, 15.0  # times the other's work
+_SOON_CLOSED_GAP, _REACHABLE_GAP = 0.15, 0.27  # by the plain tree with the shared table
+_NARROWING = 2.2  # head starts, by when the priced tree has taken most of its part of the gap
 _HOPELESS_GAP = 0.5  # without the table, the searches for clusters are then cut off
 
 
@@ -65,7 +67,7 @@ class Proof:
             if priced is None:
                 self._run_plain(turn, settings)
                 continue
-            share = _LEADERS_SHARE if self._priced_leads(priced) else 1 / _LEADERS_SHARE
+            share = self._share_of(priced)
             if self._lead <= 0 or priced.warming_up:
                 priced.run(priced.nodes + min(turn, node_limit - self.nodes), settings)
                 self._lead += (self.nodes - before) / share**0.5
@@ -84,11 +86,15 @@ class Proof:
             self._priced = PricedTree(self._incumbent, self._root, settings)
         return None if self._priced is None or self._priced.exhausted else self._priced
 
-    def _priced_leads(self, priced: PricedTree) -> bool:
+    def _share_of(self, priced: PricedTree) -> float:
+        """Its work over the plain tree's."""
         plain_gap = self._gap(self._plain.lower_bound)
-        if self.tabulated and plain_gap < _SOON_CLOSED_GAP:
-            return False
-        return self._gap(priced.lower_bound) < 0.8 * plain_gap
+        narrowed = self.nodes > _NARROWING * self._plain_until
+        if self.tabulated and narrowed and plain_gap < _REACHABLE_GAP:
+            return 1 / _FINISHERS_SHARE
+        soon_closed = self.tabulated and plain_gap < _SOON_CLOSED_GAP
+        leads = not soon_closed and self._gap(priced.lower_bound) < 0.8 * plain_gap
+        return _LEADERS_SHARE if leads else 1 / _LEADERS_SHARE
 
     def _gap(self, bound: float) -> float:
         return 1 - bound / self._incumbent.value if self._incumbent.value else 0.0
