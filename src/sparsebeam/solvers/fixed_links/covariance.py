@@ -11,13 +11,19 @@ _ENTRY_OVERHEAD = 40
 @subroutine
 def form_noise(uplink: Uplink) -> None:
     """D = Lambda + sum_m q_m E_m, and R_ii = D_i + sum_m q_m |g_mi|^2. The rest of R goes stale."""
-    users, q, received = uplink.users, uplink.q, uplink.received
     for i in range(0, uplink.dims, WIDTH):
         powers = repeated(0.0)
-        for m in range(users):
-            powers += abs2(uplink.channel_h[m, block(i)]) * q[m]
-        received[block(i)] = powers
-    rise = 1.0
+        for m in range(uplink.users):
+            powers += abs2(uplink.channel_h[m, block(i)]) * uplink.q[m]
+        uplink.received[block(i)] = powers
+    _add_noise(uplink)
+    uplink.has_covariance = False
+
+
+@subroutine
+def _add_noise(uplink: Uplink) -> None:
+    """Form D, and add it to the users' powers in `received`."""
+    users, q, received, rise = uplink.users, uplink.q, uplink.received, 1.0
     for n in range(uplink.bss):
         bs_noise = uplink.bs_weight[n]
         if uplink.has_error:
@@ -31,13 +37,11 @@ def form_noise(uplink: Uplink) -> None:
             received[i] += noise
             rise = max(rise, received[i] * uplink.inverse_diagonal[i])
     uplink.rise_over_noise = rise
-    uplink.has_covariance = False
 
 
 @subroutine
 def form_covariance(uplink: Uplink) -> None:
-    """`form_noise`, and R = D + G diag(q) G^H. The uplink has to have room for it."""
-    form_noise(uplink)
+    """D, and R = D + G diag(q) G^H. The uplink has to have room for it."""
     users, weighted, channel_h = uplink.users, uplink.weighted_channel, uplink.channel_h
     for m in range(0, users, WIDTH):
         for i in range(uplink.dims):
@@ -52,6 +56,9 @@ def form_covariance(uplink: Uplink) -> None:
                 entries_below += weighted[below, m] * channel_h[m, block(j)]
             uplink.covariance[i, block(j)] = entries
             uplink.covariance[below, block(j)] = entries_below
+    for i in range(uplink.dims):
+        uplink.received[i] = uplink.covariance[i, i].real
+    _add_noise(uplink)
     for i in range(uplink.dims):
         uplink.covariance[i, i] = complex(uplink.received[i])
     uplink.has_covariance = True

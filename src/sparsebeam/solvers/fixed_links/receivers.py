@@ -168,7 +168,7 @@ def evaluate_receivers(uplink: Uplink, accuracy: float) -> None:
     uplink.evaluations += 1
     if _gives_up(uplink):
         return
-    prepare_covariance(uplink, _entries_needed(uplink))
+    prepare_covariance(uplink, 0 if uplink.wants_covariance else _entries_needed(uplink))
     first, unit_error = 0, (1.0 + uplink.max_sinr_target) * ROUNDING * ROUNDING
     while first < uplink.num_evaluated and not _gives_up(uplink):
         k = uplink.order[first]
