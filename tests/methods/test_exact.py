@@ -11,6 +11,7 @@ from support import (
 )
 
 import sparsebeam as sb
+from sparsebeam.scenarios import CELL_FREE_NOISE_DBM, Scenario
 from sparsebeam.solvers import settings
 from sparsebeam.solvers.exact import proof, worker
 
@@ -116,3 +117,12 @@ def test_weight_zero_rules_out_fewer_links_without_enumerating(name):
     assert solution.status == "optimal"
     nearly = sb.solve(problem.replace(power_weight=1e-9), "exact", node_limit=20_000)
     assert (solution.num_links, solution.power_mw) == (17, pytest.approx(nearly.power_mw, 1e-4))
+
+
+def test_weight_zero_is_proved_at_once_where_one_bs_a_user_is_enough():
+    channels = Scenario.cell_free(num_bs=36, antennas=4, num_users=16).draw(2026, 0).channels
+    problem = sb.Problem(channels, 10, CELL_FREE_NOISE_DBM, power_weight=0)
+    solution = sb.solve(problem, "exact", node_limit=10)
+    assert (solution.status, solution.num_links) == ("optimal", 16)
+    one_each = sb.min_power(problem.replace(max_links_per_user=1))
+    assert solution.power_mw == pytest.approx(one_each.power_mw)

@@ -18,6 +18,7 @@ from sparsebeam.solvers.goal import PRUNING_TOLERANCE, Goal
 Clusters = Subsets | ClusterSearch
 
 _WINDOW_LINKS = 0.5  # sizes whose term is this near the least are searched to the end
+_FREE_LINK_WORTH = 0.2  # of the user's q; with no price at all, every size would be searched
 _SIZES_ABOVE_CHEAPEST = 2  # beyond that, J_k on all allowed links is nearly as good, and cheaper
 
 
@@ -39,6 +40,8 @@ def _search_each(
         search.exact_size = followed
         search.min_size = max(node.min_size[k], min(h, search.depth + 1) if only_confirm else 0)
         search.link_price = max(tree.link_price[k], goal.cost_weight * goal.link_cost[k])
+        if search.link_price == 0:
+            search.link_price = _FREE_LINK_WORTH * goal.power_weight * uplink.q[k]
         search.window = _WINDOW_LINKS * search.link_price
         for c in range(1, search.depth + 1):
             search.known[c] = max(uplink.q[k], node.least_interference[c, k])
