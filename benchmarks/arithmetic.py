@@ -9,6 +9,7 @@ from sparsebeam import _network
 from sparsebeam._jit.workspace import Memory
 from sparsebeam.solvers.clusters.subsets import new_subsets, open_subsets, tabulate
 from sparsebeam.solvers.exact.node import Node, open_node
+from sparsebeam.solvers.exact.worker import is_tabulated
 from sparsebeam.solvers.fixed_links.covariance import form_covariance
 from sparsebeam.solvers.fixed_links.duality import invert
 from sparsebeam.solvers.fixed_links.factors import factor_covariance
@@ -54,11 +55,8 @@ def measure(quick: bool) -> Rows:
     for size in ("7x4x16", "19x4x48", "190x4x480")[: 1 if quick else 3]:
         problem = random_problems(size, 1)[0]
         users, bss, antennas = problem.channels.shape[-3:]
-        dims, uplink, subsets = (
-            bss * antennas,
-            new_uplink(problem, wants_covariance=True),
-            new_subsets(users, bss, antennas),
-        )
+        dims, uplink = bss * antennas, new_uplink(problem, wants_covariance=True)
+        subsets = new_subsets(users, bss if is_tabulated(problem) else 1, antennas)
         run_least_power(uplink.memory, np.inf, 1e-6, False)
         node = Node(users=users, bss=bss, levels=bss + 2, own_draws=0)
         memories = uplink.memory, subsets.memory, node.memory
@@ -70,7 +68,7 @@ def measure(quick: bool) -> Rows:
             ("factor", _FACTOR, 4 * dims**3 / 3, (lapack.zpotrf, covariance)),
             ("inverse", _INVERSE, 2 * users**3, (np.linalg.inv, system)),
         ]
-        if subsets.depth == bss:
+        if is_tabulated(problem):
             kernels.append(("subset table", _TABLE, _table_flops(bss, antennas, users), ()))
         parts = []
         for name, which, flops, library in kernels:
