@@ -47,15 +47,11 @@ def form_covariance(uplink: Uplink) -> None:
         for i in range(uplink.dims):
             weighted[i, block(m)] = uplink.channel[i, block(m)] * uplink.q[block(m)]
     for j in range(0, uplink.dims, WIDTH):
-        rows = min(j + WIDTH, uplink.dims)
-        for i in range(0, rows, 2):
-            below = min(i + 1, rows - 1)
-            entries, entries_below = repeated(0j), repeated(0j)
+        for i in range(min(j + WIDTH, uplink.dims)):
+            entries = repeated(0j)
             for m in range(users):
                 entries += weighted[i, m] * channel_h[m, block(j)]
-                entries_below += weighted[below, m] * channel_h[m, block(j)]
             uplink.covariance[i, block(j)] = entries
-            uplink.covariance[below, block(j)] = entries_below
     for i in range(uplink.dims):
         uplink.received[i] = uplink.covariance[i, i].real
     _add_noise(uplink)
