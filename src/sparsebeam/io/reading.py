@@ -17,7 +17,6 @@ from sparsebeam.io.axes import Request, parse_request
 from sparsebeam.io.files import PathLike
 from sparsebeam.io.layout import gather
 from sparsebeam.io.network import checked, find_layout
-from sparsebeam.io.number_tables import read_matrix as read_matrix
 from sparsebeam.io.picks import by_axis, describe_draws, draw_ranges, select
 from sparsebeam.io.positions import Positions, positions_in
 from sparsebeam.io.sources import examine

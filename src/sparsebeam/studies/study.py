@@ -14,7 +14,7 @@ from sparsebeam import _checks
 from sparsebeam._users_code import users_traceback
 from sparsebeam.errors import InputError
 from sparsebeam.io.limits import check_size
-from sparsebeam.io.reading import read_matrix
+from sparsebeam.io.number_tables import read_matrix
 from sparsebeam.limits import is_table
 from sparsebeam.methods.own import OwnMethod, resolved
 from sparsebeam.methods.table import check_request, option_names
