@@ -48,7 +48,20 @@ PROBLEM = {
     "max_links_per_user": [2, 1],
     "max_links": 3,
     "over_draws": "average",
+    "csi_error_cov": np.broadcast_to([[0.25, 0], [0, 0]], (2, 2, 2, 2)),
+    "bs_max_rate": [4, 5],
+    "prelog": 0.5,
+    "mean_gain": [[1, 2], [3, 4]],
+    "pilot_assignment": [0, 0],
 }
+# The keywords that clash with those above.
+LOCAL_UPLINK = {
+    "noise_dbm": [-1, -1],
+    "rate": [1, 2],
+    "direction": "uplink",
+    "user_max_power_dbm": [20, 23],
+}
+MOMENTS = {"mean": np.arange(8).reshape(2, 2, 2) * 1j, "variance": np.ones((2, 2, 2))}
 SOLUTION = {
     "status": "feasible",
     "method": "search",
@@ -61,7 +74,14 @@ SOLUTION = {
     "over_draws": None,
     "margin_db": 1.25,
     "margin_upper_bound_db": 1.5,
+    "prelog": 0.5,
+    "direction": "uplink",
+    "user_power_mw": np.array([3.0, 0.0]),
+    "shows_rates": True,
+    "utility": 1.75,
+    "fairness": "sum",
 }
+AVERAGED = np.array([[[[1 + 2j, -1j]], [[0.5, 2]]], [[[2, 1j]], [[-1j, 3]]]])  # two draws
 
 # A flag may come to take more than it did.
 _WIDER_TYPES = {"int": ("float", "str"), "float": ("str",), "Path": ("str",)}
@@ -224,7 +244,12 @@ def store_release():
         sys.exit(f"{record} exists, and a release's record never changes: raise the version first")
     text = json.dumps(describe(), indent=1) + "\n"
     pickled = {"problem": sb.Problem(**PROBLEM), "solution": sb.Solution(**SOLUTION)}
-    pickled["keywords"] = {"problem": list(PROBLEM), "solution": list(SOLUTION)}
+    pickled["local_uplink"] = sb.Problem(sb.Moments(**MOMENTS), **LOCAL_UPLINK)
+    averaged = sb.Problem(AVERAGED, sinr_db=0, noise_dbm=0, over_draws="average")
+    pickled["with_rule"] = sb.min_power(averaged)
+    pickled["evaluation"] = sb.evaluate(averaged, pickled["with_rule"].beamformers / 2)
+    given = {"problem": PROBLEM, "solution": SOLUTION, "local_uplink": LOCAL_UPLINK}
+    pickled["keywords"] = {name: list(keywords) for name, keywords in given.items()}
     RELEASES.mkdir(exist_ok=True)
     record.with_suffix(".pickle").write_bytes(pickle.dumps(pickled))
     record.write_text(text, encoding="ascii")

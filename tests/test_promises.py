@@ -92,11 +92,20 @@ def test_a_loss_anywhere_is_a_breach(place, value, today):
 @each_release
 def test_released_pickles_open(record):
     stored = pickle.loads(record.with_suffix(".pickle").read_bytes())
-    for name, given in (("problem", interface.PROBLEM), ("solution", interface.SOLUTION)):
-        for keyword in stored["keywords"][name]:
+    for name, keywords in stored["keywords"].items():
+        given = getattr(interface, name.upper())
+        for keyword in keywords:
             assert_array_equal(getattr(stored[name], keyword), given[keyword], keyword)
     assert type(stored["problem"]) is sb.Problem and stored["solution"].rejected_users == (1,)
     assert stored["problem"].limits[:6] == tuple(interface.PROBLEM)[6:12]
+
+
+def test_pickles_with_moments_a_rule_or_violations_open():
+    stored = pickle.loads((interface.RELEASES / "0.3.0.pickle").read_bytes())
+    assert_array_equal(stored["local_uplink"].moments.mean, interface.MOMENTS["mean"])
+    design = stored["with_rule"]
+    assert_allclose(design.precode(interface.AVERAGED), design.beamformers, rtol=1e-6)
+    assert type(stored["evaluation"]) is sb.Evaluation and len(stored["evaluation"].violations) == 2
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".json", ".mat", ".npz"])
