@@ -5,8 +5,9 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from benchmarks.common import Rows, random_problems, seconds
-from sparsebeam import Problem, _network
+from sparsebeam import Problem
 from sparsebeam._jit.workspace import Memory
+from sparsebeam.problem import network as _network
 from sparsebeam.solvers.clusters.subsets import new_subsets, open_subsets, tabulate
 from sparsebeam.solvers.dual.duality import invert
 from sparsebeam.solvers.exact.node import Node, open_node

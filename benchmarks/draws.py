@@ -9,8 +9,8 @@ import numpy as np
 
 import sparsebeam as sb
 from benchmarks.common import ROOT, SEED, Rows, seconds, timed_solve
-from sparsebeam._network import strength_ranks
 from sparsebeam.problem import every_draw
+from sparsebeam.problem.network import strength_ranks
 from sparsebeam.scenarios import CELL_FREE_NOISE_DBM, Scenario
 
 sys.path.insert(0, str(ROOT / "tests"))

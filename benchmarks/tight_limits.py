@@ -6,7 +6,7 @@ import numpy as np
 
 import sparsebeam as sb
 from benchmarks.common import Rows, cell_free_problems, random_problems, timed_solve, warm_up
-from sparsebeam._network import strength_ranks
+from sparsebeam.problem.network import strength_ranks
 
 
 def planted(problem: sb.Problem, seed: int) -> tuple[sb.Problem, float] | None:

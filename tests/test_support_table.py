@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import sparsebeam as sb
-from sparsebeam.limits import LIMITS
+from sparsebeam.problem.limits import LIMITS
 
 PAGE = (Path(__file__).parent.parent / "docs" / "questions.md").read_text(encoding="utf-8")
 TABLE = re.search(r"^\| \| `solve`.*?\n\n", PAGE, re.M | re.S)[0].strip().splitlines()

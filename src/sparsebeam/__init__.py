@@ -6,6 +6,7 @@ Only the names in an `__all__` are public.
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from sparsebeam._pickles import register_former_modules
 from sparsebeam._version import __version__
 
 if TYPE_CHECKING:
@@ -20,8 +21,8 @@ if TYPE_CHECKING:
     from sparsebeam.errors import InputError
     from sparsebeam.io import load_channels, load_front, load_solution, save_front, save_solution
     from sparsebeam.methods.table import solve
-    from sparsebeam.moments import Moments
     from sparsebeam.problem import Problem
+    from sparsebeam.problem.moments import Moments
     from sparsebeam.solution import Solution
     from sparsebeam.solvers.progress import Progress
     from sparsebeam.studies import simulate
@@ -55,7 +56,7 @@ __all__ = [
 # Imported on first use, so that `sparsebeam --help` loads no Numba.
 _HOMES = {
     "InputError": "errors",
-    "Moments": "moments",
+    "Moments": "problem.moments",
     "Problem": "problem",
     "Progress": "solvers.progress",
     "Solution": "solution",
@@ -78,6 +79,8 @@ _HOMES = {
     "simulate": "studies",
 }
 _SUBPACKAGES = ("cellfree", "conic", "plots", "scenarios", "studies")
+
+register_former_modules()
 
 
 def __getattr__(name: str) -> Any:

@@ -3,8 +3,8 @@ import itertools
 import numpy as np
 
 from sparsebeam import cellfree
-from sparsebeam._link_rules import strongest_links
 from sparsebeam.cellfree.full_power import swapped_links
+from sparsebeam.problem.link_rules import strongest_links
 from sparsebeam.scenarios import Scenario
 
 

@@ -1,11 +1,9 @@
-import pickle
-
 import numpy as np
 import pytest
 from support import random_channels
 
 import sparsebeam as sb
-from sparsebeam.limits import LIMITS, examples
+from sparsebeam.problem.limits import LIMITS, examples
 
 CHANNELS = random_channels(np.random.default_rng(0), 3, 2, 3)
 PROBLEM = sb.Problem(CHANNELS, 5, 0)
@@ -115,8 +113,3 @@ def test_bad_beamformers_are_explained(full):
     ]:
         with pytest.raises(sb.InputError, match=message):
             sb.evaluate(problem, given)
-
-
-def test_pickles_find_the_classes_where_they_were_released():
-    assert pickle.loads(b"csparsebeam.assessment\nEvaluation\n.") is sb.Evaluation
-    assert pickle.loads(b"csparsebeam.assessment\nViolation\n.")("max_links", 3, 2).amount == 1

@@ -17,9 +17,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from support import DATA, EXAMPLES
 
 import sparsebeam as sb
-from sparsebeam._precoding import Rule
 from sparsebeam.io.atomic import atomic_path
 from sparsebeam.io.results.solutions import check_output_path, solution_record
+from sparsebeam.solution.precoding import Rule
 
 READ_BACK = [".mat", ".npz", ".json"]
 DESIGN = sb.Solution(

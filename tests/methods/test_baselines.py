@@ -6,8 +6,8 @@ from support import assert_valid_design, case_problem, cases, random_channels
 
 import sparsebeam as sb
 from sparsebeam.conic import min_power_socp
-from sparsebeam.limits import LIMITS
 from sparsebeam.methods.table import METHODS
+from sparsebeam.problem.limits import LIMITS
 
 PAPER_METHODS = [
     "smoothed-l0",

@@ -5,8 +5,8 @@ import pytest
 from support import assert_valid_design, random_model_problem
 
 import sparsebeam as sb
-from sparsebeam.limits import LIMITS
 from sparsebeam.methods.table import METHODS
+from sparsebeam.problem.limits import LIMITS
 
 MODELS = ("cov", "cov average", "pilots")
 KEPT = {"csi_error_cov", "csi_error_var", "user_max_power_dbm", "max_power_dbm"}

@@ -13,11 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from sparsebeam import _network
 from sparsebeam._jit.compiling import solving_clock_s
-from sparsebeam._network import Links
 from sparsebeam.checking.acceptance import precoding_of
-from sparsebeam.limits import with_trait
 from sparsebeam.methods.table import (
     Method,
     check_request,
@@ -28,6 +25,9 @@ from sparsebeam.methods.table import (
     supervised,
 )
 from sparsebeam.problem import Problem, check_problem, only_users
+from sparsebeam.problem import network as _network
+from sparsebeam.problem.limits import with_trait
+from sparsebeam.problem.network import Links
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.feasibility import TRIAL_WORK, any_design
 from sparsebeam.solvers.fixed_links import diagnosis, dimensions

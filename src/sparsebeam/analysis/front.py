@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from sparsebeam import _network
 from sparsebeam.checking.acceptance import reaches
 from sparsebeam.methods.table import checked_settings, supervised
 from sparsebeam.problem import Problem, check_problem
+from sparsebeam.problem import network as _network
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.exact.tree_search import TreeSearch
 from sparsebeam.solvers.fixed_links.compression import front_compressed

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sparsebeam import _checks
 from sparsebeam.analysis.least_power import min_power
 from sparsebeam.checking.measuring import measure_design
 from sparsebeam.checking.uplink import Reception
 from sparsebeam.errors import InputError
-from sparsebeam.limits import with_trait
 from sparsebeam.problem import Problem, check_problem, every_draw
+from sparsebeam.problem import checks as _checks
+from sparsebeam.problem.limits import with_trait
 from sparsebeam.solution import OverDraws, Solution, Status, changed
 
 

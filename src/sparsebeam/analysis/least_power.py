@@ -2,8 +2,9 @@
 
 from numpy.typing import ArrayLike
 
-from sparsebeam import _checks, _network
 from sparsebeam.problem import Problem, check_problem
+from sparsebeam.problem import checks as _checks
+from sparsebeam.problem import network as _network
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.fixed_links import diagnosis
 from sparsebeam.solvers.fixed_links.compression import solve_compressed

@@ -4,9 +4,9 @@ import math
 import warnings
 from threading import Event
 
-from sparsebeam import _network
 from sparsebeam.methods.table import checked_settings, supervised
 from sparsebeam.problem import Problem, check_problem
+from sparsebeam.problem import network as _network
 from sparsebeam.solvers.max_min.sequence import highest_shift
 from sparsebeam.solvers.max_min.standing import Margin, shifted, shifts_db
 from sparsebeam.solvers.progress import Callback

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from sparsebeam import _network
 from sparsebeam.checking.acceptance import precoding_of
 from sparsebeam.errors import InputError
 from sparsebeam.methods.given_links import why_not_allowed
@@ -20,6 +19,7 @@ from sparsebeam.methods.table import (
     supervised,
 )
 from sparsebeam.problem import Problem, check_problem
+from sparsebeam.problem import network as _network
 from sparsebeam.solution import Solution, changed
 from sparsebeam.solvers.fixed_links.diagnosis import named
 from sparsebeam.solvers.max_min.sequence import (

@@ -7,12 +7,9 @@ from typing import Any, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sparsebeam import _checks, _network
-from sparsebeam._network import Links
 from sparsebeam.analysis.max_min import power_remedy
 from sparsebeam.checking.carrying import floors_of
 from sparsebeam.errors import InputError
-from sparsebeam.limits import with_trait
 from sparsebeam.methods.given_links import allowed, why_not_allowed
 from sparsebeam.methods.own import OwnMethod, resolved
 from sparsebeam.methods.table import (
@@ -24,6 +21,10 @@ from sparsebeam.methods.table import (
     supervised,
 )
 from sparsebeam.problem import Problem, check_problem, on_each_draw
+from sparsebeam.problem import checks as _checks
+from sparsebeam.problem import network as _network
+from sparsebeam.problem.limits import with_trait
+from sparsebeam.problem.network import Links
 from sparsebeam.solution import Fairness, Solution, changed
 from sparsebeam.solvers.fixed_links.diagnosis import named
 from sparsebeam.solvers.progress import Callback

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sparsebeam import _checks
 from sparsebeam._arrays import Complexes, Indices, Reals
 from sparsebeam.cellfree import inputs
 from sparsebeam.cellfree.beams import CENTRAL, LOCAL
@@ -19,9 +18,10 @@ from sparsebeam.cellfree.moments import at_every_bs, local_mmse_moments, matched
 from sparsebeam.cellfree.pilots import Estimator, assign_pilots
 from sparsebeam.cellfree.rates import Scheme
 from sparsebeam.errors import InputError
-from sparsebeam.limits import DBM_RANGE
-from sparsebeam.moments import Moments
 from sparsebeam.problem import Problem
+from sparsebeam.problem import checks as _checks
+from sparsebeam.problem.limits import DBM_RANGE
+from sparsebeam.problem.moments import Moments
 from sparsebeam.units import from_db
 
 CountOrPair = int | tuple[ArrayLike, ArrayLike]

@@ -8,7 +8,7 @@ import numpy as np
 
 from sparsebeam._arrays import Complexes, Indices, Reals
 from sparsebeam.cellfree.beams import Links
-from sparsebeam.moments import Moments
+from sparsebeam.problem.moments import Moments
 
 _LEAST_GAIN = 1 + 1e-9
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from sparsebeam import _checks
 from sparsebeam._arrays import Complexes, Indices, Reals
 from sparsebeam.cellfree.hermitian import adjoint, diagonal, is_definite, semidefinite
 from sparsebeam.errors import InputError
-from sparsebeam.limits import DBM_RANGE
+from sparsebeam.problem import checks as _checks
+from sparsebeam.problem.limits import DBM_RANGE
 from sparsebeam.units import from_db, to_db
 
 _ROUNDING = 1e-6  # of a trace; single precision passes

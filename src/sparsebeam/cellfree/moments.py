@@ -28,7 +28,7 @@ from sparsebeam.cellfree.sample_sums import (
     by_pilots,
     of_all_pairs,
 )
-from sparsebeam.moments import blank_variance
+from sparsebeam.problem.moments import blank_variance
 
 _DRAWS_AT_ONCE = 1024
 # At 400 users these raise the moments' rms error from 1.7% to 1.9%; sampling h gives 4.9%.

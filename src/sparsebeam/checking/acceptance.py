@@ -5,13 +5,13 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsebeam import _network
 from sparsebeam._arrays import Reals
 from sparsebeam.checking.coupling import is_averaged
 from sparsebeam.checking.measuring import measure_design
 from sparsebeam.checking.uplink import Reception
-from sparsebeam.limits import LIMITS, Usage, with_trait
 from sparsebeam.problem import Problem
+from sparsebeam.problem import network as _network
+from sparsebeam.problem.limits import LIMITS, Usage, with_trait
 from sparsebeam.solution import (
     Precoding,
     Solution,

@@ -3,8 +3,8 @@
 import numpy as np
 
 from sparsebeam._arrays import Reals
-from sparsebeam._network import Links
 from sparsebeam.problem import Problem
+from sparsebeam.problem.network import Links
 from sparsebeam.solution import rates_of
 
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsebeam._arrays import Complexes, Reals
-from sparsebeam.moments import Moments
 from sparsebeam.problem import Problem
+from sparsebeam.problem.moments import Moments
 
 ROUNDING = 4.5e-16  # of a sum of products, over the root of the sum of their squares
 _BATCH_VALUES = 2**16

@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sparsebeam import _checks, _network
 from sparsebeam._arrays import Reals
-from sparsebeam._network import Links
 from sparsebeam.checking import acceptance, carrying, measuring
 from sparsebeam.checking.uplink import Reception
 from sparsebeam.errors import InputError
-from sparsebeam.limits import LIMITS, Usage, with_trait
 from sparsebeam.problem import Problem, check_problem
+from sparsebeam.problem import checks as _checks
+from sparsebeam.problem import network as _network
+from sparsebeam.problem.limits import LIMITS, Usage, with_trait
+from sparsebeam.problem.network import Links
 from sparsebeam.solution import power_per_stream_mw, rates_of
 from sparsebeam.units import to_db
 

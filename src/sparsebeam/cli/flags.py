@@ -8,7 +8,7 @@ from typing import Annotated, Any, NamedTuple
 
 import typer
 
-from sparsebeam.limits import LIMITS, Limit
+from sparsebeam.problem.limits import LIMITS, Limit
 
 _READING = "Reading the file (an error names the flag that is needed)"
 _TARGETS = "Targets and cost"

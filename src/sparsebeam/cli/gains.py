@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from sparsebeam._arrays import Reals
-from sparsebeam._display import counted
 from sparsebeam.cellfree import Estimation
 from sparsebeam.cli.flags import spelled
 from sparsebeam.errors import InputError
 from sparsebeam.io.reading import Reading
 from sparsebeam.io.wording import network_size
 from sparsebeam.problem import Problem
+from sparsebeam.solution.display import counted
 from sparsebeam.units import from_db, to_db
 
 _OF_ESTIMATION = ("noise_dbm", "pilots", "pilot_power_dbm", "block")

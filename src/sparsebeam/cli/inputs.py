@@ -15,9 +15,9 @@ from sparsebeam.io.layouts.positions import Positions
 from sparsebeam.io.number_tables import echo, read_matrices
 from sparsebeam.io.reading import HOW_TO_STACK, Reading, read_positions
 from sparsebeam.io.wording import Account, marked
-from sparsebeam.limits import LIMITS, is_table
-from sparsebeam.moments import Moments
 from sparsebeam.problem import Problem, relative_error_var
+from sparsebeam.problem.limits import LIMITS, is_table
+from sparsebeam.problem.moments import Moments
 
 _WORDS = ("over_draws", "direction", "mean_gain", "precoding")  # other texts hold numbers
 _MEANT = {

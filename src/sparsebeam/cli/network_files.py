@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from sparsebeam._display import counted
 from sparsebeam.errors import InputError
 from sparsebeam.io.layouts.axes import Names, Request, parse_request
 from sparsebeam.io.layouts.layout import gather, match
@@ -24,7 +23,8 @@ from sparsebeam.io.reading import Reading, channels_in, examine_channels
 from sparsebeam.io.sources import examine
 from sparsebeam.io.tree import Array, Node, Struct, Wanted
 from sparsebeam.io.wording import Account
-from sparsebeam.moments import Moments
+from sparsebeam.problem.moments import Moments
+from sparsebeam.solution.display import counted
 
 _MOMENTS = ("mean", "variance")
 _GAIN_NAMES = re.compile(r"(?i)gain|beta|lsf|large_?scale")

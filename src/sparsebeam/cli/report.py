@@ -6,13 +6,14 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from rich.table import Table
 
-from sparsebeam import _display, _network
-from sparsebeam._display import counted
 from sparsebeam.cli import terminal
 from sparsebeam.io.wording import listed
-from sparsebeam.limits import LIMITS, with_trait
 from sparsebeam.problem import Problem
+from sparsebeam.problem import network as _network
+from sparsebeam.problem.limits import LIMITS, with_trait
 from sparsebeam.solution import Solution, mean_per_user
+from sparsebeam.solution import display as _display
+from sparsebeam.solution.display import counted
 from sparsebeam.units import to_db
 
 _MOST_ROWS, _MOST_WEIGHTS = 40, 6

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from sparsebeam.conic.program import allowed_among
-from sparsebeam.moments import Moments
 from sparsebeam.problem import Problem
+from sparsebeam.problem.moments import Moments
 from sparsebeam.units import from_db
 
 

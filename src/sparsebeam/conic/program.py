@@ -9,8 +9,8 @@ import cvxpy as cp
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sparsebeam import _checks
 from sparsebeam.problem import Problem
+from sparsebeam.problem import checks as _checks
 from sparsebeam.units import from_db
 
 Outcome = Literal["optimal", "infeasible", "unknown"]

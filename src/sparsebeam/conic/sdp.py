@@ -9,10 +9,10 @@ import cvxpy as cp
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sparsebeam import _checks
 from sparsebeam.conic.program import ConicResult, ScaledNetwork, run_clarabel
 from sparsebeam.errors import InputError
 from sparsebeam.problem import Problem, check_problem
+from sparsebeam.problem import checks as _checks
 
 # Clarabel often stops just short of its tolerances where the solution has rank one.
 _SOLVED = (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsebeam._display import counted
 from sparsebeam.errors import InputError
 from sparsebeam.io.files import PathLike
 from sparsebeam.io.layouts.axes import Request, parse_request
@@ -24,6 +23,7 @@ from sparsebeam.io.layouts.positions import Positions, positions_in
 from sparsebeam.io.sources import Job, T, examine, is_path
 from sparsebeam.io.tree import Node, Wanted
 from sparsebeam.io.wording import Account, listed, network_size
+from sparsebeam.solution.display import counted
 
 HOW_TO_STACK = (
     "channels are read from one file: stack the arrays, as numpy.stack does, save the result, and "

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from sparsebeam._display import counted
 from sparsebeam.errors import InputError
+from sparsebeam.solution.display import counted
 
 
 @dataclass

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from sparsebeam._link_rules import dcc_links, strongest_links
-from sparsebeam._network import Links
 from sparsebeam.errors import InputError
 from sparsebeam.methods.given_links import allowed, solve_rule
 from sparsebeam.problem import Problem
+from sparsebeam.problem.link_rules import dcc_links, strongest_links
+from sparsebeam.problem.network import Links
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.settings import Settings
 

@@ -1,7 +1,7 @@
 """Baseline 3: each user's cluster is its strongest BSs, and all clusters grow together."""
 
-from sparsebeam._network import strength_ranks
 from sparsebeam.problem import Problem
+from sparsebeam.problem.network import strength_ranks
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.settings import Settings
 from sparsebeam.solvers.topologies import TopologyWalk

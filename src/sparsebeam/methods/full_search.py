@@ -5,10 +5,10 @@ import math
 
 import numpy as np
 
-from sparsebeam import _network
 from sparsebeam.checking.acceptance import reaches
 from sparsebeam.errors import InputError
 from sparsebeam.problem import Problem
+from sparsebeam.problem import network as _network
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.dual import duality
 from sparsebeam.solvers.fixed_links.design import bound_power, design_of

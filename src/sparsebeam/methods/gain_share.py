@@ -1,11 +1,11 @@
 """Each user is served by its fewest strongest BSs that hold a share of its total mean gain."""
 
-from sparsebeam import _checks
-from sparsebeam._link_rules import gain_share_links
-from sparsebeam._network import Links
 from sparsebeam.errors import InputError
 from sparsebeam.methods.given_links import allowed, solve_rule
 from sparsebeam.problem import Problem
+from sparsebeam.problem import checks as _checks
+from sparsebeam.problem.link_rules import gain_share_links
+from sparsebeam.problem.network import Links
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.settings import Settings
 

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from sparsebeam import _network
-from sparsebeam._network import Links
 from sparsebeam.checking.violations import in_words, link_violations
 from sparsebeam.problem import Problem, without_link_budgets
+from sparsebeam.problem import network as _network
+from sparsebeam.problem.network import Links
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.fixed_links.design import solve_links
 from sparsebeam.solvers.models.table import borrowed_dual

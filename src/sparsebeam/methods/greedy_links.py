@@ -1,7 +1,7 @@
 """Baseline 1: drop links in the order of their channels' strength, weakest first."""
 
-from sparsebeam._network import link_amplitudes
 from sparsebeam.problem import Problem
+from sparsebeam.problem.network import link_amplitudes
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.settings import Settings
 from sparsebeam.solvers.topologies import TopologyWalk

@@ -1,7 +1,7 @@
 """Baseline 4: drop the link that carries the least power, solve again, and repeat."""
 
-from sparsebeam._network import link_amplitudes
 from sparsebeam.problem import Problem
+from sparsebeam.problem.network import link_amplitudes
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.settings import Settings
 from sparsebeam.solvers.topologies import TopologyWalk

@@ -1,7 +1,7 @@
 """Baseline 2: coordination, each user served by its strongest BS alone, or full cooperation."""
 
-from sparsebeam._network import strength_ranks
 from sparsebeam.problem import Problem
+from sparsebeam.problem.network import strength_ranks
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.settings import Settings
 from sparsebeam.solvers.topologies import TopologyWalk

@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from sparsebeam import _checks
-from sparsebeam._network import Links
 from sparsebeam._users_code import call_users_code
 from sparsebeam.checking.acceptance import checked_design
 from sparsebeam.checking.violations import beamformer_array, evaluate, in_words
 from sparsebeam.errors import InputError
 from sparsebeam.methods.given_links import design_on, full_cooperation, result
 from sparsebeam.problem import Problem
+from sparsebeam.problem import checks as _checks
+from sparsebeam.problem.network import Links
 from sparsebeam.solution import Solution, links_of
 from sparsebeam.solvers.settings import Settings
 from sparsebeam.solvers.verdict import without_design

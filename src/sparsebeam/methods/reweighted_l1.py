@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from sparsebeam import _network
-from sparsebeam._network import link_amplitudes
 from sparsebeam.problem import Problem
+from sparsebeam.problem import network as _network
+from sparsebeam.problem.network import link_amplitudes
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.dual.state import Dual
 from sparsebeam.solvers.fixed_links.design import bound_power

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from sparsebeam import _checks, _network
 from sparsebeam._arrays import Reals
-from sparsebeam._network import link_amplitudes
 from sparsebeam.errors import InputError
 from sparsebeam.problem import Problem
+from sparsebeam.problem import checks as _checks
+from sparsebeam.problem import network as _network
+from sparsebeam.problem.network import link_amplitudes
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.relaxations import smoothing
 from sparsebeam.solvers.relaxations.projection import new_projector

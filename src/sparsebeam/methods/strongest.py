@@ -6,11 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from sparsebeam import _checks, _network
-from sparsebeam._link_rules import gain_ranks
-from sparsebeam._network import Links
 from sparsebeam.methods.given_links import allowed, design_on, full_cooperation, result
 from sparsebeam.problem import Problem
+from sparsebeam.problem import checks as _checks
+from sparsebeam.problem import network as _network
+from sparsebeam.problem.link_rules import gain_ranks
+from sparsebeam.problem.network import Links
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.settings import Settings
 from sparsebeam.solvers.verdict import heuristic_bound, is_better, without_design

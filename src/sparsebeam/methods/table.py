@@ -12,13 +12,13 @@ from typing import Any, Literal
 
 import numpy as np
 
-from sparsebeam import _checks
 from sparsebeam._jit.compiling import solving_clock_s
-from sparsebeam._network import Links, usable_links
 from sparsebeam.errors import InputError
-from sparsebeam.limits import LIMITS, Family
 from sparsebeam.methods.own import OwnMethod, resolved
 from sparsebeam.problem import Problem, check_problem
+from sparsebeam.problem import checks as _checks
+from sparsebeam.problem.limits import LIMITS, Family
+from sparsebeam.problem.network import Links, usable_links
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.fixed_links.compression import solve_compressed
 from sparsebeam.solvers.progress import Callback, Reporter

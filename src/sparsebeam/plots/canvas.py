@@ -3,9 +3,9 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from sparsebeam._display import count_draws, counted
 from sparsebeam.errors import InputError, MissingExtraError
 from sparsebeam.solution import Solution
+from sparsebeam.solution.display import count_draws, counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sparsebeam import _checks
-from sparsebeam._display import count_draws, counted
 from sparsebeam.errors import InputError
 from sparsebeam.plots import canvas
+from sparsebeam.problem import checks as _checks
 from sparsebeam.scenarios import Network, geometry
 from sparsebeam.solution import Solution
+from sparsebeam.solution.display import count_draws, counted
 from sparsebeam.units import to_db
 
 if TYPE_CHECKING:

@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from sparsebeam.limits import LIMITS
+from sparsebeam.problem.limits import LIMITS
 
 # Each is its words and its unit. A limit's unit is in `limits.py`.
 _KEYS = {

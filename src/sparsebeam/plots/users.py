@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sparsebeam._display import rate_words
 from sparsebeam.plots import canvas
 from sparsebeam.solution import Solution, mean_per_user
+from sparsebeam.solution.display import rate_words
 from sparsebeam.units import to_db
 
 if TYPE_CHECKING:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsebeam import _checks
 from sparsebeam.errors import InputError
+from sparsebeam.problem import checks as _checks
 from sparsebeam.scenarios import correlation, geometry, randomness
 from sparsebeam.scenarios.presets import with_presets
 

@@ -2,9 +2,9 @@
 
 import math
 
-from sparsebeam import _network
-from sparsebeam._network import Links
 from sparsebeam.problem import Problem, without_link_budgets
+from sparsebeam.problem import network as _network
+from sparsebeam.problem.network import Links
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.dual import duality
 from sparsebeam.solvers.fixed_links.design import METHOD, bound_power, design_of, explain_failure

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsebeam import _network
 from sparsebeam._arrays import Complexes
 from sparsebeam._jit.workspace import Memory
 from sparsebeam.checking.acceptance import checked_design
-from sparsebeam.limits import LIMITS
 from sparsebeam.problem import Problem
+from sparsebeam.problem import network as _network
+from sparsebeam.problem.limits import LIMITS
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.fixed_links.design import solve_links
 from sparsebeam.solvers.fixed_links.dimensions import fewest_bss

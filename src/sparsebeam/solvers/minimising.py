@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from sparsebeam import _network
 from sparsebeam.checking.acceptance import NUMERICAL_TROUBLE, reaches
-from sparsebeam.limits import with_trait
 from sparsebeam.problem import Problem
+from sparsebeam.problem import network as _network
+from sparsebeam.problem.limits import with_trait
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.dual import duality
 from sparsebeam.solvers.dual.state import Dual, Ensemble

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsebeam import _network
-from sparsebeam._network import Links
 from sparsebeam.problem import Problem
+from sparsebeam.problem import network as _network
+from sparsebeam.problem.network import Links
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.fixed_links.design import solve_links
 from sparsebeam.solvers.models.table import borrowed_dual, new_dual

@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from sparsebeam import _network
 from sparsebeam.checking.acceptance import OPTIMALITY_TOLERANCE, reaches
 from sparsebeam.problem import Problem
+from sparsebeam.problem import network as _network
 from sparsebeam.solution import Solution, Status, changed
 
 OUT_OF_TIME = "no design was found, and none ruled out, within the limit: give exact more time"

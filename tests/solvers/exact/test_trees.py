@@ -10,7 +10,7 @@ from scipy import optimize
 from support import random_channels, random_limited_problem, random_problem
 
 import sparsebeam as sb
-from sparsebeam._network import link_loads
+from sparsebeam.problem.network import link_loads
 from sparsebeam.solvers import frontier, reference
 from sparsebeam.solvers.exact import worker
 from sparsebeam.solvers.exact.priced.tree import PricedTree, can_price

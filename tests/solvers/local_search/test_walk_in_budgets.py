@@ -5,7 +5,7 @@ import pytest
 from support import case_network
 
 import sparsebeam as sb
-from sparsebeam import _network
+from sparsebeam.problem import network as _network
 from sparsebeam.solvers.incumbent import Aim, Incumbent
 from sparsebeam.solvers.local_search import walkers
 from sparsebeam.solvers.local_search.rough import RoughSearch

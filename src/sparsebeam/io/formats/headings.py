@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
-from sparsebeam._display import counted
 from sparsebeam.errors import InputError
 from sparsebeam.io.formats.delimited import MISSING, Row, is_number
 from sparsebeam.io.layouts.axes import axis_named
 from sparsebeam.io.wording import Account, listed, shown
+from sparsebeam.solution.display import counted
 
 TOTAL = re.compile(r"(grand |sub)?totals?:?|(sum|mean|average|avg):?", re.IGNORECASE)
 

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsebeam._display import counted
 from sparsebeam.errors import InputError
 from sparsebeam.io.formats.delimited import Numbers, Row, is_number
 from sparsebeam.io.formats.headings import ragged, role
@@ -14,6 +13,7 @@ from sparsebeam.io.layouts.axes import STANDARD
 from sparsebeam.io.limits import MAX_AXIS, MAX_VALUES, check_size
 from sparsebeam.io.tree import Array, Values, Wanted, held, joined
 from sparsebeam.io.wording import Account, listed, shown
+from sparsebeam.solution.display import counted
 
 
 def read_long_rows(

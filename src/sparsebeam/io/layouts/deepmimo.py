@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparsebeam._display import counted
 from sparsebeam.errors import InputError
 from sparsebeam.io.layouts.axes import PRESETS, Names, Request
 from sparsebeam.io.layouts.variables import Variable
 from sparsebeam.io.limits import MAX_AXIS, MAX_VALUES
 from sparsebeam.io.tree import Array, Cells, Index, Node, Struct, Values
 from sparsebeam.io.wording import Account
+from sparsebeam.solution.display import counted
 
 _PATHS = "path_gains"  # in place of "channel", for a dataset in the time domain
 

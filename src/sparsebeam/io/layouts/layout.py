@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsebeam._display import counted
 from sparsebeam.errors import InputError
 from sparsebeam.io.layouts.axes import PRESETS, STANDARD, UNUSED, Names, Request, splits
 from sparsebeam.io.layouts.picks import Chosen, count_draws, draw_ranges
@@ -16,6 +15,7 @@ from sparsebeam.io.layouts.variables import Variable, is_empty
 from sparsebeam.io.limits import MAX_AXIS, check_size
 from sparsebeam.io.tree import Array, Cells, Node, Other, Shape, Values, joined, lengths
 from sparsebeam.io.wording import Account, listed, option, sizes
+from sparsebeam.solution.display import counted
 
 
 @dataclass(frozen=True)

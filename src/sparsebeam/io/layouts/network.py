@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsebeam import _checks
 from sparsebeam.errors import InputError
 from sparsebeam.io.layouts import hints
 from sparsebeam.io.layouts.axes import PRESETS, STANDARD, UNUSED, Names, Request, is_network, splits
@@ -16,6 +15,7 @@ from sparsebeam.io.layouts.positions import POSITION_NAMES
 from sparsebeam.io.layouts.variables import Variable, beside, choose
 from sparsebeam.io.tree import Cells, Node, Struct, Values
 from sparsebeam.io.wording import Account, listed, option, sizes
+from sparsebeam.problem import checks as _checks
 
 _DELAYS = r"(?i)(?<![a-z])(taus?|toa)(?![a-z])|delays?(_[mun]?s)?$"
 _QUADRIGA = (

@@ -5,9 +5,9 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from sparsebeam import _checks
 from sparsebeam.errors import InputError
 from sparsebeam.io.wording import Account, option, shown
+from sparsebeam.problem import checks as _checks
 
 # Those with several entries flatten into the draws in this order, whatever the file's.
 DRAW_AXES = ("draw", "batch", "time_step", "subcarrier")

@@ -6,11 +6,11 @@ from typing import Any, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsebeam._precoding import Rule
 from sparsebeam.io.tree import joined
 from sparsebeam.io.wording import damaged
-from sparsebeam.limits import Direction
+from sparsebeam.problem.limits import Direction
 from sparsebeam.solution import Fairness, Solution, links_of, rates_of
+from sparsebeam.solution.precoding import Rule
 
 HEAD = ("direction", "precoding", "prelog", "shows_rates")
 UTILITY = ("utility", "fairness")  # of the sum rate

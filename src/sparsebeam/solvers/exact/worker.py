@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsebeam import _network
 from sparsebeam._jit.workspace import blank_memory
 from sparsebeam.problem import Problem, on_each_draw
+from sparsebeam.problem import network as _network
 from sparsebeam.solvers.clusters.regression import new_search, visit_work
 from sparsebeam.solvers.clusters.rules import BANNED, FREE
 from sparsebeam.solvers.clusters.subsets import new_subsets

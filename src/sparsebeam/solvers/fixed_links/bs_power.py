@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsebeam import _network
 from sparsebeam._arrays import Indices, Reals
 from sparsebeam.problem import Problem
+from sparsebeam.problem import network as _network
 from sparsebeam.solvers.dual import duality
 from sparsebeam.solvers.dual.state import ROUNDING, Dual
 from sparsebeam.solvers.fixed_links.kernels import exceeds_limits, power_response, run_least_power

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from sparsebeam import _network
 from sparsebeam._arrays import Complexes
 from sparsebeam.checking.acceptance import NUMERICAL_TROUBLE, checked_design
 from sparsebeam.problem import Problem
+from sparsebeam.problem import network as _network
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.dual import duality
 from sparsebeam.solvers.dual.state import Dual

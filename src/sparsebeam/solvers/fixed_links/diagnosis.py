@@ -5,10 +5,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from sparsebeam import _network
-from sparsebeam._network import Links
-from sparsebeam.limits import with_trait
 from sparsebeam.problem import Problem, every_draw, on_each_draw
+from sparsebeam.problem import network as _network
+from sparsebeam.problem.limits import with_trait
+from sparsebeam.problem.network import Links
 from sparsebeam.solution import links_of
 from sparsebeam.solvers.dual import duality
 from sparsebeam.solvers.dual.state import Dual, Ensemble

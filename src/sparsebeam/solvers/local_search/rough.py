@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from sparsebeam import _network
 from sparsebeam._arrays import Reals
-from sparsebeam._network import Links
 from sparsebeam.problem import Problem
+from sparsebeam.problem import network as _network
+from sparsebeam.problem.network import Links
 from sparsebeam.solvers.fixed_links.design import beamformers_of, bound_power
 from sparsebeam.solvers.fixed_links.kernels import run_least_power
 from sparsebeam.solvers.incumbent import Candidate, Incumbent, Root

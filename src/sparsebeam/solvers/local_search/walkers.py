@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sparsebeam._network import Links
+from sparsebeam.problem.network import Links
 from sparsebeam.solvers.incumbent import Aim, Incumbent, Root
 from sparsebeam.solvers.local_search.moves import Walk
 from sparsebeam.solvers.local_search.neighbours import KINDS, new_neighbours

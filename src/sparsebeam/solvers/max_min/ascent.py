@@ -3,7 +3,7 @@
 import numpy as np
 
 from sparsebeam._arrays import Reals
-from sparsebeam._network import Links
+from sparsebeam.problem.network import Links
 from sparsebeam.solvers.max_min.climb import Climb
 from sparsebeam.solvers.max_min.moves import Link, Move, Neighbourhood
 from sparsebeam.solvers.settings import Settings

@@ -9,8 +9,8 @@ import itertools
 import numpy as np
 
 from sparsebeam._arrays import Indices, Reals
-from sparsebeam._network import Links
 from sparsebeam.problem import on_each_draw
+from sparsebeam.problem.network import Links
 from sparsebeam.solvers.clusters.rules import BANNED, FORCED, FREE
 from sparsebeam.solvers.max_min.bounds import ALLOWANCE
 from sparsebeam.solvers.max_min.climb import Climb

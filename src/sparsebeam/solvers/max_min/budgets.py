@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sparsebeam import _network
 from sparsebeam._arrays import Indices, Reals
-from sparsebeam._link_rules import gain_ranks
-from sparsebeam._network import Links
 from sparsebeam.problem import Problem
+from sparsebeam.problem import network as _network
+from sparsebeam.problem.link_rules import gain_ranks
+from sparsebeam.problem.network import Links
 from sparsebeam.units import from_db
 
 

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sparsebeam._arrays import Indices, Reals
-from sparsebeam._network import Links
+from sparsebeam.problem.network import Links
 from sparsebeam.solvers.clusters.rules import BANNED, FORCED
 from sparsebeam.solvers.max_min.climb import Climb
 from sparsebeam.solvers.max_min.edge import Edge

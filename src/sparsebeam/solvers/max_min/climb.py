@@ -4,7 +4,7 @@ import math
 from functools import cached_property
 
 from sparsebeam._arrays import Reals
-from sparsebeam._network import Links
+from sparsebeam.problem.network import Links
 from sparsebeam.solvers.max_min.budgets import Budgets
 from sparsebeam.solvers.max_min.edge import Edge, Edges
 from sparsebeam.solvers.max_min.questions import Questions

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsebeam._arrays import Complexes, Reals
-from sparsebeam._network import Links
-from sparsebeam.limits import SINR_DB_RANGE
 from sparsebeam.problem import Problem, on_each_draw
+from sparsebeam.problem.limits import SINR_DB_RANGE
+from sparsebeam.problem.network import Links
 from sparsebeam.solvers.dual import duality
 from sparsebeam.solvers.fixed_links.design import beamformers_of
 from sparsebeam.solvers.fixed_links.kernels import run_least_power

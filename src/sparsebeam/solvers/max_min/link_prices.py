@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sparsebeam._arrays import Indices, Reals
-from sparsebeam._network import Links
+from sparsebeam.problem.network import Links
 from sparsebeam.solvers.clusters.rules import BANNED, FORCED, FREE
 from sparsebeam.solvers.max_min.best_clusters import searched_users
 from sparsebeam.solvers.max_min.bounds import ALLOWANCE

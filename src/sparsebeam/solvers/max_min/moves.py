@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsebeam._arrays import Reals
-from sparsebeam._network import Links
+from sparsebeam.problem.network import Links
 from sparsebeam.solvers.clusters.rules import BANNED, FORCED, FREE
 from sparsebeam.solvers.max_min.climb import Climb
 from sparsebeam.units import NEPERS_PER_DB

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from sparsebeam import _network
 from sparsebeam.problem import Problem
+from sparsebeam.problem import network as _network
 from sparsebeam.units import from_db
 
 # Times the power that the users need alone: noise is then no matter, and doubles still do.

@@ -13,8 +13,8 @@ import numpy as np
 
 from sparsebeam._arrays import Indices, Reals
 from sparsebeam._jit.workspace import Memory
-from sparsebeam._network import Links
 from sparsebeam.problem import Problem
+from sparsebeam.problem.network import Links
 from sparsebeam.solvers.clusters.regression import new_search, visit_work
 from sparsebeam.solvers.clusters.rules import FORCED, FREE
 from sparsebeam.solvers.dual.state import Dual

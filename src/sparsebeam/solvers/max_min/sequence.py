@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from sparsebeam import _network
-from sparsebeam._network import Links
 from sparsebeam.problem import Problem, on_each_draw
+from sparsebeam.problem import network as _network
+from sparsebeam.problem.network import Links
 from sparsebeam.solvers.exact.worker import is_tabulated
 from sparsebeam.solvers.feasibility import TRIAL_WORK
 from sparsebeam.solvers.fixed_links import diagnosis

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsebeam import _network
 from sparsebeam._arrays import Complexes
-from sparsebeam._network import Links
 from sparsebeam.checking.acceptance import checked_design
-from sparsebeam.limits import SINR_DB_RANGE
 from sparsebeam.problem import Problem, every_draw
+from sparsebeam.problem import network as _network
+from sparsebeam.problem.limits import SINR_DB_RANGE
+from sparsebeam.problem.network import Links
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.fixed_links import dimensions
 from sparsebeam.solvers.settings import Settings

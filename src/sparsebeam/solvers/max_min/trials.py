@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from sparsebeam import _network
-from sparsebeam._network import Links
-from sparsebeam.limits import with_trait
+from sparsebeam.problem import network as _network
 from sparsebeam.problem import only_bss, without_link_budgets
+from sparsebeam.problem.limits import with_trait
+from sparsebeam.problem.network import Links
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.dual import duality
 from sparsebeam.solvers.feasibility import any_design

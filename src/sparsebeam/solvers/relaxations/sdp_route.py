@@ -4,10 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 from sparsebeam._arrays import Reals
-from sparsebeam._network import Links
 from sparsebeam.checking.acceptance import checked_design
 from sparsebeam.conic.sdp import ProjectionProgram, min_power_sdp
 from sparsebeam.problem import Problem
+from sparsebeam.problem.network import Links
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.relaxations import smoothing
 from sparsebeam.solvers.settings import Settings

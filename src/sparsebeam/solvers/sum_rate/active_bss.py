@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sparsebeam._arrays import Reals
-from sparsebeam._network import Links
+from sparsebeam.problem.network import Links
 from sparsebeam.solvers.sum_rate.allocator import Allocator
 from sparsebeam.solvers.sum_rate.starts import Start, scan, signal_parts, start_on, strongest_within
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsebeam import _network
 from sparsebeam._arrays import Indices
 from sparsebeam._jit.workspace import Memory
-from sparsebeam._network import Links
 from sparsebeam.problem import Problem
+from sparsebeam.problem import network as _network
+from sparsebeam.problem.network import Links
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.fixed_links.design import beamformers_of
 from sparsebeam.solvers.models.table import new_dual

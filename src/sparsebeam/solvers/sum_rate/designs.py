@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsebeam import _network
 from sparsebeam._arrays import Complexes, Reals
-from sparsebeam._network import Links
 from sparsebeam.checking.acceptance import precoding_of
 from sparsebeam.checking.violations import evaluate, in_words
 from sparsebeam.problem import Problem
+from sparsebeam.problem import network as _network
+from sparsebeam.problem.network import Links
 from sparsebeam.solution import Fairness, Solution
 from sparsebeam.solvers.verdict import without_design
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from sparsebeam._network import Links
 from sparsebeam.checking.carrying import floors_of
-from sparsebeam.limits import SINR_DB_RANGE
 from sparsebeam.problem import Problem, only_users
+from sparsebeam.problem.limits import SINR_DB_RANGE
+from sparsebeam.problem.network import Links
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.feasibility import any_design
 from sparsebeam.solvers.minimising import AUTO_WORK, solve_root

@@ -6,9 +6,9 @@ What a rule does has the grace of a time limit, and the search begins with the s
 import math
 from operator import attrgetter
 
-from sparsebeam._network import Links
-from sparsebeam.limits import with_trait
 from sparsebeam.problem import Problem, without_link_budgets
+from sparsebeam.problem.limits import with_trait
+from sparsebeam.problem.network import Links
 from sparsebeam.solution import Solution, changed
 from sparsebeam.solvers.settings import Settings
 from sparsebeam.solvers.sum_rate.active_bss import choose_bss

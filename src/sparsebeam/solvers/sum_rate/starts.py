@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsebeam import _network
 from sparsebeam._arrays import Reals
-from sparsebeam._link_rules import gain_ranks
-from sparsebeam._network import Links
-from sparsebeam.limits import with_trait
+from sparsebeam.problem import network as _network
+from sparsebeam.problem.limits import with_trait
+from sparsebeam.problem.link_rules import gain_ranks
+from sparsebeam.problem.network import Links
 from sparsebeam.solvers.sum_rate.allocator import START, Allocator, Saved
 
 _GROWTH, _WORSE_SIZES = 1.4, 2

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sparsebeam._network import Links
+from sparsebeam.problem.network import Links
 from sparsebeam.solvers.sum_rate.allocator import NEW, TOLERANCE, Allocator, Effort, Saved
 
 _NEAR_MISS = 0.05  # of a user's mean part in the value

@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
-from sparsebeam import _network
-from sparsebeam._network import Links
-from sparsebeam.limits import with_trait
+from sparsebeam.problem import network as _network
+from sparsebeam.problem.limits import with_trait
+from sparsebeam.problem.network import Links
 from sparsebeam.solvers.sum_rate.allocator import NEW, TOLERANCE, TRIAL, Allocator, Saved
 from sparsebeam.solvers.sum_rate.promises import ALL, Ranking
 from sparsebeam.solvers.sum_rate.ranking import rank_moves

@@ -15,13 +15,13 @@ from functools import reduce
 
 import numpy as np
 
-from sparsebeam import _network
 from sparsebeam._arrays import Complexes, Reals
 from sparsebeam.checking.carrying import most_carried
 from sparsebeam.checking.coupling import squared
 from sparsebeam.checking.measuring import measure_design
-from sparsebeam.limits import with_trait
 from sparsebeam.problem import Problem
+from sparsebeam.problem import network as _network
+from sparsebeam.problem.limits import with_trait
 from sparsebeam.solution import Solution, changed, links_of, rates_of
 from sparsebeam.solvers.settings import Settings
 from sparsebeam.solvers.sum_rate.designs import (

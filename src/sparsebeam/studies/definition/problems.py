@@ -8,7 +8,7 @@ from typing import Any
 from sparsebeam.cellfree import Estimation
 from sparsebeam.errors import InputError
 from sparsebeam.io.number_tables import read_matrix
-from sparsebeam.limits import LIMITS, is_table
+from sparsebeam.problem.limits import LIMITS, is_table
 from sparsebeam.studies.definition import keys
 from sparsebeam.studies.definition.calls import SCHEMES, Call
 from sparsebeam.studies.tasks import TASKS

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparsebeam import _checks
 from sparsebeam._users_code import users_traceback
 from sparsebeam.errors import InputError
 from sparsebeam.io.limits import check_size
+from sparsebeam.problem import checks as _checks
 from sparsebeam.scenarios import Scenario
 from sparsebeam.scenarios.presets import DENSITY_OF
 from sparsebeam.studies import columns

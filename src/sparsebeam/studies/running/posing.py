@@ -6,15 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparsebeam import _checks, _link_rules
 from sparsebeam._arrays import Reals
 from sparsebeam._jit.compiling import solving_clock_s
-from sparsebeam._link_rules import Links
 from sparsebeam.cellfree import Estimation
 from sparsebeam.cellfree.full_power import swapped_links
 from sparsebeam.errors import InputError
-from sparsebeam.limits import DBM_RANGE, SINR_DB_RANGE
 from sparsebeam.problem import Problem, relative_error_var
+from sparsebeam.problem import checks as _checks
+from sparsebeam.problem import link_rules as _link_rules
+from sparsebeam.problem.limits import DBM_RANGE, SINR_DB_RANGE
+from sparsebeam.problem.link_rules import Links
 from sparsebeam.scenarios import Network
 from sparsebeam.solution import rates_of
 from sparsebeam.studies.definition import keys

@@ -7,8 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from sparsebeam import _checks
 from sparsebeam.errors import InputError
+from sparsebeam.problem import checks as _checks
 from sparsebeam.studies.definition.sources import StackSource
 from sparsebeam.studies.definition.study import Study
 from sparsebeam.studies.results import Results

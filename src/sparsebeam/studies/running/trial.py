@@ -8,9 +8,9 @@ import numpy as np
 
 from sparsebeam.cellfree import Estimation
 from sparsebeam.errors import InputError, MissingExtraError
-from sparsebeam.limits import LIMITS, examples
-from sparsebeam.moments import Moments
 from sparsebeam.problem import Problem
+from sparsebeam.problem.limits import LIMITS, examples
+from sparsebeam.problem.moments import Moments
 from sparsebeam.scenarios import randomness
 from sparsebeam.studies.definition import keys
 from sparsebeam.studies.definition.calls import Call

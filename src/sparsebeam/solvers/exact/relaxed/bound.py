@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsebeam import _network
 from sparsebeam._arrays import Reals
 from sparsebeam.problem import Problem, on_each_draw
+from sparsebeam.problem import network as _network
 from sparsebeam.solvers.clusters.rules import BANNED, FORCED, FREE
 from sparsebeam.solvers.dual import duality
 from sparsebeam.solvers.exact.relaxed.forest import Forest

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sparsebeam._arrays import Indices, Reals
-from sparsebeam._network import Links
+from sparsebeam.problem.network import Links
 from sparsebeam.solvers.exact.relaxed.leaves import CERTIFY, GROW, Leaves, improve
 from sparsebeam.solvers.exact.relaxed.prices import Prices
 from sparsebeam.solvers.exact.relaxed.term import Term

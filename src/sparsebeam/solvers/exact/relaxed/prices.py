@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsebeam import _network
 from sparsebeam._arrays import Reals
+from sparsebeam.problem import network as _network
 from sparsebeam.solvers.clusters.rules import BANNED, FORCED, FREE
 from sparsebeam.solvers.incumbent import Incumbent, Root
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sparsebeam import _network
 from sparsebeam._arrays import Reals
+from sparsebeam.problem import network as _network
 from sparsebeam.solvers.incumbent import Incumbent, Root, switches_off
 from sparsebeam.solvers.local_search import walkers
 from sparsebeam.solvers.settings import Settings

@@ -5,8 +5,8 @@ import numpy as np
 from sparsebeam._arrays import Complexes, Reals
 from sparsebeam._jit.lanes import WIDTH
 from sparsebeam._jit.workspace import aligned_zeros, complex_table, padded
-from sparsebeam._views import heard_at, num_views
 from sparsebeam.problem import Problem
+from sparsebeam.problem.views import heard_at, num_views
 from sparsebeam.solvers.dual.state import ROUNDING
 from sparsebeam.solvers.exact.relaxed.term import Term
 from sparsebeam.solvers.incumbent import Root

@@ -6,8 +6,8 @@ import numpy as np
 
 from sparsebeam._arrays import Reals
 from sparsebeam._jit.workspace import complex_table, padded
-from sparsebeam.moments import Moments
 from sparsebeam.problem import Problem
+from sparsebeam.problem.moments import Moments
 from sparsebeam.solvers.models.capacity import check_capacity
 from sparsebeam.solvers.models.moments.state import LocalBeams, load
 

@@ -6,9 +6,9 @@ Cholesky factor of that has the same. It is only a start, so its rounding is no 
 
 import numpy as np
 
-from sparsebeam._checks import frozen
-from sparsebeam.limits import with_trait
 from sparsebeam.problem import Problem
+from sparsebeam.problem.checks import frozen
+from sparsebeam.problem.limits import with_trait
 from sparsebeam.solvers.dual.state import Dual
 from sparsebeam.solvers.models.one_draw.loading import Shape, one_draw_sizes
 from sparsebeam.solvers.models.one_draw.state import OneDraw, load

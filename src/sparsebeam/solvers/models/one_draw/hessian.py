@@ -10,9 +10,9 @@ users of a cluster and all the prices. It only steers Newton's method, and no pr
 
 import numpy as np
 
-from sparsebeam import _network
 from sparsebeam._arrays import Indices, Reals
 from sparsebeam.problem import Problem
+from sparsebeam.problem import network as _network
 from sparsebeam.solvers.dual.state import Dual
 from sparsebeam.solvers.models.one_draw.state import OneDraw, write_beamformers
 

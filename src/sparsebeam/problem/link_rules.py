@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sparsebeam import _checks
 from sparsebeam.errors import InputError
+from sparsebeam.problem import checks as _checks
 
 Gains = NDArray[np.float64]
 Links = NDArray[np.bool_]

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsebeam import _checks
 from sparsebeam._arrays import Complexes, Reals
 from sparsebeam.errors import InputError
+from sparsebeam.problem import checks as _checks
 
 _BATCH_VALUES = 2**18
 _MODEST_SNR = 1e5  # up to which a Gram matrix keeps 11 digits of the noise

@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from support import assert_valid_design, case_network, random_channels
 
 import sparsebeam as sb
-from sparsebeam._checks import limit_value
 from sparsebeam.conic import min_power_socp
-from sparsebeam.limits import LIMITS, examples
 from sparsebeam.methods.table import METHODS
 from sparsebeam.problem import only_users, without_link_budgets
+from sparsebeam.problem.checks import limit_value
+from sparsebeam.problem.limits import LIMITS, examples
 from sparsebeam.studies.running.trial import trial_channels
 
 EXAMPLES = examples(name for name, limit in LIMITS.items() if limit.direction != "uplink")

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsebeam import _checks, _covariances
 from sparsebeam.errors import InputError
-from sparsebeam.limits import LIMITS, SINR_DB_RANGE
-from sparsebeam.moments import Moments
+from sparsebeam.problem import checks as _checks
+from sparsebeam.problem import covariances as _covariances
+from sparsebeam.problem.limits import LIMITS, SINR_DB_RANGE
+from sparsebeam.problem.moments import Moments
 from sparsebeam.solution import rates_of
 from sparsebeam.units import to_db
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparsebeam.errors import InputError
-from sparsebeam.limits import Limit
+from sparsebeam.problem.limits import Limit
 
 # Squares and products of amplitudes have to stay inside the range of a double.
 _LARGEST_AMPLITUDE = 1e100

@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from support import random_channels, random_covariances
 
 import sparsebeam as sb
-from sparsebeam import _network
 from sparsebeam.checking.acceptance import checked_design
+from sparsebeam.problem import network as _network
 from sparsebeam.problem import one_draw, only_users
 from sparsebeam.solution import changed
 

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from numpy.typing import ArrayLike, NDArray
 
-from sparsebeam import _checks
 from sparsebeam._arrays import Complexes, Indices, Reals
-from sparsebeam._checks import frozen
 from sparsebeam.errors import InputError
+from sparsebeam.problem import checks as _checks
+from sparsebeam.problem.checks import frozen
 
 _BATCH_VALUES = 2**16  # a batch of draws stays in the processor's cache
 _BLOCK = 8  # users that a kernel reads at once

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparsebeam import _checks
 from sparsebeam._arrays import Complexes
 from sparsebeam.errors import InputError
+from sparsebeam.problem import checks as _checks
 
 # Shares of a matrix's largest entry. Single precision, or a difference of covariances, leaves
 # faults below the first; those above the second are removed.

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsebeam.limits import LIMITS, Usage
-from sparsebeam.moments import Moments
 from sparsebeam.problem import Problem
+from sparsebeam.problem.limits import LIMITS, Usage
+from sparsebeam.problem.moments import Moments
 from sparsebeam.units import from_db
 
 Links = NDArray[np.bool_]

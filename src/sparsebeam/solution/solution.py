@@ -10,12 +10,12 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sparsebeam import _display
-from sparsebeam._checks import frozen
-from sparsebeam._precoding import Rule
-from sparsebeam._rule_finding import Draws, find_rule
 from sparsebeam.errors import InputError
-from sparsebeam.limits import Direction
+from sparsebeam.problem.checks import frozen
+from sparsebeam.problem.limits import Direction
+from sparsebeam.solution import display as _display
+from sparsebeam.solution.precoding import Rule
+from sparsebeam.solution.rule_finding import Draws, find_rule
 from sparsebeam.units import NEPERS_PER_DB, to_db
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]

@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sparsebeam import _checks, _covariances, _keywords
 from sparsebeam.errors import InputError
-from sparsebeam.limits import (
+from sparsebeam.problem import checks as _checks
+from sparsebeam.problem import covariances as _covariances
+from sparsebeam.problem import keywords as _keywords
+from sparsebeam.problem.limits import (
     DBM_RANGE,
     LIMITS,
     ONLY_FOR_SUM_RATE,
@@ -19,7 +21,7 @@ from sparsebeam.limits import (
     Direction,
     with_trait,
 )
-from sparsebeam.moments import Moments
+from sparsebeam.problem.moments import Moments
 from sparsebeam.solution import OverDraws
 from sparsebeam.units import from_db
 

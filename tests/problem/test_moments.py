@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from support import random_moments
 
 import sparsebeam as sb
-from sparsebeam import _network, moments
-from sparsebeam.problem import only_users
+from sparsebeam.problem import moments, only_users
+from sparsebeam.problem import network as _network
 
 ONES = np.ones((2, 2, 3))
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import sparsebeam as sb
-from sparsebeam import _link_rules as rules
+from sparsebeam.problem import link_rules as rules
 
 # Whole gains have ties and zeros, and exact sums.
 gains = arrays(float, (4, 5), elements=st.integers(0, 9).map(float))

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparsebeam._arrays import Complexes, Reals
-from sparsebeam._precoding import Rule
+from sparsebeam.solution.precoding import Rule
 from sparsebeam.units import from_db
 
 _TOLERANCE = 1e-6  # of each user's beamformers, relative

@@ -1,0 +1,39 @@
+"""What a user poses: the network, its targets and its limits, and the checks of that input."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from sparsebeam.problem.problem import (
+        Problem,
+        _from_keywords,
+        check_problem,
+        every_draw,
+        on_each_draw,
+        one_draw,
+        only_bss,
+        only_users,
+        relative_error_var,
+        without_link_budgets,
+    )
+
+__all__ = [
+    "Problem",
+    "_from_keywords",
+    "check_problem",
+    "every_draw",
+    "on_each_draw",
+    "one_draw",
+    "only_bss",
+    "only_users",
+    "relative_error_var",
+    "without_link_budgets",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Imported on first use, so that `sparsebeam --help` reads `limits` without NumPy."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    globals()[name] = getattr(importlib.import_module(f"{__name__}.problem"), name)
+    return globals()[name]
