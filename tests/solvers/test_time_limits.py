@@ -58,7 +58,7 @@ def test_an_interrupted_solve_claims_nothing():
         result = run_least_power(dual.memory, math.inf, 1e-8, False)
         assert result == (duality.TROUBLE, 0.0, math.inf)
         solution = solve_links(problem, dual)
-        assert (solution.status, solution.reason) == ("unknown", OUT_OF_TIME)
+        assert solution.status == "unknown" and solution.reason.startswith(OUT_OF_TIME)
 
 
 def test_the_watchdog_reaches_into_a_running_kernel_and_cleans_up():
@@ -150,7 +150,7 @@ def test_no_stop_leads_to_a_false_claim(seed, as_if_large):
     for looks in (*range(12), 15, 20, 30, 50):
         solution = sb.solve(problem, "exact", stop=StopAtLook(looks))
         assert solution.lower_bound <= truth.objective * (1 + 1e-6)
-        assert solution.status != "unknown" or solution.reason == OUT_OF_TIME
+        assert solution.status != "unknown" or solution.reason.startswith(OUT_OF_TIME)
 
         admitted = sb.admit(problem, stop=StopAtLook(looks))
         assert admitted.status != "infeasible" or most.status == "infeasible"

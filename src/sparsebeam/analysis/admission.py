@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from sparsebeam._jit.compiling import solving_clock_s
-from sparsebeam.checking.acceptance import precoding_of
+from sparsebeam.checking.acceptance import bound_beside, precoding_of
 from sparsebeam.methods.table import (
     Method,
     check_request,
@@ -122,7 +122,7 @@ def _admit(
     reason = f"{diagnosis.named('user', rejected)} left out" if rejected else ""
     stats = {**solution.stats, "most_users_proved": trials.conclusive or not rejected}
     one_link_each = float(_network.link_costs(problem)[list(served)].sum())
-    bound = min(max(solution.lower_bound, one_link_each), design.objective)
+    bound = bound_beside(design.objective, max(solution.lower_bound, one_link_each))
     only_choice = all(frozenset((user,)) in trials.refuted for user in rejected)
     return Solution(
         "optimal" if only_choice and solution.status == "optimal" else "feasible",

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sparsebeam.checking.acceptance import reaches
+from sparsebeam.checking.acceptance import bound_beside, reaches
 from sparsebeam.methods.table import checked_settings, supervised
 from sparsebeam.problem import Problem, check_problem
 from sparsebeam.problem import network as _network
@@ -160,7 +160,7 @@ def _most_links(problem: Problem) -> int:
 
 
 def _labelled(problem: Problem, design: Solution, least_mw: float, nodes: int) -> Solution:
-    least_mw = min(least_mw, design.power_mw)
+    least_mw = bound_beside(design.power_mw, least_mw)
     stats: dict[str, Any] = {"power_lower_bound_mw": least_mw, "nodes": nodes}
     bound = design.objective - problem.power_weight * (design.power_mw - least_mw)
     proved = reaches(design.power_mw, least_mw)

@@ -7,28 +7,32 @@ from typing import Any
 
 import numpy as np
 
-from sparsebeam.checking.acceptance import precoding_of
+from sparsebeam.checking.acceptance import bound_beside, precoding_of
+from sparsebeam.checking.measuring import measure_design
+from sparsebeam.checking.uplink import Reception
+from sparsebeam.checking.violations import evaluate
 from sparsebeam.errors import InputError
-from sparsebeam.methods.given_links import why_not_allowed
+from sparsebeam.methods.given_links import Choice, as_it_is, why_not_allowed
 from sparsebeam.methods.own import OwnMethod
 from sparsebeam.methods.table import (
     Method,
     check_request,
     checked_settings,
-    chosen_links,
+    choice_of,
     supervised,
 )
 from sparsebeam.problem import Problem, check_problem
 from sparsebeam.problem import network as _network
-from sparsebeam.solution import Solution, changed
+from sparsebeam.solution import Solution, changed, mean_per_user
 from sparsebeam.solvers.fixed_links.diagnosis import named
+from sparsebeam.solvers.max_min.power_limits import PowerLimits
 from sparsebeam.solvers.max_min.sequence import (
     edge_of,
     highest_shift,
     quick_bound_db,
     unreached_users,
 )
-from sparsebeam.solvers.max_min.standing import RESOLUTION_DB, Margin, shifts_db
+from sparsebeam.solvers.max_min.standing import RESOLUTION_DB, Margin, shifted, shifts_db
 from sparsebeam.solvers.minimising import AUTO_WORK
 from sparsebeam.solvers.progress import Callback
 from sparsebeam.solvers.settings import Settings
@@ -59,8 +63,8 @@ def max_min_sinr(
 
     Args:
         method: "auto" chooses the links. "search" leaves out its branching, and "exact" branches
-            until it has a proof. Any other method of `solve`, or your function, only gives the
-            links, which then get the best beamformers.
+            until it has a proof. Any other method of `solve` only gives the links, which then get
+            the best beamformers. So may your function; its own beamformers are scored as they are.
         options: the method's own keywords, such as `size` of "strongest".
     """
     check_problem(problem, needs_targets=False)
@@ -74,7 +78,7 @@ def max_min_sinr(
             margin = highest_shift(problem, settings, _BRANCHING_WORK[method])
             solution = _solution(problem, METHOD, margin)
         else:
-            solution = _on_given_links(problem, method, settings, options)
+            solution = _of_method(problem, method, settings, options)
     settings.report_done()
     return solution
 
@@ -86,20 +90,47 @@ def check_method(method: Any, problem: Problem, options: Iterable[str]) -> str |
     return check_request(method, problem.limits, options, problem.channels.ndim == 4)
 
 
-def _on_given_links(
+def _of_method(
     problem: Problem, method: str | OwnMethod, settings: Settings, options: dict[str, Any]
 ) -> Solution:
-    """As in `solve`, the status and the bound are about all designs, not only its links."""
-    links, reason = chosen_links(method, problem, settings.unreported(), **options)
-    if links is None or (reason := why_not_allowed(problem, links)):
+    """As in `solve`, the status and the bound are about all designs, not only the method's."""
+    choice = choice_of(method, problem, settings.unreported(), **options)
+    if (links := choice.links) is None:
+        return without_design("unknown", str(method), choice.reason)
+    if reason := why_not_allowed(problem, links):
         return without_design("unknown", str(method), reason)
     if len(unreached := unreached_users(problem, links)):
         reason = f"its links give {named('user', unreached)} no channel"
         return without_design("unknown", str(method), reason)
-    margin = edge_of(problem, links, settings)
-    if (links != _network.usable_links(problem)).any():
-        margin = margin._replace(missed_db=max(quick_bound_db(problem, settings), margin.met_db))
+    if choice.beamformers is None:
+        margin = edge_of(problem, links, settings)
+    else:
+        shift_db = _shift_met(problem, choice)
+        if (design := as_it_is(shifted(problem, shift_db), choice)).beamformers is None:
+            return without_design("unknown", str(method), design.reason)
+        margin = Margin(design, shift_db)
+    if choice.beamformers is not None or (links != _network.usable_links(problem)).any():
+        margin = margin.below(quick_bound_db(problem, settings))
     return _solution(problem, str(method), margin)
+
+
+def _shift_met(problem: Problem, choice: Choice) -> float:
+    """By these very beamformers. Combiners that come without powers get their best."""
+    assert choice.beamformers is not None
+    low_db, high_db = shifts_db(problem)
+    if problem.direction == "downlink":
+        low_db = max(low_db, measure_design(problem, choice.beamformers)[0])
+    elif choice.user_power_mw is not None:
+        found = evaluate(problem, choice.beamformers, user_power_mw=choice.user_power_mw)
+        reception = Reception(problem, choice.beamformers)
+        low_db = max(low_db, reception.measure(np.asarray(found.user_power_mw))[0])
+    else:
+        reception, limits = Reception(problem, choice.beamformers), PowerLimits(problem)
+        while high_db - low_db > RESOLUTION_DB / 100:
+            needed_mw = reception.least_powers_mw(middle_db := (low_db + high_db) / 2)
+            fits = needed_mw is not None and (limits.rows @ mean_per_user(needed_mw)).max() <= 1
+            low_db, high_db = (middle_db, high_db) if fits else (low_db, middle_db)
+    return min(low_db, high_db)
 
 
 def _solution(problem: Problem, method: str, margin: Margin) -> Solution:
@@ -117,7 +148,7 @@ def _solution(problem: Problem, method: str, margin: Margin) -> Solution:
         design,
         status="optimal" if margin.proved else "feasible",
         method=method,
-        lower_bound=min(_network.least_cost(problem), design.objective),
+        lower_bound=bound_beside(design.objective, _network.least_cost(problem)),
         stats={"finished": not margin.cut_short},
         margin_db=margin_db,
         margin_upper_bound_db=margin.missed_db,

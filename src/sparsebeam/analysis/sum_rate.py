@@ -8,29 +8,28 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sparsebeam.analysis.max_min import power_remedy
-from sparsebeam.checking.carrying import floors_of
+from sparsebeam.checking.carrying import floors_of, most_carried
+from sparsebeam.checking.uplink import Reception
+from sparsebeam.checking.violations import evaluate, in_words
 from sparsebeam.errors import InputError
-from sparsebeam.methods.given_links import allowed, why_not_allowed
+from sparsebeam.methods.given_links import FAILS_CHECK, Choice, allowed, why_not_allowed
 from sparsebeam.methods.own import OwnMethod, resolved
 from sparsebeam.methods.table import (
     METHODS,
     Method,
     check_request,
     checked_settings,
-    chosen_links,
+    choice_of,
     supervised,
 )
 from sparsebeam.problem import Problem, check_problem, on_each_draw
-from sparsebeam.problem import checks as _checks
-from sparsebeam.problem import network as _network
 from sparsebeam.problem.limits import with_trait
-from sparsebeam.problem.network import Links
-from sparsebeam.solution import Fairness, Solution, changed
+from sparsebeam.solution import Fairness, Solution, changed, rates_of
 from sparsebeam.solvers.fixed_links.diagnosis import named
 from sparsebeam.solvers.progress import Callback
 from sparsebeam.solvers.settings import Settings
 from sparsebeam.solvers.sum_rate import search, wmmse
-from sparsebeam.solvers.sum_rate.designs import Preference
+from sparsebeam.solvers.sum_rate.designs import Preference, checked_rates
 from sparsebeam.solvers.verdict import without_design
 
 _OWN_METHODS = ("auto", "wmmse")
@@ -63,8 +62,9 @@ def max_sum_rate(
     Args:
         weights: one per user, 1 by default. A user of weight 0 gets only its target.
         fairness: "proportional" maximises the weighted sum of the rates' logarithms.
-        method: "auto" searches the links, and "wmmse" is Dai and Yu's method. "full-cooperation",
-            a rule or your function only gives the links, which then get the best beamformers.
+        method: "auto" searches the links, and "wmmse" is Dai and Yu's method. "full-cooperation"
+            and a rule only give the links, which then get the best beamformers. So may your
+            function; its own beamformers are scored as they are.
         options: the method's own keywords, such as `size` of "strongest".
     """
     check_problem(problem, needs_targets=False, chooses_rates=True)
@@ -78,7 +78,7 @@ def max_sum_rate(
         elif method == "wmmse":
             solution = wmmse.design(problem, preference, settings)
         else:
-            solution = _on_given_links(problem, preference, method, settings, options)
+            solution = _of_method(problem, preference, method, settings, options)
         stats = {**solution.stats, "finished": not settings.out_of_time()}
     settings.report_done()
     return changed(solution, method=str(method), stats=stats)
@@ -140,7 +140,7 @@ def check_limits(problem: Problem, spelled: Spelling = str) -> None:
         raise InputError(f"the sum rate needs a limit on power: {power_remedy(problem, spelled)}")
 
 
-def _on_given_links(
+def _of_method(
     problem: Problem,
     preference: Preference,
     method: str | OwnMethod,
@@ -152,15 +152,42 @@ def _on_given_links(
         if (best := search.on_strongest(problem, preference, choice, settings)) is not None:
             return best
         options = {"size": 1}  # for the reason
-    links, reason = chosen_links(method, problem, settings, **options)
-    if links is None or (reason := why_not_allowed(problem, links) or _overload(problem, links)):
+    chosen = choice_of(method, problem, settings, **options)
+    if (links := chosen.links) is None:
+        return without_design("unknown", "", chosen.reason)
+    if reason := why_not_allowed(problem, links) or _overload(problem, links):
         return without_design("unknown", "", reason)
+    if chosen.beamformers is not None:
+        return _as_it_is(problem, preference, chosen, settings)
     solution = search.on_links(problem, preference, links, settings)
     if solution.beamformers is None:
         return without_design("unknown", "", f"its links give no design: {solution.reason}")
     return changed(
         solution, stats={"size": int(links.sum(axis=1).max())} if method == "strongest" else None
     )
+
+
+def _as_it_is(
+    problem: Problem, preference: Preference, choice: Choice, settings: Settings
+) -> Solution:
+    """The rates of these very beamformers. Combiners that come without powers get their best."""
+    links, beams, sent_mw, _ = choice
+    assert links is not None and beams is not None
+    if problem.direction == "uplink" and sent_mw is None:
+        exact = dict.fromkeys(with_trait("channel_error", problem.limits))
+        moments = Reception(problem, beams).as_moments(links)
+        heard = problem.replace(channels=moments, antennas=None, conjugate=False, **exact)
+        powers = search.on_links(heard, preference, links, settings)
+        if (sent_mw := powers.user_power_mw) is None:
+            return without_design("unknown", "", f"its combiners give no design: {powers.reason}")
+    found = evaluate(problem, beams, user_power_mw=sent_mw)
+    if not found.feasible:
+        return without_design("unknown", "", f"{FAILS_CHECK}: {in_words(found.violations)}")
+    rates = most_carried(
+        problem, links, rates_of(found.sinr_db, problem.prelog), preference.weights
+    )
+    sent_mw = None if sent_mw is None else found.user_power_mw
+    return checked_rates(problem, preference, beams, sent_mw, rates)
 
 
 def _overload(problem: Problem, links: Links) -> str:

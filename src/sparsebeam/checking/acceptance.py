@@ -1,6 +1,7 @@
 """The one check that every returned design has passed."""
 
 import math
+import warnings
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,16 +37,16 @@ def checked_design(
     beamformers: NDArray[np.complex128],
     method: str = "",
     least_power_mw: float = 0.0,
+    user_power_mw: Reals | None = None,
 ) -> Solution:
     """A Solution with these beamformers if they meet every target and limit, else "unknown".
 
     `least_power_mw` is a proved bound for the design's own links; reaching it earns "optimal".
-    In the uplink they are the combiners, and the users send the least powers that will do.
+    In the uplink they are the combiners, and by default the users send the least that will do.
     """
-    user_power_mw = None
     if problem.direction == "uplink":
         reception = Reception(problem, beamformers)
-        if (user_power_mw := reception.least_powers_mw()) is None:
+        if user_power_mw is None and (user_power_mw := reception.least_powers_mw()) is None:
             return Solution("unknown", method, reason=NUMERICAL_TROUBLE)
         margin_db, sinr_db = reception.measure(user_power_mw)
         power_mw = float(mean_per_user(user_power_mw).sum())
@@ -61,7 +62,7 @@ def checked_design(
         cost = _network.cost_of(problem, links_of(beamformers))
     weight = problem.power_weight
     proved = reaches(power_mw, least_power_mw)
-    bound = cost + weight * min(least_power_mw, power_mw) if least_power_mw else 0.0
+    bound = cost + weight * bound_beside(power_mw, least_power_mw) if least_power_mw else 0.0
     status: Status = "optimal" if proved else "feasible"
     over_draws = problem.over_draws if beamformers.ndim == 4 else None
     objective = cost + weight * power_mw
@@ -85,7 +86,25 @@ def precoding_of(problem: Problem) -> Precoding:
 
 
 def reaches(value: float, bound: float) -> bool:
-    return value <= bound * (1 + OPTIMALITY_TOLERANCE)
+    """Whether the bound proves the value least. One above it, beyond rounding, proves nothing."""
+    return value <= bound * (1 + OPTIMALITY_TOLERANCE) <= value * (1 + 2 * OPTIMALITY_TOLERANCE)
+
+
+def bound_beside(value: float, bound: float) -> float:
+    """The lower bound to report beside a checked design of this value.
+
+    A design may miss its targets by rounding, and so lie as far below the bound. A bound that is
+    any higher is a fault: it stays as it is, for all to see.
+    """
+    if bound <= value * (1 + OPTIMALITY_TOLERANCE):
+        return min(bound, value)
+    warn_of_false_bound(value, bound)
+    return bound
+
+
+def warn_of_false_bound(value: float, bound: float) -> None:
+    message = f"the bound {bound:.9g} is beyond a checked design of {value:.9g}: please report this"
+    warnings.warn(f"sparsebeam is at fault, {message}", RuntimeWarning, stacklevel=2)
 
 
 def usage_of(

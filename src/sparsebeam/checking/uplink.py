@@ -11,6 +11,8 @@ from sparsebeam._arrays import Complexes, Reals
 from sparsebeam.checking import coupling
 from sparsebeam.checking.measuring import least_margin_db
 from sparsebeam.problem import Problem
+from sparsebeam.problem.moments import Moments
+from sparsebeam.problem.network import Links
 from sparsebeam.units import from_db
 
 _UNLIMITED = 1e12  # times the power that the users need without interference
@@ -48,11 +50,11 @@ class Reception:
         return least_margin_db(self._problem, q * self._signal, disturbance, doubt)
 
     @np.errstate(all="ignore")
-    def least_powers_mw(self) -> Reals | None:
-        """The q = b + F q at which every SINR is on its target; None if no powers reach them."""
+    def least_powers_mw(self, shift_db: float = 0.0) -> Reals | None:
+        """The q = b + F q that meets the targets, so shifted; None if no powers reach them."""
         if not self._signal.all():
             return None
-        b, F = self._affine_map()
+        b, F = self._affine_map(shift_db)
         q = b
         # The second pass is in units of the first's answer, so weak users keep their digits.
         for _ in range(2):
@@ -75,6 +77,15 @@ class Reception:
                 q[heard] = total_mw * shares / shares.sum()
         return powers_mw.reshape(self.power_shape)
 
-    def _affine_map(self) -> tuple[Reals, Reals]:
-        need = from_db(self._problem.sinr_db) / self._signal
+    def as_moments(self, links: Links) -> Moments:
+        """The same SINRs at any powers, as if each combiner were one local beam on its `links`."""
+        own = np.arange(len(links))
+        mean, variance = np.zeros((2, len(links), *links.shape))
+        scale, first = from_db(self._problem.noise_dbm[0]) / self._noise[0], links.argmax(axis=1)
+        mean[own, own, first] = np.sqrt(self._signal[0] * scale)
+        variance[:, own, first] = self._leak[0] * scale
+        return Moments(mean, variance)
+
+    def _affine_map(self, shift_db: float = 0.0) -> tuple[Reals, Reals]:
+        need = from_db(self._problem.sinr_db + shift_db) / self._signal
         return need * self._noise, need[:, :, None] * self._leak.swapaxes(1, 2)

@@ -1,8 +1,10 @@
-"""What the rules and users' functions share: they give links, which get the best beamformers."""
+"""What the rules and users' functions share: only what they leave open is optimised."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
-from sparsebeam.checking.violations import in_words, link_violations
+from sparsebeam._arrays import Complexes, Reals
+from sparsebeam.checking.acceptance import checked_design
+from sparsebeam.checking.violations import evaluate, in_words, link_violations
 from sparsebeam.problem import Problem, without_link_budgets
 from sparsebeam.problem import network as _network
 from sparsebeam.problem.network import Links
@@ -11,6 +13,17 @@ from sparsebeam.solvers.fixed_links.design import solve_links
 from sparsebeam.solvers.models.table import borrowed_dual
 from sparsebeam.solvers.settings import Settings
 from sparsebeam.solvers.verdict import conclude, heuristic_bound, without_design
+
+FAILS_CHECK = "its beamformers fail the check"
+
+
+class Choice(NamedTuple):
+    """What a method has fixed. Without links it has no design, for this `reason`."""
+
+    links: Links | None = None
+    beamformers: Complexes | None = None  # in the uplink, the combiners
+    user_power_mw: Reals | None = None  # in the uplink
+    reason: str = ""
 
 
 def allowed(problem: Problem) -> Links | bool:
@@ -37,6 +50,16 @@ def design_on(problem: Problem, links: Links) -> Solution:
     if (design := _least_power(problem, links)).beamformers is None:
         return without_design(design.status, "", f"its links give no design: {design.reason}")
     return design
+
+
+def as_it_is(problem: Problem, choice: Choice) -> Solution:
+    """The design of these very beamformers, or what they miss."""
+    assert choice.beamformers is not None
+    found = evaluate(problem, choice.beamformers, user_power_mw=choice.user_power_mw)
+    if not found.feasible:
+        return without_design("unknown", "", f"{FAILS_CHECK}: {in_words(found.violations)}")
+    sent_mw = found.user_power_mw if problem.direction == "uplink" else None
+    return checked_design(problem, choice.beamformers, user_power_mw=sent_mw)
 
 
 def why_not_allowed(problem: Problem, links: Links) -> str:

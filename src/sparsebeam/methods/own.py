@@ -12,13 +12,11 @@ from typing import Any
 import numpy as np
 
 from sparsebeam._users_code import call_users_code
-from sparsebeam.checking.acceptance import checked_design
-from sparsebeam.checking.violations import beamformer_array, evaluate, in_words
+from sparsebeam.checking.violations import beamformer_array
 from sparsebeam.errors import InputError
-from sparsebeam.methods.given_links import design_on, full_cooperation, result
+from sparsebeam.methods.given_links import Choice, as_it_is, design_on, full_cooperation, result
 from sparsebeam.problem import Problem
 from sparsebeam.problem import checks as _checks
-from sparsebeam.problem.network import Links
 from sparsebeam.solution import Solution, links_of
 from sparsebeam.solvers.settings import Settings
 from sparsebeam.solvers.verdict import without_design
@@ -62,13 +60,18 @@ class OwnMethod:
         full = full_cooperation(problem)
         if full.status == "infeasible":
             return without_design("infeasible", self.name, full.reason)
-        design = _judged(problem, self._call(problem, settings, options), self.name)
+        choice = self.choose(problem, settings, **options)
+        if choice.links is None:
+            design = without_design("unknown", self.name, choice.reason)
+        elif choice.beamformers is None:
+            design = design_on(problem, choice.links)
+        else:
+            design = as_it_is(problem, choice)
         return result(problem, self.name, design, full)
 
-    def choose(self, problem: Problem, settings: Settings, /, **options: Any) -> Links | None:
-        """Its links, whether or not they meet the targets. Of beamformers, only the links count."""
-        returned = _as_array(problem, self._call(problem, settings, options), self.name)
-        return returned if returned is None or returned.ndim == 2 else links_of(returned)
+    def choose(self, problem: Problem, settings: Settings, /, **options: Any) -> Choice:
+        """What it returns, whether or not that meets the targets."""
+        return _choice(problem, self._call(problem, settings, options), self.name)
 
     def _call(self, problem: Problem, settings: Settings, options: dict[str, Any]) -> Any:
         if "seed" in self._keywords:
@@ -123,28 +126,19 @@ def _imported(text: str, folder: Path) -> OwnMethod:
     return OwnMethod(function, f"{module_name}:{name}")
 
 
-def _as_array(problem: Problem, returned: Any, name: str) -> np.ndarray | None:
-    """Bool links `[user, bs]`, or beamformers, which have more axes."""
+def _choice(problem: Problem, returned: Any, name: str) -> Choice:
+    """Of bool links `[user, bs]`, of beamformers, which have more axes, or of a `Solution`."""
+    user_power_mw = None
     if isinstance(returned, Solution):
+        if returned.direction == problem.direction == "uplink":
+            user_power_mw = returned.user_power_mw
         returned = returned.beamformers
     if returned is None:
-        return None
+        return Choice(reason="it returned no design")
     what = f"the result of {name}"
     array = _checks.numeric_array(returned, what, "biufc")
     if array.dtype.kind == "b" or (array.ndim < 3 and array.dtype.kind != "c"):
-        return _checks.link_mask(array, what, problem.num_users, problem.num_bs)
-    return beamformer_array(problem, array, what)
-
-
-def _judged(problem: Problem, returned: Any, name: str) -> Solution:
-    """The checked design, or why there is none."""
-    if (beamformers := _as_array(problem, returned, name)) is None:
-        return without_design("unknown", name, "it returned no design")
-    if beamformers.ndim == 2:
-        return design_on(problem, beamformers)
-    if not np.isfinite(beamformers).all():
-        return without_design("unknown", name, "its beamformers hold NaN or infinity")
-    if (design := checked_design(problem, beamformers)).beamformers is not None:
-        return design
-    missed = in_words(evaluate(problem, beamformers).violations)
-    return without_design("unknown", name, f"its beamformers fail the check: {missed}")
+        return Choice(_checks.link_mask(array, what, problem.num_users, problem.num_bs))
+    if not np.isfinite(beamformers := beamformer_array(problem, array, what)).all():
+        return Choice(reason="its beamformers hold NaN or infinity")
+    return Choice(links_of(beamformers), beamformers, user_power_mw)

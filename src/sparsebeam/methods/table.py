@@ -14,11 +14,12 @@ import numpy as np
 
 from sparsebeam._jit.compiling import solving_clock_s
 from sparsebeam.errors import InputError
+from sparsebeam.methods.given_links import Choice
 from sparsebeam.methods.own import OwnMethod, resolved
 from sparsebeam.problem import Problem, check_problem
 from sparsebeam.problem import checks as _checks
 from sparsebeam.problem.limits import LIMITS, Family
-from sparsebeam.problem.network import Links, usable_links
+from sparsebeam.problem.network import usable_links
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.fixed_links.compression import solve_compressed
 from sparsebeam.solvers.progress import Callback, Reporter
@@ -105,18 +106,19 @@ def run_method(
     return solve_compressed(problem, run)
 
 
-def chosen_links(
+def choice_of(
     method: str | OwnMethod, problem: Problem, settings: Settings, /, **options: Any
-) -> tuple[Links | None, str]:
-    """A method's links, or why it has none. A rule and a function need not meet the targets."""
+) -> Choice:
+    """A function's links or beamformers, or another method's links, for a question of its own."""
     if not isinstance(method, str):
-        return method.choose(problem, settings, **options), "it returned no links"
+        return method.choose(problem, settings, **options)
     if method == "full-cooperation":
-        return usable_links(problem), ""
+        return Choice(usable_links(problem))
     if hasattr(module := _module(method), "choose"):
-        return module.choose(problem, **options), ""
+        return Choice(module.choose(problem, **options))
     solution = run_method(method, problem, settings, **options)
-    return solution.links, f"it chooses links at the given targets, and has none: {solution.reason}"
+    reason = f"it chooses links at the given targets, and has none: {solution.reason}"
+    return Choice(solution.links, reason=reason)
 
 
 def is_rule(method: str) -> bool:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sparsebeam.checking.acceptance import NUMERICAL_TROUBLE, reaches
+from sparsebeam.checking.acceptance import NUMERICAL_TROUBLE, bound_beside, reaches
 from sparsebeam.problem import Problem
 from sparsebeam.problem import network as _network
 from sparsebeam.problem.limits import with_trait
@@ -299,7 +299,8 @@ def least_power_within_budgets(
     design = incumbent.checked_design(settings)
     if design is None:
         return nothing_found(problem, method, math.inf if least_mw == math.inf else 0.0, stats)
-    bound = design.objective - problem.power_weight * max(design.power_mw - least_mw, 0.0)
+    least_mw = bound_beside(design.power_mw, least_mw)
+    bound = design.objective - problem.power_weight * (design.power_mw - least_mw)
     proved = reaches(design.power_mw, least_mw)
     stats["power_lower_bound_mw"] = least_mw
     return relabelled(design, "optimal" if proved else "feasible", method, bound, stats)
@@ -309,4 +310,6 @@ def nothing_found(problem: Problem, method: str, bound: float, stats: dict[str, 
     if bound == math.inf:
         return without_design("infeasible", method, diagnosis.short_budgets(problem), stats=stats)
     reason = NUMERICAL_TROUBLE if stats["finished"] else OUT_OF_TIME
+    if reason == OUT_OF_TIME and method in ("auto", "search", "exact"):
+        reason += ": give exact more time"
     return without_design("unknown", method, reason, bound, stats)

@@ -47,7 +47,7 @@ class Reporter:
     def note(self, stage: str, objective: float, lower_bound: float) -> None:
         if threading.get_ident() == self._thread:
             objective = min(objective, self._state[1])
-            self._state = stage, objective, min(max(lower_bound, self._state[2]), objective)
+            self._state = stage, objective, max(lower_bound, self._state[2])
 
     def send_if_due(self) -> None:
         due = self._state != self._sent and time.perf_counter() >= self._sent_s + _LEAST_INTERVAL_S

@@ -4,12 +4,12 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from sparsebeam.checking.acceptance import OPTIMALITY_TOLERANCE, reaches
+from sparsebeam.checking.acceptance import OPTIMALITY_TOLERANCE, bound_beside, reaches
 from sparsebeam.problem import Problem
 from sparsebeam.problem import network as _network
 from sparsebeam.solution import Solution, Status, changed
 
-OUT_OF_TIME = "no design was found, and none ruled out, within the limit: give exact more time"
+OUT_OF_TIME = "no design was found, and none ruled out, within the limit on time or work"
 
 
 def is_better(challenger: Solution | None, holder: Solution | None) -> bool:
@@ -55,7 +55,7 @@ def conclude(
 def relabelled(
     design: Solution, status: Status, method: str, bound: float, stats: Mapping[str, Any]
 ) -> Solution:
-    bound = min(bound, design.objective)
+    bound = bound_beside(design.objective, bound)
     return changed(design, status=status, method=method, lower_bound=bound, reason="", stats=stats)
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsebeam._arrays import Complexes
-from sparsebeam.checking.acceptance import checked_design
+from sparsebeam.checking.acceptance import checked_design, warn_of_false_bound
 from sparsebeam.problem import Problem, every_draw
 from sparsebeam.problem import network as _network
 from sparsebeam.problem.limits import SINR_DB_RANGE
@@ -28,12 +28,19 @@ class Margin(NamedTuple):
 
     @property
     def proved(self) -> bool:
-        return self.missed_db - self.met_db <= RESOLUTION_DB
+        return abs(self.missed_db - self.met_db) <= RESOLUTION_DB
 
     @property
     def settled(self) -> bool:
         """Proved, without end, or with no design at any shift."""
-        return self.proved or self.met_db == math.inf or self.missed_db == -math.inf
+        return not self.missed_db - self.met_db > RESOLUTION_DB
+
+    def below(self, missed_db: float) -> "Margin":
+        """With this bound. A design may miss its targets by rounding, and so lie above it."""
+        if missed_db < self.met_db - RESOLUTION_DB:
+            warn_of_false_bound(self.met_db, missed_db)
+            return self._replace(missed_db=missed_db)
+        return self._replace(missed_db=max(missed_db, self.met_db))
 
     @property
     def interval(self) -> str:
@@ -78,10 +85,8 @@ class Standing:
 
     @property
     def margin(self) -> Margin:
-        # A design may miss its targets by rounding, and so lie a hair above the bound.
-        hair = self.met_db - RESOLUTION_DB < self.missed_db < self.met_db
-        missed_db = self.met_db if hair else self.missed_db
-        return Margin(self.design, self.met_db, missed_db, self._cut_short and not self.settled)
+        margin = Margin(self.design, self.met_db, cut_short=self._cut_short and not self.settled)
+        return margin.below(self.missed_db)
 
     def goes_on(self, settings: Settings) -> bool:
         """Whether anything is left to find out, and time for it."""

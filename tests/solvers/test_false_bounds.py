@@ -1,0 +1,33 @@
+"""A bound beyond a checked design is a fault, which no question may hide."""
+
+import numpy as np
+import pytest
+from support import random_channels
+
+import sparsebeam as sb
+from sparsebeam.checking.acceptance import bound_beside
+from sparsebeam.solvers.exact.tree_search import TreeSearch
+from sparsebeam.solvers.max_min.standing import Margin
+
+PROBLEM = sb.Problem(random_channels(np.random.default_rng(0), 3, 2, 3), 5, 0, max_links=7)
+
+
+@pytest.mark.parametrize(
+    "question", [sb.solve, sb.admit, sb.min_power, lambda each: sb.pareto_front(each)[0]]
+)
+def test_a_false_bound_of_the_tree_shows(question, monkeypatch):
+    true_bound = TreeSearch.lower_bound.fget
+    monkeypatch.setattr(TreeSearch, "lower_bound", property(lambda tree: 1.01 * true_bound(tree)))
+    with pytest.warns(RuntimeWarning, match="sparsebeam is at fault"):
+        solution = question(PROBLEM)
+    assert solution.status == "feasible" and solution.lower_bound > solution.objective
+
+
+def test_only_rounding_is_levelled_and_the_tests_fail_on_more():
+    assert [bound_beside(2.0, bound) for bound in (1.5, 2 + 1e-7)] == [1.5, 2]
+    assert Margin(met_db=3).below(3 - 1e-6).missed_db == 3
+    with pytest.raises(RuntimeWarning):
+        bound_beside(2.0, 2.0001)
+    with pytest.warns(RuntimeWarning, match="sparsebeam is at fault"):
+        margin = Margin(met_db=3).below(2.9)
+    assert margin.missed_db == 2.9 and not margin.proved
