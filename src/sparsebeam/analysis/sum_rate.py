@@ -23,7 +23,10 @@ from sparsebeam.methods.table import (
     supervised,
 )
 from sparsebeam.problem import Problem, check_problem, on_each_draw
+from sparsebeam.problem import checks as _checks
+from sparsebeam.problem import network as _network
 from sparsebeam.problem.limits import with_trait
+from sparsebeam.problem.network import Links
 from sparsebeam.solution import Fairness, Solution, changed, rates_of
 from sparsebeam.solvers.fixed_links.diagnosis import named
 from sparsebeam.solvers.progress import Callback
