@@ -1,5 +1,6 @@
 """Real schedulers and worker processes, all on loopback."""
 
+import asyncio
 import os
 import socket
 import subprocess
@@ -102,8 +103,8 @@ def test_a_crashed_task_is_split_and_only_its_fatal_draw_fails(study, run, monke
     serial = run(study, "serial").rows().drop(columns="time_s")
     outcome, crashed = scheduling._outcome, []
 
-    def crash_on_draw_30(future, wait_s):
-        done = outcome(future, wait_s)
+    async def crash_on_draw_30(future):
+        done = await outcome(future)
         if 30 in done.draws:
             crashed.append(len(done.draws))
             return None
@@ -227,6 +228,35 @@ def test_losing_the_last_worker_is_said_while_the_study_waits(study, run, monkey
         monkeypatch.setattr(scheduling, "print", hear_and_help, raising=False)
         assert_same_rows(run(study, scheduler=client).folder, serial.folder)
     assert said == ["sparsebeam: the scheduler has no worker; waiting for one."]
+
+
+def test_a_result_that_is_slow_to_fetch_is_fetched_once(study, run, monkeypatch):
+    monkeypatch.setattr(scheduling, "_LOOK_EVERY_S", 0.02)
+    serial, looked = run(study, "serial"), threading.Semaphore(0)
+    fetch, count_threads, interrupted = Client._gather_remote, scheduling._Running.count_threads, []
+
+    def look(running):
+        looked.release()
+        return count_threads(running)
+
+    async def fetch_after_two_looks(client, *arguments):
+        interrupted.append(True)
+        while looked.acquire(blocking=False):
+            pass
+        for _ in range(2):
+            while not looked.acquire(blocking=False):
+                await asyncio.sleep(0.005)
+        interrupted[-1] = False
+        return await fetch(client, *arguments)
+
+    monkeypatch.setattr(scheduling._Running, "count_threads", look)
+    monkeypatch.setattr(Client, "_gather_remote", fetch_after_two_looks)
+    with (
+        loopback_cluster(n_workers=1, processes=False) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        assert_same_rows(run(study, scheduler=client).folder, serial.folder)
+    assert interrupted and not any(interrupted)
 
 
 def test_an_adaptive_cluster_grows_while_much_work_is_left(study, monkeypatch):

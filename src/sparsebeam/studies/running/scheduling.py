@@ -1,11 +1,12 @@
 """Turn the missing draws into batches of rows, in this process or on a Dask cluster."""
 
+import asyncio
 import math
 import pickle
 import sys
 import uuid
 from collections.abc import Generator
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, wait
 from contextlib import suppress
 from operator import methodcaller
 from queue import Empty, SimpleQueue
@@ -129,14 +130,16 @@ class _Running:
             self._relay.look({each.key for each in self._tasks})
         task, size = self._tasks.pop(future)
         self._bytes -= size
-        wait_s = _LOOK_EVERY_S
         try:
-            while True:
-                # A result is lost with its worker, and then waits for another.
-                with suppress(TimeoutError):
-                    return task, _outcome(future, wait_s)
+            self._check_connected()
+            # A timeout of Dask's own cancels the fetch, and later ones then join the cancelled one.
+            fetch = asyncio.run_coroutine_threadsafe(
+                _outcome(future), self._client.loop.asyncio_loop
+            )
+            # A result is lost with its worker, and then waits for another.
+            while not wait([fetch], _LOOK_EVERY_S).done:
                 self.count_threads()
-                wait_s *= 2  # The network may be slow instead.
+            return task, fetch.result()
         finally:
             future.release()
 
@@ -149,10 +152,10 @@ class _Running:
             raise CancelledError
 
 
-def _outcome(future: Any, wait_s: float) -> Batch | None:
+async def _outcome(future: Any) -> Batch | None:
     """None if the worker died."""
     try:
-        return future.result(wait_s)
+        return await future
     except KilledWorker:
         return None
     except Exception as error:
