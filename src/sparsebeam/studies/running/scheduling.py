@@ -85,6 +85,7 @@ class _Running:
 
     def __init__(self, client: Client) -> None:
         self._client = client
+        self._loop: Any = client.loop
         self._tasks: dict[Any, tuple[Task, int]] = {}  # each with its size
         self._finished: SimpleQueue[Any] = SimpleQueue()
         self._bytes, self._had_workers = 0, True
@@ -133,9 +134,7 @@ class _Running:
         try:
             self._check_connected()
             # A timeout of Dask's own cancels the fetch, and later ones then join the cancelled one.
-            fetch = asyncio.run_coroutine_threadsafe(
-                _outcome(future), self._client.loop.asyncio_loop
-            )
+            fetch = asyncio.run_coroutine_threadsafe(_outcome(future), self._loop.asyncio_loop)
             # A result is lost with its worker, and then waits for another.
             while not wait([fetch], _LOOK_EVERY_S).done:
                 self.count_threads()
