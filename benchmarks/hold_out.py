@@ -4,8 +4,8 @@ import numpy as np
 
 import sparsebeam as sb
 from benchmarks.common import SEED, Rows
-from sparsebeam.analysis.hold_out import score_design
 from sparsebeam.cellfree import Estimation
+from sparsebeam.questions.hold_out import score_design
 from sparsebeam.scenarios import Scenario
 
 DRAWS = (10, 50, 200, 1000)

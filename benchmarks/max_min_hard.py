@@ -13,7 +13,7 @@ import numpy as np
 import sparsebeam as sb
 from benchmarks.common import ROOT, Rows, warm_up
 from benchmarks.hard_networks import hard_problem
-from sparsebeam.solvers.max_min.standing import shifted
+from sparsebeam.solvers.fixed_links.margin.shifts import shifted
 
 sys.path.insert(0, str(ROOT / "tests"))
 from support import MODELS, assert_valid_design, random_model_problem

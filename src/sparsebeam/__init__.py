@@ -10,19 +10,19 @@ from sparsebeam._pickles import register_former_modules
 from sparsebeam._version import __version__
 
 if TYPE_CHECKING:
-    from sparsebeam.analysis.admission import admit
-    from sparsebeam.analysis.front import pareto_front
-    from sparsebeam.analysis.hold_out import LinkTrial, try_links
-    from sparsebeam.analysis.least_power import min_power
-    from sparsebeam.analysis.margin import max_sinr_margin
-    from sparsebeam.analysis.max_min import max_min_sinr
-    from sparsebeam.analysis.sum_rate import max_sum_rate
     from sparsebeam.checking.violations import Evaluation, evaluate
     from sparsebeam.errors import InputError
     from sparsebeam.io import load_channels, load_front, load_solution, save_front, save_solution
     from sparsebeam.methods.table import solve
     from sparsebeam.problem import Problem
     from sparsebeam.problem.moments import Moments
+    from sparsebeam.questions.admission import admit
+    from sparsebeam.questions.front import pareto_front
+    from sparsebeam.questions.hold_out import LinkTrial, try_links
+    from sparsebeam.questions.least_power import min_power
+    from sparsebeam.questions.margin import max_sinr_margin
+    from sparsebeam.questions.max_min import max_min_sinr
+    from sparsebeam.questions.sum_rate import max_sum_rate
     from sparsebeam.solution import Solution
     from sparsebeam.solvers.progress import Progress
     from sparsebeam.studies import simulate
@@ -61,14 +61,14 @@ _HOMES = {
     "Progress": "solvers.progress",
     "Solution": "solution",
     "solve": "methods.table",
-    "min_power": "analysis.least_power",
-    "pareto_front": "analysis.front",
-    "max_min_sinr": "analysis.max_min",
-    "max_sinr_margin": "analysis.margin",
-    "max_sum_rate": "analysis.sum_rate",
-    "admit": "analysis.admission",
-    "try_links": "analysis.hold_out",
-    "LinkTrial": "analysis.hold_out",
+    "min_power": "questions.least_power",
+    "pareto_front": "questions.front",
+    "max_min_sinr": "questions.max_min",
+    "max_sinr_margin": "questions.margin",
+    "max_sum_rate": "questions.sum_rate",
+    "admit": "questions.admission",
+    "try_links": "questions.hold_out",
+    "LinkTrial": "questions.hold_out",
     "evaluate": "checking.violations",
     "Evaluation": "checking.violations",
     "load_channels": "io",

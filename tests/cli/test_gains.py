@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 from support import DATA, assert_valid_design
 
 import sparsebeam as sb
-from sparsebeam.analysis.hold_out import score_design
 from sparsebeam.cellfree import Estimation
+from sparsebeam.questions.hold_out import score_design
 
 GAINS_DB = np.array([[-95.0, -110, -120], [-118, -99, -104]])
 GAINS = 10 ** (GAINS_DB / 10)

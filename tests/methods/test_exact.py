@@ -13,7 +13,8 @@ from support import (
 import sparsebeam as sb
 from sparsebeam.scenarios import CELL_FREE_NOISE_DBM, Scenario
 from sparsebeam.solvers import minimising, settings
-from sparsebeam.solvers.exact import proof, worker
+from sparsebeam.solvers.bounds import proof
+from sparsebeam.solvers.bounds.exact import worker
 
 
 @pytest.mark.parametrize("method", ["exact", "auto"])

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from support import achieved_sinr, random_channels, random_covariances, random_moments
 
 import sparsebeam as sb
-from sparsebeam.analysis.hold_out import score_design
+from sparsebeam.questions.hold_out import score_design
 from sparsebeam.solution import changed
 
 

@@ -17,8 +17,8 @@ from support import (
 )
 
 import sparsebeam as sb
-from sparsebeam.solvers.exact import worker
-from sparsebeam.solvers.exact.tree_search import TreeSearch
+from sparsebeam.solvers.bounds.exact import worker
+from sparsebeam.solvers.bounds.exact.tree_search import TreeSearch
 from sparsebeam.solvers.incumbent import Incumbent
 from sparsebeam.solvers.minimising import solve_root, weighted_aim
 from sparsebeam.solvers.settings import Settings

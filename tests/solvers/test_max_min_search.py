@@ -18,9 +18,10 @@ from support import (
 import sparsebeam as sb
 from sparsebeam.scenarios import Scenario
 from sparsebeam.solvers.clusters.rules import FREE
+from sparsebeam.solvers.fixed_links.margin.shifts import shifted
 from sparsebeam.solvers.max_min import sequence
 from sparsebeam.solvers.max_min.climb import Climb
-from sparsebeam.solvers.max_min.standing import Standing, shifted
+from sparsebeam.solvers.max_min.standing import Standing
 from sparsebeam.solvers.settings import Settings
 
 

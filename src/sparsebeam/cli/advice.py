@@ -2,8 +2,8 @@
 
 import math
 
-from sparsebeam.analysis.margin import Margin
 from sparsebeam.problem import Problem
+from sparsebeam.questions.margin import Margin
 from sparsebeam.solution import Solution, rates_of
 
 # One nanowatt and ten kilowatts: no radio network sends less or more.

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsebeam.analysis.hold_out import LinkTrial, Score, score_design, try_links
-from sparsebeam.analysis.margin import shifted
 from sparsebeam.checking.acceptance import broken_limits
 from sparsebeam.cli.flags import spelled
 from sparsebeam.errors import InputError
 from sparsebeam.problem import Problem, only_users
 from sparsebeam.problem.limits import Usage
+from sparsebeam.questions.hold_out import LinkTrial, Score, score_design, try_links
+from sparsebeam.questions.margin import shifted
 from sparsebeam.solution import Solution
 from sparsebeam.solution.display import counted, index_ranges, percent, rate_words
 from sparsebeam.solvers.max_min.sequence import edge_of, unreached_users

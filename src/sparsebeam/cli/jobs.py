@@ -8,7 +8,6 @@ from threading import Event
 from typing import Any, NamedTuple
 
 import sparsebeam as sb
-from sparsebeam.analysis.margin import Margin, bracket_margin, shifted
 from sparsebeam.cli import advice, flags, hold_out, inputs, outputs, questions, terminal
 from sparsebeam.cli.interrupts import stoppable
 from sparsebeam.cli.live_line import LiveLine
@@ -19,6 +18,7 @@ from sparsebeam.io.results.solution_records import solution_record
 from sparsebeam.io.results.solutions import save_solution
 from sparsebeam.methods.table import checked_settings, run_method, supervised
 from sparsebeam.problem import Problem, only_users, without_link_budgets
+from sparsebeam.questions.margin import Margin, bracket_margin, shifted
 from sparsebeam.solution import Solution
 from sparsebeam.solution.display import key_figures
 from sparsebeam.solvers.settings import Settings

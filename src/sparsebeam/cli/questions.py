@@ -55,13 +55,13 @@ def solver(
 ) -> Callable[..., Solution]:
     """Checked against the problem. What it returns takes `stop` and `progress`."""
     if question.max_min:
-        from sparsebeam.analysis import max_min
+        from sparsebeam.questions import max_min
 
         max_min.check_method(method, problem, given)
         max_min.check_power_limit(problem, spelled)
         answer = partial(sb.max_min_sinr, **given)
     elif question.sum_rate:
-        from sparsebeam.analysis import sum_rate
+        from sparsebeam.questions import sum_rate
 
         fairness = (question.fairness or "sum").lower()
         preference = sum_rate.checked_preference(weights, fairness, problem.num_users)

@@ -14,10 +14,11 @@ from sparsebeam.problem import Problem
 from sparsebeam.problem import network as _network
 from sparsebeam.problem.limits import with_trait
 from sparsebeam.solution import Solution
+from sparsebeam.solvers.bounds.proof import Proof
+from sparsebeam.solvers.bounds.relaxed.bound import RelaxedBound, can_relax, usual_work
+from sparsebeam.solvers.bounds.switching.tree import BsTree
 from sparsebeam.solvers.dual import duality
 from sparsebeam.solvers.dual.state import Dual, Ensemble
-from sparsebeam.solvers.exact.proof import Proof
-from sparsebeam.solvers.exact.relaxed.bound import RelaxedBound, can_relax, usual_work
 from sparsebeam.solvers.fixed_links import diagnosis
 from sparsebeam.solvers.fixed_links.design import beamformers_of, bound_power, explain_failure
 from sparsebeam.solvers.incumbent import (
@@ -30,11 +31,10 @@ from sparsebeam.solvers.incumbent import (
 )
 from sparsebeam.solvers.large_kernels import expect_search
 from sparsebeam.solvers.local_search import walkers
+from sparsebeam.solvers.local_search.bss import BsSearch
 from sparsebeam.solvers.local_search.reserve import Reserve
 from sparsebeam.solvers.models.table import borrowed_dual
 from sparsebeam.solvers.settings import Settings, has_long_steps
-from sparsebeam.solvers.switching.search import BsSearch
-from sparsebeam.solvers.switching.tree import BsTree
 from sparsebeam.solvers.verdict import OUT_OF_TIME, is_better, relabelled, without_design
 
 # Budgets are in multiplications, roughly, so that they repeat on any machine and at any load.

@@ -55,7 +55,7 @@ def _solve(problem: "Problem", method: Any, **options: Any) -> Solution:
 
 
 def _admit(problem: "Problem", method: Any, **options: Any) -> Solution:
-    from sparsebeam.analysis.admission import admit
+    from sparsebeam.questions.admission import admit
 
     return admit(problem, method, **options)
 
@@ -66,13 +66,13 @@ def _num_served(solution: Solution) -> int:
 
 
 def _max_min(problem: "Problem", method: Any, **options: Any) -> Solution:
-    from sparsebeam.analysis.max_min import max_min_sinr
+    from sparsebeam.questions.max_min import max_min_sinr
 
     return max_min_sinr(problem, method=method, **options)
 
 
 def _check_max_min(problem: "Problem", method: Any, options: dict[str, Any]) -> None:
-    from sparsebeam.analysis import max_min
+    from sparsebeam.questions import max_min
 
     max_min.check_power_limit(problem)
     if "node_limit" in options:
@@ -81,13 +81,13 @@ def _check_max_min(problem: "Problem", method: Any, options: dict[str, Any]) -> 
 
 
 def _sum_rate(problem: "Problem", method: Any, **options: Any) -> Solution:
-    from sparsebeam.analysis.sum_rate import max_sum_rate
+    from sparsebeam.questions.sum_rate import max_sum_rate
 
     return max_sum_rate(problem, method=method, **options)
 
 
 def _check_sum_rate(problem: "Problem", method: Any, options: dict[str, Any]) -> None:
-    from sparsebeam.analysis import sum_rate
+    from sparsebeam.questions import sum_rate
 
     sum_rate.check_limits(problem)
     fairness = options.get("fairness", "sum")

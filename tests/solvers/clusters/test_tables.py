@@ -9,8 +9,8 @@ from support import random_channels
 
 import sparsebeam as sb
 from sparsebeam.solvers import reference
+from sparsebeam.solvers.bounds.exact import worker
 from sparsebeam.solvers.clusters.rules import BANNED, FORCED
-from sparsebeam.solvers.exact import worker
 from sparsebeam.solvers.incumbent import Aim, Incumbent
 from sparsebeam.solvers.minimising import solve_root
 from sparsebeam.solvers.settings import Settings

@@ -5,7 +5,13 @@ import math
 from sparsebeam._arrays import Indices, Reals
 from sparsebeam._jit.compiling import kernel, subroutine
 from sparsebeam._jit.workspace import Memory
-from sparsebeam.solvers.dual.interface import bound_at_prices, find_fixed_point, find_least_power
+from sparsebeam.solvers.dual.interface import (
+    arrange,
+    bound_at_prices,
+    evaluate,
+    find_fixed_point,
+    find_least_power,
+)
 from sparsebeam.solvers.dual.state import Dual
 from sparsebeam.solvers.models.table import open_dual
 
@@ -19,6 +25,15 @@ def run_least_power(
     """The outcome of `least_power`, and the bounds on the power of Lemmas 1 and 2."""
     dual = open_dual(memory)
     return find_least_power(dual, cap_mw, margin, warm), dual.lower_mw, dual.upper_mw
+
+
+@kernel
+def turn_beams(memory: Memory, new_links: bool) -> None:
+    """The MMSE receivers at the dual's q, with their I(q), F and b (Lemma 2)."""
+    dual = open_dual(memory)
+    if new_links:
+        arrange(dual)
+    evaluate(dual, 1e-9)
 
 
 @subroutine

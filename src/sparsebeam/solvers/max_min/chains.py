@@ -13,8 +13,8 @@ import numpy as np
 from sparsebeam._arrays import Indices, Reals
 from sparsebeam.problem.network import Links
 from sparsebeam.solvers.clusters.rules import BANNED, FORCED
+from sparsebeam.solvers.fixed_links.margin.newton import Edge
 from sparsebeam.solvers.max_min.climb import Climb
-from sparsebeam.solvers.max_min.edge import Edge
 from sparsebeam.solvers.max_min.moves import LARGEST_SWAPPED, user_prices
 from sparsebeam.solvers.settings import Settings
 

@@ -5,9 +5,9 @@ from functools import cached_property
 
 from sparsebeam._arrays import Reals
 from sparsebeam.problem.network import Links
+from sparsebeam.solvers.bounds.max_min.queries import Questions
+from sparsebeam.solvers.fixed_links.margin.newton import Edge, Edges
 from sparsebeam.solvers.max_min.budgets import Budgets
-from sparsebeam.solvers.max_min.edge import Edge, Edges
-from sparsebeam.solvers.max_min.questions import Questions
 from sparsebeam.solvers.max_min.standing import Standing
 from sparsebeam.solvers.settings import Settings
 

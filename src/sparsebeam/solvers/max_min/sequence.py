@@ -11,17 +11,18 @@ import numpy as np
 from sparsebeam.problem import Problem, on_each_draw
 from sparsebeam.problem import network as _network
 from sparsebeam.problem.network import Links
-from sparsebeam.solvers.exact.worker import is_tabulated
+from sparsebeam.solvers.bounds.exact.worker import is_tabulated
+from sparsebeam.solvers.bounds.max_min import quick as bounds
+from sparsebeam.solvers.bounds.max_min.best_clusters import follow_best_clusters, searched_users
+from sparsebeam.solvers.bounds.max_min.link_prices import LinkPrices
 from sparsebeam.solvers.feasibility import TRIAL_WORK
 from sparsebeam.solvers.fixed_links import diagnosis
-from sparsebeam.solvers.max_min import bounds
+from sparsebeam.solvers.fixed_links.margin.newton import FINEST_DB, Edge
+from sparsebeam.solvers.fixed_links.margin.shifts import all_targets_move
 from sparsebeam.solvers.max_min.ascent import Ascent
-from sparsebeam.solvers.max_min.best_clusters import follow_best_clusters, searched_users
 from sparsebeam.solvers.max_min.chains import follow_chains, has_chains
 from sparsebeam.solvers.max_min.climb import Climb
-from sparsebeam.solvers.max_min.edge import FINEST_DB, Edge
-from sparsebeam.solvers.max_min.link_prices import LinkPrices
-from sparsebeam.solvers.max_min.standing import Margin, Standing, all_targets_move
+from sparsebeam.solvers.max_min.standing import Margin, Standing
 from sparsebeam.solvers.max_min.trials import Trials, close_edge
 from sparsebeam.solvers.minimising import AUTO_WORK
 from sparsebeam.solvers.settings import Settings

@@ -9,13 +9,11 @@ from sparsebeam._arrays import Complexes
 from sparsebeam.checking.acceptance import checked_design, warn_of_false_bound
 from sparsebeam.problem import Problem, every_draw
 from sparsebeam.problem import network as _network
-from sparsebeam.problem.limits import SINR_DB_RANGE
 from sparsebeam.problem.network import Links
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.fixed_links import dimensions
+from sparsebeam.solvers.fixed_links.margin.shifts import RESOLUTION_DB, shifted, shifts_db
 from sparsebeam.solvers.settings import Settings
-
-RESOLUTION_DB = 1e-4
 
 
 class Margin(NamedTuple):
@@ -49,21 +47,6 @@ class Margin(NamedTuple):
         if self.missed_db == math.inf:
             return f"at least {self.met_db:.4f} dB"
         return f"between {self.met_db:.4f} and {self.missed_db:.4f} dB"
-
-
-def shifts_db(problem: Problem) -> tuple[float, float]:
-    """Those that take the highest target to the ends of its range; others stop at the lower end."""
-    (low_db, high_db), top_db = SINR_DB_RANGE, float(problem.sinr_db.max())
-    return low_db - top_db, high_db - top_db
-
-
-def shifted(problem: Problem, shift_db: float) -> Problem:
-    return problem.replace(sinr_db=(problem.sinr_db + shift_db).clip(*SINR_DB_RANGE))
-
-
-def all_targets_move(problem: Problem, shift_db: float) -> bool:
-    """Whether none of them is held at the lower end of its range."""
-    return problem.sinr_db.min() + shift_db >= SINR_DB_RANGE[0]
 
 
 class Standing:

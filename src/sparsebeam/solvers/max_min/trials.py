@@ -13,13 +13,13 @@ from sparsebeam.problem import only_bss, without_link_budgets
 from sparsebeam.problem.limits import with_trait
 from sparsebeam.problem.network import Links
 from sparsebeam.solution import Solution
+from sparsebeam.solvers.bounds.max_min.quick import ALLOWANCE
 from sparsebeam.solvers.dual import duality
 from sparsebeam.solvers.feasibility import any_design
 from sparsebeam.solvers.fixed_links.design import bound_power
+from sparsebeam.solvers.fixed_links.margin.shifts import RESOLUTION_DB, all_targets_move, shifted
 from sparsebeam.solvers.incumbent import Aim, Candidate, Incumbent, Root
-from sparsebeam.solvers.max_min.bounds import ALLOWANCE
 from sparsebeam.solvers.max_min.climb import Climb
-from sparsebeam.solvers.max_min.standing import RESOLUTION_DB, all_targets_move, shifted
 from sparsebeam.solvers.minimising import minimise, root_in, wander
 from sparsebeam.solvers.models.table import watched_dual
 from sparsebeam.solvers.settings import Settings

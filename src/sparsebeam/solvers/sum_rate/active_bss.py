@@ -6,7 +6,7 @@ import numpy as np
 
 from sparsebeam._arrays import Reals
 from sparsebeam.problem.network import Links
-from sparsebeam.solvers.sum_rate.allocator import Allocator
+from sparsebeam.solvers.fixed_links.rates.allocator import Allocator
 from sparsebeam.solvers.sum_rate.starts import Start, scan, signal_parts, start_on, strongest_within
 
 _EXCHANGES = 24  # that are tried in vain, the most promising first

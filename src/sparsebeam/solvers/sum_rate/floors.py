@@ -8,9 +8,9 @@ from sparsebeam.problem.limits import SINR_DB_RANGE
 from sparsebeam.problem.network import Links
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.feasibility import any_design
+from sparsebeam.solvers.fixed_links.rates.designs import Preference, checked_rates
 from sparsebeam.solvers.minimising import AUTO_WORK, solve_root
 from sparsebeam.solvers.settings import Settings
-from sparsebeam.solvers.sum_rate.designs import Preference, checked_rates
 from sparsebeam.solvers.verdict import without_design
 
 

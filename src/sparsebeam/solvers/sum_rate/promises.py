@@ -10,12 +10,12 @@ import math
 from sparsebeam._jit.compiling import subroutine
 from sparsebeam._jit.workspace import Workspace, array, flag, opener, scalar
 from sparsebeam.solvers.dual.state import Dual
-from sparsebeam.solvers.sum_rate.keeping import marginal_utility, row_times, utility
-from sparsebeam.solvers.sum_rate.scoring import NONE
-from sparsebeam.solvers.sum_rate.state import (
+from sparsebeam.solvers.fixed_links.rates.keeping import marginal_utility, row_times, utility
+from sparsebeam.solvers.fixed_links.rates.state import (
     Allocation,
     Terms,
 )
+from sparsebeam.solvers.sum_rate.scoring import NONE
 
 ALL = -2  # as the BS that is dropped or added: the user's whole cluster
 MEMORY = 2**12  # trials that are remembered

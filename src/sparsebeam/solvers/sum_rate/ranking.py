@@ -5,6 +5,12 @@ import math
 from sparsebeam._jit.compiling import kernel, subroutine
 from sparsebeam._jit.workspace import Memory
 from sparsebeam.solvers.dual.state import Dual
+from sparsebeam.solvers.fixed_links.rates.state import (
+    Terms,
+    open_allocation,
+    open_shared,
+    open_terms,
+)
 from sparsebeam.solvers.sum_rate.promises import (
     ALL,
     MEMORY,
@@ -14,12 +20,6 @@ from sparsebeam.solvers.sum_rate.promises import (
     take_stock,
 )
 from sparsebeam.solvers.sum_rate.scoring import NONE, Scores, digest_of, open_scores
-from sparsebeam.solvers.sum_rate.state import (
-    Terms,
-    open_allocation,
-    open_shared,
-    open_terms,
-)
 
 _FADING = 0.1  # of a trial's surprise, per step
 

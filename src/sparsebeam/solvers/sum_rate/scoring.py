@@ -6,12 +6,11 @@ from sparsebeam._jit.compiling import kernel, subroutine
 from sparsebeam._jit.lanes import WIDTH
 from sparsebeam._jit.workspace import Memory, array, opener, scalar, shared_flag
 from sparsebeam.solvers.clusters.scores import MOST_SCORED_DIMS, ClusterScores, score_sizes
-from sparsebeam.solvers.dual.interface import arrange, evaluate, prepare_scoring, score_lanes
+from sparsebeam.solvers.dual.interface import prepare_scoring, score_lanes
 from sparsebeam.solvers.dual.state import Dual
 from sparsebeam.solvers.models.table import open_dual
 
 NONE = -1
-_ACCURACY = 1e-9
 _EXCHANGED, _SMALL_DIMS = 3, 16  # a small cluster's least useful BSs; one of a larger cluster
 
 
@@ -42,14 +41,6 @@ def new_scores(dual: Dual) -> Scores:
 @subroutine
 def _most_dims(dual: Dual) -> int:
     return max(MOST_SCORED_DIMS, 3 * dual.antennas)
-
-
-@kernel
-def turn_beams(memory: Memory, new_links: bool) -> None:
-    dual = open_dual(memory)
-    if new_links:
-        arrange(dual)
-    evaluate(dual, _ACCURACY)
 
 
 @subroutine

@@ -10,10 +10,10 @@ from sparsebeam.problem import Problem, without_link_budgets
 from sparsebeam.problem.limits import with_trait
 from sparsebeam.problem.network import Links
 from sparsebeam.solution import Solution, changed
+from sparsebeam.solvers.fixed_links.rates.allocator import PATIENT, Allocator, Saved
+from sparsebeam.solvers.fixed_links.rates.designs import Preference, better, carrying_links
 from sparsebeam.solvers.settings import Settings
 from sparsebeam.solvers.sum_rate.active_bss import choose_bss
-from sparsebeam.solvers.sum_rate.allocator import PATIENT, Allocator, Saved
-from sparsebeam.solvers.sum_rate.designs import Preference, better, carrying_links
 from sparsebeam.solvers.sum_rate.floors import at_floors
 from sparsebeam.solvers.sum_rate.starts import (
     Start,

@@ -11,7 +11,7 @@ from sparsebeam.problem import network as _network
 from sparsebeam.problem.limits import with_trait
 from sparsebeam.problem.link_rules import gain_ranks
 from sparsebeam.problem.network import Links
-from sparsebeam.solvers.sum_rate.allocator import START, Allocator, Saved
+from sparsebeam.solvers.fixed_links.rates.allocator import START, Allocator, Saved
 
 _GROWTH, _WORSE_SIZES = 1.4, 2
 _HOPELESS = 0.03  # a start that lags by this share is not settled further

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sparsebeam.problem.network import Links
-from sparsebeam.solvers.sum_rate.allocator import NEW, TOLERANCE, Allocator, Effort, Saved
+from sparsebeam.solvers.fixed_links.rates.allocator import NEW, TOLERANCE, Allocator, Effort, Saved
 
 _NEAR_MISS = 0.05  # of a user's mean part in the value
 _FIRST_LOOK, _SECOND_LOOK = Effort(4, 1e-3), Effort(12, TOLERANCE / 4)

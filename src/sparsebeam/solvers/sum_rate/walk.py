@@ -8,11 +8,12 @@ import numpy as np
 from sparsebeam.problem import network as _network
 from sparsebeam.problem.limits import with_trait
 from sparsebeam.problem.network import Links
-from sparsebeam.solvers.sum_rate.allocator import NEW, TOLERANCE, TRIAL, Allocator, Saved
+from sparsebeam.solvers.fixed_links.kernels import turn_beams
+from sparsebeam.solvers.fixed_links.rates.allocator import NEW, TOLERANCE, TRIAL, Allocator, Saved
+from sparsebeam.solvers.fixed_links.rates.sweeping import take_links
 from sparsebeam.solvers.sum_rate.promises import ALL, Ranking
 from sparsebeam.solvers.sum_rate.ranking import rank_moves
-from sparsebeam.solvers.sum_rate.scoring import NONE, new_scores, score_clusters, turn_beams
-from sparsebeam.solvers.sum_rate.sweeping import take_links
+from sparsebeam.solvers.sum_rate.scoring import NONE, new_scores, score_clusters
 from sparsebeam.solvers.sum_rate.users import switch
 
 _DEEPEST_DIP = 0.3  # what one move may lose, of a user's mean part in the value

@@ -9,9 +9,9 @@ import numpy as np
 
 from sparsebeam._jit.compiling import solving_clock_s
 from sparsebeam._users_code import users_traceback
-from sparsebeam.analysis.hold_out import score_design
 from sparsebeam.errors import InputError
 from sparsebeam.problem import Problem
+from sparsebeam.questions.hold_out import score_design
 from sparsebeam.solution import Solution, links_of
 from sparsebeam.studies.columns import HELD_OUT, HELD_OUT_POWER, RATES, Extras
 from sparsebeam.studies.definition.calls import Call

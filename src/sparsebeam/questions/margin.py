@@ -1,0 +1,50 @@
+"""`max_sinr_margin`: how far all targets can be shifted together."""
+
+import math
+import warnings
+from threading import Event
+
+from sparsebeam.methods.table import checked_settings, supervised
+from sparsebeam.problem import Problem, check_problem
+from sparsebeam.problem import network as _network
+from sparsebeam.solvers.fixed_links.margin.shifts import shifted, shifts_db
+from sparsebeam.solvers.max_min.sequence import highest_shift
+from sparsebeam.solvers.max_min.standing import Margin
+from sparsebeam.solvers.progress import Callback
+from sparsebeam.solvers.settings import Settings
+
+__all__ = ["Margin", "bracket_margin", "max_sinr_margin", "shifted"]
+
+
+def max_sinr_margin(
+    problem: Problem,
+    time_limit: float | None = None,
+    *,
+    stop: Event | None = None,
+    progress: Callback | None = None,
+) -> float:
+    """The largest shift of all targets, in dB, that a design within every limit can meet.
+
+    It is negative when the targets cannot be met, `inf` when power is unlimited and all
+    interference can be cancelled, and `-inf` when some user cannot be served at any target.
+    No target falls below -100 dB, and the shift ends where the highest reaches 100 dB.
+
+    A checked design exists at the value returned. Unless that is proved to be within 0.0001 dB of
+    the edge, a RuntimeWarning gives the interval that is left: after `time_limit` or `stop`, or on
+    a large network with a budget such as `bs_max_load`. It is `-inf` if no design was found.
+    """
+    check_problem(problem)
+    with supervised(problem, checked_settings(time_limit, 0, None, 1), stop, progress) as settings:
+        margin = highest_shift(problem, settings)
+    settings.report_done()
+    if not margin.settled:
+        why = "was cut short" if margin.cut_short else "has no proof"
+        message = f"max_sinr_margin {why}: the margin is {margin.interval}"
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    if margin.met_db == math.inf and _network.most_power_mw(problem) < math.inf:
+        return shifts_db(problem)[1]
+    return margin.met_db
+
+
+def bracket_margin(problem: Problem, settings: Settings, infeasible: bool = False) -> Margin:
+    return highest_shift(problem, settings, missed_db=0.0 if infeasible else math.inf)

@@ -1,0 +1,201 @@
+"""`max_sum_rate`: the links, beams and rates of the highest weighted sum."""
+
+from collections.abc import Callable, Iterable
+from threading import Event
+from typing import Any, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sparsebeam.checking.carrying import floors_of, most_carried
+from sparsebeam.checking.uplink import Reception
+from sparsebeam.checking.violations import evaluate, in_words
+from sparsebeam.errors import InputError
+from sparsebeam.methods.given_links import FAILS_CHECK, Choice, allowed, why_not_allowed
+from sparsebeam.methods.own import OwnMethod, resolved
+from sparsebeam.methods.table import (
+    METHODS,
+    Method,
+    check_request,
+    checked_settings,
+    choice_of,
+    supervised,
+)
+from sparsebeam.problem import Problem, check_problem, on_each_draw
+from sparsebeam.problem import checks as _checks
+from sparsebeam.problem import network as _network
+from sparsebeam.problem.limits import with_trait
+from sparsebeam.problem.network import Links
+from sparsebeam.questions.max_min import power_remedy
+from sparsebeam.solution import Fairness, Solution, changed, rates_of
+from sparsebeam.solvers.fixed_links.diagnosis import named
+from sparsebeam.solvers.fixed_links.rates.designs import Preference, checked_rates
+from sparsebeam.solvers.progress import Callback
+from sparsebeam.solvers.settings import Settings
+from sparsebeam.solvers.sum_rate import search
+from sparsebeam.solvers.verdict import without_design
+from sparsebeam.solvers.wmmse import rounds as wmmse
+
+_OWN_METHODS = ("auto", "wmmse")
+SUM_RATE_METHODS = (
+    *_OWN_METHODS,
+    "full-cooperation",
+    *(name for name, family in METHODS.items() if family == "rule"),
+)
+_LEAST_WEIGHT = 1e-12  # of the largest
+Spelling = Callable[[str], str]  # of a keyword, in a message
+
+
+def max_sum_rate(
+    problem: Problem,
+    time_limit: float | None = None,
+    *,
+    weights: ArrayLike | None = None,
+    fairness: Fairness = "sum",
+    method: Method = "auto",
+    seed: int = 0,
+    stop: Event | None = None,
+    progress: Callback | None = None,
+    **options: Any,
+) -> Solution:
+    """Maximise the weighted sum of the rates, over the links, the beamformers and the powers.
+
+    Targets, where given, are floors. Without them a user may go unserved. The result's `utility` is
+    that sum, and its `rates` are those carried. It is "feasible", as no bound is proved.
+
+    Args:
+        weights: one per user, 1 by default. A user of weight 0 gets only its target.
+        fairness: "proportional" maximises the weighted sum of the rates' logarithms.
+        method: "auto" searches the links, and "wmmse" is Dai and Yu's method. "full-cooperation"
+            and a rule only give the links, which then get the best beamformers. So may your
+            function; its own beamformers are scored as they are.
+        options: the method's own keywords, such as `size` of "strongest".
+    """
+    check_problem(problem, needs_targets=False, chooses_rates=True)
+    preference = checked_preference(weights, fairness, problem.num_users)
+    method = check_method(method, problem, fairness, options)
+    check_limits(problem)
+    settings = checked_settings(time_limit, seed, None, 1)
+    with supervised(problem, settings, stop, progress) as settings:
+        if method == "auto":
+            solution = search.over_all_links(problem, preference, settings)
+        elif method == "wmmse":
+            solution = wmmse.design(problem, preference, settings)
+        else:
+            solution = _of_method(problem, preference, method, settings, options)
+        stats = {**solution.stats, "finished": not settings.out_of_time()}
+    settings.report_done()
+    return changed(solution, method=str(method), stats=stats)
+
+
+def checked_preference(weights: Any, fairness: Any, users: int) -> Preference:
+    if not isinstance(fairness, str) or fairness not in get_args(Fairness):
+        raise InputError(f'fairness is {fairness!r:.60}: give "sum" or "proportional"')
+    given = 1.0 if weights is None else weights
+    values = _checks.one_or_each(given, "weights", users, "user", -1e100, 1e100)
+    if values.min() < 0:
+        raise InputError(
+            f"weights gives user {values.argmin()} the weight {values.min():g}: "
+            "give 0 or more, where 0 means that a user's rate does not count"
+        )
+    if not values.any():
+        raise InputError("weights is 0 for every user: give at least one a positive weight")
+    if (least := values[values > 0].min()) < _LEAST_WEIGHT * values.max():
+        raise InputError(
+            f"weights has {least:g} beside {values.max():g}: give weights within a factor of "
+            f"{1 / _LEAST_WEIGHT:g}, or 0"
+        )
+    return Preference(values, fairness)  # type: ignore[arg-type]
+
+
+def check_method(
+    method: Any, problem: Problem, fairness: str, options: Iterable[str]
+) -> str | OwnMethod:
+    if not isinstance(method := resolved(method), OwnMethod) and not (
+        isinstance(method, str) and method in SUM_RATE_METHODS
+    ):
+        raise InputError(
+            f"the sum rate has no method {method!r:.60}: choose from "
+            f"{', '.join(SUM_RATE_METHODS)}, or give module:function"
+        )
+    if method not in _OWN_METHODS:
+        return check_request(method, (), options)
+    for option in options:
+        raise InputError(f"method {method} has no option {option!r}: it takes none of its own")
+    if method == "wmmse" and (what := wmmse.refused(problem, fairness)):
+        raise InputError(f"method wmmse cannot honour {what}: use auto")
+    return method
+
+
+def check_limits(problem: Problem, spelled: Spelling = str) -> None:
+    if on_each_draw(problem):
+        raise InputError(
+            f'the sum rate cannot honour {spelled("over_draws")} "each": set it to "average", '
+            "or give one draw"
+        )
+    for name in with_trait("cost", problem.limits):
+        if name != "link_load" or problem.bs_max_load is None:
+            raise InputError(
+                f"the sum rate cannot honour the cost {spelled(name)}: drop it, or set a budget "
+                f"such as {spelled('bs_max_rate')}, {spelled('max_links')} or "
+                f"{spelled('max_active_bs')}"
+            )
+    if _network.most_power_mw(problem) == np.inf:
+        raise InputError(f"the sum rate needs a limit on power: {power_remedy(problem, spelled)}")
+
+
+def _of_method(
+    problem: Problem,
+    preference: Preference,
+    method: str | OwnMethod,
+    settings: Settings,
+    options: dict[str, Any],
+) -> Solution:
+    if method == "strongest" and options.get("size") is None and problem.bs_max_rate is not None:
+        choice = np.broadcast_to(allowed(problem), problem.mean_gain.shape)
+        if (best := search.on_strongest(problem, preference, choice, settings)) is not None:
+            return best
+        options = {"size": 1}  # for the reason
+    chosen = choice_of(method, problem, settings, **options)
+    if (links := chosen.links) is None:
+        return without_design("unknown", "", chosen.reason)
+    if reason := why_not_allowed(problem, links) or _overload(problem, links):
+        return without_design("unknown", "", reason)
+    if chosen.beamformers is not None:
+        return _as_it_is(problem, preference, chosen, settings)
+    solution = search.on_links(problem, preference, links, settings)
+    if solution.beamformers is None:
+        return without_design("unknown", "", f"its links give no design: {solution.reason}")
+    return changed(
+        solution, stats={"size": int(links.sum(axis=1).max())} if method == "strongest" else None
+    )
+
+
+def _as_it_is(
+    problem: Problem, preference: Preference, choice: Choice, settings: Settings
+) -> Solution:
+    """The rates of these very beamformers. Combiners that come without powers get their best."""
+    links, beams, sent_mw, _ = choice
+    assert links is not None and beams is not None
+    if problem.direction == "uplink" and sent_mw is None:
+        exact = dict.fromkeys(with_trait("channel_error", problem.limits))
+        moments = Reception(problem, beams).as_moments(links)
+        heard = problem.replace(channels=moments, antennas=None, conjugate=False, **exact)
+        powers = search.on_links(heard, preference, links, settings)
+        if (sent_mw := powers.user_power_mw) is None:
+            return without_design("unknown", "", f"its combiners give no design: {powers.reason}")
+    found = evaluate(problem, beams, user_power_mw=sent_mw)
+    if not found.feasible:
+        return without_design("unknown", "", f"{FAILS_CHECK}: {in_words(found.violations)}")
+    rates = most_carried(
+        problem, links, rates_of(found.sinr_db, problem.prelog), preference.weights
+    )
+    sent_mw = None if sent_mw is None else found.user_power_mw
+    return checked_rates(problem, preference, beams, sent_mw, rates)
+
+
+def _overload(problem: Problem, links: Links) -> str:
+    over = floors_of(problem) @ links > _network.linear_limit(problem, "bs_max_rate")
+    if not over.any():
+        return ""
+    return f"on its links, the targets take {named('BS', np.flatnonzero(over))} over bs_max_rate"

@@ -1,0 +1,122 @@
+"""The normalised fixed point q = t J(q), which is the optimum where power needs no prices.
+
+Each user takes its best cluster at the q of the present edge, and the new links go to their edge.
+Of the budgets only the clusters' sizes count here, so under others it is only a bound.
+"""
+
+import itertools
+
+import numpy as np
+
+from sparsebeam._arrays import Indices, Reals
+from sparsebeam.problem import on_each_draw
+from sparsebeam.problem.network import Links
+from sparsebeam.solvers.bounds.max_min.queries import TIE, Found
+from sparsebeam.solvers.bounds.max_min.quick import ALLOWANCE
+from sparsebeam.solvers.clusters.rules import BANNED, FORCED, FREE
+from sparsebeam.solvers.fixed_links.margin.shifts import all_targets_move
+from sparsebeam.solvers.max_min.climb import Climb
+from sparsebeam.solvers.settings import Settings
+from sparsebeam.units import to_db
+
+_MOST_ROUNDS, _MOST_LONG_ROUNDS = 40, 4
+_SHORT_VISITS = 60
+_LARGEST_EXCHANGED = 6
+_TRIAL_USERS = 2  # whose long searches show whether the others' can end
+
+
+def searched_users(climb: Climb) -> Indices:
+    """Those whose best cluster of the largest size takes a search, and can be searched for."""
+    sizes = climb.budgets.largest_sizes
+    has_choice = sizes < climb.budgets.usable.sum(axis=1)
+    return np.flatnonzero(has_choice & (sizes <= climb.questions.largest_size))
+
+
+def follow_best_clusters(climb: Climb, settings: Settings) -> None:
+    standing, budgets = climb.standing, climb.budgets
+    if (edge := climb.best) is None or not len(users := searched_users(climb)):
+        return
+    links = budgets.usable.copy()
+    links[users] = edge.links[users]
+    bounds = climb.limits.real and not on_each_draw(climb.problem)
+    hard_rounds, most_hard_rounds = 0, 2 + _MOST_LONG_ROUNDS * (bounds and budgets.only_sizes)
+    for _ in range(_MOST_ROUNDS):
+        if (links != edge.links).any():
+            # No floor, as a user that does not hold up the edge may have to move for the proof.
+            edge = climb.edges.push(edge.moved_to(links), settings, climb.gap_db)
+            if budgets.fit(links) and standing.offer(edge.beamformers, edge.met_db):
+                climb.best = edge._replace(beamformers=None)
+        if not standing.goes_on(settings) or not climb.edges.revisit(edge, settings):
+            return
+        choice = _Choice(climb, links)
+        if len(hard := choice.search(users, _SHORT_VISITS)):
+            if (hard_rounds := hard_rounds + 1) > most_hard_rounds:
+                return
+            if hard_rounds > 2:
+                choice.search_to_the_end(hard)
+            else:
+                choice.exchange(hard, hard_rounds)
+        if climb.dual.interrupted:
+            continue
+        if bounds:
+            _rule_out(climb, edge.shift_db, choice.least)
+        if (choice.links == links).all() and not (len(hard) and hard_rounds <= 2):
+            return
+        links = choice.links
+
+
+class _Choice:
+    """The best clusters so far at the dual's q, and `least` <= J(q)."""
+
+    def __init__(self, climb: Climb, links: Links) -> None:
+        self._climb, self._weights, self.links = climb, climb.dual.bs_weight.copy(), links.copy()
+        self._interference, self.least = (climb.dual.interference.copy() for _ in range(2))
+        self._rules = np.where(climb.budgets.usable, FREE, BANNED)
+
+    def search(self, users: Indices, visits: int) -> Indices:
+        """Returns the users whose search was cut off."""
+        found = self._ask(users, self._rules[users], visits)
+        self.least[users] = found.least
+        return users[~found.exact]
+
+    def search_to_the_end(self, users: Indices) -> None:
+        visits = self._climb.questions.affordable_visits(len(users))
+        if not len(self.search(users[:_TRIAL_USERS], visits)):
+            self.search(users[_TRIAL_USERS:], visits)
+
+    def exchange(self, users: Indices, count: int) -> None:
+        """Exchange so many BSs of a cluster at a time, for as long as that helps."""
+        sizes = self.links.sum(axis=1)
+        users = users[(sizes[users] > count) & (sizes[users] <= _LARGEST_EXCHANGED)]
+        while len(users) and not self._climb.dual.interrupted:
+            before = self._interference.copy()
+            rows = [
+                (k, leaving)
+                for k in users
+                for leaving in itertools.combinations(np.flatnonzero(self.links[k]), count)
+            ]
+            asked, leaving = (np.array(each) for each in zip(*rows, strict=True))
+            rules = np.where(self.links, FORCED, self._rules)[asked]
+            np.put_along_axis(rules, leaving, FREE, axis=1)
+            self._ask(asked, rules, _SHORT_VISITS)
+            users = np.flatnonzero(self._interference < before)
+
+    def _ask(self, users: Indices, rules: Reals, visits: int) -> Found:
+        climb = self._climb
+        known = Found(np.zeros(len(users)), self._interference[users], self.links[users])
+        sizes = climb.budgets.largest_sizes[users]
+        found = climb.questions.best_clusters(users, sizes, self._weights, rules, visits, known)
+        for k, interference, cluster in zip(users, *found[1:], strict=True):
+            if interference < self._interference[k] * (1 - TIE):
+                self._interference[k], self.links[k] = interference, cluster
+        return found
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def _rule_out(climb: Climb, shift_db: float, least: Reals) -> None:
+    """At targets so much higher that q <= J(q), Lemma 3 puts every design's q* above J(q)."""
+    rows = climb.limits.rows
+    use = (rows @ least).max() if climb.limits.uplink else least.sum()
+    rise = ALLOWANCE * np.append(climb.dual.q / least, 1 / use).max()
+    if rise > 0 and all_targets_move(climb.problem, shift_db):
+        climb.standing.rule_out(shift_db + to_db(rise))

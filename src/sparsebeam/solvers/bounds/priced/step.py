@@ -1,0 +1,95 @@
+"""One node of the priced tree: better prices, their bound, the sizes it rules out, and a split."""
+
+import math
+
+from sparsebeam._jit.compiling import kernel, subroutine
+from sparsebeam._jit.workspace import Memory
+from sparsebeam.solvers.bounds.exact.node import Node, open_node
+from sparsebeam.solvers.bounds.exact.splitting import NONE
+from sparsebeam.solvers.bounds.priced.ascent import ascend, sum_own_prices, update_pool
+from sparsebeam.solvers.bounds.priced.certifying import certify_user
+from sparsebeam.solvers.bounds.priced.prices import Prices, open_prices
+from sparsebeam.solvers.clusters.regression import open_search
+from sparsebeam.solvers.dual.interface import prepare
+from sparsebeam.solvers.goal import PRUNING_TOLERANCE
+from sparsebeam.solvers.models.table import open_dual
+
+_ROUNDS = 8  # on the pools, for each search over all clusters
+_SOFTNESS_LINKS = 0.1
+_SUM_ROUNDING = 1e-12  # of the terms that cancel in the bound
+
+
+@kernel
+def price_node(
+    memories: tuple[Memory, ...], step: float, constant: float, best: float
+) -> tuple[int, int]:
+    """Raise the node's bound by Theorem 2, of which `constant` is the part outside the terms.
+
+    Returns the k and the c at which to split it into |S_k| <= c and |S_k| > c.
+    """
+    dual, search = open_dual(memories[0]), open_search(memories[1])
+    prices, node, last_row = open_prices(memories[2]), open_node(memories[3]), search.depth + 1
+    for k in range(dual.users):
+        dual.q[k], prices.max_y[k] = node.q[k], 1.0 / node.q[k]
+        for c in range(last_row + 1):
+            prices.size_weight[c, k] = prices.size_y[c, k] = 0.0
+    for n in range(dual.bss):
+        dual.bs_weight[n] = node.bs_weight[n]
+    prepare(dual)
+    sum_own_prices(prices)
+    for _ in range(_ROUNDS):
+        ascend(prices, node, step, _SOFTNESS_LINKS)
+
+    bound, prices.unproved = constant - _SUM_ROUNDING * abs(constant), 0.0
+    for k in range(dual.users):
+        softness = _SOFTNESS_LINKS * prices.link_price[k]
+        certify_user(dual, search, prices, node, k, update_pool(prices, node, k, softness))
+        least = math.inf
+        for c in range(min(node.min_size[k], last_row), min(node.max_size[k], last_row) + 1):
+            least = min(least, prices.least_term[c, k])
+        prices.user_bound[k] = least
+        bound += least * (1.0 - math.copysign(_SUM_ROUNDING, least))
+        bound -= _SUM_ROUNDING * prices.own_price[k] * prices.max_y[k]
+        if search.visits >= search.most_visits:
+            prices.unproved += max(prices.least_found - least, 0.0)
+    if bound > node.bound:
+        node.bound = bound
+    slack = best * (1.0 - PRUNING_TOLERANCE) - bound
+    if slack > 0:
+        _narrow_sizes(prices, node, slack, last_row)
+    return _most_mixed(prices, node, last_row)
+
+
+@subroutine
+def _narrow_sizes(prices: Prices, node: Node, slack: float, last_row: int) -> None:
+    """Drop the sizes at either end whose term alone uses up the slack."""
+    for k in range(prices.users):
+        ceiling = prices.user_bound[k] + slack
+        while prices.least_term[min(node.min_size[k], last_row), k] > ceiling:
+            node.min_size[k] += 1
+        while prices.least_term[min(node.max_size[k], last_row), k] > ceiling:
+            node.max_size[k] -= 1
+
+
+@subroutine
+def _most_mixed(prices: Prices, node: Node, last_row: int) -> tuple[int, int]:
+    """The bound is loose where a user mixes a small cluster of low Y with a large one of high Y.
+
+    The score is the covariance of Y with being in the smaller half, at the price of Y.
+    """
+    chosen, top_score = (NONE, NONE), -1.0
+    for k in range(prices.users):
+        all_weight, all_y = 1e-300, 0.0
+        for c in range(last_row):
+            all_weight += prices.size_weight[c, k]
+            all_y += prices.size_y[c, k]
+        share, y = 0.0, 0.0
+        for c in range(min(node.max_size[k], last_row)):
+            share += prices.size_weight[c, k] / all_weight
+            y += prices.size_y[c, k]
+            score = prices.own_price[k] * abs(share * all_y - y) / all_weight
+            # Where nothing is mixed, bound the usual size from above, which raises q the most.
+            score += 1e-6 * prices.own_price[k] * prices.size_y[c, k] / all_weight
+            if c >= node.min_size[k] and score > top_score:
+                chosen, top_score = (k, c), score
+    return chosen

@@ -1,0 +1,153 @@
+"""The Hessian of the term, in the variables that move.
+
+With B = sum_i C_i / t_i and W_i = C_i u / t_i^2, x has the slopes u^H W_i, and
+
+    -x''_ij = 2 [i = j] u^H W_i / t_i  -  2 Re W_i^H B^-1 W_j.
+
+In the users' space, with M = sum_i t_i C_i and W_i = C_i v, it is 2 Re W_i^H M^-1 W_j.
+"""
+
+import math
+
+from sparsebeam._arrays import Reals
+from sparsebeam._jit.compiling import subroutine
+from sparsebeam._jit.lanes import WIDTH, block, conj, real, repeated
+from sparsebeam.solvers.bounds.relaxed.algebra import inner, whiten_responses
+from sparsebeam.solvers.bounds.relaxed.receivers import receive
+from sparsebeam.solvers.bounds.relaxed.term import (
+    Term,
+    error_row,
+    first_antenna,
+    own_worth,
+    view_of,
+)
+
+_SAMPLED_DRAWS = 16
+
+
+@subroutine
+def _respond_in_users_space(term: Term) -> None:
+    users, antennas, response = term.users, term.antennas, term.response
+    for place in range(term.num_moving):
+        i = term.moving[place]
+        if i < users:
+            response[i, place] = term.v[0, i]
+            continue
+        first = (i - users) * antennas
+        for m in range(0, users, WIDTH):
+            echo = repeated(0j)
+            for row in range(first, first + antennas):
+                echo += conj(term.channel[row, block(m)]) * term.heard[row]
+            term.halfway[block(m)] = echo
+        for m in range(users):
+            response[m, place] = 0j if m == term.user else term.halfway[m]
+
+
+@subroutine
+def _respond_in_antennas_space(term: Term, d: int) -> None:
+    """Also `draw_slope`. Every variable moves Y, and with it the user's own channel error."""
+    k, users, response = term.user, term.users, term.response
+    for place in range(term.num_moving):
+        i, slope = term.moving[place], 0.0
+        per_t = 1.0 / term.point[i]
+        for bs_place in range(term.num_active):
+            n, share, echo = term.active[bs_place], 0.0, 0j
+            if i < users:
+                echo = -term.v[d, i] * per_t
+                share = term.error_share[error_row(term, n), i] if term.has_error else 0.0
+            elif i == users + n:
+                share = term.noise_share[view_of(term, 0), n]
+            else:
+                continue
+            first = first_antenna(term, d, n)
+            for a in range(term.antennas):
+                row = bs_place * term.antennas + a
+                u = term.solution[row]
+                entry = (
+                    u * (share * per_t * per_t) + term.channel[first + a, min(i, users - 1)] * echo
+                )
+                response[row, place] = entry
+                slope += (conj(u) * entry).real
+        term.draw_slope[place] = slope
+    for row in range(term.order if term.has_error else 0):
+        error = term.error_share[error_row(term, term.active[row // term.antennas]), k]
+        own = term.solution[row] * (error / term.point[k] ** 2)
+        for j in range(0, term.num_moving, WIDTH):
+            response[row, block(j)] += own * term.moving_slope[block(j)]
+
+
+@subroutine
+def _add_outer(term: Term, vector: Reals, weight: float) -> None:
+    for i in range(term.num_moving):
+        for j in range(i - i % WIDTH, term.num_moving, WIDTH):
+            term.curvature[i, block(j)] += (weight * vector[i]) * vector[block(j)]
+
+
+@subroutine
+def _add_draw(term: Term, d: int, weight: float) -> None:
+    """Add that draw's part of -Y'', from its factor."""
+    count, response = term.num_moving, term.response
+    for row in range(term.order):
+        for j in range(0, count, WIDTH):
+            response[row, block(j)] = repeated(0j)
+    if term.in_users_space:
+        _respond_in_users_space(term)
+    else:
+        _respond_in_antennas_space(term, d)
+    whiten_responses(term)
+    factor = 2.0 * weight if term.in_users_space else -2.0 * weight
+    for i in range(count):
+        for j in range(i - i % WIDTH, count, WIDTH):
+            term.curvature[i, block(j)] += factor * real(
+                inner(response, i, response, j, term.order)
+            )
+    term.work += term.order * count * (2.0 * count + 50.0)
+    if term.in_users_space:
+        return
+    x, own_y = term.x[d], term.own_y
+    for i in range(count):
+        slope = term.draw_slope[i]
+        term.curvature[i, i] += 2.0 * weight * slope / term.point[term.moving[i]]
+        term.sampled_slope[i] += weight * slope
+        term.draw_slope[i] = slope - (x / own_y - term.own_slope[d]) * term.moving_slope[i]
+    if term.draws > 1:  # x Y / (x + Y) bends where the draw's x and Y part ways
+        _add_outer(term, term.draw_slope, 2.0 * weight / (x + own_y))
+
+
+@subroutine
+def write_curvature(term: Term, factored: bool) -> None:
+    """After the cut. Draws are sampled by their part in Y, and rows then scaled to all draws."""
+    k, count, tau = term.user, term.num_moving, own_worth(term)
+    for j in range(0, count, WIDTH):
+        term.moving_slope[block(j)] = term.draw_slope[block(j)] = repeated(0.0)
+        term.sampled_slope[block(j)] = repeated(0.0)
+        for i in range(count):
+            term.curvature[i, block(j)] = repeated(0.0)
+    for i in range(count):
+        term.moving_slope[i] = term.slope[term.moving[i]]
+    stride, own_slope, scale = 0.0, 0.0, tau / (term.draws * term.margin)
+    for d in range(term.draws):
+        stride += term.mix[d] ** 2 * term.x[d] / _SAMPLED_DRAWS
+        own_slope += term.mix[d] ** 2 * term.own_slope[d]
+    passed = 0.5
+    for d in range(term.draws):
+        part = term.mix[d] ** 2 * term.x[d] / stride if term.draws > 1 else 1.0
+        passed += part
+        if 1.0 <= passed < math.inf:
+            hits, passed = passed - passed % 1.0, passed % 1.0
+            if not factored:
+                receive(term, d)
+            _add_draw(term, d, scale * term.mix[d] ** 2 * hits / part)
+    if term.draws > 1:
+        for i in range(count):
+            ratio = tau * term.moving_slope[i] / term.sampled_slope[i]
+            term.sampled_slope[i] = math.sqrt(ratio) if ratio < math.inf else 1.0
+        for i in range(count):
+            for j in range(i - i % WIDTH, count, WIDTH):
+                term.curvature[i, block(j)] *= term.sampled_slope[i] * term.sampled_slope[block(j)]
+    bend = term.power_price[k] / term.own_y**3 + scale * own_slope / term.point[k]
+    _add_outer(term, term.moving_slope, 2.0 * bend)
+    for i in range(count):
+        for j in range(i):
+            term.curvature[i, j] = term.curvature[j, i]
+    term.work += 10.0 * count * count

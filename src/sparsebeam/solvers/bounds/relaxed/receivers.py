@@ -1,0 +1,150 @@
+"""Y(t) and the term's value, from the best v of Lemma 4 on each draw.
+
+Nothing in this file has to be accurate, as `certifying.py` proves a bound from any v.
+"""
+
+import math
+
+from sparsebeam._jit.compiling import subroutine
+from sparsebeam._jit.lanes import WIDTH, abs2, block, conj, repeated, total
+from sparsebeam.solvers.bounds.relaxed.algebra import factor, solve
+from sparsebeam.solvers.bounds.relaxed.term import Term, error_row, first_antenna, view_of
+
+_OWN_Y_RANGE = (1e-12, 2.0)
+_OWN_ERROR_ROUNDS, _OWN_ERROR_TOLERANCE = 8, 0.01
+_MEAN_ROUNDS = 20
+_USERS_SPACE_SHARE = 0.7  # of the users; with more active antennas, their space is the cheaper
+
+
+@subroutine
+def list_active(term: Term) -> None:
+    """The BSs with z_n > 0, and their noise."""
+    term.num_active = 0
+    for n in range(term.bss):
+        z = term.point[term.users + n]
+        if term.num_active == term.most_active:
+            term.point[term.users + n] = 0.0
+        elif z > 0:
+            noise = term.noise_share[view_of(term, 0), n] / z
+            for m in range(term.users if term.has_error else 0):
+                noise += term.error_share[error_row(term, n), m] / term.point[m]
+            term.active[term.num_active], term.noise[term.num_active] = n, noise
+            term.num_active += 1
+    dims = term.num_active * term.antennas
+    term.in_users_space = term.has_gram and dims > _USERS_SPACE_SHARE * term.users
+    term.order = term.users if term.in_users_space else dims
+    term.work += 30.0 * term.bss + 20.0 * term.has_error * term.num_active * term.users
+
+
+@subroutine
+def _write_users_space(term: Term) -> float:
+    """M = diag(y) + sum_n z_n G_n^H G_n, with user k's column on the right side. Returns M_kk."""
+    k, users, matrix = term.user, term.users, term.matrix
+    for i in range(users):
+        for j in range(i - i % WIDTH, users, WIDTH):
+            entries = repeated(0j)
+            for place in range(term.num_active):
+                n = term.active[place]
+                entries += term.gram[n * users + i, block(j)] * term.point[users + n]
+            matrix[i, block(j)] = entries
+    own_gain = matrix[k, k].real
+    for i in range(users):
+        term.right_side[i] = -matrix[i, k] if i < k else -conj(matrix[k, i])
+        matrix[i, k] = matrix[k, i] = 0j
+        matrix[i, i] += term.point[i]
+    term.right_side[k] = 0j
+    term.work += 3.0 * term.num_active * users * (users + WIDTH)
+    return own_gain
+
+
+@subroutine
+def _write_antennas_space(term: Term, d: int) -> None:
+    """B_k of (2), with g_k on the right side."""
+    k, users, order, loud = term.user, term.users, term.order, term.interferers
+    for m in range(users):
+        term.by_user[m] = 0.0 if m == k else 1.0 / math.sqrt(term.point[m])
+    for j in range(order):
+        row = first_antenna(term, d, term.active[j // term.antennas]) + j % term.antennas
+        term.right_side[j] = term.channel[row, k]
+        for m in range(0, users, WIDTH):
+            loud[j, block(m)] = term.channel[row, block(m)] * term.by_user[block(m)]
+        for column in range(j - j % WIDTH, order, WIDTH):
+            term.matrix[j, block(column)] = repeated(0j)
+        for i in range(j + 1):
+            parts = repeated(0j)
+            for m in range(0, users, WIDTH):
+                parts += loud[i, block(m)] * conj(loud[j, block(m)])
+            term.matrix[i, j] = total(parts)
+        term.matrix[j, j] += term.noise[j // term.antennas]
+    term.work += users * (order * (1.5 * order + 30.0) + 100.0) + 30.0 * order * order
+
+
+@subroutine
+def receive(term: Term, d: int) -> None:
+    """That draw's v, x and `own_slope`. Its factor stays in `matrix`."""
+    k, users, own_gain = term.user, term.users, 0.0
+    if term.in_users_space:
+        own_gain = _write_users_space(term)
+    else:
+        _write_antennas_space(term, d)
+    factor(term)
+    energy, term.own_slope[d] = solve(term), 0.0
+    if term.in_users_space:
+        term.x[d] = max(own_gain - energy, 0.0)
+        for m in range(0, users, WIDTH):
+            term.v[d, block(m)] = term.solution[block(m)]
+    else:
+        term.x[d] = energy
+        for m in range(0, users, WIDTH):
+            term.v[d, block(m)] = repeated(0j)
+        for i in range(term.order):  # v_m = -q_m g_m^H u
+            n, u = term.active[i // term.antennas], term.solution[i]
+            row = first_antenna(term, d, n) + i % term.antennas
+            for m in range(0, users, WIDTH):
+                term.v[d, block(m)] -= conj(term.channel[row, block(m)]) * u
+            if term.has_error:
+                error = term.error_share[error_row(term, n), k]
+                term.own_slope[d] += error * abs2(u) / term.point[k] ** 2
+        for m in range(users):
+            term.v[d, m] *= term.by_user[m] ** 2
+    term.v[d, k] = 1.0 + 0j
+
+
+@subroutine
+def _solve_own_y(term: Term) -> None:
+    """The target is met where the mean of a_d = Y / (x_d + Y) is 1 / (1 + gamma).
+
+    The harmonic mean of the 1 / a_d is concave in r = 1 / Y, so Newton's method rises to it.
+    """
+    guess, wanted = term.point[term.user], 1.0 + term.sinr_target[term.user]
+    r = 1.0 / _OWN_Y_RANGE[1]
+    for _ in range(_MEAN_ROUNDS):
+        mean, fall = 0.0, 0.0
+        for d in range(term.draws):
+            rest = max(term.x[d] - term.own_slope[d] * guess, 0.0)
+            term.mix[d] = a = 1.0 / (1.0 + term.own_slope[d] + rest * r)
+            mean += a / term.draws
+            fall += a * a * rest / term.draws
+        rise = min((wanted * mean - 1.0) * mean / fall, 1.0 / _OWN_Y_RANGE[0] - r)
+        if not rise > 1e-10 * r:
+            break
+        r += rise
+    term.own_y = 1.0 / r
+
+
+@subroutine
+def evaluate(term: Term) -> None:
+    """`own_y` and `value`. A user's own channel error makes Y(t) a fixed point."""
+    k = term.user
+    for turn in range(_OWN_ERROR_ROUNDS):
+        if turn:
+            term.point[k] = term.own_y
+        list_active(term)
+        for d in range(term.draws):
+            receive(term, d)
+        _solve_own_y(term)
+        if not (term.has_error and abs(term.own_y / term.point[k] - 1.0) > _OWN_ERROR_TOLERANCE):
+            break
+    term.value = term.power_price[k] / term.own_y - term.own_price[k] * term.own_y
+    for i in range(term.users + term.bss):
+        term.value += term.price[k, i] * term.point[i]

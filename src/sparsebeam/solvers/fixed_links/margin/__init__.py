@@ -1,0 +1,1 @@
+"""The highest common shift of all targets on given links."""

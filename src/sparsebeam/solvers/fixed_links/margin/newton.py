@@ -1,0 +1,207 @@
+"""The edge of given links: Newton's method on the shift, while the prices of the limits move.
+
+Each step is one solve of least weighted power Q. It gives a design, once scaled to the limits. It
+also gives a bound, as no design within the limits has Q > 1, and Q rises at least as fast as the
+targets. The next shift takes each power as a / (1 / target - rho), which has its value and slope.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sparsebeam._arrays import Complexes, Reals
+from sparsebeam.problem import Problem, on_each_draw
+from sparsebeam.problem.limits import SINR_DB_RANGE
+from sparsebeam.problem.network import Links
+from sparsebeam.solvers.dual import duality
+from sparsebeam.solvers.fixed_links.design import beamformers_of
+from sparsebeam.solvers.fixed_links.kernels import run_least_power
+from sparsebeam.solvers.fixed_links.margin.power_limits import PowerLimits
+from sparsebeam.solvers.fixed_links.margin.prices import Prices
+from sparsebeam.solvers.fixed_links.margin.shifts import RESOLUTION_DB, all_targets_move, shifts_db
+from sparsebeam.solvers.models.table import new_dual
+from sparsebeam.solvers.settings import Settings
+from sparsebeam.units import NEPERS_PER_DB, from_db
+
+FINEST_DB = RESOLUTION_DB / 4
+_CAP = 30.0  # times the limits; a solve gives up above it
+_MOST_STEPS = 250
+_FIRST_RETREAT_DB = 6.0
+_MARGINS = 1e-11, 1e-5  # of a solve, by the gap that is left
+
+
+class Edge(NamedTuple):
+    """What is known of the edge of some links, and where to go on."""
+
+    links: Links
+    prices: Prices
+    shift_db: float  # of the last solve that had a design
+    q: Reals | None = None  # of that solve
+    met_db: float = -math.inf
+    missed_db: float = math.inf  # on these links, and within `PowerLimits`
+    beamformers: Complexes | None = None  # unchecked, for `met_db`; only if that is above the floor
+
+    def moved_to(self, links: Links, least_prices: Reals | float = 0.0) -> "Edge":
+        """A start on other links."""
+        return Edge(links, self.prices.for_new_links(least_prices), self.shift_db, self.q)
+
+
+class _Point(NamedTuple):
+    """One solve. The last four are changes of the shift."""
+
+    use: Reals  # of each limit
+    spent: float  # of what the prices allow
+    met_db: float  # by scaling the design
+    missed_db: float
+    low_db: float  # predicted: there it would keep every limit
+    high_db: float  # and there it would spend 1
+
+
+def _db(ratio: float) -> float:
+    return math.log(ratio) / NEPERS_PER_DB if ratio > 0 else -math.inf
+
+
+class Edges:
+    """Solves one problem on any links."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.dual, self.limits = problem, new_dual(problem), PowerLimits(problem)
+        self.dual.wants_shares = True
+        self.solves = 0
+        self._lowest_db, self._highest_db = shifts_db(problem)
+
+    def start(self, links: Links) -> Edge:
+        """At 0 dB for the highest target."""
+        return Edge(links, Prices.even(len(self.limits.rows)), -float(self.problem.sinr_db.max()))
+
+    def push(
+        self,
+        edge: Edge,
+        settings: Settings,
+        gap_db: float = FINEST_DB,
+        floor_db: float = -math.inf,
+        gain_share: float = 0.0,
+        wants_design: bool = True,
+    ) -> Edge:
+        """Narrow the edge down to `gap_db`, or to that share of its gain over `floor_db`.
+
+        It ends once the edge is known to be below the floor. Without a floor, the clock waits for
+        a first design if one is wanted.
+        """
+        self.dual.links[:], self.dual.interrupted = edge.links, False
+        prices, q, shift_db = edge.prices, edge.q, max(edge.shift_db, floor_db)
+        # At the present prices, the last shift with a design, and the lowest without one.
+        solved_db, failed_db, retreat_db = -math.inf, math.inf, _FIRST_RETREAT_DB
+        watched, open_db = False, math.inf
+        for _ in range(_MOST_STEPS):
+            if floor_db > -math.inf or edge.q is not None or not wants_design:
+                if not watched:
+                    settings.watch(self.dual)
+                    watched = True
+                if settings.out_of_time():
+                    break
+            shift_db = min(max(shift_db, self._lowest_db), self._highest_db)
+            outcome = self._solve(shift_db, prices, q, min(open_db, edge.missed_db - edge.met_db))
+            point = self._measure(prices, shift_db) if outcome == duality.CONVERGED else None
+            if point is None:
+                if outcome in (duality.ABOVE_CAP, duality.INFEASIBLE):
+                    edge = edge._replace(missed_db=min(edge.missed_db, shift_db))
+                below_db, failed_db = max(solved_db, edge.met_db, floor_db), shift_db
+                if failed_db - below_db <= gap_db or shift_db <= self._lowest_db:
+                    break
+                shift_db = max((below_db + failed_db) / 2, failed_db - retreat_db)
+                retreat_db *= 2
+                continue
+            edge = edge._replace(prices=prices, shift_db=shift_db)
+            edge = self._noted(edge, point, floor_db if wants_design else math.inf)
+            wanted_db = gap_db
+            if gain_share and floor_db > -math.inf:
+                wanted_db = max(gap_db, gain_share * (edge.met_db - floor_db))
+            if edge.missed_db <= max(edge.met_db + wanted_db, floor_db + gap_db, self._lowest_db):
+                break
+            if edge.met_db >= self._highest_db:
+                break
+            q, solved_db = self.dual.q / point.spent, shift_db
+            open_db = point.high_db - point.low_db
+            too_high = shift_db + point.low_db > self._highest_db
+            if open_db > wanted_db / 2 and not too_high:
+                ends = shift_db in (self._lowest_db, self._highest_db)
+                if ends or (abs(point.high_db) < open_db and abs(_db(point.spent)) < 1.5):
+                    prices = prices.stepped(point.use, NEPERS_PER_DB * wanted_db)
+                    failed_db = math.inf
+                shift_db = max(shift_db + point.high_db, floor_db)
+            elif edge.met_db < shift_db + point.low_db - wanted_db / 4:
+                shift_db = max(shift_db + point.low_db - wanted_db / 16, floor_db)
+            else:
+                shift_db += point.high_db + wanted_db / 16
+            if shift_db >= failed_db:
+                shift_db = (solved_db + failed_db) / 2
+        return edge
+
+    def revisit(self, edge: Edge, settings: Settings) -> bool:
+        """Leave the dual at the edge's last solve; False if that fails."""
+        settings.watch(self.dual)
+        self.dual.links[:] = edge.links
+        return self._solve(edge.shift_db, edge.prices, edge.q, 0.0) == duality.CONVERGED
+
+    def aim_at(self, shift_db: float) -> None:
+        self.dual.sinr_target[:] = from_db(
+            np.maximum(self.problem.sinr_db + shift_db, SINR_DB_RANGE[0])
+        )
+        self.dual.max_sinr_target = self.dual.sinr_target.max()
+
+    def _solve(self, shift_db: float, prices: Prices, q: Reals | None, gap_db: float) -> int:
+        dual, limits = self.dual, self.limits
+        self.solves += 1
+        self.aim_at(shift_db)
+        dual.bs_weight[:] = 1.0 if limits.uplink else limits.bs_weights(prices.values)
+        if q is not None:
+            dual.q[:] = q
+        cap = _CAP * (limits.total_mw if limits.uplink else 1.0)
+        margin = min(max(1e-5 * gap_db, _MARGINS[0]), _MARGINS[1]) if limits.priced else 1e-11
+        return run_least_power(dual.memory, cap, margin, q is not None)[0]
+
+    @np.errstate(all="ignore")
+    def _measure(self, prices: Prices, shift_db: float) -> _Point | None:
+        dual, rows = self.dual, self.limits.rows
+        if self.limits.uplink:
+            use, slope = rows @ dual.next_q, rows @ (dual.inverse @ dual.next_q)
+            noise_share = dual.offset / dual.next_q
+            spent, surely_spent = use.max(), (rows @ dual.interference).max()
+        else:
+            user_price = dual.inverse.sum(axis=0)
+            use = rows @ (user_price @ dual.bs_share)
+            slope = rows @ (user_price @ dual.inverse @ dual.bs_share)
+            noise_share = 1 / user_price
+            spent, surely_spent = prices.values @ use, dual.lower_mw
+        if not 0 < spent < math.inf:
+            return None
+        most = use.max()
+        if on_each_draw(self.problem):  # Its shares are means, and the worst draw counts.
+            loss = max(most, 1.0)
+        else:
+            loss = (1 - noise_share + most * noise_share).max()
+        low_db = -_db(np.fmax.reduce((slope - use + use * use) / slope))
+        high_db = low_db
+        if self.limits.priced:
+            rise = prices.values @ slope
+            high_db = -_db((rise - spent + spent * spent) / rise)
+        met_db, missed_db = -_db(loss), max(0.0, -_db(surely_spent * (1 - 1e-12)))
+        if not all_targets_move(self.problem, shift_db + min(met_db, 0.0)):
+            met_db, missed_db = 0.0 if most <= 1 else -math.inf, math.inf if missed_db else 0.0
+        if not (math.isfinite(low_db) and math.isfinite(high_db)):
+            low_db = high_db = -_db(most)
+        return _Point(use, float(spent), met_db, missed_db, low_db, high_db)
+
+    def _noted(self, edge: Edge, point: _Point, floor_db: float) -> Edge:
+        missed_db = min(edge.missed_db, edge.shift_db + point.missed_db)
+        edge = edge._replace(q=self.dual.q.copy(), missed_db=missed_db)
+        met_db = min(edge.shift_db + point.met_db, self._highest_db)
+        if not met_db > edge.met_db or met_db < self._lowest_db:
+            return edge
+        beamformers = None
+        if met_db > floor_db:
+            beamformers = beamformers_of(self.problem, self.dual)
+            beamformers *= 1.0 if self.limits.uplink else point.use.max() ** -0.5
+        return edge._replace(met_db=met_db, beamformers=beamformers)

@@ -1,0 +1,196 @@
+"""Rates, powers and beams on given links: the iteration, as Python drives it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sparsebeam._arrays import Indices
+from sparsebeam._jit.workspace import Memory
+from sparsebeam.problem import Problem
+from sparsebeam.problem import network as _network
+from sparsebeam.problem.network import Links
+from sparsebeam.solution import Solution
+from sparsebeam.solvers.fixed_links.design import beamformers_of
+from sparsebeam.solvers.fixed_links.kernels import turn_beams
+from sparsebeam.solvers.fixed_links.rates.designs import Preference, checked_rates, nats_per_bit
+from sparsebeam.solvers.fixed_links.rates.state import Allocation, Terms
+from sparsebeam.solvers.fixed_links.rates.sweeping import sweep, take_links
+from sparsebeam.solvers.models.table import new_dual
+from sparsebeam.solvers.settings import Settings
+from sparsebeam.units import from_db
+
+NEW = -1.0  # as a user's rate
+TOLERANCE = 4e-4  # the share of the value that tells two choices of links apart
+
+
+class Effort(NamedTuple):
+    sweeps: int  # at most
+    tolerance: float
+    slack: float = 1e-3
+
+
+TRIAL, START = Effort(3, 1e-3), Effort(10, 2e-3)
+POLISH, PATIENT = Effort(60, 2e-6, 1e-6), Effort(400, 1e-5, 1e-6)
+_SWEEPS_WITH_FLOORS = 4  # times as many while no design meets them
+_REACH = 2.0  # the estimate may still rise by so many of its last changes
+_MOST_HOPE = 0.005  # of the estimate's lead over the design, this share of the value counts
+
+
+class Saved(NamedTuple):
+    worth: float  # the design's value, and some of what more sweeps would add; -inf without one
+    memory: Memory
+
+
+class Allocator:
+    """Holds one point of the iteration, and keeps the best design that it has come across."""
+
+    def __init__(self, problem: Problem, preference: Preference, settings: Settings) -> None:
+        self.problem, self.preference, self.settings = problem, preference, settings
+        users, bss = problem.num_users, problem.num_bs
+        senders = users if problem.direction == "uplink" else bss
+        sizes = {"users": users, "bss": bss, "limits": senders + 1}
+        self.dual = dual = new_dual(problem)
+        dual.sinr_target[:], dual.wants_shares = 1.0, True
+        self.point, self.terms = Allocation(**sizes), Terms(**sizes)
+        _describe(problem, preference, self.terms)
+        most_mw = min(self.terms.power_limit_mw[-1], self.terms.power_limit_mw[:-1].sum())
+        self.terms.rate_unit = min(1.0, most_mw * dual.link_gain.max() + 1e-100)
+        self.memories = self.terms.memory, self.point.memory, dual.memory.view(np.int64)
+        self.worth, self.sum_rate = -math.inf, 0.0
+        self._best: Saved | None = None  # by its value
+
+        # Work is counted in about nanoseconds, so that results do not depend on the clock.
+        self.work = self.sweep_work = 0.0
+        dims = np.arange(bss + 1) * dual.antennas
+        by_size = 200 + dims * (users + 4 * np.minimum(dims, max(dual.hearers, 24)))
+        self._user_work = dual.draws * (dims > 0) * by_size
+
+    @property
+    def has_design(self) -> bool:
+        return self._best is not None
+
+    def save(self) -> Saved:
+        return Saved(self.worth, self.point.memory.copy())
+
+    def restore(self, saved: Saved) -> None:
+        self.worth, self.point.memory[:] = saved
+
+    def weigh(self, sizes: Indices) -> None:
+        """Take note of what a sweep costs with clusters of these sizes."""
+        users, bss = self.terms.users, self.terms.bss
+        self.sweep_work = float(self._user_work[sizes].sum()) + 2700 + users * (users + 7 * bss)
+
+    def start(self, links: Links, effort: Effort, bar: float = -math.inf) -> Saved:
+        self._place(links)
+        self.settle(effort, bar)
+        return self.save()
+
+    def aim_first_beams(self, links: Links) -> None:
+        """Give the dual the directions with which a start on these links begins."""
+        self._place(links)
+        take_links(*self.memories)
+        turn_beams(self.dual.memory, True)
+
+    def _place(self, links: Links) -> None:
+        """Regularised zero forcing in the downlink, and full power in the uplink."""
+        terms, point = self.terms, self.point
+        weights = np.maximum(terms.weight, 1e-3 * terms.must_serve)
+        point.links[:], point.rate[:] = links, np.where(weights > 0, NEW, 0.0)
+        point.rate_price[:] = point.sinr[:] = point.strength[:] = point.price[:] = 0.0
+        limits_mw = terms.power_limit_mw
+        sent_mw, gain = np.minimum(limits_mw[:-1], limits_mw[-1]), self.dual.link_gain * links
+        if not terms.proportional:  # At a low SNR, power is worth little.
+            weights *= (gain.sum(axis=1) * sent_mw if terms.uplink else gain @ sent_mw).clip(
+                1e-100, 1
+            )
+        each, total = (0.01, 1.0) if limits_mw[-1] < limits_mw[:-1].sum() else (1.0, 0.01)
+        point.power_price[:] = weights.sum() * each / (len(limits_mw) - 1) / limits_mw
+        point.power_price[-1] = weights.sum() * total / limits_mw[-1]
+        if terms.uplink:
+            point.strength[:] = np.minimum(limits_mw[:-1], limits_mw[-1] / len(weights))
+        else:
+            point.price[:] = weights
+        self.weigh(links.sum(axis=1))
+
+    def settle(self, effort: Effort, bar: float = -math.inf) -> float:
+        """Sweep on the point's links, unless its worth will stay below `bar`. Returns the worth."""
+        memories, point, memory = self.memories, self.point, self.dual.memory
+        self.terms.slack = effort.slack
+        self.worth = point.value = value = last = -math.inf
+        self.work += 8000
+        if not take_links(*memories):
+            return self.worth
+        timed = self.settings.watchdog is not None
+        for count in range(effort.sweeps * _SWEEPS_WITH_FLOORS):
+            turn_beams(memory, count == 0)
+            value, estimate = sweep(*memories)
+            self.work += self.sweep_work
+            change, last = abs(estimate - last), estimate
+            if value == -math.inf:  # The floors are not met yet.
+                ends = count >= effort.sweeps and bar > -math.inf and not estimate > bar
+            else:
+                ends = (
+                    count + 1 >= effort.sweeps
+                    or estimate + _REACH * change <= bar
+                    or change + 0.2 * abs(estimate - value) < effort.tolerance * point.scale
+                )
+            if ends or (timed and self.settings.out_of_time()):
+                break
+        if value > -math.inf:
+            hope = min(estimate - value, _MOST_HOPE * point.scale)
+            self.worth = value + hope if math.isfinite(hope) else -math.inf
+            if self._best is None or value > self._best.worth:
+                self._best = Saved(value, point.memory.copy())
+                self.sum_rate = float(point.design_rate.sum()) / nats_per_bit(self.problem)
+        return self.worth
+
+    def polish(self, saved: Saved) -> None:
+        if saved.worth > -math.inf:
+            self.restore(saved)
+            self.weigh(self.point.links.sum(axis=1))
+            self.settle(POLISH)
+
+    def report(self, stage: str) -> None:
+        if self.settings.reporter is not None:
+            self.settings.report(f"{stage}, sum rate {self.sum_rate:.5g}")
+
+    def aim_beams(self) -> None:
+        """Give the dual the directions of the point's design."""
+        point, dual = self.point, self.dual
+        dual.links[:], dual.fixed_interference[:] = point.links, ~point.links.any(axis=1)
+        dual.q[:], dual.bs_weight[:] = point.design_q, point.design_bs_weight
+        turn_beams(dual.memory, True)
+
+    def design(self) -> Solution:
+        """The best one, checked."""
+        assert self._best is not None
+        self.restore(self._best)
+        self.aim_beams()
+        problem, point, dual = self.problem, self.point, self.dual
+        served, uplink = point.design_rate > 0, self.terms.uplink
+        strength = np.where(served, point.design_strength, 0.0)
+        dual.inverse[:] = np.diag(served if uplink else strength)  # Lemma 2's pi is the signal.
+        beams = beamformers_of(problem, dual)
+        beams[..., ~served, :, :] = 0.0
+        rates = point.design_rate / nats_per_bit(problem)
+        return checked_rates(problem, self.preference, beams, strength if uplink else None, rates)
+
+
+def _describe(problem: Problem, preference: Preference, terms: Terms) -> None:
+    terms.uplink, terms.proportional = problem.direction == "uplink", preference.proportional
+    terms.has_floors, terms.has_backhaul = problem.has_targets, problem.bs_max_rate is not None
+    terms.weight[:] = preference.weights / preference.weights.max()
+    terms.must_serve[:] = preference.must_serve(problem)
+    if problem.has_targets:
+        terms.floor_sinr[:] = from_db(problem.sinr_db)
+        terms.floor[:] = np.log1p(terms.floor_sinr)
+    terms.capacity[:] = math.inf
+    if problem.bs_max_rate is not None:
+        terms.capacity[:] = problem.bs_max_rate * nats_per_bit(problem)
+    terms.noise[:], terms.power_limit_mw[-1] = 1.0, _network.power_limit_mw(problem)
+    if terms.uplink:
+        terms.power_limit_mw[:-1] = _network.user_power_limits_mw(problem)
+        terms.usage[:-1], terms.usage[-1] = np.eye(problem.num_users), 1.0
+    else:
+        terms.power_limit_mw[:-1] = _network.bs_power_limits_mw(problem)

@@ -1,0 +1,169 @@
+"""From a point of the iteration to a design that keeps every limit, and its value."""
+
+import math
+
+from sparsebeam._arrays import Reals
+from sparsebeam._jit.compiling import subroutine
+from sparsebeam._jit.lanes import WIDTH, block, minimum, repeated, total, where_less
+from sparsebeam.solvers.dual.duality import invert
+from sparsebeam.solvers.dual.state import Dual
+from sparsebeam.solvers.fixed_links.rates.state import Allocation, Terms
+
+_ROUNDING_ROOM = 1e-12
+
+
+@subroutine
+def row_times(matrix: Reals, row: int, vector: Reals, users: int) -> float:
+    terms = repeated(0.0)
+    for m in range(0, users, WIDTH):
+        terms += matrix[row, block(m)] * vector[block(m)]
+    return total(terms)
+
+
+@subroutine
+def hear(terms: Terms, strength: Reals, disturbance: Reals) -> None:
+    """D = noise + leak^T p."""
+    for k in range(0, terms.users, WIDTH):
+        heard = terms.noise[block(k)]
+        for m in range(terms.users):
+            heard += strength[m] * terms.leak[m, block(k)]
+        disturbance[block(k)] = heard
+
+
+@subroutine
+def utility(terms: Terms, k: int, rate: float) -> float:
+    if terms.proportional and terms.weight[k] > 0:
+        return terms.weight[k] * math.log(rate)
+    return terms.weight[k] * rate
+
+
+@subroutine
+def marginal_utility(terms: Terms, k: int, rate: float) -> float:
+    if terms.proportional and terms.weight[k] > 0:
+        return terms.weight[k] / rate
+    return terms.weight[k]
+
+
+@subroutine
+def _lower_share(terms: Terms, matrix: Reals, row: int, share: float) -> None:
+    """Of the users that have a part in this row."""
+    for m in range(0, terms.users, WIDTH):
+        own = where_less(0.0, matrix[row, block(m)], share, 1.0)
+        terms.share[block(m)] = minimum(terms.share[block(m)], own)
+
+
+@subroutine
+def fit_backhaul(terms: Terms, rate: Reals) -> None:
+    """Cut the rates above the floors, each by as much as its most overloaded BS needs."""
+    for k in range(terms.users):
+        terms.share[k] = 1.0
+    for n in range(terms.bss):
+        load = row_times(terms.member, n, rate, terms.users)
+        if load > terms.capacity[n]:
+            floors = row_times(terms.member, n, terms.floor, terms.users)
+            _lower_share(terms, terms.member, n, (terms.capacity[n] - floors) / (load - floors))
+    for k in range(terms.users):
+        if terms.share[k] < 1:
+            rate[k] = terms.floor[k] + max(terms.share[k], 0.0) * (rate[k] - terms.floor[k])
+
+
+@subroutine
+def _carry(terms: Terms, point: Allocation) -> None:
+    """`kept_rate`: the point's rates as far as they are allowed, and more where there is room."""
+    users, rate = terms.users, terms.kept_rate
+    for k in range(users):
+        rate[k] = terms.allowed_rate[k]
+    if not terms.has_backhaul:
+        return
+    for k in range(users):
+        rate[k] = min(rate[k], point.rate[k])
+    fit_backhaul(terms, rate)
+    for n in range(terms.bss):
+        terms.room[n] = terms.capacity[n] - row_times(terms.member, n, rate, users)
+    for k in range(users):
+        more = terms.allowed_rate[k] - rate[k]
+        if more > 0 and terms.weight[k] > 0:
+            for n in range(terms.bss):
+                if point.links[k, n]:
+                    more = min(more, terms.room[n])
+            if more > 0:
+                rate[k] += more
+                for n in range(terms.bss):
+                    terms.room[n] -= more * point.links[k, n]
+
+
+@subroutine
+def can_meet_floors(terms: Terms, dual: Dual) -> bool:
+    """Whether these directions can, at any power. `inverse` gets M = (1 - gamma leak^T)^-1."""
+    for k in range(terms.users):
+        for m in range(terms.users):
+            dual.coupling[k, m] = terms.floor_sinr[k] * terms.leak[m, k]
+    return invert(dual, 1.0, 0.0)
+
+
+@subroutine
+def _split_off_floors(terms: Terms, dual: Dual) -> None:
+    """The floors are linear in p. So p = M (gamma noise + u) meets them for any surplus u >= 0.
+
+    The two terms go to `floor_strength` and `kept_strength`.
+    """
+    users = terms.users
+    hear(terms, terms.kept_strength, terms.heard)
+    for k in range(users):
+        floor = terms.floor_sinr[k]
+        terms.share[k] = max(terms.kept_strength[k] - floor * terms.heard[k], 0.0)
+        terms.heard[k] = floor * terms.noise[k]
+    for k in range(users):
+        terms.floor_strength[k] = row_times(dual.inverse, k, terms.heard, users)
+        terms.kept_strength[k] = row_times(dual.inverse, k, terms.share, users)
+
+
+@subroutine
+def _fit_power(terms: Terms, point: Allocation, dual: Dual) -> bool:
+    """`kept_strength`: turn down the streams of senders above their limit, then scale all."""
+    users, strength = terms.users, terms.kept_strength
+    for k in range(users):
+        terms.share[k] = 1.0
+    for j in range(terms.limits):
+        used = row_times(terms.usage, j, point.strength, users)
+        if used > terms.power_limit_mw[j]:
+            _lower_share(terms, terms.usage, j, terms.power_limit_mw[j] / used)
+    for k in range(users):
+        strength[k] = terms.share[k] * point.strength[k]
+    if terms.has_floors:
+        _split_off_floors(terms, dual)
+    factor = 1.0 if terms.has_backhaul else 1e3
+    for j in range(terms.limits):
+        room_mw = terms.power_limit_mw[j] * (1.0 - _ROUNDING_ROOM)
+        if terms.has_floors:
+            room_mw -= row_times(terms.usage, j, terms.floor_strength, users)
+        if not room_mw >= 0:
+            return False
+        used = row_times(terms.usage, j, strength, users)
+        if factor * used > room_mw:
+            factor = room_mw / used
+    for k in range(users):
+        strength[k] = terms.floor_strength[k] + factor * strength[k]
+    return True
+
+
+@subroutine
+def keep_if_better(terms: Terms, point: Allocation, dual: Dual) -> None:
+    """Make a design with the directions that `dual` has now, after `can_meet_floors`."""
+    if not _fit_power(terms, point, dual):
+        return
+    hear(terms, terms.kept_strength, terms.heard)
+    for k in range(terms.users):
+        allowed = math.log1p(terms.kept_strength[k] / terms.heard[k])
+        terms.allowed_rate[k] = terms.floor[k] if allowed < terms.floor[k] else allowed
+    _carry(terms, point)
+    value = 0.0
+    for k in range(terms.users):
+        value += utility(terms, k, terms.kept_rate[k])
+    if value > point.value:
+        point.value = value
+        for k in range(terms.users):
+            point.design_q[k], point.design_rate[k] = dual.q[k], terms.kept_rate[k]
+            point.design_strength[k] = terms.kept_strength[k]
+        for n in range(terms.bss):
+            point.design_bs_weight[n] = dual.bs_weight[n]

@@ -1,0 +1,1 @@
+"""Weighted MMSE, the usual method for the sum rate."""
