@@ -1,6 +1,6 @@
 PYTHON ?= python3
 
-.PHONY: demo test lint pytest bench clean
+.PHONY: demo test check has-octave lint pytest bench clean
 
 demo: .venv-demo/ready
 	.venv-demo/bin/sparsebeam solve examples/munich_7x4x16.npy --sinr-db 10 --noise-dbm -94
@@ -21,11 +21,23 @@ pytest: .venv-dev/ready
 	-.venv-dev/bin/sparsebeam compile
 	.venv-dev/bin/pytest -q -n 2 --dist worksteal
 
+# What `test` has no time for. Checked and unchecked kernels have separate folders in the cache.
+# Without Octave or DeepMIMO their tests would be skipped, so either stops it here.
+check: has-octave .venv-check/ready
+	.venv-check/bin/python -c "import deepmimo.datasets.dataset"
+	NUMBA_BOUNDSCHECK=1 .venv-check/bin/pytest -q -rfEs
+	.venv-check/bin/python -m benchmarks --quick
+
+has-octave:
+	@command -v octave-cli >/dev/null || command -v octave >/dev/null || \
+		{ echo "make check needs Octave: install it, as with apt-get install octave" >&2; exit 1; }
+
 bench: .venv-bench/ready
 	.venv-bench/bin/python -m benchmarks
 
 EXTRAS_dev = [dev]
 EXTRAS_bench = [bench]
+EXTRAS_check = [check]
 PIP_FLAGS_dev = --no-compile
 
 .PRECIOUS: .venv-%/ready
@@ -35,4 +47,4 @@ PIP_FLAGS_dev = --no-compile
 	touch $@
 
 clean:
-	rm -rf .venv-demo .venv-dev .venv-bench
+	rm -rf .venv-demo .venv-dev .venv-bench .venv-check
