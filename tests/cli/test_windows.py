@@ -2,9 +2,7 @@
 
 import errno
 import io
-import re
 import sys
-import threading
 import time
 from pathlib import Path
 
@@ -12,21 +10,12 @@ import pytest
 import rich.console
 
 import sparsebeam as sb
-from sparsebeam.cli import live_line, terminal
+from sparsebeam.cli import terminal
 
 
 class Screen(io.StringIO):
-    def __init__(self):
-        super().__init__()
-        self.written = threading.Event()
-
     def isatty(self):
         return True
-
-    def write(self, text):
-        count = super().write(text)
-        self.written.set()
-        return count
 
 
 @pytest.mark.parametrize("classic", [False, True])
@@ -40,16 +29,6 @@ def test_only_a_console_that_knows_them_gets_escape_codes(name, classic, request
     assert run().status == 0
     assert "Power (mW)" in screen.getvalue()
     assert ("\x1b" in screen.getvalue()) != classic
-
-
-def test_the_live_line_needs_only_a_carriage_return(monkeypatch):
-    monkeypatch.setattr(live_line, "_QUIET_S", 0.0)
-    monkeypatch.setattr(live_line, "_REDRAW_S", 0.001)
-    monkeypatch.setattr(sys, "stderr", screen := Screen())
-    with live_line.LiveLine() as line:
-        line.begin("branching")
-        assert screen.written.wait(60)
-    assert re.fullmatch(r"(\r\d+ s  branching *)+\r +\r", screen.getvalue())
 
 
 @pytest.mark.parametrize(

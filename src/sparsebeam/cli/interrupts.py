@@ -2,7 +2,6 @@
 
 import os
 import signal
-import sys
 import threading
 import time
 from collections.abc import Callable
@@ -35,7 +34,7 @@ def stoppable(work: Callable[[threading.Event], Result]) -> Result:
             stop.set()
             terminal.tell("Stopping with the best so far. Ctrl-C again quits without it.")
         elif presses_s[-1] - presses_s[0] > _ECHO_S:
-            print(end="", file=sys.stderr)  # Any write erases the live line.
+            terminal.erase_live()
             os._exit(130)  # An orderly exit would wait for the solver's thread.
 
     previous = signal.signal(signal.SIGINT, on_interrupt)

@@ -5,15 +5,19 @@ import errno
 import io
 import os
 import sys
+from collections.abc import Callable
+from contextlib import suppress
 from typing import TYPE_CHECKING, TextIO
 
 from sparsebeam.errors import InputError
 
 if TYPE_CHECKING:
-    from rich.console import Console
+    from rich.console import Console, RenderableType
+    from rich.live import Live
 
 # Windows writes files and pipes in its code page, which may lack the signs of our tables.
 _SPELLED = {"±": "+/-", "²": "2", "ε": "eps"}
+_live: "Live | None" = None
 
 
 def tolerate_any_character() -> None:
@@ -40,8 +44,34 @@ def console() -> "Console":
     return Console(file=sys.stdout, markup=False, emoji=False, highlight=False, color_system=None)
 
 
+def show_live(line: Callable[[], "RenderableType"]) -> None:
+    """Keep drawing `line()` below all else on standard error, until `show` or `erase_live`."""
+    global _live
+    if _live is not None:
+        return
+    from rich.console import Console
+    from rich.live import Live
+
+    screen = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
+    # Rich would send what is printed to the screen, even if it is meant for a pipe.
+    shares_screen = sys.stdout is not None and sys.stdout.isatty()
+    _live = Live(console=screen, get_renderable=line, transient=True, redirect_stdout=shares_screen)
+    with suppress(OSError):  # A terminal that has gone must not end the solve.
+        _live.start()
+        screen.show_cursor()  # A process that is killed or suspended could not bring it back.
+
+
+def erase_live() -> None:
+    global _live
+    live, _live = _live, None
+    if live is not None:
+        with suppress(OSError):
+            live.stop()
+
+
 def show(text: str) -> None:
     """Write to standard output. A reader that has left, such as `head`, is no error."""
+    erase_live()
     error = _write(sys.stdout, text)
     if error and not _reader_has_left(error):
         raise InputError(f"cannot write to standard output: {error.strerror}")
