@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import sparsebeam as sb
 from sparsebeam.cellfree import Estimation, draws
+from sparsebeam.scenarios import Scenario
 
 GAINS = np.array([[1e-9, 2e-11], [3e-12, 4e-10], [5e-10, 5e-10]])
 EYES = GAINS[..., None, None] * np.eye(2)
@@ -78,8 +79,34 @@ def test_the_central_problem_predicts_the_sinr_on_the_true_channels(network):
     assert_allclose(predicted, sb.evaluate(true, beams).sinr_db, atol=0.3)
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_gains_and_noise_in_different_units_are_refused(seed):
+    network = Scenario.textbook(num_bs=16, num_users=8).draw(seed)
+    for gains, antennas in ((network.mean_gain, 4), (network.covariance, None)):
+        with pytest.raises(sb.InputError, match="over the noise, give noise_dbm=0"):
+            Estimation(gains * 10**9.4, antennas=antennas)
+        with pytest.raises(sb.InputError, match=r"drowns every link.*noise_dbm=-94"):
+            Estimation(gains, noise_dbm=0, antennas=antennas)
+
+
+@pytest.mark.parametrize("area_km2", [1e-4, 1e-2, 25])
+def test_every_consistent_choice_of_units_gives_the_same_rates(area_km2):
+    """From 16 BSs in a room of 10 m x 10 m, to the countryside."""
+    scenario = Scenario.cell_free(num_bs=16, num_users=8, area_km2=area_km2, min_distance_m=1)
+    for seed in range(8):
+        gain, links = scenario.draw(seed).mean_gain, np.ones((8, 16))
+        units = [(gain, -94, 4, 20), (gain * 10**9.4, 0, 4, 20), (gain, 0, 4, 114)]
+        rates = [Estimation(*each, antennas=2).rates(links, "mr", "uplink") for each in units]
+        assert_allclose(rates, [rates[0]] * 3, rtol=1e-6)
+
+
+def test_a_problem_may_repeat_the_noise_and_the_pilots(csi):
+    problem = csi.problem("mr", noise_dbm=[-94] * 7, pilot_assignment=csi.assignment)
+    assert problem.noise_dbm.tolist() == [-94] * 7
+
+
 def test_bss_may_differ_in_antennas():
-    network = sb.scenarios.Scenario.textbook(num_bs=3, antennas=(3, 1, 2), num_users=4).draw()
+    network = Scenario.textbook(num_bs=3, antennas=(3, 1, 2), num_users=4).draw()
     for csi in (Estimation(network.covariance), Estimation(network.mean_gain, antennas=(3, 1, 2))):
         problem = csi.problem("central", draws=2)
         assert problem.antennas == (3, 1, 2) and not csi.draw(2)[0][:, :, 1, 1:].any()
@@ -97,7 +124,6 @@ def test_bss_may_differ_in_antennas():
         (GAINS, {}, "give antennas="),
         (GAINS + 1e-9j, {"antennas": 2}, "complex"),
         (GAINS, {"antennas": 1.5}, "fraction"),
-        (GAINS, {"antennas": 9999}, "of one BS, not of all"),
         (GAINS * np.nan, {"antennas": 2}, "NaN"),
         (EYES[0], {}, "has shape"),
         (EYES, {"antennas": 1}, "antennas does not fit"),
@@ -127,6 +153,9 @@ def test_a_bad_model_gets_one_line(covariance, keywords, cause):
         (lambda csi: csi.problem("central", user_power_dbm=3), "shapes local beams"),
         (lambda csi: csi.moments("l-mmse", user_power_dbm=150), "rounding spoils the beams"),
         (lambda csi: csi.problem("l-mmse", draws=10**9, rate=-1), "rate"),
+        (lambda csi: csi.problem("mr", noise_dbm=0), r"give it as Estimation\(noise_dbm="),
+        (lambda csi: csi.problem("central", noise_dbm=[-94] * 6 + [-90]), "noise_dbm is not"),
+        (lambda csi: csi.problem("mr", pilot_assignment=[0] * 7), r"Estimation\(assignment="),
         (lambda csi: csi.draw(0), "draws must be"),
         (lambda csi: csi.draw(1, seed=-1), "seed must be"),
         (lambda csi: csi.moments("l-mmse", draws=1e3), "draws is 1000.0"),

@@ -118,10 +118,12 @@ def test_bad_gains_and_flags_get_one_line(gains, values, flags, cause):
     gains(flags).assert_refused(cause)
 
 
-def test_a_noise_that_does_not_suit_the_gains_draws_a_warning(gains):
+def test_a_noise_that_does_not_suit_the_gains_is_refused_or_doubted(gains):
     np.save("over.npy", GAINS_DB + 90)
-    assert "if they are over the noise" in gains("", "over.npy").out
-    assert "the noise drowns" in gains("--noise-dbm 0").out
+    np.save("either.npy", GAINS_DB + 67)
+    gains("", "over.npy").assert_refused("--noise-dbm 0")
+    gains("--noise-dbm 0").assert_refused("drowns every link")
+    assert "if they are over the noise" in gains("", "either.npy").out
     assert "warning" not in gains("--noise-dbm 0 --axes user,bs", "over.npy").out
 
 

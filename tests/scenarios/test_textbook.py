@@ -117,8 +117,6 @@ def test_quick_normals_are_independent_gaussians_and_a_function_of_their_index()
         ({"height_m": -1}, "height_m is negative"),
         ({"local_scattering": "yes"}, "give true or false"),
         ({"local_scattering": False, "azimuth_spread_deg": 5}, "set local_scattering to true"),
-        ({"antennas": 1000}, "correlations: lower"),
-        ({"num_users": 20_000, "num_bs": 1}, "correlations: lower"),
     ],
 )
 def test_bad_settings_are_named(keywords, cause):

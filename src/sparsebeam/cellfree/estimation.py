@@ -21,6 +21,7 @@ from sparsebeam.errors import InputError
 from sparsebeam.problem import Problem
 from sparsebeam.problem import checks as _checks
 from sparsebeam.problem.limits import DBM_RANGE
+from sparsebeam.problem.memory import check_memory
 from sparsebeam.problem.moments import Moments
 from sparsebeam.units import from_db
 
@@ -37,7 +38,8 @@ class Estimation:
     Args:
         covariance: E[h h^H] as `[user, bs, antenna, antenna]`, in physical gain; or linear mean
             gains per antenna as `[user, bs]`, for antennas that fade independently.
-        noise_dbm: the noise power, the same at every antenna and user.
+        noise_dbm: the noise power, the same at every antenna and user; 0 for gains that are
+            already over the noise.
         pilots: how many symbols of a block are pilots, which is the number of orthogonal ones.
         pilot_power_dbm: one value or one per user.
         block: the symbols in a coherence block.
@@ -63,7 +65,7 @@ class Estimation:
         self._pilot_power_mw = inputs.power_mw(pilot_power_dbm, "pilot_power_dbm", users, "user")
         self._mean_gain = _checks.frozen(diagonal(matrices).sum(axis=-1) / self._antennas)
         noise_mw = float(from_db(self._noise_dbm))
-        inputs.refuse_losses_in_db(self._mean_gain, noise_mw)
+        inputs.refuse_mixed_units(self._mean_gain, self._noise_dbm, self._pilot_power_mw)
         self._assignment = _checks.frozen(
             assign_pilots(self._mean_gain, self._pilots)
             if assignment is None
@@ -93,6 +95,7 @@ class Estimation:
         More draws with the same seed start with these.
         """
         source = self._source(_checks.whole_number(draws, "draws", 1), seed)
+        self._check_room_for(source.count, arrays=3)  # Any use of the two makes another.
         return self._all(source.channels, source.count), self._all(source.estimates, source.count)
 
     def rates(
@@ -127,23 +130,28 @@ class Estimation:
         user_power_dbm: ArrayLike | None,
         draws: CountOrPair,
         seed: int,
+        most_mw: float = math.inf,
     ) -> tuple[Reals, Reals]:
-        """With what each user sends, or in the downlink is sent."""
+        """With what each user sends, or in the downlink is sent: at most `most_mw` in all."""
         users, bss, _ = self._estimator.shape
+        is_uplink = inputs.choice(direction, "direction", ("downlink", "uplink")) == "uplink"
+        user_power_mw = self._user_power_mw(user_power_dbm)
+        if is_uplink:
+            user_power_mw = user_power_mw * min(1.0, most_mw / user_power_mw.sum())
         chosen = Scheme(
             links=_checks.link_mask(links, "links", users, bss),
             name=inputs.choice(scheme, "scheme", CENTRAL + LOCAL),
             estimator=self._estimator,
             draws=self._source(draws, seed),
-            user_power_mw=self._user_power_mw(user_power_dbm),
+            user_power_mw=user_power_mw,
         )
-        is_uplink = inputs.choice(direction, "direction", ("downlink", "uplink")) == "uplink"
         bs_power_mw = inputs.power_mw(bs_power_dbm, "bs_power_dbm", bss, "BS")
         if not chosen.links.any():
             return np.zeros(users), chosen.user_power_mw * is_uplink
+        check_memory(chosen.needed_bytes(is_uplink), "scoring a scheme on", self._estimator.shape)
         if is_uplink:
             return self.prelog * chosen.uplink(), chosen.user_power_mw
-        bits, stream_mw = chosen.downlink(self._mean_gain, bs_power_mw)
+        bits, stream_mw = chosen.downlink(self._mean_gain, bs_power_mw, most_mw)
         return self.prelog * bits, stream_mw
 
     def moments(
@@ -179,7 +187,7 @@ class Estimation:
 
         With "central" precoding its channels are the estimates, with their error's covariance,
         and the targets hold on average. With "l-mmse" or "mr" they are `self.moments`.
-        The noise, the prelog, the mean gains and the pilots are filled in.
+        The prelog and the mean gains are filled in. The noise and the pilots are the estimates'.
         """
         known: dict[str, Any] = {
             "noise_dbm": self._noise_dbm,
@@ -187,6 +195,8 @@ class Estimation:
             "mean_gain": self._mean_gain,
             "pilot_assignment": self._assignment,
         }
+        for name, own in (("noise_dbm", "noise_dbm"), ("pilot_assignment", "assignment")):
+            inputs.refuse_other_value(keywords.pop(name, None), known[name], name, own)
         if inputs.choice(precoding, "precoding", ("central", "l-mmse", "mr")) != "central":
             # A bad keyword should not have to wait for the moments.
             Problem(np.sqrt(self._mean_gain)[..., None], **known | keywords)
@@ -198,6 +208,7 @@ class Estimation:
                 "leave it out, or limit the uplink with user_max_power_dbm"
             )
         source = self._source(draws, seed)
+        self._check_room_for(source.count, arrays=5)  # as checking any design on them takes
         known |= {"over_draws": "average", "csi_error_cov": self.error_covariance}
         if self._antennas.min() < self._estimator.shape[2]:
             known["antennas"] = self._antennas
@@ -215,6 +226,10 @@ class Estimation:
         if isinstance(draws, Integral):
             return RandomDraws(self._estimator, _checks.whole_number(draws, "draws", 1), seed)
         return GivenDraws(*inputs.pair_of_draws(draws, self._estimator.shape))
+
+    def _check_room_for(self, draws: int, arrays: int) -> None:
+        shape = draws, *self._estimator.shape
+        check_memory(16 * arrays * math.prod(shape), "working with", shape)
 
     def _all(self, of_batch: Callable[[range], Complexes], count: int) -> Complexes:
         whole = np.empty((count, *self._estimator.shape), dtype=complex)

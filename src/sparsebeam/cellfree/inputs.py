@@ -10,12 +10,20 @@ from sparsebeam.cellfree.hermitian import adjoint, diagonal, is_definite, semide
 from sparsebeam.errors import InputError
 from sparsebeam.problem import checks as _checks
 from sparsebeam.problem.limits import DBM_RANGE
+from sparsebeam.problem.memory import check_memory
 from sparsebeam.units import from_db, to_db
 
 _ROUNDING = 1e-6  # of a trace; single precision passes
 _LARGEST_GAIN = np.float64(1e100)
 _HIGHEST_SNR_DB = 130
-_MOST_ENTRIES = 200_000_000  # 3.2 GB, of which the estimator needs several
+_ESTIMATOR_BYTES = 112  # for each entry of the covariances, with what later calls add
+# Thermal noise on 100 GHz is -64 dBm, so a noise above this is a unit, and not a receiver's.
+_LOUDEST_NOISE_DBM = -50
+# Free space has -40 dB at 1 m and 2.4 GHz. So no link is as strong as the first of these, and
+# none beats the second while half of all links beat the third.
+_STRONGEST_DB, _VERY_STRONG_DB, _STRONG_DB = -12, -27, -40
+_LEAST_SNR_DB, _USUAL_POWER_MW = -30, 100.0
+_OVER_THE_NOISE = "if they are over the noise, give noise_dbm=0 (in the command, --noise-dbm 0)"
 _TO_LINEAR = "give linear gains, 10 ** (dB / 10)"
 
 
@@ -28,12 +36,16 @@ def covariance_and_antennas(value: Any, antennas: Any) -> tuple[Complexes, Indic
             f"covariance has shape {given.shape}: give [user, bs, antenna, antenna], "
             "or mean gains as [user, bs] with antennas="
         )
+    counts = None if antennas is None else _antenna_counts(antennas, given.shape[1])
+    size = given.shape[2] if square else 1 if counts is None else int(counts.max())
+    users, bss = given.shape[:2]
+    remedy = "split the network, check that the antennas are those of one BS, not of all"
+    check_memory(_ESTIMATOR_BYTES * users * bss * size**2, "estimating", (users, bss, size), remedy)
     if not (sane := abs(given) < _LARGEST_GAIN).all():
         raise InputError(
             f"covariance{np.argwhere(~sane)[0].tolist()} is NaN, infinite or too large: "
             "give linear gains, with 0 for a blocked link"
         )
-    counts = None if antennas is None else _antenna_counts(antennas, given.shape[1])
     if square:
         covariance = _checked_matrices(given)
         return covariance, _antennas_in(covariance, counts)
@@ -43,15 +55,8 @@ def covariance_and_antennas(value: Any, antennas: Any) -> tuple[Complexes, Indic
         raise InputError(f"a mean gain is negative ({least:g}), as gains in dB are: {_TO_LINEAR}")
     if counts is None:
         raise InputError("mean gains [user, bs] do not tell the size of a BS: give antennas=")
-    if (entries := given.size * int(counts.max()) ** 2) > _MOST_ENTRIES:
-        raise InputError(
-            f"{counts.max()} antennas a BS give covariances of {entries:,} entries, and the limit "
-            f"is {_MOST_ENTRIES:,}: antennas counts those of one BS, not of all"
-        )
-    present = np.arange(counts.max()) < counts[:, None]
-    return given.astype(complex)[..., None, None] * (
-        present[..., None] * np.eye(counts.max())
-    ), counts
+    present = np.arange(size) < counts[:, None]
+    return given.astype(complex)[..., None, None] * (present[..., None] * np.eye(size)), counts
 
 
 def _antenna_counts(antennas: Any, bss: int) -> Indices:
@@ -102,13 +107,28 @@ def _antennas_in(covariance: Complexes, counts: Indices | None) -> Indices:
     return counts
 
 
-def refuse_losses_in_db(mean_gain: Reals, noise_mw: float) -> None:
-    """Path losses in dB are positive, but as gains they would be absurd beside a real noise."""
-    least = mean_gain.min(where=mean_gain > 0, initial=np.inf)
-    if max(10, 1e8 * noise_mw) < least < np.inf:
+def refuse_mixed_units(mean_gain: Reals, noise_dbm: float, pilot_power_mw: Reals) -> None:
+    """Physical gains, gains over the noise and path losses in dB are easily confused."""
+    if not mean_gain.any():
+        return
+    least = mean_gain[mean_gain > 0].min()
+    if least > max(10, 1e8 * from_db(noise_dbm)):
         raise InputError(
             f"every gain is at least {least:g}, as path losses in dB are: give linear gains, "
-            "10 ** (-loss_db / 10), or noise_dbm=0 for gains over the noise"
+            f"10 ** (-loss_db / 10), or {_OVER_THE_NOISE}"
+        )
+    most_db, median_db = to_db(np.array([mean_gain.max(), np.median(mean_gain)]))
+    if noise_dbm < _LOUDEST_NOISE_DBM:
+        if most_db > (_VERY_STRONG_DB if median_db > _STRONG_DB else _STRONGEST_DB):
+            raise InputError(
+                f"the gains reach {most_db:z.0f} dB, with a median of {median_db:z.0f} dB, which "
+                f"is too much for paths beside a noise of {noise_dbm:g} dBm: {_OVER_THE_NOISE}"
+            )
+    elif most_db + to_db(max(pilot_power_mw.max(), _USUAL_POWER_MW)) - noise_dbm < _LEAST_SNR_DB:
+        raise InputError(
+            f"a noise of {noise_dbm:g} dBm drowns every link, as the gains reach only "
+            f"{most_db:.0f} dB: if they are those of paths, and not over the noise, give the "
+            "receivers' noise, such as noise_dbm=-94 (in the command, --noise-dbm -94)"
         )
 
 
@@ -121,6 +141,18 @@ def refuse_extreme_snr(power_mw: Reals, mean_gain: Reals, noise_mw: float) -> No
             f"user {user} has an SNR of {snr_db.max():.0f} dB at BS {bs}, and over "
             f"{_HIGHEST_SNR_DB} dB rounding spoils the beams: lower user_power_dbm, "
             "or give noise_dbm=0 if the gains are over the noise"
+        )
+
+
+def refuse_other_value(value: Any, fixed: Any, name: str, own_name: str) -> None:
+    """Of a keyword of `Problem` that the estimates were made for."""
+    if value is None:
+        return
+    given = _checks.numeric_array(value, name, "iuf").ravel()
+    if np.size(fixed) not in (1, given.size) or not np.allclose(given, fixed, rtol=0, atol=1e-9):
+        raise InputError(
+            f"{name} is not the one that the estimates were made for: "
+            f"leave it out here, and give it as Estimation({own_name}=...)"
         )
 
 

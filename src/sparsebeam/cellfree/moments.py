@@ -28,6 +28,7 @@ from sparsebeam.cellfree.sample_sums import (
     by_pilots,
     of_all_pairs,
 )
+from sparsebeam.problem.memory import check_memory
 from sparsebeam.problem.moments import blank_variance
 
 _DRAWS_AT_ONCE = 1024
@@ -42,7 +43,10 @@ def at_every_bs(
 ) -> tuple[Reals, tuple[Indices, Indices], Complexes]:
     """Variances `[k, m, bs]`, the pairs (k, m) that share a pilot, and their means `[pair, bs]`."""
     users, bss, _ = estimator.shape
-    pair_mean = np.empty((len(estimator.pairs[0]), bss), complex)
+    pairs = sum(len(sharers) ** 2 for sharers in estimator.sharers)
+    needed_bytes = users**2 * (8 * bss + 64) + pairs * (16 * bss + 64)
+    check_memory(needed_bytes, "finding the moments of", estimator.shape)
+    pair_mean = np.empty((pairs, bss), complex)
     variance = blank_variance(users, bss)
     for bs in range(bss):
         pair_mean[:, bs], variance[:, :, bs] = at_bs(bs)

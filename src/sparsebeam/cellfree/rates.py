@@ -25,10 +25,20 @@ class Scheme:
     draws: Draws
     user_power_mw: Reals
 
-    def downlink(self, mean_gain: Reals, bs_power_mw: Reals) -> tuple[Reals, Reals]:
+    def needed_bytes(self, is_uplink: bool) -> int:
+        """About the peak, which grows with the pairs of users and not with the draws."""
+        users, bss, antennas = self.estimator.shape
+        needed_bytes = 64 * users**2
+        if self.name in CENTRAL:  # A cluster's system, and the whitening of each.
+            needed_bytes += 512 * users * bss * antennas + 16 * int(self.links.sum()) * antennas**2
+        elif is_uplink:  # What each link passes of each user.
+            needed_bytes += 80 * bss * int(self.links.sum(axis=0).max()) * users
+        return needed_bytes
+
+    def downlink(self, mean_gain: Reals, bs_power_mw: Reals, most_mw: float) -> tuple[Reals, Reals]:
         """At the use-and-then-forget bound, from the moments of what user k hears of stream m.
 
-        The power of each stream comes with it, in mW.
+        The power of each stream comes with it, in mW. All are turned down alike to fit `most_mw`.
         """
         link_gain = mean_gain * self.links
         if self.name in CENTRAL:
@@ -38,9 +48,10 @@ class Scheme:
             local = self._matched_downlink if self.name == "mr" else self._local_downlink
             own_mean, power = local(link_power_mw)
             stream_mw = link_power_mw.sum(axis=1)
-        signal = abs(own_mean) ** 2
-        disturbance = (power.sum(axis=1) - signal).clip(0) + self.estimator.noise_mw
-        return np.log2(1 + signal / disturbance), stream_mw
+        share = most_mw / stream_mw.sum() if stream_mw.sum() > most_mw else 1.0
+        signal = share * abs(own_mean) ** 2
+        disturbance = (share * power.sum(axis=1) - signal).clip(0) + self.estimator.noise_mw
+        return np.log2(1 + signal / disturbance), share * stream_mw
 
     def uplink(self) -> Reals:
         if self.name in CENTRAL:

@@ -6,6 +6,7 @@ import numpy as np
 
 from sparsebeam._arrays import Complexes, Reals
 from sparsebeam.problem import Problem
+from sparsebeam.problem.memory import check_memory
 from sparsebeam.problem.moments import Moments
 
 ROUNDING = 4.5e-16  # of a sum of products, over the root of the sum of their squares
@@ -22,9 +23,10 @@ class Coupling(NamedTuple):
 
 def coupling_of(problem: Problem, beams: Complexes) -> Coupling:
     """For `beams` as `[draw, user, bs, antenna]`. The channel error is not in it."""
+    draws, users = beams.shape[:2]
+    check_memory(56 * draws * users**2 + 2 * beams.nbytes, "checking a design of", beams.shape)
     if problem.moments is not None:
         return _of_moments(problem.moments, beams[0, :, :, 0])
-    draws, users = beams.shape[:2]
     channels = problem.channels.conj() if problem.conjugate else problem.channels
     h, w = channels.reshape(draws, users, -1), beams.reshape(draws, users, -1).transpose(0, 2, 1)
     received = h @ w

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from sparsebeam.errors import InputError
 from sparsebeam.problem.limits import Limit
+from sparsebeam.problem.memory import SURELY_FREE_BYTES, check_memory
 
 # Squares and products of amplitudes have to stay inside the range of a double.
 _LARGEST_AMPLITUDE = 1e100
@@ -199,6 +200,8 @@ def channel_array(value: Any, antennas: Any) -> tuple[NDArray[np.complex128], tu
             "[draw, user, bs, antenna], or [user, all antennas] with antennas=, "
             "or read other layouts with load_channels"
         )
+    if 16 * array.size > SURELY_FREE_BYTES and array.ndim > 2:
+        check_memory(16 * array.size, "a copy of the channels of", array.shape)
     if antennas is None:
         counts = (array.shape[-1],) * array.shape[-2]
     else:
@@ -241,7 +244,9 @@ def _split_antennas(array: NDArray[Any], antennas: Any) -> tuple[NDArray[Any], t
         raise mismatch
     present = np.arange(counts.max() if array.ndim == 2 else array.shape[-1]) < counts[:, None]
     if array.ndim == 2:
-        padded = np.zeros((len(array), *present.shape), dtype=np.complex128)
+        shape = len(array), *present.shape
+        check_memory(32 * math.prod(shape), "a copy of the channels of", shape)
+        padded = np.zeros(shape, dtype=np.complex128)
         padded[:, present] = array
         array = padded
     elif array[..., ~present].any():

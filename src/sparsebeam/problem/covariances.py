@@ -7,6 +7,7 @@ import numpy as np
 from sparsebeam._arrays import Complexes
 from sparsebeam.errors import InputError
 from sparsebeam.problem import checks as _checks
+from sparsebeam.problem.memory import check_memory
 
 # Shares of a matrix's largest entry. Single precision, or a difference of covariances, leaves
 # faults below the first; those above the second are removed.
@@ -31,6 +32,9 @@ def covariance_array(value: Any, name: str, shape: tuple[int, ...], antennas: An
         raise InputError(
             f"{name} has shape {given.shape}: give [user, bs, antenna, antenna] = {wanted}{other}"
         )
+    if not known:
+        needed_bytes = 16 * users * bss * size**2 + 48 * given.size
+        check_memory(needed_bytes, f"a copy of {name} for", shape[-3:])
     matrices = given if known else _repaired(given, name)
     if min(antennas) < size:
         # A padded antenna would otherwise seem able to cancel the error of the real ones.

@@ -12,6 +12,7 @@ from sparsebeam._arrays import Complexes, Indices, Reals
 from sparsebeam.errors import InputError
 from sparsebeam.problem import checks as _checks
 from sparsebeam.problem.checks import frozen
+from sparsebeam.problem.memory import check_memory
 
 _BATCH_VALUES = 2**16  # a batch of draws stays in the processor's cache
 _BLOCK = 8  # users that a kernel reads at once
@@ -53,6 +54,7 @@ class Moments:
                 f"variance has shape {variances.shape}: give that of mean, "
                 f"[user, stream, bs] = {means.shape}"
             )
+        check_memory(24 * means.size, "a copy of the moments of", (*means.shape[1:], 1))
         _checks.check_powers(variances, "variance")
         for user, heard in enumerate(means):
             _checks.check_amplitudes(heard, "mean", user)
@@ -102,10 +104,12 @@ class Moments:
                 f"beams has shape {w.shape}: give that of channels, "
                 f"[draw, user, bs, antenna] = {h.shape}"
             )
+        _, users, bss, _ = h.shape
+        needed_bytes = users**2 * (40 * bss + 112)
+        check_memory(needed_bytes, "finding the moments of", h.shape[1:])
         for draw in range(len(h)):
             _checks.check_amplitudes(h[draw], "channels", draw)
             _checks.check_amplitudes(w[draw], "beams", draw)
-        _, users, bss, _ = h.shape
         by_stream = np.empty((users, users, bss), dtype=np.complex128)
         variance = blank_variance(users, bss)
         for n in range(bss):
@@ -119,6 +123,7 @@ class Moments:
     @property
     def mean(self) -> Complexes:
         """Complex `[user, stream, bs]`. It is built anew from the rows that are not zero."""
+        check_memory(16 * self._variance.size, "the whole array of the means of", self.shape)
         mean = np.zeros(self._variance.shape, dtype=np.complex128)
         mean[self._pairs] = self._pair_mean
         return frozen(mean)

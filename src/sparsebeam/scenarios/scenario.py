@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from sparsebeam.errors import InputError
 from sparsebeam.problem import checks as _checks
+from sparsebeam.problem.memory import check_memory
 from sparsebeam.scenarios import correlation, geometry, randomness
 from sparsebeam.scenarios.presets import with_presets
 
@@ -29,7 +30,6 @@ _OPTIONAL_IN_IDENTITY = (
     *_OF_SCATTERING,
 )
 
-_MOST_COEFFICIENTS = 10**8
 _RANGES = {
     "bs_density_per_km2": (0.0, 1e9),
     "user_density_per_km2": (0.0, 1e9),
@@ -68,7 +68,9 @@ class Network:
     @cached_property
     def covariance(self) -> NDArray[np.complex128]:
         """`[user, bs, antenna, antenna]`, the mean of h h^H over the fading."""
-        same = np.eye(self.channels.shape[-1]) if self._correlation is None else self._correlation
+        shape = self.channels.shape
+        check_memory(24 * self.channels.size * shape[-1], "the covariance of", shape)
+        same = np.eye(shape[-1]) if self._correlation is None else self._correlation
         return (self.mean_gain[..., None, None] * same).astype(complex, copy=False)
 
 
@@ -163,18 +165,20 @@ class Scenario:
                 f"set num_bs to one of {', '.join(map(str, geometry.WHOLE_RINGS))}"
             )
         state["antennas"] = _antenna_counts(self.antennas, self.num_bs)
-        if self._mean_coefficients > _MOST_COEFFICIENTS:
-            raise InputError(
-                f"a draw would have over {_MOST_COEFFICIENTS:,} channel coefficients: "
-                "lower the counts, the antennas, the densities or area_km2"
-            )
-        between_antennas = self.local_scattering * self._mean_coefficients * self._most_antennas
-        between_users = bool(self.shadowing_decorrelation_m) * self._mean_users**2
-        if max(between_antennas, between_users) > _MOST_COEFFICIENTS:
-            raise InputError(
-                f"a layout would have over {_MOST_COEFFICIENTS:,} correlations: lower the counts "
-                "or the antennas, or turn off local_scattering and shadowing_decorrelation_m"
-            )
+        self._check_memory()
+
+    def _check_memory(self) -> None:
+        users, bss = (max(round(mean), 1) for mean in (self._mean_users, self._mean_bss))
+        antennas = self._most_antennas
+        link_bytes, needed_bytes = 48 + 72 * antennas, 0
+        remedy = "lower the counts, the antennas, the densities or area_km2"
+        if self.local_scattering or not isinstance(self.antennas, int):
+            link_bytes += 48 * antennas**2
+        if self.shadowing_decorrelation_m:
+            needed_bytes = 64 * users**2
+            remedy += ", set shadowing_decorrelation_m to 0"
+        needed_bytes += users * bss * link_bytes
+        check_memory(needed_bytes, "drawing", (users, bss, antennas), remedy)
 
     def draw(self, seed: int = 0, layout: int = 0, fading: int = 0) -> Network:
         """The network that a study with this seed solves at this layout and fading draw."""

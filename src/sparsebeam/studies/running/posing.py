@@ -14,12 +14,12 @@ from sparsebeam.errors import InputError
 from sparsebeam.problem import Problem, relative_error_var
 from sparsebeam.problem import checks as _checks
 from sparsebeam.problem import link_rules as _link_rules
-from sparsebeam.problem.limits import DBM_RANGE, SINR_DB_RANGE
+from sparsebeam.problem.limits import DBM_RANGE, LIMITS, SINR_DB_RANGE
 from sparsebeam.problem.link_rules import Links
 from sparsebeam.scenarios import Network
 from sparsebeam.solution import rates_of
 from sparsebeam.studies.definition import keys
-from sparsebeam.units import from_db
+from sparsebeam.units import from_db, to_db
 
 _OF_PILOTS = ("noise_dbm", "pilots", "block", "pilot_power_dbm", "pilot_assignment")
 _BOOKS_BS_POWER_DBM = 23
@@ -95,20 +95,28 @@ class EstimatedLayout:
     def score(
         self, scheme: dict[str, Any], keywords: dict[str, Any], held_out: bool = False
     ) -> SchemeScore:
-        """`scheme` is a call's description. It sends at the problem's limits."""
+        """`scheme` is a call's description. It sends at the problem's limits on power."""
         csi, direction = self._csi(keywords), keywords.get("direction", "downlink")
         bs_power_dbm = self._full_power_dbm(keywords, "bs_max_power_dbm", _BOOKS_BS_POWER_DBM)
         user_power_dbm = keywords.get("user_power_dbm")
         if user_power_dbm is None:
             user_power_dbm = self._full_power_dbm(keywords, "user_max_power_dbm", None)
+        elif direction == "uplink" and "user_max_power_dbm" in keywords:
+            name, users = "user_max_power_dbm", len(self.channels)
+            most_dbm = _checks.one_or_each(keywords[name], name, users, "user", *DBM_RANGE, True)
+            user_power_dbm = np.minimum(to_db(csi._user_power_mw(user_power_dbm)), most_dbm)
+        total = LIMITS["max_power_dbm"]
+        most_mw = total.linear(_checks.limit_value(keywords.get(total.name, math.inf), total, 1, 1))
         settings = scheme["name"], direction, bs_power_dbm, user_power_dbm
-        key = _key(*map(keywords.get, _OF_PILOTS), sorted(scheme.items()), *settings, held_out)
+        key = _key(
+            *map(keywords.get, _OF_PILOTS), sorted(scheme.items()), *settings, most_mw, held_out
+        )
         if key not in self._scores:
             links = self._links(scheme, keywords, user_power_dbm)
             count, seed = self._draws.count_and_seed(held_out)
             draws = count if scheme["name"] == "mr" else self._shared_draws(keywords, held_out)
             started_s = solving_clock_s()
-            rates, power_mw = csi._rates_and_powers_mw(links, *settings, draws, seed)
+            rates, power_mw = csi._rates_and_powers_mw(links, *settings, draws, seed, most_mw)
             time_s = solving_clock_s() - started_s
             self._scores[key] = SchemeScore(links, rates, csi.prelog, power_mw, time_s)
         score = self._scores[key]

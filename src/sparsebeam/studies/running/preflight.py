@@ -55,8 +55,11 @@ def _trial_layout(study: Study, source: Source, count: int) -> KnownLayout | Est
     users, bss = (each or count for each in source.counts)
     fadings = min(study.fadings, 2)
     if isinstance(source, RandomSource) and is_estimated(study.points[0].problem):
-        network = replace(source.scenario, num_users=users, num_bs=bss).draw(study.seed)
-        return EstimatedLayout(network, Draws(fadings, 0, 0))
+        scenario = replace(source.scenario, num_users=users, num_bs=bss)
+        if source.counts[1] is None:  # A lone BS on the whole area might be heard by nobody.
+            cell_km2 = scenario.area_km2 / max(source.scenario._mean_bss, 1)
+            scenario = replace(scenario, area_km2=cell_km2)
+        return EstimatedLayout(scenario.draw(study.seed), Draws(fadings, 0, 0))
     channels = trial_channels(users, bss, source.most_antennas)
     for bs, antennas in enumerate(source.antennas or ()):
         channels[:, bs, antennas:] = 0

@@ -24,10 +24,10 @@ from sparsebeam.studies.storage.reading import names_in, parsing, reaching, read
 
 FOLDER = "_earlier"
 _NAME = re.compile(r"(\d{9})-rows-(\d{12})-(\d{12})\.parquet")
-# How the reason of a failed row starts when the machine is at fault, and not the draw.
+# The reason of a failed row when the machine is at fault, and not the draw.
 _MACHINE_FAULT = (
     r"^(the worker died|(Memory|OS|Import|ModuleNotFound|FileNotFound|Permission|Timeout"
-    r"|BlockingIO|BrokenPipe|Connection\w*|MissingExtra)Error\b)"
+    r"|BlockingIO|BrokenPipe|Connection\w*|MissingExtra)Error\b|.* GB of memory, and )"
 )
 
 
