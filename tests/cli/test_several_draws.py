@@ -68,6 +68,15 @@ def test_an_average_design_is_scored_as_it_stands(small):
     assert "for one draw has no rule" in " ".join(small(f"{flags} --hold-out 4").lines)
 
 
+def test_a_held_out_score_keeps_the_limit_on_power(command):
+    np.save("G.npy", np.array([1, 1, 0.5, 0.5]).reshape(4, 1, 1, 1) + 0j)
+    flags = "--draw all --over-draws average --sinr-db 10 --noise-dbm 0 --bs-max-power-dbm 11"
+    held = command(f"solve G.npy {flags} --hold-out 2 --json").record["hold_out"]
+    # The rule alone would send 10 * (11 * 0.5 / 3.5) ** 2 = 24.7 mW.
+    assert held["bs_power_mw"] == pytest.approx([10**1.1])
+    assert held["rates"] == pytest.approx([np.log2(1 + 10**1.1 / 4)])
+
+
 def test_users_left_out_stay_out_of_the_trial(command):
     np.save("G.npy", np.concatenate([0 * GAINS, GAINS], axis=1))
     flags = "--sinr-db 10 --noise-dbm 0 --draw all --hold-out 3 --admit --json"

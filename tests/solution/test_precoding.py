@@ -104,6 +104,45 @@ def test_the_score_is_of_the_design_as_it_stands(direction):
         )
 
 
+@pytest.mark.parametrize("direction", ["downlink", "uplink"])
+def test_the_sum_rate_gives_a_rule_where_it_drops_users(direction, tmp_path):
+    scenario = sb.scenarios.Scenario.textbook(num_bs=4, antennas=2, num_users=4, area_km2=0.05)
+    csi = sb.cellfree.Estimation(scenario.draw(3).covariance, pilots=4)
+    limit = {"user_max_power_dbm": 20} if direction == "uplink" else {"bs_max_power_dbm": 23}
+    problem = csi.problem("central", draws=30, direction=direction, bs_max_rate=2, **limit)
+    design = sb.max_sum_rate(problem, method="strongest", size=1)
+    assert_gives_back(design, problem.channels, 1e-6)
+    assert_allclose(score_design(design, problem).rates, design.rates, atol=1e-5)
+    sb.save_solution(design, tmp_path / "design.npz")
+    assert_gives_back(sb.load_solution(tmp_path / "design.npz"), problem.channels, 1e-6)
+
+
+def test_beams_that_spare_a_user_without_links_do_so_on_fresh_draws():
+    g = np.concatenate([PROBLEM.channels, fresh := fading(2, 5)]).conj().reshape(17, 3, 6)
+    received = np.eye(6) + np.einsum("m,dma,dmb->dab", [2, 0.5, 3], g, g.conj())
+    beams = np.linalg.solve(received, g.mT).mT.reshape(17, 3, 3, 2) * [[[1]], [[0]], [[2]]]
+    design = changed(sb.min_power(PROBLEM), beamformers=beams[:12])
+    assert_allclose(design.precode(fresh), beams[12:], atol=1e-8)
+
+
+@pytest.mark.parametrize("limit", ["bs_max_power_dbm", "max_power_dbm"])
+def test_fresh_draws_keep_the_limits_on_power(limit):
+    problem = PROBLEM.replace(**{limit: 10})
+    design, excesses = sb.max_min_sinr(problem), []
+    for seed in range(2, 8):
+        fresh = problem.replace(channels=fading(seed, 12), sinr_db=None)
+        by_rule = design.precode(fresh.channels)
+        bs_mw = (abs(by_rule) ** 2).sum(axis=(1, 3)).mean(axis=0)
+        excesses.append((bs_mw.sum() if limit == "max_power_dbm" else bs_mw.max()) / 10)
+        expected = by_rule / np.sqrt(max(excesses[-1], 1))
+        assert_allclose(design.precode(fresh), expected)
+        assert sb.evaluate(fresh, design.precode(fresh)).feasible
+        score = score_design(design, fresh)
+        assert_allclose(score.rates, np.log2(1 + achieved_sinr(fresh, expected)))
+        assert_allclose(score.bs_power_mw, bs_mw / max(excesses[-1], 1))
+    assert max(excesses) > 1.01
+
+
 def test_a_pickle_holds_the_rule_and_not_the_channels():
     design = sb.min_power(PROBLEM, LINKS)
     stored = pickle.dumps(design)

@@ -6,11 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsebeam.checking.acceptance import broken_limits
-from sparsebeam.cli.flags import spelled
 from sparsebeam.errors import InputError
 from sparsebeam.problem import Problem, only_users
-from sparsebeam.problem.limits import Usage
 from sparsebeam.questions.hold_out import LinkTrial, Score, score_design, try_links
 from sparsebeam.questions.margin import shifted
 from sparsebeam.solution import Solution
@@ -132,7 +129,7 @@ def _on_each_draw(
 
 
 def _as_it_stands(held: HeldOut) -> list[tuple[str, str]]:
-    score, design, problem = held.score, held.design, held.other.problem
+    score, design = held.score, held.design
     if not isinstance(score, Score):
         return [("  Rates", f"none: {score}")]
     assert design.links is not None and design.sinr_db is not None
@@ -143,11 +140,7 @@ def _as_it_stands(held: HeldOut) -> list[tuple[str, str]]:
         lines.append(("  By user", ", ".join(f"{rate:.3f}" for rate in score.rates)))
     worst = f"{changes_db.min():+z.2f} dB for user {served[changes_db.argmin()]}"
     lines.append(("  SINR change", f"{np.median(changes_db):+z.2f} dB in the median, {worst}"))
-    senders_mw = score.user_power_mw if design.direction == "uplink" else score.bs_power_mw
-    usage = Usage(design.links, problem.link_load, senders_mw, score.rates)
-    broken = broken_limits(problem, usage)
-    over = f", over {' and '.join(map(spelled, broken))}" * bool(broken)
-    return [*lines, ("  Power", _power(score.power_mw) + over)]
+    return [*lines, ("  Power", _power(score.power_mw))]
 
 
 def _power(power_mw: float) -> str:

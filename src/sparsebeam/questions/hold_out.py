@@ -102,15 +102,16 @@ class Score(NamedTuple):
 def score_design(design: Solution, held_out: Problem) -> Score:
     """The rule of an "average" design on the problem's draws, or local weights on its moments.
 
-    Nothing is fitted again, so targets and limits on power may be missed. In the uplink the users
-    send what they sent. The problem gives the noise, the channel error and the prelog. Under
-    `bs_max_rate`, no user carries more than it did.
+    Nothing is fitted again, so targets may be missed. Limits are kept: central beams are turned
+    down to those on power, local beams and the uplink's users send what they sent, and under
+    `bs_max_rate` no user carries more than it did. The problem gives the noise, the channel
+    error and the prelog.
     """
     check_problem(held_out, needs_targets=False, chooses_rates=True)
     if design.direction not in (None, held_out.direction):
         raise InputError(f"the design is for the {design.direction}: score it in that direction")
     if held_out.moments is None:
-        beams = design.precode(held_out.channels)
+        beams = design.precode(held_out)
         if held_out.over_draws != "average":
             held_out = held_out.replace(over_draws="average")
     elif design._is_local and np.asarray(design.beamformers).shape == held_out.channels.shape:

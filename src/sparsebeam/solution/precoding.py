@@ -1,6 +1,6 @@
 """The rule that turns a draw of the channels into the beamformers of an "average" design."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,9 +8,36 @@ from numpy.typing import NDArray
 from sparsebeam._arrays import Complexes, Reals
 from sparsebeam.errors import InputError
 from sparsebeam.problem import checks as _checks
+from sparsebeam.problem.memory import check_memory
+from sparsebeam.units import from_db
 
 _BATCH_VALUES = 2**18
 _MODEST_SNR = 1e5  # up to which a Gram matrix keeps 11 digits of the noise
+
+
+@runtime_checkable
+class LimitedDraws(Protocol):
+    """What is read of a `Problem` on fresh draws."""
+
+    @property
+    def channels(self) -> Complexes: ...
+    @property
+    def max_power_dbm(self) -> float | None: ...
+    @property
+    def bs_max_power_dbm(self) -> Reals | None: ...
+
+
+def amplitude_within_limits(problem: LimitedDraws, bs_power_mw: Reals) -> float:
+    """The largest factor, up to 1, on all downlink beams that keeps the limits on mean power.
+
+    One factor keeps the beams' directions, and no SINR falls by more than the power does.
+    """
+    excess = 1.0
+    if problem.max_power_dbm is not None:
+        excess = max(excess, bs_power_mw.sum() / from_db(problem.max_power_dbm))
+    if problem.bs_max_power_dbm is not None:
+        excess = max(excess, (bs_power_mw / from_db(problem.bs_max_power_dbm)).max())
+    return float(excess**-0.5)
 
 
 class Rule(NamedTuple):
@@ -38,6 +65,7 @@ class Rule(NamedTuple):
                 f"fresh_draws has shape {given.shape}: give [draw, user, bs, antenna] or one draw, "
                 f"with the design's [user, bs, antenna] = {shape}"
             )
+        check_memory(64 * given.size, "precoding", (*given.shape[:-3], *shape))
         channels, _ = _checks.channel_array(given, self.antennas)
         if missing := shape[-1] - channels.shape[-1]:
             return np.pad(channels, [(0, 0), (0, 0), (0, missing)])
@@ -47,19 +75,22 @@ class Rule(NamedTuple):
         """Of `[draw, user, bs, antenna]`, in the same shape."""
         served = np.flatnonzero(links.any(axis=1))
         clusters, cluster_of = np.unique(links[served], axis=0, return_inverse=True)
-        root_weight, whitener = np.sqrt(self.weight[served]), self._whitener()
+        # The served come first. After them are any others whom the beams spare.
+        heeded = np.r_[served, np.flatnonzero(~links.any(axis=1) & (self.weight > 0))]
+        root_weight, whitener = np.sqrt(self.weight[heeded]), self._whitener()
+        factor = self.scale[served] / root_weight[: len(served)]
         beams: Complexes = np.zeros(channels.shape, dtype=np.complex128)
         step = max(1, _BATCH_VALUES // channels[0].size)
         for start in range(0, len(channels), step):
-            batch = channels[start : start + step, served].transpose(0, 2, 3, 1)
+            batch = channels[start : start + step, heeded].transpose(0, 2, 3, 1)
             g = _times(whitener, batch if self.conjugate else batch.conj()) * root_weight
-            u = np.zeros(g.shape, dtype=np.complex128)  # [draw, bs, antenna, user]
+            u = np.zeros_like(g[..., : len(served)])  # [draw, bs, antenna, user]
             for index, cluster in enumerate(clusters):
                 bss, users = np.flatnonzero(cluster), np.flatnonzero(cluster_of.ravel() == index)
-                found = _receivers(g[:, bss].reshape(len(g), -1, len(served)), users)
+                found = _receivers(g[:, bss].reshape(len(g), -1, len(heeded)), users)
                 found = found.reshape(len(g), len(bss), -1, len(users))
                 u[:, bss[:, None], :, users] = found.transpose(1, 3, 0, 2)
-            w = _times(whitener.conj().swapaxes(1, 2), u) * (self.scale[served] / root_weight)
+            w = _times(whitener.conj().swapaxes(1, 2), u) * factor
             beams[start : start + step, served] = w.transpose(0, 3, 1, 2)
         beams[..., np.arange(channels.shape[-1]) >= np.array(self.antennas)[:, None]] = 0.0
         return beams

@@ -19,7 +19,8 @@ _LEAST_DRAWS, _EQUATIONS_PER_UNKNOWN = 4, 4
 _FIXED_POINT_WEIGHT, _NO_PRICE_WEIGHT = 1e-7, 1e-10
 _LEAST_BS_WEIGHT, _LEAST_SNR = 1e-15, 1e-30
 # Tried in turn. Beyond an SNR of about 100 dB, rounding hides Lambda in the draws' equations.
-_Evidence = Literal["some draws", "all draws", "fixed point"]
+# The sum rate stops short of the fixed point, and its beams may still spare users that it dropped.
+_Evidence = Literal["some draws", "all draws", "fixed point", "all users"]
 
 
 class Draws(Protocol):
@@ -72,31 +73,47 @@ def _weights(
     """Lambda and q, by least squares."""
     count, users, bss, size = beams.shape
     served = np.flatnonzero(links.any(axis=1))
-    unknowns = bss + len(served)
+    heeded = np.arange(users) if evidence == "all users" else served
+    unknowns = bss + len(heeded)
     triangle = np.zeros((0, unknowns + 1))  # of all equations so far, with their right side
-    for place, k in enumerate(served):
+    for k, place in zip(served, heeded.searchsorted(served), strict=True):
         cluster = np.flatnonzero(links[k])
         wanted = _EQUATIONS_PER_UNKNOWN * (len(cluster) + len(served)) // (len(cluster) * size)
         stride = max(1, count // max(wanted, _LEAST_DRAWS)) if evidence == "some draws" else 1
-        g = draws.channels[::stride, served[:, None], cluster]
+        g = draws.channels[::stride, heeded[:, None], cluster]
         g, w = g if draws.conjugate else g.conj(), beams[::stride, k, cluster]
-        errors = _errors(draws, served, cluster)
+        errors = _errors(draws, heeded, cluster)
         own = _equations(g, w, errors, place) * (evidence != "fixed point")
-        if stride == 1:
+        if stride == 1 and evidence != "all users":
             balance = _fixed_point(g, w, errors, place, float(from_db(sinr_db[k])))
             own = np.vstack([own, _FIXED_POINT_WEIGHT * balance])
         rows = np.zeros((len(own), unknowns + 1))
         rows[:, np.r_[cluster, bss:unknowns]] = own
         triangle = _triangle(triangle, rows)
-    no_price = _NO_PRICE_WEIGHT * np.eye(bss, unknowns + 1)
-    no_price[:, -1] = _NO_PRICE_WEIGHT
-    triangle = _triangle(triangle, no_price)[:unknowns]
-    solved = np.linalg.solve(triangle[:, :-1], triangle[:, -1])
-    active = links.any(axis=0)
+    active = np.asarray(links.any(axis=0))
+    if evidence == "all users":
+        solved = _any_solution(triangle[:, :-1], active)
+    else:
+        no_price = _NO_PRICE_WEIGHT * np.eye(bss, unknowns + 1)
+        no_price[:, -1] = _NO_PRICE_WEIGHT
+        triangle = _triangle(triangle, no_price)[:unknowns]
+        solved = np.asarray(np.linalg.solve(triangle[:, :-1], triangle[:, -1]))
     solved /= solved[:bss][active].max()
     weight = np.zeros(users)
-    weight[served] = solved[bss:].clip(min=_LEAST_SNR * count / _energy(draws.channels)[served])
+    weight[heeded] = solved[bss:]
+    weight[served] = weight[served].clip(min=_LEAST_SNR * count / _energy(draws.channels)[served])
     return np.where(active, solved[:bss].clip(min=_LEAST_BS_WEIGHT), 1.0), weight
+
+
+def _any_solution(rows: Reals, active: NDArray[np.bool_]) -> Reals:
+    """(Lambda, q) at which the rows vanish, with q >= 0 and Lambda >= 1 at the active BSs."""
+    from scipy.optimize import lsq_linear
+
+    least = np.pad(active, (0, rows.shape[1] - len(active))).astype(float)
+    sizes = np.linalg.norm(rows, axis=0)
+    sizes[sizes == 0] = 1.0
+    extra = lsq_linear(rows / sizes, -rows @ least, (0, np.inf), "bvls", tol=1e-15).x
+    return least + extra / sizes
 
 
 def _triangle(*rows: Reals) -> Reals:

@@ -14,7 +14,7 @@ from sparsebeam.errors import InputError
 from sparsebeam.problem.checks import frozen
 from sparsebeam.problem.limits import Direction
 from sparsebeam.solution import display as _display
-from sparsebeam.solution.precoding import Rule
+from sparsebeam.solution.precoding import LimitedDraws, Rule, amplitude_within_limits
 from sparsebeam.solution.rule_finding import Draws, find_rule
 from sparsebeam.units import NEPERS_PER_DB, to_db
 
@@ -219,13 +219,19 @@ class Solution:
             return math.inf
         return max(0.0, 1.0 - self.lower_bound / self.objective) if self.objective else 0.0
 
-    def precode(self, fresh_draws: ArrayLike) -> NDArray[np.complex128]:
+    def precode(self, fresh_draws: ArrayLike | LimitedDraws) -> NDArray[np.complex128]:
         """The beamformers that an "average" design gives on other draws. Nothing is fitted again.
 
         Args:
-            fresh_draws: `[draw, user, bs, antenna]`, or one draw, as `Problem` takes its channels.
-                With channel error they are the estimates.
+            fresh_draws: a `Problem` on them, whose limits on mean power the beams then keep.
+                Or only its channels, `[draw, user, bs, antenna]` or one draw, of which each gets
+                the beams of the rule, whatever the others are. With channel error, the estimates.
         """
+        if isinstance(fresh_draws, LimitedDraws):
+            beams = self.precode(fresh_draws.channels)
+            if self.direction == "downlink":
+                beams *= amplitude_within_limits(fresh_draws, power_per_bs_mw(beams))
+            return beams
         rule = self._rule
         if rule is None or self.beamformers is None or self.links is None:
             raise InputError(_why_no_rule(self))

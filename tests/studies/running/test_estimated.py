@@ -178,6 +178,35 @@ def test_a_central_rule_gives_its_held_out_rates_on_the_true_channels(run):
     assert row.held_out_power_mw == pytest.approx((abs(beams) ** 2).sum() / 20_000)
 
 
+@pytest.mark.parametrize("direction", ["downlink", "uplink"])
+def test_held_out_scores_keep_the_limit_on_total_power(run, direction):
+    problem = {"noise_dbm": -94, "pilots": 2, "precoding": "central", "max_power_dbm": 10}
+    methods = ["full-cooperation", "mmse", "lp-mmse", "mr"]
+    study = {"task": "max-min", "layouts": 4, "fadings": 6, "hold_out": 6, "methods": methods}
+    rows = run(STUDY | study | {"problem": problem | {"direction": direction}}).rows()
+    assert_allclose(rows["power_mw"], 10, rtol=1e-2)
+    assert rows["held_out_power_mw"].max() == pytest.approx(10)
+    row = rows[rows["method"] == "lp-mmse"].iloc[0]
+    network, csi = estimation(row)
+    links = cellfree.dcc_links(network.mean_gain, csi.assignment)
+    senders, name = (3, "user") if direction == "uplink" else (links.any(axis=0).sum(), "bs")
+    each = {f"{name}_power_dbm": 10 * np.log10(10 / senders)}
+    rates = csi.rates(links, "lp-mmse", direction, draws=6, seed=row.seed + 1, **each)
+    assert_allclose(row.user_held_out_rate, rates)
+
+
+def test_a_schemes_users_send_no_more_than_their_limit(run):
+    problem = {"noise_dbm": -94, "direction": "uplink", "user_power_dbm": 20}
+    problem["user_max_power_dbm"] = [10, np.inf, 30]
+    rows = run(STUDY | {"methods": "mr", "problem": problem}).rows()
+    assert_allclose(rows["power_mw"], 10 + 100 + 100)
+
+
+def test_gains_over_the_noise_are_refused_beside_a_physical_noise(run):
+    with pytest.raises(sb.InputError, match="give noise_dbm=0"):
+        run(STUDY | {"scenario": SCENARIO | {"antenna_gain_db": 94}})
+
+
 def test_known_channels_hold_out_the_draws_that_follow_a_layouts_own(run):
     scenario = Scenario(num_bs=3, num_users=2)
     stack = np.array([[scenario.draw(4, n, f).channels for f in range(9)] for n in range(2)])
