@@ -9,6 +9,7 @@ import pytest
 from support import DATA
 
 import sparsebeam as sb
+from sparsebeam.problem.memory import check_memory
 from sparsebeam.studies import Results
 from sparsebeam.studies.running import backlog, batch
 
@@ -117,11 +118,14 @@ def test_a_kill_at_any_step_of_growing_loses_no_row(small, run, tmp_path, monkey
     assert_same(after, run(larger, "fresh").rows())
 
 
-def test_only_failures_of_the_machine_are_tried_again(small, run, monkeypatch):
+@pytest.mark.parametrize("is_foreseen", [False, True])
+def test_only_failures_of_the_machine_are_tried_again(small, run, monkeypatch, is_foreseen):
     fresh = run(small, "fresh").rows()
     first, second = fresh.dropna(subset="power_mw")["seed"].unique()[:2]
 
     def solve(problem, method, seed):
+        if seed == first and is_foreseen:
+            check_memory(10**18, "solving", problem.channels.shape)
         if seed in (first, second):
             raise MemoryError if seed == first else ZeroDivisionError
         return sb.solve(problem, method, seed=seed)
