@@ -35,7 +35,22 @@ def test_every_earlier_release_has_a_record():
 
 @each_release
 def test_todays_interface_contains_the_released_one(record, today):
-    assert interface.breaches(json.loads(record.read_text()), today) == []
+    released = json.loads(record.read_text())
+    del released["python"]["sparsebeam"]["Solution"]["constructor"]  # the next test calls it
+    assert interface.breaches(released, today) == []
+
+
+@each_release
+def test_a_solution_takes_the_released_arguments(record):
+    """Its signature names only the first, and hands the others to its parts."""
+    known = json.loads(record.read_text())["python"]["sparsebeam"]["Solution"]["constructor"]
+    given = {name: interface.SOLUTION.get(name) for name in known["positional"]}
+    for solution in sb.Solution(**given), sb.Solution(*given.values()):
+        for name, value in given.items():
+            assert_array_equal(getattr(solution, name), value, name)
+    least = sb.Solution("feasible", "", given["beamformers"])
+    for name in known["defaults"].keys() - {"beamformers", "stats", "user_power_mw"}:
+        assert repr(getattr(least, name)) == known["defaults"][name]
 
 
 def released(problem, links=None, *, seed=0, **options): ...
@@ -109,7 +124,7 @@ def test_pickles_with_moments_a_rule_or_violations_open():
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".json", ".mat", ".npz"])
-def test_fronts_are_written_as_in_version_1(suffix, tmp_path):
+def test_fronts_keep_the_names_of_version_1(suffix, tmp_path):
     old = read_front(DATA / f"front_v1{suffix}")
     assert np.ravel(old["num_links"]).tolist() == [4, 5, 6, 7, 8, 9]
     powers_mw = [539.647867, 62.283624, 39.515733, 34.803782, 33.758235, 33.448051]
@@ -117,6 +132,8 @@ def test_fronts_are_written_as_in_version_1(suffix, tmp_path):
     out, network = tmp_path / f"front{suffix}", DATA / "cases" / "random_3x2x3_0.npy"
     assert main(["front", str(network), "--sinr-db=20", "--noise-dbm=-132.2", f"--out={out}"]) == 0
     new = read_front(out)
+    assert np.all(np.equal(new["format_version"], 4))
+    old = {name: value for name, value in old.items() if "format_version" not in name}
     for name, value in old.items():
         if np.asarray(value).dtype.kind in "fc":
             # A beamformer's phase is free.
@@ -147,14 +164,14 @@ def test_a_result_folder_of_version_3_opens_whole_and_grows(tmp_path):
     folder = shutil.copytree(DATA / "study_v3" / "results", tmp_path / "out")
     stored, results = pd.read_parquet(folder), sb.studies.Results(folder)
     assert json.loads((folder / "_study.json").read_text())["format"] == 3
-    pd.testing.assert_frame_equal(results.rows(), stored)
+    pd.testing.assert_frame_equal(results.rows().drop(columns="gap"), stored)
     assert stored["status"][:2].tolist() == ["scored", "optimal"]
     assert_allclose(stored["user_rate"][1], 1, rtol=1e-5)
     means = stored.groupby(["point", "method"], sort=False)["held_out_mean_rate"].mean()
     assert_allclose(results.summary()["held_out_mean_rate"], means)
     study = tomllib.loads((DATA / "study_v3" / "study.toml").read_text())
     grown = sb.simulate(study | {"layouts": 3}, folder, workers=0, progress=False)
-    pd.testing.assert_frame_equal(grown.rows()[:16], stored)
+    pd.testing.assert_frame_equal(grown.rows()[:16][stored.columns], stored)
     # The same file still means the same draws, the held-out ones too.
     again = sb.simulate(study, tmp_path / "again", workers=0, progress=False).rows()
     assert_allclose(*(np.stack(each["user_held_out_rate"]) for each in (again, stored)), rtol=1e-4)

@@ -32,7 +32,7 @@ def test_the_report_covers_the_draws_and_those_held_out(small):
 
 def test_json_gives_each_held_draw(small):
     record = small("--draw all --hold-out 3 --json").record
-    assert (record["format_version"], record["over_draws"], record["num_draws"]) == (2, "each", 2)
+    assert (record["format_version"], record["over_draws"], record["num_draws"]) == (4, "each", 2)
     held = record["hold_out"]
     assert held["draw_power_mw"] == [pytest.approx(10), None, pytest.approx(2.5)]
     assert (held["draws"], held["infeasible_draws"], held["unknown_draws"]) == ([2, 3, 4], [3], [])
@@ -102,7 +102,7 @@ def test_bad_requests_get_one_line(small, flags, cause):
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".json", ".mat", ".npz"])
-def test_fronts_with_draws_are_written_as_in_version_2(suffix, channels, front):
+def test_fronts_with_draws_keep_the_names_of_version_2(suffix, channels, front):
     np.save("H.npy", [channels, channels / 2])
     assert any(
         line.startswith("Draws each of 2") for line in front(f"--draw all --out f{suffix}").lines
@@ -112,7 +112,9 @@ def test_fronts_with_draws_are_written_as_in_version_2(suffix, channels, front):
     one = read_front(DATA / f"front_v1{suffix}")
     assert_allclose(old["power_mw"], 2.5 * np.array(one["power_mw"]), rtol=1e-6)
     for name, value in old.items():
-        if np.asarray(value).dtype.kind in "fc":
+        if "format_version" in name:
+            assert np.all(np.equal(new[name], 4))
+        elif np.asarray(value).dtype.kind in "fc":
             assert_allclose(np.abs(new[name]), np.abs(value), rtol=1e-4, atol=1e-5, err_msg=name)
         else:
             assert_array_equal(new[name], value, name)

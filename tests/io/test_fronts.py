@@ -12,13 +12,13 @@ each_suffix = pytest.mark.parametrize("suffix", [".json", ".mat", ".npz"])
 
 
 @each_suffix
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 def test_stored_fronts_open(version, suffix):
     front = sb.load_front(DATA / f"front_v{version}{suffix}")
     stored = read_front(DATA / f"front_v{version}.npz")
     assert [point.num_links for point in front] == stored["num_links"].tolist()
     assert [point.status == "optimal" for point in front] == stored["proved"].tolist()
-    assert {point.over_draws for point in front} == {(None, "each", "average")[version - 1]}
+    assert {point.over_draws for point in front} == {(None, "each", "average", None)[version - 1]}
     assert_allclose([point.beamformers for point in front], stored["beamformers"], rtol=1e-7)
 
 

@@ -54,6 +54,13 @@ WITH_RULE = sb.Solution(
 LOCAL = sb.Solution(
     *("optimal", "exact", np.array([[[2j], [0]]]), np.array([0.0]), 1.4, 1.4), _precoding="local"
 )
+BOUNDED = sb.Solution(
+    *("feasible", "auto", np.array([[[2j], [0]]]), np.array([0.0]), 1.4),
+    utility=0.0,
+    fairness="proportional",
+    utility_upper_bound=3 * math.log(4),
+    weight_sum=3.0,
+)
 
 
 def assert_same(found, expected):
@@ -100,6 +107,11 @@ def solutions(draw):
         sent = shape[:2] if rest.get("over_draws") == "each" else shape[-3]
         rest["user_power_mw"] = draw(arrays(float, sent, elements=st.floats(0, 1e9)))
         rest["direction"] = "uplink"
+    bounds = st.floats(9, 99) | st.just(math.inf)
+    max_min = {"margin_db": st.floats(-9, 9), "margin_upper_bound_db": bounds}
+    sum_rate = {"utility": st.floats(0, 9), "utility_upper_bound": bounds}
+    sum_rate |= {"fairness": st.sampled_from(["sum", "proportional"]), "weight_sum": st.just(2.5)}
+    rest |= draw(st.one_of(map(st.fixed_dictionaries, ({}, max_min, sum_rate))))
     objective = draw(st.floats(0, 1e300))
     return sb.Solution("optimal", "auto", beams, sinr_db, objective, objective / 3, **rest)
 
@@ -160,13 +172,41 @@ def test_damage_to_what_version_3_adds_is_refused(change, tmp_path, refused):
     refused(path, "damaged", sb.load_solution)
 
 
+@pytest.mark.parametrize("suffix", READ_BACK)
+def test_version_4_stays_readable(suffix):
+    assert_same(stored := sb.load_solution(DATA / "solutions" / f"v4{suffix}"), BOUNDED)
+    assert stored.gap == pytest.approx(0.75)
+
+
 @pytest.mark.parametrize("suffix", [".json", ".csv"])
-@pytest.mark.parametrize(("version", "design"), [(1, DESIGN), (2, WITH_DRAWS), (3, WITH_RULE)])
-def test_the_lowest_version_that_holds_a_design_is_written(version, design, suffix, tmp_path):
-    sb.save_solution(design, path := tmp_path / f"design{suffix}")
-    # `active_bs` follows from the links, and readers pass over names that they do not know.
-    text = re.sub(r'"active_bs": \[.*?\], ' * (version < 3), "", path.read_text())
-    assert text == (DATA / "solutions" / f"v{version}{suffix}").read_text()
+def test_version_4_is_written(suffix, tmp_path):
+    sb.save_solution(BOUNDED, path := tmp_path / f"design{suffix}")
+    assert path.read_text() == (DATA / "solutions" / f"v4{suffix}").read_text()
+
+
+@pytest.mark.parametrize("suffix", READ_BACK)
+def test_a_solution_of_version_3_gets_the_gap_of_its_question(suffix):
+    fair = sb.load_solution(DATA / "solutions" / f"v3_max_min{suffix}")
+    assert_allclose([fair.margin_db, fair.margin_upper_bound_db], [15.755494, 18.919833])
+    assert fair.gap == pytest.approx(0.517423, abs=1e-6)  # The file says 0.611, of the cost.
+    most = sb.load_solution(DATA / "solutions" / f"v3_sum_rate{suffix}")
+    assert most.utility == pytest.approx(np.log(most.rates) @ [1, 2, 3])
+    assert (most.fairness, most.utility_upper_bound, most.gap) == ("proportional", math.inf, 1)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"utility": None}, "utility is inf"),
+        ({"fairness": "equal"}, "fairness is unknown"),
+        ({"fairness": ["sum"]}, "fairness is unknown"),
+        ({"utility_upper_bound": "high"}, "wrong kind"),
+        ({"weight_sum": 0}, "weight_sum"),
+    ],
+)
+def test_damage_to_a_questions_fields_is_refused(change, message, tmp_path, refused):
+    (path := tmp_path / "a.json").write_text(json.dumps(solution_record(BOUNDED) | change))
+    refused(path, message, sb.load_solution)
 
 
 @pytest.mark.parametrize(("version", "design"), [(2, WITH_DRAWS), (3, WITH_RULE)])
@@ -183,8 +223,8 @@ def test_the_record_is_strict_json_with_solutions_names():
     assert (record["num_links"], record["backhaul_cost"], record["power_mw"]) == (2, 1, 5.3125)
     assert record["beamformers"]["im"][0][0] == [2, -0.5]
     public = {name for name in dir(DESIGN) if not name.startswith("_")} - {"precode"}
-    of_other_questions = {"margin_db", "margin_upper_bound_db", "utility", "fairness"}
-    assert public - set(solution_record(WITH_RULE)) == of_other_questions
+    stored = {*solution_record(WITH_RULE), *solution_record(BOUNDED)}
+    assert public - stored == {"margin_db", "margin_upper_bound_db"}
     record = solution_record(sb.Solution("unknown", "m", stats={"n": np.int64(1), "x": np.ones(1)}))
     assert record["objective"] is record["beamformers"] is record["power_dbm"] is None
     assert json.dumps(record["stats"]) == '{"n": 1, "x": [1.0]}'
@@ -195,9 +235,7 @@ def test_csv_holds_every_weight_exactly(tmp_path, true):
     sb.save_solution(solution, path := tmp_path / "design.csv")
     assert_array_equal(sb.load_channels(path), true)
     last = list(csv.DictReader(path.read_text().splitlines()))[-1]
-    assert (last["user"], last["sinr_db"], last["format_version"]) == ("3", "3.0", "1")
-    sb.save_solution(DESIGN, path)
-    assert path.read_text() == (DATA / "solutions" / "v1.csv").read_text()
+    assert (last["user"], last["sinr_db"], last["format_version"]) == ("3", "3.0", "4")
 
 
 def test_csv_without_a_design_keeps_text_as_text(tmp_path):
@@ -210,12 +248,12 @@ def test_csv_without_a_design_keeps_text_as_text(tmp_path):
 
 def test_a_newer_version_is_refused(tmp_path, refused):
     with np.load(DATA / "solutions/v1.npz") as file:
-        arrays = dict(file) | {"format_version": 4}
+        arrays = dict(file) | {"format_version": 5}
     np.savez(tmp_path / "a.npz", **arrays)
     scipy.io.savemat(tmp_path / "a.mat", arrays)
-    (tmp_path / "a.json").write_text('{"format": "sparsebeam-solution", "format_version": 4}')
+    (tmp_path / "a.json").write_text('{"format": "sparsebeam-solution", "format_version": 5}')
     for path in tmp_path.iterdir():
-        refused(path, "format version 4.*upgrade", sb.load_solution)
+        refused(path, "format version 5.*upgrade", sb.load_solution)
 
 
 @pytest.mark.parametrize(

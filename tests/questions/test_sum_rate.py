@@ -220,7 +220,7 @@ def test_the_report_counts_the_unserved_and_a_copy_keeps_the_rates():
     found = sb.max_sum_rate(CROWDED.replace(bs_max_rate=10), weights=[2] * 16)
     assert found.utility == pytest.approx(2 * found.rates.sum())
     assert f"({(found.rates == 0).sum()} of 16)" in str(found) and "unserved" in repr(found)
-    assert "bound" not in str(found) and "inf" not in found._repr_html_()
+    assert "Upper bound  none" in str(found) and "inf" not in found._repr_html_()
     copy = pickle.loads(pickle.dumps(found))
     assert copy.utility == found.utility and np.array_equal(copy.rates, found.rates)
 

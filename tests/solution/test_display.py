@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sparsebeam as sb
-from sparsebeam.solution.display import index_ranges, percent
+from sparsebeam.solution.answers import percent
+from sparsebeam.solution.display import index_ranges
 
 # User 0 gets 1 mW from BS 0 and 9 mW from BS 2, user 1 gets 100 mW from BS 1, user 2 nothing.
 BEAMS = np.array([[1, 0, 3j], [0, 10, 0], [0, 0, 0]])[:, :, None]

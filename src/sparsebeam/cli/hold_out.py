@@ -11,7 +11,8 @@ from sparsebeam.problem import Problem, only_users
 from sparsebeam.questions.hold_out import LinkTrial, Score, score_design, try_links
 from sparsebeam.questions.margin import shifted
 from sparsebeam.solution import Solution
-from sparsebeam.solution.display import counted, index_ranges, percent, rate_words
+from sparsebeam.solution.answers import percent
+from sparsebeam.solution.display import counted, index_ranges, rate_words
 from sparsebeam.solvers.max_min.sequence import edge_of, unreached_users
 from sparsebeam.solvers.settings import Settings
 from sparsebeam.units import to_db

@@ -19,8 +19,7 @@ from sparsebeam.io.results.solutions import save_solution
 from sparsebeam.methods.table import checked_settings, run_method, supervised
 from sparsebeam.problem import Problem, only_users, without_link_budgets
 from sparsebeam.questions.margin import Margin, bracket_margin, shifted
-from sparsebeam.solution import Solution
-from sparsebeam.solution.display import key_figures
+from sparsebeam.solution import Solution, key_figures
 from sparsebeam.solvers.settings import Settings
 
 _ADMIT = "--admit to serve as many users as possible"

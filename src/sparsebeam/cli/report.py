@@ -11,8 +11,7 @@ from sparsebeam.io.wording import listed
 from sparsebeam.problem import Problem
 from sparsebeam.problem import network as _network
 from sparsebeam.problem.limits import LIMITS, with_trait
-from sparsebeam.solution import Solution, mean_per_user
-from sparsebeam.solution import display as _display
+from sparsebeam.solution import Solution, display, key_figures, mean_per_user
 from sparsebeam.solution.display import counted
 from sparsebeam.units import to_db
 
@@ -21,9 +20,9 @@ _MOST_ROWS, _MOST_WEIGHTS = 40, 6
 
 def show_design(problem: Problem, design: Solution, full: Solution | None) -> None:
     """`full` is the design of least power on all the links. The sum rate is compared with none."""
-    users = _display.user_rows(design)
+    users = display.user_rows(design)
     if len(users) <= _MOST_ROWS:
-        _show(_table(_display.user_headings(design), users, text_column=len(users[0]) - 1))
+        _show(_table(display.user_headings(design), users, text_column=len(users[0]) - 1))
     else:
         _show("Served by (user: BSs)\n" + _in_columns([(row[0], row[-1]) for row in users]))
     if design._is_local and len(users) <= _MOST_ROWS:
@@ -31,7 +30,7 @@ def show_design(problem: Problem, design: Solution, full: Solution | None) -> No
     if problem.num_bs <= _MOST_ROWS:
         _show(_bs_table(problem, design))
     if full is None:
-        show_figures(_display.key_figures(design))
+        show_figures(key_figures(design))
         return
     columns = [_totals(design), _totals(full)]
     labels = (
@@ -44,7 +43,7 @@ def show_design(problem: Problem, design: Solution, full: Solution | None) -> No
     )
     rows = zip(labels, *columns, strict=True)
     _show(_table(("", "This design", "Full cooperation"), rows, text_column=0))
-    figures = [each for each in _display.key_figures(design) if each[0] not in (*labels, "Power")]
+    figures = [each for each in key_figures(design) if each[0] not in (*labels, "Power")]
     if design.margin_db is None:
         figures.append(("Worst SINR margin", _worst_margin(problem, design)))
     show_figures(figures)
@@ -66,9 +65,9 @@ def show_front(problem: Problem, points: Sequence[Solution]) -> None:
     _show(
         f"{counted(len(points), 'point')}, {proved} proved to be the least power for so many links."
     )
-    figures = _display.model_figures(best)
+    figures = display.model_figures(best)
     if best.shows_rates and best.rates is not None:
-        figures.append(("Rates", _display.rate_words(best.rates)))
+        figures.append(("Rates", display.rate_words(best.rates)))
     if figures:
         show_figures(figures, spaced=False)
 

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 from sparsebeam.errors import InputError, MissingExtraError
 from sparsebeam.solution import Solution
-from sparsebeam.solution.display import count_draws, counted
+from sparsebeam.solution.design import count_draws
+from sparsebeam.solution.display import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

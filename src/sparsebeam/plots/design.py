@@ -13,7 +13,8 @@ from sparsebeam.plots import canvas
 from sparsebeam.problem import checks as _checks
 from sparsebeam.scenarios import Network, geometry
 from sparsebeam.solution import Solution
-from sparsebeam.solution.display import count_draws, counted
+from sparsebeam.solution.design import count_draws
+from sparsebeam.solution.display import counted
 from sparsebeam.units import to_db
 
 if TYPE_CHECKING:

@@ -18,7 +18,7 @@ _STORED = (
     *("power_mw", "objective", "num_links", "backhaul_cost", "num_active_bs", "num_served"),
     *("margin_db", "solves", "time_s", "user_sinr_db", "user_power_mw", "user_num_links"),
     *("user_rate", "mean_rate", "min_rate", "user_held_out_rate", "held_out_mean_rate"),
-    *("held_out_min_rate", "held_out_power_mw", "sum_rate", "utility"),
+    *("held_out_min_rate", "held_out_power_mw", "sum_rate", "utility", "gap"),
 )
 _SOLVED, _OUTAGE = ("optimal", "feasible", "scored"), ("infeasible", "empty")
 _MOST_COLUMNS = 4

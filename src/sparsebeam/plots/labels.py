@@ -52,7 +52,7 @@ _QUANTITIES = {
     "objective_over_best": ("Objective over the best found", ""),
     "margin_db": ("SINR margin", "dB"),
     "proved": ("Share of designs proved optimal", ""),
-    "gap": ("Relative gap to the lower bound", ""),
+    "gap": ("Relative gap to the bound", ""),
     "solves": ("Inner solves", ""),
     "time_s": ("Solving time", "s"),
     "user_sinr_db": ("SINR of a user", "dB"),

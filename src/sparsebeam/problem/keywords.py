@@ -11,8 +11,7 @@ from sparsebeam.problem import checks as _checks
 from sparsebeam.problem import covariances as _covariances
 from sparsebeam.problem.limits import LIMITS, SINR_DB_RANGE
 from sparsebeam.problem.moments import Moments
-from sparsebeam.solution import rates_of
-from sparsebeam.units import to_db
+from sparsebeam.units import rates_of, to_db
 
 
 def of_moments(moments: Moments, conjugate: bool, antennas: Any) -> dict[str, Any]:

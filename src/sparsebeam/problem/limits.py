@@ -13,6 +13,7 @@ DBM_RANGE = (-1000.0, 1000.0)
 
 Axis = Literal["user", "bs", "antenna"]
 Direction = Literal["downlink", "uplink"]
+OverDraws = Literal["each", "average"]
 
 # `methods/table.py` gives each method its family.
 Family = Literal[

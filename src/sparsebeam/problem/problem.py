@@ -19,10 +19,10 @@ from sparsebeam.problem.limits import (
     ONLY_FOR_SUM_RATE,
     SINR_DB_RANGE,
     Direction,
+    OverDraws,
     with_trait,
 )
 from sparsebeam.problem.moments import Moments
-from sparsebeam.solution import OverDraws
 from sparsebeam.units import from_db
 
 _LEAST_DB, _MOST_DB = SINR_DB_RANGE

@@ -12,9 +12,9 @@ from sparsebeam.checking.uplink import Reception
 from sparsebeam.errors import InputError
 from sparsebeam.problem import Problem, check_problem, every_draw
 from sparsebeam.problem import checks as _checks
-from sparsebeam.problem.limits import with_trait
+from sparsebeam.problem.limits import OverDraws, with_trait
 from sparsebeam.questions.least_power import min_power
-from sparsebeam.solution import OverDraws, Solution, Status, changed
+from sparsebeam.solution import Solution, Status, changed
 
 
 @dataclass(frozen=True, eq=False)

@@ -60,7 +60,7 @@ def max_min_sinr(
     A problem without targets has 0 dB for all, so that `margin_db` is the least SINR.
 
     Costs play no part. `objective` is that of this design, and `lower_bound` is only the least cost
-    of one link a user, so `gap` says nothing about the margin.
+    of one link a user, while `gap` is that of the margin.
 
     Args:
         method: "auto" chooses the links. "search" leaves out its branching, and "exact" branches

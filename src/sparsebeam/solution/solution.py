@@ -1,68 +1,30 @@
-"""The one result type."""
+"""The one result type: a design, and what its question says of it."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from functools import cached_property
 from types import MappingProxyType
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from sparsebeam.errors import InputError
 from sparsebeam.problem.checks import frozen
-from sparsebeam.problem.limits import Direction
-from sparsebeam.solution import display as _display
-from sparsebeam.solution.precoding import LimitedDraws, Rule, amplitude_within_limits
-from sparsebeam.solution.rule_finding import Draws, find_rule
-from sparsebeam.units import NEPERS_PER_DB, to_db
+from sparsebeam.problem.limits import OverDraws
+from sparsebeam.solution import display
+from sparsebeam.solution.answers import OWN_FIELDS, Answer, Fairness, Figures, Status, answer_in
+from sparsebeam.solution.design import CheckedDesign
 
-Status = Literal["optimal", "feasible", "infeasible", "unknown"]
-OverDraws = Literal["each", "average"]
-Fairness = Literal["sum", "proportional"]
-# Where beamformers come from: a rule, the draws that it can be read off, or fixed local beams.
-Precoding = Rule | Draws | Literal["local"] | None
 _NO_STATS: Mapping[str, Any] = MappingProxyType({})
+# Pickles up to release 0.3.0 give these by position.
+_PICKLED = (
+    *("margin_db", "margin_upper_bound_db", "prelog", "direction", "user_power_mw"),
+    *("shows_rates", "_precoding", "_rates", "utility", "fairness"),
+)
 
 
-def power_per_bs_mw(beamformers: NDArray[np.complex128]) -> NDArray[np.float64]:
-    """The mean over the draws, if there are any."""
-    power_mw = (beamformers.real**2 + beamformers.imag**2).sum(axis=(-3, -1))
-    return power_mw if power_mw.ndim == 1 else power_mw.mean(axis=0)
-
-
-def power_per_stream_mw(beamformers: NDArray[np.complex128]) -> NDArray[np.float64]:
-    return mean_per_user((beamformers.real**2 + beamformers.imag**2).sum(axis=(-2, -1)))
-
-
-def mean_per_user(power_mw: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Of `[user]` or `[draw, user]`."""
-    return power_mw if power_mw.ndim == 1 else power_mw.mean(axis=0)
-
-
-def rates_of(sinr_db: NDArray[np.float64], prelog: float) -> NDArray[np.float64]:
-    """prelog * log2(1 + SINR), in bit/s/Hz."""
-    return prelog * np.logaddexp(0.0, NEPERS_PER_DB * sinr_db) / math.log(2)
-
-
-def links_of(beamformers: NDArray[np.complex128]) -> NDArray[np.bool_]:
-    """Bool `[user, bs]`: the blocks that are not zero, in any draw."""
-    return np.any(beamformers, axis=2 if beamformers.ndim == 3 else (0, 3))
-
-
-class _StreamPowers:
-    """A downlink's `user_power_mw`, which follows from its beamformers when it is asked for."""
-
-    def __get__(self, solution: Any, owner: type) -> NDArray[np.float64] | None:
-        if solution is None or solution.beamformers is None:
-            return None
-        powers_mw = frozen(power_per_stream_mw(solution.beamformers))
-        return vars(solution).setdefault("user_power_mw", powers_mw)
-
-
-@dataclass(frozen=True, init=False, repr=False, eq=False)
-class Solution:
+@dataclass(frozen=True, init=False, repr=False, eq=False, kw_only=True)
+class Solution(CheckedDesign):
     """A checked design, or the reason why there is none. It is immutable.
 
     Attributes:
@@ -87,27 +49,23 @@ class Solution:
         shows_rates: whether it prints `rates`, as the problem gave a rate or a prelog.
         utility: from `max_sum_rate`, the weighted sum of `rates`; else None. Where `fairness` is
             "proportional" and not "sum", it is that of their natural logarithms.
+        utility_upper_bound: no design has a higher utility; infinite where nothing is proved.
+        weight_sum: the sum of the weights in `utility`.
     """
 
     status: Status
     method: str
-    beamformers: NDArray[np.complex128] | None
-    sinr_db: NDArray[np.float64] | None
     objective: float
     lower_bound: float
     reason: str
     stats: Mapping[str, Any]
-    over_draws: OverDraws | None = None
+    # Those of `answers.py`, which are None for the other questions.
     margin_db: float | None = None
     margin_upper_bound_db: float | None = None
-    prelog: float = 1.0
-    direction: Direction | None = "downlink"
-    user_power_mw: NDArray[np.float64] | None = _StreamPowers()  # type: ignore[assignment]
-    shows_rates: bool = False
-    _precoding: Precoding = None
-    _rates: NDArray[np.float64] | None = None  # where they are not all that the SINRs allow
     utility: float | None = None
     fairness: Fairness | None = None
+    utility_upper_bound: float | None = None
+    weight_sum: float | None = None
 
     def __init__(
         self,
@@ -120,17 +78,10 @@ class Solution:
         reason: str = "",
         stats: Mapping[str, Any] | None = None,
         over_draws: OverDraws | None = None,
-        margin_db: float | None = None,
-        margin_upper_bound_db: float | None = None,
-        prelog: float = 1.0,
-        direction: Direction | None = "downlink",
-        user_power_mw: NDArray[np.float64] | None = None,
-        shows_rates: bool = False,
-        _precoding: Precoding = None,
-        _rates: NDArray[np.float64] | None = None,
-        utility: float | None = None,
-        fairness: Fairness | None = None,
+        *pickled: Any,
+        **more: Any,
     ) -> None:
+        """`more` has any other attribute above, of the design or of the question's answer."""
         state = self.__dict__
         state["status"] = status
         state["method"] = method
@@ -141,157 +92,67 @@ class Solution:
         state["reason"] = reason
         state["stats"] = MappingProxyType(dict(stats)) if stats else _NO_STATS
         state["over_draws"] = over_draws
-        if margin_db is not None:
-            state.update(margin_db=margin_db, margin_upper_bound_db=margin_upper_bound_db)
-        if shows_rates or prelog != 1.0:
-            state.update(prelog=prelog, shows_rates=True)
-        if _precoding is not None:
-            state["_precoding"] = _precoding
-        if _rates is not None:
-            state.update(_rates=frozen(_rates), shows_rates=True)
-        if utility is not None:
-            state.update(utility=utility, fairness=fairness, shows_rates=True)
         if beamformers is None:
             state["direction"] = None
-        elif direction == "uplink":
-            if user_power_mw is None:
-                raise InputError("an uplink design has the users' powers: give user_power_mw")
-            state.update(direction=direction, user_power_mw=frozen(user_power_mw))
+        if pickled:
+            more.update(zip(_PICKLED, pickled, strict=False))
+        if more:
+            self._set_parts(more)
 
-    @cached_property
-    def rates(self) -> NDArray[np.float64] | None:
-        """Carried, in bit/s/Hz by user: `prelog * log2(1 + SINR)`, or less under `bs_max_rate`."""
-        if self._rates is not None:
-            return self._rates
-        return None if self.sinr_db is None else frozen(rates_of(self.sinr_db, self.prelog))
-
-    @cached_property
-    def links(self) -> NDArray[np.bool_] | None:
-        """Bool `[user, bs]`: True where the BS transmits the user's data."""
-        return None if self.beamformers is None else frozen(links_of(self.beamformers))
+    def _set_parts(self, given: dict[str, Any]) -> None:
+        if names := given.keys() & OWN_FIELDS:
+            state = self.__dict__
+            state.update({name: each for name in names if (each := given.pop(name)) is not None})
+            if (answer := self._answer).chooses_rates:
+                given["shows_rates"] = True
+            state.update(vars(answer))  # with its defaults
+        self._set_transmission(**given)
 
     @property
-    def num_links(self) -> int:
-        return 0 if self.links is None else int(np.count_nonzero(self.links))
-
-    @property
-    def active_bs(self) -> NDArray[np.bool_] | None:
-        """Bool `[bs]`: True where the BS carries any link. The others can be switched off."""
-        return None if self.links is None else np.asarray(self.links.any(axis=0))
-
-    @property
-    def rejected_users(self) -> tuple[int, ...]:
-        """The users that `admit` or `max_sum_rate` left out of the design."""
-        if self.links is None:
-            return ()
-        return tuple(np.flatnonzero(~self.links.any(axis=1)).tolist())
-
-    @property
-    def backhaul_cost(self) -> int:
-        """Links beyond the first of each user, the paper's C_B."""
-        if self.links is None:
-            return 0
-        return self.num_links - len(self.links) + len(self.rejected_users)
-
-    @cached_property
-    def bs_power_mw(self) -> NDArray[np.float64] | None:
-        if self.beamformers is None:
-            return None
-        if self.direction == "uplink":
-            return frozen(np.zeros(self.beamformers.shape[-2]))
-        return frozen(power_per_bs_mw(self.beamformers))
-
-    @property
-    def power_mw(self) -> float:
-        """What the BSs send, or in the uplink the users."""
-        if self.direction == "uplink" and self.user_power_mw is not None:
-            return float(mean_per_user(self.user_power_mw).sum())
-        return math.inf if self.bs_power_mw is None else float(self.bs_power_mw.sum())
-
-    @property
-    def power_dbm(self) -> float:
-        return float(to_db(self.power_mw))
+    def _answer(self) -> Answer:
+        return answer_in(vars(self))
 
     @property
     def gap(self) -> float:
-        """`(objective - lower_bound) / objective`; infinite without a design."""
-        if self.beamformers is None:
-            return math.inf
-        return max(0.0, 1.0 - self.lower_bound / self.objective) if self.objective else 0.0
+        """The share between the design and the bound of its question; infinite without a design.
 
-    def precode(self, fresh_draws: ArrayLike | LimitedDraws) -> NDArray[np.complex128]:
-        """The beamformers that an "average" design gives on other draws. Nothing is fitted again.
-
-        Args:
-            fresh_draws: a `Problem` on them, whose limits on mean power the beams then keep.
-                Or only its channels, `[draw, user, bs, antenna]` or one draw, of which each gets
-                the beams of the rule, whatever the others are. With channel error, the estimates.
+        It is `1 - lower_bound / objective`; for max-min, 1 less the linear ratio of the margin to
+        its bound; and for a utility, `1 - utility / utility_upper_bound`, which with proportional
+        fairness compares the weighted geometric means of the rates. With no bound it is 1.
         """
-        if isinstance(fresh_draws, LimitedDraws):
-            beams = self.precode(fresh_draws.channels)
-            if self.direction == "downlink":
-                beams *= amplitude_within_limits(fresh_draws, power_per_bs_mw(beams))
-            return beams
-        rule = self._rule
-        if rule is None or self.beamformers is None or self.links is None:
-            raise InputError(_why_no_rule(self))
-        channels = rule.checked_draws(fresh_draws, shape := self.beamformers.shape[1:])
-        return rule.beamformers(self.links, channels.reshape(-1, *shape)).reshape(channels.shape)
-
-    @cached_property
-    def _rule(self) -> Rule | None:
-        source, beams, links = self._precoding, self.beamformers, self.links
-        if isinstance(source, str | None) or beams is None or links is None or self.sinr_db is None:
-            return None
-        return source if isinstance(source, Rule) else find_rule(source, beams, links, self.sinr_db)
-
-    @property
-    def _is_local(self) -> bool:
-        """Whether the beamformers are the large-scale weights of local beams."""
-        return isinstance(self._precoding, str)
+        return math.inf if self.beamformers is None else self._answer.gap
 
     def __repr__(self) -> str:
-        return _display.summary_line(self)
+        return display.summary_line(self, self._answer)
 
     def __str__(self) -> str:
-        return _display.as_text(self)
+        return display.as_text(self, key_figures(self))
 
     def _repr_html_(self) -> str:
-        return _display.as_html(self)
+        return display.as_html(self, key_figures(self))
 
     def __reduce__(self) -> tuple[Any, ...]:
         small = {"stats": dict(self.stats), "_precoding": "local" if self._is_local else self._rule}
-        return Solution, tuple((_arguments(self) | small).values())
+        return _from_keywords, (_keywords(self) | small,)
 
 
-def _why_no_rule(solution: Solution) -> str:
-    if solution.beamformers is None:
-        return f"there is no design to precode with: the status is {solution.status}"
-    if solution._is_local:
-        return (
-            "a design on Moments has no rule over draws: multiply each draw's local beams, "
-            "of unit mean power, by its beamformers"
-        )
-    if solution.over_draws != "average" or len(solution.beamformers) == 1:
-        kind = 'for "each" draw' if _display.count_draws(solution) > 1 else "for one draw"
-        return (
-            f"a design {kind} has no rule for other draws: call min_power on them with its links, "
-            'or solve many draws with over_draws="average"'
-        )
-    return (
-        "these beamformers follow no rule that is known, as they are your own or from a file of an "
-        "earlier release: min_power(problem, solution.links) gives a design that has one"
-    )
-
-
-_FIELDS = {field.name: field.default for field in fields(Solution)}
+_FIELDS = tuple(each.name for each in fields(Solution))
 
 
 def changed(solution: Solution, **changes: Any) -> Solution:
     """A copy with some fields changed. Unlike a new `Solution`, it forgets none of the others."""
-    return Solution(**(_arguments(solution) | changes))
+    return Solution(**(_keywords(solution) | changes))
 
 
-def _arguments(solution: Solution) -> dict[str, Any]:
+def key_figures(solution: Solution) -> Figures:
+    return display.figures_of(solution, solution._answer)
+
+
+def _keywords(solution: Solution) -> dict[str, Any]:
     state = vars(solution)
-    return {name: state.get(name, default) for name, default in _FIELDS.items()}
+    return {name: state[name] for name in _FIELDS if name in state}
+
+
+def _from_keywords(keywords: dict[str, Any]) -> Solution:
+    """Stored pickles name this function, so it keeps its name and its module."""
+    return Solution(**keywords)

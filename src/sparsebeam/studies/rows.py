@@ -22,6 +22,7 @@ class Row(NamedTuple):
     objective: float = math.nan
     num_active_bs: float = math.nan
     lower_bound: float = math.nan
+    gap: float = math.nan
     solves: float = math.nan
     time_s: float = 0.0
     bs_off: str | None = None  # as JSON

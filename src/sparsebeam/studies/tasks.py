@@ -41,7 +41,6 @@ class Question(NamedTuple):
     note: str  # under the printed summary
     options: tuple[str, ...] = SOLVE_OPTIONS  # that every method takes
     needs_targets: bool = True  # otherwise it needs a limit on power
-    bounds_objective: bool = True  # otherwise the summary has no gap
     has_rates: bool = False  # even with SINR targets
     own_methods: tuple[str, ...] = ()  # beside those of `solve`; they take no options
     # Raises for a problem, a method and its options that no draw could be solved with.
@@ -125,7 +124,6 @@ TASKS = {
         heading=("", "margin dB"),
         note="The margin is how far all targets can be raised.",
         needs_targets=False,
-        bounds_objective=False,
         check=_check_max_min,
     ),
     "sum-rate": Question(
@@ -133,6 +131,7 @@ TASKS = {
         columns={
             "sum_rate": Column("float64", lambda solution: np.asarray(solution.rates).sum()),
             "utility": Column("float64", lambda solution: solution.utility),
+            "utility_upper_bound": Column("float64", lambda found: found.utility_upper_bound),
             "num_served": Column("int64", _num_served),
         },
         aim="sum_rate",
@@ -141,7 +140,6 @@ TASKS = {
         note="The sum rate is that carried, without the weights. An unserved user has the rate 0.",
         options=_SUM_RATE_OPTIONS,
         needs_targets=False,
-        bounds_objective=False,
         has_rates=True,
         own_methods=("wmmse",),
         check=_check_sum_rate,

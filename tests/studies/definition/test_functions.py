@@ -115,7 +115,7 @@ def test_opening_a_folder_imports_nothing_that_it_names(file, run):
     assert "method_beside" not in sys.modules
     manifest = json.loads((folder / "_study.json").read_text())
     stored = manifest["study"]["points"][0]["methods"][1]
-    assert (manifest["format"], stored["name"]) == (2, "method_beside:pick")
+    assert (manifest["format"], stored["name"]) == (4, "method_beside:pick")
     assert len(stored["source_sha256"]) == 64
 
 

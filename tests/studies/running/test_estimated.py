@@ -286,7 +286,7 @@ def test_known_channels_take_rates_and_the_uplink(run):
             sb.Problem(stack[row.layout], direction=row.direction, **problem), row.method
         )
         assert (row.power_mw, row.mean_rate) == pytest.approx((design.power_mw, 1.5))
-    assert json.loads((results.folder / "_study.json").read_text())["format"] == 3
+    assert json.loads((results.folder / "_study.json").read_text())["format"] == 4
 
 
 def test_a_functions_swept_option_is_not_taken_for_a_newer_key(run):

@@ -1,6 +1,5 @@
 """Studies in which a layout's fading draws share their links."""
 
-import json
 import shutil
 
 import numpy as np
@@ -63,18 +62,12 @@ def test_a_stack_resumes_and_a_bad_draw_fails_only_its_layout(shared, run, monke
     pd.testing.assert_frame_equal(run(shared).rows().drop(columns="time_s"), rows)
 
 
-def test_only_these_folders_are_in_format_2(study, shared, run):
-    for version, each in ((1, study), (2, shared)):
-        folder = run(each | {"layouts": 1}, str(version)).folder
-        assert json.loads((folder / "_study.json").read_text())["format"] == version
-
-
 def test_a_folder_of_version_2_opens_and_is_complete(tmp_path):
     folder = shutil.copytree(DATA / "study_v2" / "results", tmp_path / "out")
     stored = pd.read_parquet(folder)
     assert stored["layout"].tolist() == [0, 0, 1, 1, 2, 2]
     resumed = sb.simulate(DATA / "study_v2" / "study.toml", folder, workers=0, progress=False)
-    pd.testing.assert_frame_equal(resumed.rows(), stored)
+    pd.testing.assert_frame_equal(resumed.rows().drop(columns="gap"), stored)
     means_mw = stored.groupby("over_draws", sort=False)["power_mw"].mean()
     np.testing.assert_allclose(resumed.summary()["power_linear_mean_dbm"], 10 * np.log10(means_mw))
 

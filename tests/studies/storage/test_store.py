@@ -24,7 +24,7 @@ def test_every_file_carries_the_study_and_the_versions(study, finished):
     results, files = finished
     for file in files:
         stored = json.loads(pq.read_schema(file).metadata[b"sparsebeam"])
-        assert (stored["format"], stored["version"]) == (1, sb.__version__)
+        assert (stored["format"], stored["version"]) == (4, sb.__version__)
         assert stored["study"] == load_study(study).description()
     pd.testing.assert_frame_equal(pd.read_parquet(results.folder), results.rows())
 
@@ -96,7 +96,7 @@ def test_damaged_and_repeated_files_are_named(study, run, finished):
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [('{"format": 4}', "upgrade"), ('{"format": 1, "study": {}}', "damaged"), ("{", "damaged")],
+    [('{"format": 5}', "upgrade"), ('{"format": 1, "study": {}}', "damaged"), ("{", "damaged")],
 )
 def test_a_newer_or_damaged_description_is_refused(tmp_path, text, message):
     (tmp_path / "_study.json").write_text(text)

@@ -10,9 +10,9 @@ import numpy as np
 
 from sparsebeam.errors import InputError
 from sparsebeam.io.files import PathLike
-from sparsebeam.io.results import added_values
 from sparsebeam.io.results import solution_records as records
-from sparsebeam.io.results.solution_records import solution_record, version_fields
+from sparsebeam.io.results import transmission
+from sparsebeam.io.results.solution_records import solution_record
 from sparsebeam.io.results.solutions import read_stored, write_stored
 from sparsebeam.io.wording import damaged
 from sparsebeam.solution import Solution
@@ -21,7 +21,7 @@ _WRITERS = "front --out or save_front"
 _NUMBERS = ("num_links", "backhaul_cost", "power_mw", "power_dbm")
 _ARRAYS = ("links", "bs_power_mw", "sinr_db", "beamformers")
 _BOUNDS = {"objective": math.inf, "lower_bound": 0.0}  # with their values where a file has none
-_READ = ("format", "format_version", "over_draws", "proved", "points_json", *_ARRAYS[2:], *_BOUNDS)
+_READ = (*records.READ, "proved", "points_json")
 
 
 def save_front(front: Sequence[Solution], path: PathLike) -> None:
@@ -31,8 +31,8 @@ def save_front(front: Sequence[Solution], path: PathLike) -> None:
     """
     if not isinstance(front, Sequence) or not all(isinstance(p, Solution) for p in front):
         raise InputError("save_front takes the list that pareto_front returns, and then a path")
-    kinds = {p.beamformers is not None and (p.beamformers.shape, p.over_draws) for p in front}
-    heads = {tuple(added_values.head(point).values()) for point in front}
+    kinds = {p.beamformers is not None and p.beamformers.shape for p in front}
+    heads = {tuple(records.head(point).values()) for point in front}
     rules = {point._rule.regulariser.shape for point in front if point._rule}
     if False in kinds or max(len(kinds), len(heads), len(rules)) > 1:
         raise InputError("a point has no design, or is of another network: leave it out")
@@ -45,7 +45,7 @@ def load_front(path: PathLike) -> list[Solution]:
 
     The file does not hold the problem, so the designs are not checked again.
     """
-    return read_stored(path, "front", _from_record, _READ + records.ADDED, _from_arrays)
+    return read_stored(path, "front", _from_record, _READ, _from_arrays)
 
 
 def front_record(points: Sequence[Solution], failure: Solution | None = None) -> dict[str, Any]:
@@ -76,7 +76,7 @@ def _from_arrays(stored: Mapping[str, Any]) -> list[Solution]:
         texts = json.loads(stored["points_json"]) if "points_json" in stored else texts
         arrays = {name: stored[name] for name in _ARRAYS[2:]}
         arrays |= {n: np.ravel(stored.get(n, [v] * len(proved))) for n, v in _BOUNDS.items()}
-        added = {*added_values.PER_USER, *added_values.RULE} & set(stored)
+        added = {*transmission.PER_USER, *transmission.RULE} & set(stored)
         arrays |= {name: np.reshape(stored[name], (len(proved), -1)) for name in added}
         arrays["status"] = ["optimal" if each else "feasible" for each in proved]
         return [
@@ -86,16 +86,16 @@ def _from_arrays(stored: Mapping[str, Any]) -> list[Solution]:
 
 
 def _overview(points: Sequence[Solution], failure: Solution | None) -> dict[str, Any]:
-    header = {"format": "sparsebeam-front"} | _version_fields(points)
+    header = {"format": "sparsebeam-front"} | _head(points)
     if failure is not None:
         return header | {"status": failure.status, "reason": failure.reason}
     proved = all(point.status == "optimal" for point in points)
     return header | {"status": "optimal" if proved else "feasible", "reason": ""}
 
 
-def _version_fields(points: Sequence[Solution]) -> dict[str, Any]:
-    every = map(version_fields, points)
-    return max(every, key=lambda each: each["format_version"], default={"format_version": 1})
+def _head(points: Sequence[Solution]) -> dict[str, Any]:
+    """All points have the same."""
+    return records.head(points[0]) if points else {"format_version": records.FORMAT_VERSION}
 
 
 def _arrays(points: Sequence[Solution], failure: Solution | None) -> dict[str, Any]:
@@ -103,10 +103,9 @@ def _arrays(points: Sequence[Solution], failure: Solution | None) -> dict[str, A
     names = (*_NUMBERS, *_ARRAYS, *_BOUNDS)
     arrays = _overview(points, failure)
     arrays |= {name: np.array([getattr(point, name) for point in points]) for name in names}
-    if arrays["format_version"] > 2:
-        added = [added_values.arrays(point) for point in points]
-        for name, value in max(added, key=len).items():  # A point without a rule has zeros.
-            arrays[name] = np.array([each.get(name, np.zeros_like(value)) for each in added])
+    added = [transmission.arrays(point) for point in points]
+    for name, value in max(added, key=len, default={}).items():  # A point with no rule has zeros.
+        arrays[name] = np.array([each.get(name, np.zeros_like(value)) for each in added])
     texts = map(records.solution_arrays, points)
     arrays["points_json"] = json.dumps(
         [{name: each[name] for name in ("method", "reason", "stats_json")} for each in texts]
@@ -115,10 +114,9 @@ def _arrays(points: Sequence[Solution], failure: Solution | None) -> dict[str, A
 
 
 def _csv_rows(points: Sequence[Solution]) -> Iterable[list[Any]]:
-    version = _version_fields(points)
-    has_rates = "prelog" in version
-    yield [*_NUMBERS, "proved", *["sum_rate", "least_rate"] * has_rates, *version]
+    head = _head(points)
+    yield [*_NUMBERS, "proved", "sum_rate", "least_rate", *head]
     for point in points:
         numbers, rates = [getattr(point, name) for name in _NUMBERS], np.asarray(point.rates)
-        totals = [float(rates.sum()), float(rates.min())] * has_rates
-        yield [*numbers, int(point.status == "optimal"), *totals, *version.values()]
+        totals = float(rates.sum()), float(rates.min())
+        yield [*numbers, int(point.status == "optimal"), *totals, *head.values()]

@@ -4,42 +4,48 @@ import json
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, get_args
+from typing import Any, Literal, get_args, get_origin
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sparsebeam.errors import InputError
-from sparsebeam.io.results import added_values
+from sparsebeam.io.results import transmission
 from sparsebeam.io.tree import joined
 from sparsebeam.io.wording import damaged, shown
-from sparsebeam.solution import OverDraws, Solution, Status
+from sparsebeam.problem.limits import OverDraws
+from sparsebeam.solution import Solution, Status
+from sparsebeam.solution.answers import OWN_FIELDS
 
 FORMAT_NAME = "sparsebeam-solution"
-FORMAT_VERSION = 3  # the newest that is read
+FORMAT_VERSION = 4
 
 TEXTS = ("status", "method", "reason")
 NUMBERS = ("objective", "lower_bound", "gap", "num_links", "backhaul_cost", "power_mw", "power_dbm")
 ARRAYS = ("rejected_users", "links", "active_bs", "bs_power_mw", "sinr_db", "beamformers")
-# The rest follows from these, and is stored for other programs.
-_MARGINS = ("margin_db", "margin_upper_bound_db")
-_HEAD = ("format", "format_version", "over_draws", *_MARGINS)
-ESSENTIAL = (*_HEAD, *TEXTS, *NUMBERS[:2], *ARRAYS[-2:], "stats_json")
-ADDED = (*added_values.HEAD, *added_values.UTILITY, *added_values.PER_USER, *added_values.RULE)
-
+# What is read. The rest follows from these, and is stored for other programs.
+READ = (
+    *("format", "format_version", "over_draws", "stats_json", *TEXTS, *NUMBERS[:2], *ARRAYS[-2:]),
+    *(*OWN_FIELDS, *transmission.HEAD, *transmission.PER_USER, *transmission.RULE),
+)
+_CHOICES = {
+    name: get_args(kind) for name, kind in OWN_FIELDS.items() if get_origin(kind) is Literal
+}
 _NOT_FINITE = "stats_not_finite"
 
 
-def version_fields(solution: Solution) -> dict[str, Any]:
-    """The lowest version that holds the solution, so that older releases read what they can."""
-    added: dict[str, Any] = {}
+def head(solution: Solution) -> dict[str, Any]:
+    """The single values that say what kind of design it is, and those of its question."""
+    found: dict[str, Any] = {"format_version": FORMAT_VERSION}
     if solution.beamformers is not None and solution.over_draws is not None:
-        added |= {"over_draws": solution.over_draws, "num_draws": len(solution.beamformers)}
-    if solution.margin_db is not None:
-        added |= {name: getattr(solution, name) for name in _MARGINS}
-    if added_values.are_needed(solution):
-        return {"format_version": 3, **added, **added_values.head(solution)}
-    return {"format_version": 2 if added else 1, **added}
+        found |= {"over_draws": solution.over_draws, "num_draws": len(solution.beamformers)}
+    found |= {name: each for name in OWN_FIELDS if (each := getattr(solution, name)) is not None}
+    return found | transmission.head(solution)
+
+
+def _values(solution: Solution) -> dict[str, Any]:
+    named = {name: getattr(solution, name) for name in (*TEXTS, *NUMBERS, *ARRAYS)}
+    return {"format": FORMAT_NAME} | head(solution) | named | transmission.arrays(solution)
 
 
 def solution_record(solution: Solution) -> dict[str, Any]:
@@ -48,11 +54,7 @@ def solution_record(solution: Solution) -> dict[str, Any]:
     What is not finite becomes null. In `stats` that would lose its value, so where there is
     such a number, "stats_not_finite" lists its path and then "inf", "-inf" or "nan".
     """
-    record: dict[str, Any] = _plain({"format": FORMAT_NAME} | version_fields(solution), strict=True)
-    for name in (*TEXTS, *NUMBERS, *ARRAYS, "stats"):
-        record[name] = _plain(getattr(solution, name), strict=True)
-    if record["format_version"] > 2:
-        record |= _plain(added_values.arrays(solution), strict=True)
+    record: dict[str, Any] = _plain(_values(solution) | {"stats": solution.stats}, strict=True)
     if lost := list(_not_finite(_plain(solution.stats, strict=False), [])):
         record[_NOT_FINITE] = lost
     return record
@@ -60,13 +62,8 @@ def solution_record(solution: Solution) -> dict[str, Any]:
 
 def solution_arrays(solution: Solution) -> dict[str, Any]:
     """The same for .npz and .mat. Without a design, its arrays are empty."""
-    arrays: dict[str, Any] = {"format": FORMAT_NAME} | version_fields(solution)
-    for name in (*TEXTS, *NUMBERS, *ARRAYS):
-        value = getattr(solution, name)
-        arrays[name] = np.empty(0) if value is None else value
+    arrays = {name: np.empty(0) if v is None else v for name, v in _values(solution).items()}
     arrays["rejected_users"] = np.array(solution.rejected_users, dtype=np.int64)
-    if arrays["format_version"] > 2:
-        arrays |= added_values.arrays(solution)
     return arrays | {"stats_json": json.dumps(_plain(solution.stats, strict=False))}
 
 
@@ -170,11 +167,13 @@ def _texts(stored: Mapping[str, Any]) -> dict[str, Any]:
     version = checked_version(stored, "solution", "--out or save_solution")
     has_draws = version > 1 and "over_draws" in stored
     has_draws |= version == 2 and "margin_db" not in stored
-    return {name: stored[name] for name in TEXTS + ("over_draws",) * has_draws}
+    chosen = [name for name in _CHOICES if name in stored]
+    return {name: stored[name] for name in (*TEXTS, *chosen, *["over_draws"] * has_draws)}
 
 
-def _numbers_in(stored: Mapping[str, Any]) -> tuple[str, ...]:
-    return ("objective", "lower_bound", *(_MARGINS if "margin_db" in stored else ()))
+def _numbers_in(stored: Mapping[str, Any]) -> list[str]:
+    own = [name for name in OWN_FIELDS if name in stored and name not in _CHOICES]
+    return ["objective", "lower_bound", *own]
 
 
 def _reals(value: Any) -> NDArray[np.float64]:
@@ -192,8 +191,13 @@ def _solution(stored: Mapping[str, Any], **values: Any) -> Solution:
         raise damaged(f"the status {shown(values['status'])!r} is unknown")
     if not isinstance(values["stats"], dict):
         raise damaged("stats must be a table of names and values")
-    if any(math.isnan(values[name]) for name in _numbers_in(values)):
-        raise damaged("the objective, the margin or a bound is NaN")
+    for name in _numbers_in(values):
+        may_be_infinite = name == "objective" or "bound" in name
+        if math.isnan(values[name]) or (math.isinf(values[name]) and not may_be_infinite):
+            raise damaged(f"its {name} is {values[name]}")
+    for name in _CHOICES.keys() & values:
+        if not isinstance(values[name], str) or values[name] not in _CHOICES[name]:
+            raise damaged(f"its {name} is unknown")
     if beams is None and (sinr_db is not None or values["status"] in ("optimal", "feasible")):
         raise damaged("the beamformers are missing")
     axes = ["user", "bs", "antenna"]
@@ -209,5 +213,5 @@ def _solution(stored: Mapping[str, Any], **values: Any) -> Solution:
         raise damaged("sinr_db does not have one value per user")
     if np.asarray(stored["format_version"]).item() > 2:
         with entry_errors():
-            values |= added_values.keywords(stored, values)
+            values |= transmission.keywords(stored, values)
     return Solution(**values)

@@ -45,8 +45,7 @@ def load_solution(path: PathLike) -> Solution:
 
     The file does not hold the problem, so the design is not checked again.
     """
-    names = records.ESSENTIAL + records.ADDED
-    return read_stored(path, "solution", records.from_record, names, records.from_arrays)
+    return read_stored(path, "solution", records.from_record, records.READ, records.from_arrays)
 
 
 def read_stored(
@@ -131,20 +130,19 @@ def _csv_rows(solution: Solution) -> Iterable[list[Any]]:
         "power_mw": solution.power_mw,
         "objective": float(solution.objective),
         "lower_bound": float(solution.lower_bound),
-        **records.version_fields(solution),
+        "gap": solution.gap,
+        **records.head(solution),
         "reason": _inert(solution.reason),
     }
-    columns = ["user", "bs", "antenna", "re", "im", "link", "sinr_db"]
+    columns = ["user", "bs", "antenna", "re", "im", "link", "sinr_db", "rate", "user_power_mw"]
     beams, links, sinr_db = solution.beamformers, solution.links, solution.sinr_db
     if "num_draws" in totals:
         columns.insert(0, "draw")
-    if has_rates := "prelog" in totals:
-        columns += ["rate", "user_power_mw"]
     yield [*columns, *totals]
     if beams is None or links is None or sinr_db is None:
         yield [""] * len(columns) + list(totals.values())
         return
-    by_user = [sinr_db, *[solution.rates, solution.user_power_mw] * has_rates]
+    by_user = sinr_db, solution.rates, solution.user_power_mw
     by_row = np.stack([np.broadcast_to(np.asarray(each), beams.shape[:-2]) for each in by_user], -1)
     for place, weight in np.ndenumerate(beams):
         user, bs, _ = place[-3:]

@@ -89,6 +89,7 @@ class Solver:
             "backhaul_cost": links - served,
             "power_mw": power_mw,
             "objective": solution.objective,
+            "gap": solution.gap,
             "num_active_bs": active,
             "bs_off": off,
             "extras": extras,

@@ -7,12 +7,10 @@ from typing import Any
 from sparsebeam._version import __version__
 from sparsebeam.errors import InputError
 from sparsebeam.studies.columns import OF_KEEP
-from sparsebeam.studies.definition.keys import OF_VERSION_1
-from sparsebeam.studies.storage import growth
 from sparsebeam.studies.storage.reading import names_in, reaching
 from sparsebeam.studies.tasks import TASKS
 
-FORMAT = 3  # the newest that is read
+FORMAT = 4
 MANIFEST = "_study.json"
 _DESCRIPTION = {
     "seed": int,
@@ -24,26 +22,10 @@ _DESCRIPTION = {
     "points": list,
 }
 _OPTIONAL = {"task": str, "keep": list, "hold_out": int}
-_KEYS_OF_FORMAT_2 = OF_VERSION_1 | {"channels_sha256", "shape"}
-_TASKS_OF_FORMAT_2 = ("solve", "admit", "max-min")
 
 
 def manifest_of(study: dict[str, Any]) -> dict[str, Any]:
-    return {"format": _format(study), "version": __version__, "study": study}
-
-
-def _format(study: dict[str, Any]) -> int:
-    """The oldest that can hold the study, so that earlier releases read all that they can."""
-    problems = [point["problem"] for point in study["points"]]
-    if (
-        "hold_out" in study
-        or study.get("task", "solve") not in _TASKS_OF_FORMAT_2
-        or any("sinr_db" not in each for each in problems)
-        or any(each.keys() - _KEYS_OF_FORMAT_2 for each in (*problems, *study["networks"]))
-    ):
-        return 3
-    own = any("source_sha256" in call for call in study["points"][0]["methods"])
-    return 2 if own or growth.by_layout(study) or study.keys() & _OPTIONAL else 1
+    return {"format": FORMAT, "version": __version__, "study": study}
 
 
 def damaged(folder: Path) -> InputError:

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from sparsebeam.errors import InputError
+from sparsebeam.studies.storage.migration import GAP_SOURCES, with_gaps
 
 _REMEDIES = {
     # Windows gives this one for a file that another program holds open, too.
@@ -34,9 +35,14 @@ def read_rows(path: Path, count: int | None, columns: list[str] | None) -> pa.Ta
     with parsing(path), pq.ParquetFile(path, page_checksum_verification=True) as file:
         if count not in (None, file.metadata.num_rows):
             raise ValueError("another number of rows")
-        # Files of release 0.1.0 lack the later columns.
-        held = columns and [name for name in columns if name in file.schema_arrow.names]
-        return file.read(held, use_threads=False)
+        stored = file.schema_arrow.names
+        lacks_gap = "gap" not in stored and (columns is None or "gap" in columns)
+        if columns and lacks_gap:
+            columns = list(dict.fromkeys((*columns, *GAP_SOURCES)))
+        # Files of an earlier format lack some columns.
+        held = columns and [name for name in columns if name in stored]
+        table = file.read(held, use_threads=False)
+        return with_gaps(table) if lacks_gap else table
 
 
 @contextmanager

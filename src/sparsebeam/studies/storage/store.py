@@ -29,6 +29,7 @@ from sparsebeam.studies.storage import earlier, growth
 from sparsebeam.studies.storage.earlier import Earlier
 from sparsebeam.studies.storage.lock import hold_lock
 from sparsebeam.studies.storage.manifest import MANIFEST, damaged, manifest_of, read_study
+from sparsebeam.studies.storage.migration import manifest_in
 from sparsebeam.studies.storage.reading import names_in, read_rows
 
 _PART = re.compile(r"rows-(\d{12})-(\d{12})\.parquet")
@@ -100,6 +101,23 @@ class Store:
                 tables[gap.start] = self._with_keys(np.sort(places), results.take(places.argsort()))
         return _joined([tables[start] for start in sorted(tables)]) if tables else None
 
+    def answers(self) -> Iterator[tuple[dict[str, Any], set[str]]]:
+        """Each file's manifest, and the labels that gave more in it than errors."""
+        paths = [path for _, path in self.parts()]
+        for path in paths + [path for path, _ in earlier.waiting_files(self.folder)]:
+            table = read_rows(path, None, ["method", "status"])
+            answered = table.filter(pc.field("status").isin(["optimal", "feasible", "unknown"]))
+            yield manifest_in(table), set(answered["method"].unique().to_pylist())
+
+    def flattered(self) -> list[str]:
+        """The user's functions with rows from before format 4, which scored only their links."""
+        calls = zip(self.labels, self.study["points"][0]["methods"], strict=True)
+        own = {label for label, call in calls if "source_sha256" in call}
+        if not own or self.task not in ("max-min", "sum-rate"):
+            return []
+        older = (labels for manifest, labels in self.answers() if manifest["format"] < 4)
+        return sorted(own & set().union(*older))
+
     def write(self, batch: Batch) -> None:
         """The batch's rows, with the earlier ones of its draws in their places."""
         first = batch.draws.start * self._cells
@@ -128,7 +146,6 @@ class Store:
             column = pa.array(values, mask=np.isnan(values))
             found[name] = column.cast(pa.int64()) if name in _WHOLE_NUMBERS else column
         found["reason"] = pa.array(batch.reasons, pa.string())
-        found["num_active_bs"] = found.pop("num_active_bs")  # after the columns of release 0.1
         found["bs_off"] = pa.array(batch.bs_off, pa.string())
         for name, kind in self.extras.kinds.items():
             each = pa.type_for_alias(kind.removesuffix("[]"))
@@ -181,7 +198,7 @@ def open_for_writing(folder: Path, study: dict[str, Any]) -> Iterator[Store]:
 
 
 def writer_versions(table: pa.Table) -> set[str]:
-    manifest = json.loads(table.schema.metadata[b"sparsebeam"])
+    manifest = manifest_in(table)
     return {manifest["version"], *manifest.get("earlier_versions", ())}
 
 
@@ -199,9 +216,15 @@ def _prepare(folder: Path, study: dict[str, Any]) -> None:
             table = old.read(draws, path, ["status", "reason"])
             if regrouped or earlier.machine_faults(table).any():
                 aside.append(path)
-        earlier.set_aside(folder, aside)
-        if old.study == study:
+        if old.study == study and not aside and not old.missing():
             return
+        if labels := old.flattered():
+            raise InputError(
+                f"{folder} has rows of {', '.join(labels)} from before release 0.4.0, which scored "
+                "a function's links with the best beamformers, not with its own: new rows would "
+                "not compare, so run the study into another folder"
+            )
+        earlier.set_aside(folder, aside)
     with atomic_path(folder / MANIFEST) as path:
         path.write_text(json.dumps(manifest_of(study), indent=1) + "\n", encoding="utf-8")
 
@@ -225,22 +248,12 @@ def _check_belongs(folder: Path, study: dict[str, Any]) -> None:
                 "sweep values or methods to it, or choose another folder"
             )
         for label in changed:
-            if _has_results(folder, label):
+            # A function that has only ever raised errors can be mended, as no result is lost.
+            if any(label in labels for _, labels in Store(folder).answers()):
                 raise InputError(
                     f"method {label} has changed since its rows in {folder} were computed: "
                     "restore it and add the new one under another label, or choose another folder"
                 )
-
-
-def _has_results(folder: Path, label: str) -> bool:
-    """A function that has only ever raised errors can be mended, as no result is lost."""
-    paths = [path for _, path in Store(folder).parts()]
-    for path in paths + [path for path, _ in earlier.waiting_files(folder)]:
-        table = read_rows(path, None, ["method", "status"])
-        answered = pc.field("status").isin(["optimal", "feasible", "unknown"])
-        if len(table.filter((pc.field("method") == label) & answered)):
-            return True
-    return False
 
 
 def _sweep_columns(sweep: list[dict[str, Any]]) -> dict[str, pa.Array]:

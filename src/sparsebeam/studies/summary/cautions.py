@@ -27,6 +27,12 @@ def cautions(store: Store, summary: DataFrame) -> list[str]:
         notes.append(
             f"With fewer than {_ROUGH_FADINGS} fading draws, the rates on them tend to be too high."
         )
+    if labels := store.flattered():
+        notes.append(
+            f"The rows of {', '.join(labels)} are from before release 0.4.0, which scored a "
+            "function's links with the best beamformers. If it returns beamformers of its own, "
+            "these rows flatter it: run the study again into another folder."
+        )
     notes += _never_compared(store, summary)
     troubled = summary["unknown"].sum() + summary["failed"].sum()
     versions, reasons = set[str](), _Reasons()

@@ -32,8 +32,8 @@ def summarise(
         raise InputError("methods is empty: name at least one, or leave it out")
     reference = None if versus is None else _position(versus, labels)
 
-    later, task = _later_columns(store), TASKS[store.task]
-    numbers = list(dict.fromkeys((*NUMBERS, *later)))
+    paired = _paired_columns(store)
+    numbers = list(dict.fromkeys((*NUMBERS, *paired)))
     shape = store.num_points, len(labels)
     counts = {name: np.zeros(shape, np.int64) for name in ("draws", *STATUSES, "compared")}
     means: dict[str, LayoutMeans] = defaultdict(lambda: LayoutMeans(shape))
@@ -56,7 +56,7 @@ def summarise(
             decided = (solved | outage).all(axis=2, keepdims=True)
             served = np.where(outage, 0, rows["num_served"])
             compared["num_served"] = np.where(decided, served, np.nan)
-        measures = _measures(compared, later, reference)
+        measures = _measures(compared, paired, reference)
         for name, values in measures.items():
             means[name].add(layouts, values)
         partly_counted |= bool((common & np.isnan(rows["num_active_bs"])).any())
@@ -65,28 +65,22 @@ def summarise(
             quantiles.add_to(*_by_cell(table[kind.by_user], common, store, chosen))
 
     columns: dict[str, Any] = dict(counts)
-    scored = columns.pop("scored")
-    columns |= _share("outage", means["outage"])
+    if not rates:
+        del columns["scored"]
+    most_designs = np.sum([counts[each] for each in WITH_DESIGN], axis=0).max(axis=1, keepdims=True)
+    few_layouts = means["power_mw"].layouts() < FEW_LAYOUTS
+    columns["few_compared"] = few_layouts | (2 * counts["compared"] < most_designs)
+    columns |= _share("outage", means["outage"]) | _share("no_design", means["no_design"])
     with np.errstate(invalid="ignore"):
         columns["proved"] = counts["optimal"] / (counts["optimal"] + counts["feasible"])
-    for name in (*_WITH_INTERVAL, *(() if versus is None else _DIFFERENCES.values())):
+    differences = () if versus is None else (_DIFFERENCES | paired).values()
+    for name in (*_WITH_INTERVAL, *paired, *differences):
         columns[name], columns[f"{name}_ci"] = means[name].mean()
     columns["power_median_dbm"] = powers.quantile(0.5)
     columns["power_p95_dbm"] = powers.quantile(0.95)
     columns["power_linear_mean_dbm"] = to_db(means["power_mw"].mean()[0])
-    columns |= {name: means[name].mean()[0] for name in ("gap", "solves", "time_s")}
-    if not task.bounds_objective:
-        columns["gap"] = np.full(shape, np.nan)
-    for name, difference in later.items():
-        for each in (name,) if versus is None else (name, difference):
-            columns[each], columns[f"{each}_ci"] = means[each].mean()
-    columns |= _share("no_design", means["no_design"])
-    most_designs = (counts["optimal"] + counts["feasible"] + scored).max(axis=1, keepdims=True)
-    few_layouts = means["power_mw"].layouts() < FEW_LAYOUTS
-    columns["few_compared"] = few_layouts | (2 * counts["compared"] < most_designs)
     columns |= {each.fifth_percentile: found.quantile(0.05) for each, found in rates.items()}
-    if rates:
-        columns["scored"] = scored
+    columns |= {name: means[name].mean()[0] for name in ("gap", "solves", "time_s")}
 
     # A mean over only the rows that hold the count would not be over the compared draws.
     if partly_counted:
@@ -98,13 +92,13 @@ def summarise(
     return pd.DataFrame(index | {name: values.ravel() for name, values in columns.items()})
 
 
-def _later_columns(store: Store) -> dict[str, str]:
-    """Each with the name of its difference. They follow the columns of release 0.1."""
+def _paired_columns(store: Store) -> dict[str, str]:
+    """The stored columns whose means are compared, each with the name of its difference."""
     task = TASKS[store.task]
-    later = {name: f"{name}_diff" for name in ("objective", "num_active_bs")}
-    later[task.aim] = task.aim_difference
-    later |= {name: f"{name}_diff" for name in ("utility", "num_served") if name in task.columns}
-    return later | {name: f"{name}_diff" for each in store.extras.rates for name in each[:2]}
+    names = ["objective", "num_active_bs"]
+    names += [name for each in store.extras.rates for name in (each.mean, each.least)]
+    names += [name for name in ("utility", "num_served") if name in task.columns]
+    return {name: f"{name}_diff" for name in names} | {task.aim: task.aim_difference}
 
 
 def _share(name: str, means: LayoutMeans) -> dict[str, Any]:
@@ -137,8 +131,10 @@ def _by_cell(lists: Any, compared: Any, store: Store, chosen: list[int]) -> tupl
     return cells[compared][pc.list_parent_indices(taken).to_numpy()], taken.flatten().to_numpy()
 
 
-def _measures(rows: dict[str, Any], later: dict[str, str], reference: int | None) -> dict[str, Any]:
-    measures = {name: rows[name] for name in ("num_links", "power_mw", "solves", "time_s")}
+def _measures(
+    rows: dict[str, Any], paired: dict[str, str], reference: int | None
+) -> dict[str, Any]:
+    measures = {name: rows[name] for name in ("num_links", "power_mw", "gap", "solves", "time_s")}
     served = rows.get("num_served", rows["num_users"])
     served = np.where(np.isnan(served), rows["num_users"], served)  # A scheme serves all.
     served = np.where(served > 0, served, np.nan)  # Without backhaul, the sum rate serves nobody.
@@ -147,9 +143,8 @@ def _measures(rows: dict[str, Any], later: dict[str, str], reference: int | None
     objective, best = rows["objective"], np.fmin.reduce(rows["objective"], axis=2, keepdims=True)
     with np.errstate(divide="ignore", invalid="ignore"):  # With free links, it can be 0.
         measures["objective_over_best"] = np.where(objective == best, 1, objective / best)
-        measures["gap"] = np.where(objective == 0, 0, 1 - rows["lower_bound"] / objective).clip(0)
-    measures |= {name: rows[name] for name in later}
+    measures |= {name: rows[name] for name in paired}
     if reference is not None:
-        for name, difference in (_DIFFERENCES | later).items():
+        for name, difference in (_DIFFERENCES | paired).items():
             measures[difference] = measures[name] - measures[name][..., [reference]]
     return measures

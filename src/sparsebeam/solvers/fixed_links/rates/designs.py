@@ -75,6 +75,7 @@ def checked_rates(
         _rates=None if carried is None else found.rates,
         utility=preference.utility(found.rates),
         fairness=preference.fairness,
+        weight_sum=float(preference.weights.sum()),
     )
 
 

@@ -1,4 +1,4 @@
-"""What version 3 adds to a stored solution: rates, the direction, and how it precodes."""
+"""A stored design's rates, its direction, and how it precodes. Versions 1 and 2 lack them."""
 
 from collections.abc import Mapping
 from typing import Any, get_args
@@ -9,30 +9,18 @@ from numpy.typing import NDArray
 from sparsebeam.io.tree import joined
 from sparsebeam.io.wording import damaged
 from sparsebeam.problem.limits import Direction
-from sparsebeam.solution import Fairness, Solution, links_of, rates_of
+from sparsebeam.solution import Solution, links_of, rates_of
 from sparsebeam.solution.precoding import Rule
 
 HEAD = ("direction", "precoding", "prelog", "shows_rates")
-UTILITY = ("utility", "fairness")  # of the sum rate
 PER_USER = ("rates", "user_power_mw")
 RULE = tuple(f"rule_{name}" for name in Rule._fields)
 
 
-def are_needed(solution: Solution) -> bool:
-    special = solution.shows_rates or solution.direction == "uplink" or solution._is_local
-    return special or solution._rule is not None
-
-
 def head(solution: Solution) -> dict[str, Any]:
-    direction, precoding = (
-        solution.direction or "downlink",
-        ("central", "local")[solution._is_local],
-    )
-    values = direction, precoding, float(solution.prelog), solution.shows_rates
-    pursued = UTILITY if solution.utility is not None else ()
-    return dict(zip(HEAD, values, strict=True)) | {
-        name: getattr(solution, name) for name in pursued
-    }
+    precoding = "local" if solution._is_local else "central"
+    values = solution.direction or "downlink", precoding, float(solution.prelog)
+    return dict(zip(HEAD, (*values, solution.shows_rates), strict=True))
 
 
 def arrays(solution: Solution) -> dict[str, NDArray[Any]]:
@@ -54,11 +42,6 @@ def keywords(stored: Mapping[str, Any], design: Mapping[str, Any]) -> dict[str, 
     found["shows_rates"] = bool(_numbers(stored, "shows_rates", ()))
     if (beams := design.get("beamformers")) is None:
         return found
-    if "utility" in stored:
-        utility, fairness = float(np.asarray(stored["utility"]).item()), stored["fairness"]
-        if not np.isfinite(utility) or fairness not in get_args(Fairness):
-            raise damaged("its utility is not finite, or its fairness is unknown")
-        found |= {"utility": utility, "fairness": fairness}
     rates = _numbers(stored, "rates", beams.shape[-3:-2])
     if not np.allclose(rates, rates_of(design["sinr_db"], prelog), rtol=1e-13, atol=0):
         found["_rates"] = rates

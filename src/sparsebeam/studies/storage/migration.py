@@ -1,0 +1,33 @@
+"""Rows of an earlier format are read as today's. Their files stay as they are."""
+
+import json
+import math
+from typing import Any
+
+import pyarrow as pa
+
+from sparsebeam.solution.answers import cost_gap, margin_gap
+
+_COSTS, _MARGINS = ("objective", "lower_bound"), ("margin_db", "margin_upper_bound_db")
+GAP_SOURCES = (*_COSTS, *_MARGINS)  # what `with_gaps` reads
+
+
+def manifest_in(table: pa.Table) -> dict[str, Any]:
+    """Each file says itself in which format it is, and from which study."""
+    manifest: dict[str, Any] = json.loads(table.schema.metadata[b"sparsebeam"])
+    return manifest
+
+
+def with_gaps(table: pa.Table) -> pa.Table:
+    """Before format 4 the rows held no gap, and the sum rate had no bound."""
+    task = manifest_in(table)["study"].get("task")
+    if task == "sum-rate":
+        bounds = [None if each is None else math.inf for each in table["objective"].to_pylist()]
+        table = table.append_column("utility_upper_bound", pa.array(bounds, pa.float64()))
+        gaps = [None if each is None else 1.0 for each in bounds]
+    else:
+        gap = margin_gap if task == "max-min" else cost_gap
+        names = _MARGINS if task == "max-min" else _COSTS
+        pairs = zip(*(table[name].to_pylist() for name in names), strict=True)
+        gaps = [None if value is None else gap(value, bound) for value, bound in pairs]
+    return table.append_column("gap", pa.array(gaps, pa.float64()))
