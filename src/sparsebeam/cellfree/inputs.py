@@ -21,7 +21,7 @@ _ESTIMATOR_BYTES = 112  # for each entry of the covariances, with what later cal
 _LOUDEST_NOISE_DBM = -50
 # Free space has -40 dB at 1 m and 2.4 GHz. So no link is as strong as the first of these, and
 # none beats the second while half of all links beat the third.
-_STRONGEST_DB, _VERY_STRONG_DB, _STRONG_DB = -12, -27, -40
+_STRONGEST_DB, _VERY_STRONG_DB, _STRONG_DB = -12, -27, -37
 _LEAST_SNR_DB, _USUAL_POWER_MW = -30, 100.0
 _OVER_THE_NOISE = "if they are over the noise, give noise_dbm=0 (in the command, --noise-dbm 0)"
 _TO_LINEAR = "give linear gains, 10 ** (dB / 10)"
