@@ -81,7 +81,7 @@ def test_windows_western_code_page(saved, true, refused):
     assert read_text(saved(text.encode("cp1252"))) == text
     dashes = long_table(true).replace("-", "\N{EN DASH}").encode("cp1252")
     assert_array_equal(sb.load_channels(saved(dashes)), true)
-    refused(saved("x = 1".encode("utf-16")[:-1]), "truncated", read_text)
+    refused(saved("1,2\n3,45".encode("utf-16")[:-1]), "line 2, column 2", antennas=1)
     refused(DATA / "files/H_true.npy", "not a text file", read_text)
     assert_array_equal(sb.load_channels(saved(b"Kan\xe4le\n" + long_table(true).encode())), true)
 

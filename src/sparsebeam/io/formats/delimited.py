@@ -4,7 +4,6 @@ import csv
 import re
 from array import array
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -106,10 +105,7 @@ def rows_of(text: str, is_list: bool) -> Iterator[Row]:
 
 
 def _lines(text: str) -> Iterator[tuple[int, str]]:
-    number, position = 1, 0
-    for found in re.finditer(r"[^\n]+", text):
-        number += text.count("\n", position, found.start())
-        position = found.end()
+    for number, found in enumerate(re.finditer("(?m)^.*", text), 1):
         if found[0].strip(" ") and not re.fullmatch('"?sep=."?[,;\t ]*', found[0]):
             yield number, found[0]
 
@@ -160,9 +156,9 @@ def _split(line: str, delimiter: str, number: int) -> list[str]:
         raise InputError(f"line {number} is too long: the limit is {MAX_AXIS:,} columns")
     if delimiter == " ":
         line = " ".join(line.split()).replace(" + ", "+").replace(" - ", "-")
-    cells = line.split(delimiter)
-    if '"' in line:
-        with suppress(csv.Error):  # The stray quote then shows in the message about its cell.
-            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:  # One endless cell, which a message then shows.
+        cells = [line]
     # A spreadsheet keeps a complex number as text behind an apostrophe.
     return [cell.strip().strip("'") for cell in cells] or [""]

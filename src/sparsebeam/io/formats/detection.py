@@ -6,7 +6,7 @@ from enum import Enum
 from pathlib import Path
 
 from sparsebeam.errors import InputError
-from sparsebeam.io.formats.text import encoding_of
+from sparsebeam.io.formats.text import as_text
 from sparsebeam.io.wording import damaged
 
 
@@ -21,7 +21,6 @@ class Format(Enum):
     TABLE = "a text table"
 
 
-_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _REFUSALS = {
     rb"\x80[\x02-\x05]|\(dp\d+\n|cnumpy\.": (
         "it is a pickle, which could run code and is never loaded: save the array with numpy.save"
@@ -39,33 +38,31 @@ _REFUSALS = {
 def detect(file: Path) -> Format:
     with file.open("rb") as stream:
         head = stream.read(4096)
-        if head.startswith(b"\x93NUMPY"):
-            return Format.NPY
-        if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-            return Format.NPZ
-        if head.startswith((b"CDF\x01", b"CDF\x02")):
-            return Format.NETCDF
-        if head[124:128] in (b"\x00\x01IM", b"\x01\x00MI") or _is_mat4(head):
-            return Format.MAT
-        # The signature follows a user block of 0, 512, 1024, ... bytes; MATLAB's has 512.
-        for offset in (0, *(512 << power for power in range(12))):
-            stream.seek(offset)
-            if stream.read(8) == _HDF5_SIGNATURE:
-                return Format.HDF5
+    if head.startswith(b"\x93NUMPY"):
+        return Format.NPY
+    if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return Format.NPZ
+    if head.startswith((b"CDF\x01", b"CDF\x02")):
+        return Format.NETCDF
+    if head[124:128] in (b"\x00\x01IM", b"\x01\x00MI") or _is_mat4(head):
+        return Format.MAT
+    import h5py  # Slow to import, so only now.
+
+    if h5py.is_hdf5(file):
+        return Format.HDF5
     if re.match(rb"MATLAB \d\.\d MAT-file|\x89HDF|\x93N?U?M?P?$", head):
         raise damaged("its header is incomplete")
     for pattern, refusal in _REFUSALS.items():
         if re.match(pattern, head):
             raise InputError(refusal)
-    text = head.decode(encoding_of(head), "replace").lstrip("\ufeff \t\r\n")
-    if re.search("[\x00-\x08\x0e-\x19]", text):
+    if (text := as_text(head)) is None:
         raise InputError(
             "its format is unknown, or it is damaged: give a .npy, .npz, MAT, HDF5, "
             "NetCDF, Octave text or CSV file"
         )
-    if re.search(r"[#%] *name:.*[\r\n]+\s*[#%] *type:|\A[#%] Created by Octave.*\s*\Z", text):
+    if re.search(r"[#%] *name:.*[\r\n]+\s*[#%] *type:|\A\s*[#%] Created by Octave.*\s*\Z", text):
         return Format.OCTAVE_TEXT
-    return Format.JSON if re.match(r'\{\s*["}]|\[\s*[\[{]', text) else Format.TABLE
+    return Format.JSON if re.match(r'\s*(\{\s*["}]|\[\s*[\[{])', text) else Format.TABLE
 
 
 def _is_mat4(head: bytes) -> bool:
