@@ -12,7 +12,14 @@ from sparsebeam._version import __version__
 if TYPE_CHECKING:
     from sparsebeam.checking.violations import Evaluation, evaluate
     from sparsebeam.errors import InputError
-    from sparsebeam.io import load_channels, load_front, load_solution, save_front, save_solution
+    from sparsebeam.io import (
+        load_channels,
+        load_front,
+        load_gains,
+        load_solution,
+        save_front,
+        save_solution,
+    )
     from sparsebeam.methods.table import solve
     from sparsebeam.problem import Problem
     from sparsebeam.problem.moments import Moments
@@ -40,6 +47,7 @@ __all__ = [
     "evaluate",
     "load_channels",
     "load_front",
+    "load_gains",
     "load_solution",
     "max_min_sinr",
     "max_sinr_margin",
@@ -73,6 +81,7 @@ _HOMES = {
     "Evaluation": "checking.violations",
     "load_channels": "io",
     "load_front": "io",
+    "load_gains": "io",
     "save_front": "io",
     "load_solution": "io",
     "save_solution": "io",

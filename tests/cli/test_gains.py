@@ -58,9 +58,30 @@ def test_every_form_of_the_file_gives_the_same_design(gains):
         assert run.record["objective"] == pytest.approx(expected), file
         assert ("warning: the order" in run.err) == warns, file
     Path("long.csv").write_text("\n".join(["ap,ue,gain_db", *rows[1:]]))
-    gains("", "long.csv").assert_refused("lacks a row")
-    Path("long.csv").write_text("\n".join(["ap,ue,gain_db", "0,0,-inf", *rows[1:]]))
     assert not gains("--json", "long.csv").record["links"][0][0]
+
+
+@pytest.mark.parametrize(
+    ("words", "objective"),
+    [
+        ("bs_rows.csv", 5.14516),
+        ("bs_rows_unnamed.csv --axes bs,user", 5.14516),
+        ("path_loss.csv --mean-gain loss-db", 5.14516),
+        ("zero_for_unheard.csv", 5.14005),
+        ("setup.mat --noise-dbm 0 --pilot-assignment setup.mat:pilotIndex", 5.14147),
+    ],
+)
+def test_files_as_people_have_them(command, words, objective):
+    shutil.copytree(DATA / "faults" / "gains", ".", dirs_exist_ok=True)
+    flags = "--mean-gain db --antennas 2 --pilots 3 --precoding mr --rate 0.3 --bs-max-power-dbm 23"
+    record = command(f"solve {flags} {words} --json").record
+    assert record["objective"] == pytest.approx(objective, abs=1e-5)
+
+
+def test_a_user_who_hears_nobody_is_not_served_in_silence(gains):
+    Path("long.csv").write_text("ue,ap,gain\n1,1,-90\n1,2,-95\n3,1,-99\n3,2,-91\n")
+    run = gains("", "long.csv")
+    assert run.status == 1 and "3 users" in run.out and "user 1 hears no BS" in run.out
 
 
 @pytest.mark.parametrize("precoding", ["central", "l-mmse"])
@@ -97,10 +118,11 @@ def test_an_infeasible_rate_gets_one_that_works(gains):
         (GAINS_DB + 100, "", "over the noise, give --noise-dbm 0"),
         (-GAINS_DB, "", "path losses in dB"),
         (-GAINS_DB, "--mean-gain linear", "path losses in dB"),
-        (GAINS_DB * np.nan, "", "user 0 at BS 0 is nan"),
+        (GAINS_DB * np.nan, "", "all links are blocked"),
+        (GAINS_DB * -np.inf, "", "user 0 at BS 0 is inf"),
         (0 * GAINS, "--mean-gain linear", "all links are blocked"),
         (GAINS + 1j, "", "leave out --mean-gain"),
-        (np.ones((2, 3, 4)), "", "gains are [user, bs]"),
+        (np.ones((2, 3, 4)), "", "bs,user,layout"),
         (GAINS_DB, "--mean-gain dbm", "give linear or db"),
         (GAINS_DB, "--antennas 2,2", "has 3 BSs"),
         (GAINS_DB, "--axes user,antenna", "give --axes user,bs"),

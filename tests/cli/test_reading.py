@@ -19,7 +19,7 @@ H = "H_true.npy --noise-dbm -94"
 
 @pytest.fixture
 def run(command):
-    for file in [*(DATA / "faults").iterdir(), DATA / "files" / "H_true.npy"]:
+    for file in [*(DATA / "faults").glob("*.*"), DATA / "files" / "H_true.npy"]:
         shutil.copy(file, ".")
     return lambda words: command(f"solve {words} --json")
 

@@ -31,7 +31,7 @@ def test_user_grids_are_joined(by_grid, tmp_path):
     for source in (entries(2, by_grid), tmp_path / "a.npz"):
         reading = read_channels(source, **PICKS)
         assert_array_equal(reading.channels, EXPECTED)
-        assert_array_equal(reading.bs_xy_m, SITES[:, 0, :2])
+        assert_array_equal(reading.positions[0], SITES[:, 0, :2])
         assert_array_equal(reading.user_xy_m, USERS[:, :2])
         assert not reading.doubts
 
@@ -50,7 +50,7 @@ def test_other_tools_positions_do_not_make_a_file_deepmimos():
     content = {"H": FULL.transpose(1, 2, 0, 3, 5, 4), "tx_pos": SITES[:, 0] * 0, "rx_pos": USERS}
     reading = read_channels(content, **PICKS)
     assert_array_equal(reading.channels, EXPECTED)
-    assert reading.bs_xy_m.shape == (2, 2)
+    assert reading.positions[0].shape == (2, 2)
 
 
 def test_sectors_of_one_site_stay_apart():

@@ -297,9 +297,9 @@ def test_positions(true, tmp_path, refused):
     quadriga = {"tx_position": stored["bs_pos"][:3].T, "rx_position": stored["ue_pos"][:4].T}
     scipy.io.savemat(tmp_path / "a.mat", {"H": true.real, **quadriga})
     reading = read_channels(tmp_path / "a.mat")
-    assert_array_equal(reading.bs_xy_m, bs_xy_m[:3])
+    assert_array_equal(reading.positions[0], bs_xy_m[:3])
     assert_array_equal(reading.user_xy_m, user_xy_m[:4])
-    assert read_channels(FILES / "H_v7.mat").bs_xy_m is None
+    assert read_channels(FILES / "H_v7.mat").positions is None
     refused(FILES / "H_v7.mat", "save bs_pos and ue_pos", read_positions)
     np.savez(tmp_path / "b.npz", bs_pos=[[0, np.nan]], ue_pos=[[0, 0]])
     refused(tmp_path / "b.npz", "bs_pos holds NaN", read_positions)

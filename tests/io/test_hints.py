@@ -174,7 +174,7 @@ def test_sionnas_uplink_is_offered(batch, refused):
 def test_large_scale_gains_are_pointed_out(unit, scale):
     gains = unit(scale * np.geomspace(1e-21, 1e-7, 15).reshape(3, 5))
     message = warned(gains, axes="bs,user")
-    assert re.search(r"large-scale gains.*--mean-gain linear\|db.*cellfree.Estimation", message)
+    assert re.search(r"large-scale gains.*--mean-gain linear\|db.*load_gains", message)
     assert f"warning: {message}" in ChannelStack(gains, axes="bs,user").notes
 
 

@@ -4,6 +4,7 @@ import pytest
 import scipy.io
 from numpy.testing import assert_allclose, assert_array_equal
 
+import sparsebeam as sb
 from sparsebeam.io.number_tables import read_matrix
 from sparsebeam.io.reading import read_channels
 
@@ -71,6 +72,28 @@ def test_packed_values(dtype, saved):
 def test_unsigned_bytes(saved):
     path = saved(np.array([[-56, 3]], "i1"), "user bs", _Unsigned="true")
     assert read_matrix(path).tolist() == [[200, 3]]
+
+
+@pytest.mark.parametrize("ends", [np.int8([3, -56]), np.int16([3, 200])])
+def test_unsigned_bytes_keep_their_valid_range(ends, saved, refused):
+    marks = {"_Unsigned": "true", "valid_range": ends}
+    assert read_matrix(saved(np.int8([[-56, 3]]), "user bs", **marks)).tolist() == [[200, 3]]
+    for outside in (-55, 2):
+        refused(saved(np.int8([[outside, 3]]), "user bs", **marks), "valid range")
+        path = saved(np.int8([[outside, 3]]), "user bs", **marks)
+        refused(path, "valid range", sb.load_gains, unit="linear")
+
+
+@pytest.mark.parametrize("dimensions", ["rrh user", "cell user", "n_ap n_ue", "TRP k", "tx rx"])
+def test_dimensions_order_gains_whose_fill_value_is_not_heard(dimensions, saved):
+    marks = {"scale_factor": 0.5, "_FillValue": np.int16(1)}
+    path = saved(np.int16([[-200, 1], [-180, -160]]), dimensions, **marks)
+    assert_allclose(sb.load_gains(path, "db"), [[1e-10, 1e-9], [0, 1e-8]])
+
+
+def test_received_power_is_told_by_its_units(saved, refused):
+    path = saved(np.array([[-70.0, -80]]), "user bs", units="dBm")
+    refused(path, "subtract", sb.load_gains, unit="db")
 
 
 @pytest.mark.parametrize(

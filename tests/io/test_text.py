@@ -208,6 +208,12 @@ def test_real_tables(saved):
     assert read_matrix(saved("user,bs,allowed\n1,1,1\n1,2,0\n")).tolist() == [[1, 0]]
 
 
+def test_labels_say_which_way_a_square_table_lies(saved):
+    for text in (",UE1,UE2\nAP1,1,0\nAP2,1,1", "UE1,UE2\n1,0\n1,1", "RRH 1,1,0\nRRH 2,1,1"):
+        assert read_matrix(saved(text)).tolist() == [[1, 1], [0, 1]]
+        assert read_channels(saved(text), antennas=1).channels[..., 0].tolist() == [[1, 1], [0, 1]]
+
+
 ROWS = [[0.5, 0.25], [0.75, -1.5], [2.5, 0.125]]
 A, B, C = "0.5,0.25", "0.75,-1.5", "2.5,0.125"
 GATE = "North gate of the old town hall"

@@ -141,7 +141,7 @@ class Gains(NamedTuple):
         flag(
             _GAINS,
             "UNIT",
-            "linear or db: FILE holds large-scale gains, user x BS. Needs --antennas.",
+            "linear, db, or loss-db for path loss: FILE holds large-scale gains. Needs --antennas.",
         ),
     ] = None
     precoding: Annotated[

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,7 @@ from sparsebeam.errors import InputError
 from sparsebeam.io.layouts.positions import Positions
 from sparsebeam.io.number_tables import echo, read_matrices
 from sparsebeam.io.reading import HOW_TO_STACK, Reading, read_positions
-from sparsebeam.io.wording import Account, marked
+from sparsebeam.io.wording import Account
 from sparsebeam.problem import Problem, relative_error_var
 from sparsebeam.problem.limits import LIMITS, is_table
 from sparsebeam.problem.moments import Moments
@@ -45,7 +44,7 @@ def _number_texts(given: dict[str, Any]) -> dict[str, str]:
 def about_extra_files(command: str, complaint: str, words: list[str]) -> str:
     """The remedy if the extra arguments in Typer's `complaint` have a known cause, or ""."""
     if any(word == "--mean-gain" and after.startswith("--") for word, after in pairwise(words)):
-        return "--mean-gain needs the gains' unit: give --mean-gain linear or --mean-gain db"
+        return "--mean-gain needs the gains' unit: give --mean-gain linear, db or loss-db"
     extras = complaint.partition("argument")[2].rpartition(" (see ")[0]
     has_files = any(word in extras and os.path.exists(word) for word in words)  # noqa: PTH110
     if has_files and command.endswith(("solve", "front")):
@@ -64,23 +63,26 @@ def read_problem(
             "--table-axes is for a table such as --allowed-links: add one, "
             + ("or give --axes for the gains" if "mean_gain" in keywords else "or drop it")
         )
-    read = network_files.read_gains if "mean_gain" in keywords else network_files.read_network
-    reading = read(source.file, **settings)
+    if (unit := keywords.pop("mean_gain", None)) is not None:
+        reading = network_files.read_gains(source.file, unit, **settings)
+    else:
+        reading = network_files.read_network(source.file, **settings)
     for name, text in texts.items():
         keywords[name], account = _numbers(name, text, rows, *reading.channels.shape[-3:-1])
-        reading = _with_account(reading, spelled(name), account)
-    if "mean_gain" not in keywords:
+        _add_account(reading, spelled(name), account)
+    if not unit:
         return *_problems_of(reading, keywords, hold_out), reading
     from sparsebeam.cli import gains
 
-    problem, held, reading = gains.problems_of(reading, keywords, seed, hold_out)
+    problem, held = gains.problems_of(reading, keywords, seed, hold_out)
     other = None if held is None else OtherDraws(held, range(hold_out or 0), is_drawn=True)
     return problem, other, reading
 
 
 def read_weights(text: str, problem: Problem, reading: Reading) -> tuple[Any, Reading]:
     weights, account = _numbers("weights", text, None, problem.num_users, problem.num_bs)
-    return weights, _with_account(reading, "--weights", account)
+    _add_account(reading, "--weights", account)
+    return weights, reading
 
 
 def _checked_flags(source: Source) -> dict[str, Any]:
@@ -94,18 +96,13 @@ def _checked_flags(source: Source) -> dict[str, Any]:
     if "sinr_db" not in given and "rate" not in given and not source.question.sum_rate:
         raise InputError("the targets are missing: give --sinr-db, or --rate in bit/s/Hz")
     if "mean_gain" in given:
-        given["mean_gain"] = given["mean_gain"].lower()
-        if given["mean_gain"] not in ("linear", "db"):
-            raise InputError(
-                f"--mean-gain is {source.gains.mean_gain!r:.60}: give linear or db, "
-                "which is the unit of the gains in FILE"
-            )
-    elif stray := [name for name in source.gains._fields if name in given]:
+        return given
+    if stray := [name for name in source.gains._fields if name in given]:
         raise InputError(
             f"{spelled(stray[0])} is for a file of large-scale gains: add --mean-gain linear|db, "
             "or leave it out" + _MEANT.get(stray[0], "")
         )
-    elif "noise_dbm" not in given:
+    if "noise_dbm" not in given:
         raise InputError("the noise is missing: give --noise-dbm, such as --noise-dbm -94")
     return given
 
@@ -155,9 +152,9 @@ def _numbers(name: str, text: str, rows: str | None, users: int, bss: int) -> tu
     return read, table.account
 
 
-def _with_account(reading: Reading, flag: str, account: Account) -> Reading:
-    notes, doubts = ([f"{flag}: {line}" for line in own] for own in (account.notes, account.doubts))
-    return replace(reading, notes=(*reading.notes, *notes), doubts=(*reading.doubts, *doubts))
+def _add_account(reading: Reading, flag: str, account: Account) -> None:
+    reading.notes += [f"{flag}: {line}" for line in account.notes]
+    reading.doubts += [f"{flag}: {line}" for line in account.doubts]
 
 
 def _require_draws(reading: Reading, flag: str) -> None:
@@ -175,8 +172,8 @@ def find_positions(
     if given is not None:
         return _fitting(read_positions(given), reading), f"positions from {given}"
     try:
-        if reading.bs_xy_m is not None and reading.user_xy_m is not None:
-            return _fitting((reading.bs_xy_m, reading.user_xy_m), reading), f"positions from {file}"
+        if reading.positions is not None:
+            return _fitting(reading.positions, reading), f"positions from {file}"
         if (sibling := _sibling(file)).is_file():
             return _fitting(read_positions(sibling), reading), f"positions from {sibling}"
     except InputError as error:
@@ -186,7 +183,7 @@ def find_positions(
 
 def announce(file: Path, reading: Reading, say: Callable[[str], None], *notes: str) -> None:
     say(terminal.one_line(f"Read {file}: {reading.summary}"))
-    for note in marked((*reading.notes, *notes), reading.doubts):
+    for note in (*reading.lines(), *notes):
         say(terminal.one_line(f"  {note}"))
 
 

@@ -1,9 +1,7 @@
 """The real lists and tables that go with the channels: targets, limits and masks."""
 
-import logging
 import os
 import re
-import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -12,12 +10,11 @@ import numpy as np
 
 from sparsebeam.errors import InputError
 from sparsebeam.io.files import PathLike
-from sparsebeam.io.layouts.positions import POSITION_NAMES
-from sparsebeam.io.layouts.variables import Variable, choose
+from sparsebeam.io.layouts.variables import choose, real_tables
 from sparsebeam.io.limits import check_size
 from sparsebeam.io.sources import T, examine
 from sparsebeam.io.tree import Node, Shape, Values, Wanted
-from sparsebeam.io.wording import Account, listed, marked, option
+from sparsebeam.io.wording import Account, listed, option
 
 _MOST_ECHOED = 400
 _VAR_HINT = re.compile(r"--var(?: ([^\s(]+))?(?: \(var=[^)]*\))?")
@@ -52,10 +49,7 @@ def read_matrix(path: PathLike, *, var: str | None = None) -> Values:
             "a square table fits both ways, and is assumed to have a row per user: "
             "to settle it, give a CSV file whose first column is headed user or bs"
         )
-    for line in (echo(table.values), *marked(table.account.notes, table.account.doubts)):
-        logging.getLogger(__name__).info("%s: %s", path, line)
-    for line in table.account.doubts:
-        warnings.warn(f"{path}: {line}", stacklevel=1)
+    table.account.tell(echo(table.values), __name__, f"{path}: ", depth=2)
     return table.values
 
 
@@ -103,7 +97,9 @@ def echo(values: Values) -> str:
 
 
 def _number_table(root: Node, account: Account, var: str | None) -> NumberTable:
-    variable = choose(root, var, _likely_tables, account)
+    variable = choose(
+        root, var, lambda found: [one for one in real_tables(found) if one.long_axes <= 2], account
+    )
     array = variable.first
     if variable.levels or array.kind == "c" or any(size > 1 for size in array.shape[2:]):
         raise InputError(
@@ -118,8 +114,3 @@ def _number_table(root: Node, account: Account, var: str | None) -> NumberTable:
     if rows == "bs" and min(values.shape) > 1:
         account.note("the file has a row per BS, so it is transposed")
     return NumberTable(values.T if rows == "bs" else values, account, rows in ("user", "bs"))
-
-
-def _likely_tables(found: list[Variable]) -> list[Variable]:
-    real = [one for one in found if one.first.kind != "c" and not one.levels and one.long_axes <= 2]
-    return [variable for variable in real if variable.name not in POSITION_NAMES]

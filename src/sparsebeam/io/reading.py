@@ -1,8 +1,6 @@
 """Channels from a file or an array, with an account of how they were read."""
 
-import logging
 import os
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -31,17 +29,20 @@ HOW_TO_STACK = (
 )
 
 
-@dataclass(frozen=True, eq=False)
-class Reading:
-    """`doubts` are those of the `notes` that record a choice which the user did not make."""
+@dataclass(eq=False)
+class Reading(Account):
+    """A network, with the account of how it was read."""
 
-    channels: NDArray[np.complex128]
+    channels: Any
     antennas: tuple[int, ...]
     summary: str
-    notes: tuple[str, ...] = ()
-    bs_xy_m: NDArray[np.float64] | None = None
-    user_xy_m: NDArray[np.float64] | None = None
-    doubts: tuple[str, ...] = ()
+    positions: Positions | None = None
+
+    def completed(self, root: Node, account: Account) -> "Reading":
+        with suppress(InputError):
+            self.positions = positions_in(root, account)
+        self.notes, self.doubts = account.notes, account.doubts
+        return self
 
 
 def load_channels(
@@ -86,10 +87,7 @@ def load_channels(
     picks: dict[str, Any] = {"subcarrier": subcarrier, "rx_antenna": rx_antenna}
     picks |= {"time_step": time_step, "batch": batch, "draw": draw}
     reading = read_channels(source, var=var, axes=axes, antennas=antennas, **picks)
-    for line in (reading.summary, *reading.notes):
-        logging.getLogger("sparsebeam.io").info("%s", line)
-    for line in reading.doubts:
-        warnings.warn(line, stacklevel=2)
+    reading.tell(reading.summary)
     return reading.channels
 
 
@@ -124,11 +122,7 @@ def channels_in(request: Request, root: Node, account: Account) -> Reading:
     doubt_real_values(channels, layout, request, account)
     del layout
     summary = _describe(channels, antennas, account)
-    bs_xy_m = user_xy_m = None
-    with suppress(InputError):
-        bs_xy_m, user_xy_m = positions_in(root, account)
-    notes, doubts = tuple(account.notes), tuple(account.doubts)
-    return Reading(channels, antennas, summary, notes, bs_xy_m, user_xy_m, doubts)
+    return Reading(channels, antennas, summary).completed(root, account)
 
 
 def _describe(channels: NDArray[np.complex128], antennas: tuple[int, ...], account: Account) -> str:

@@ -30,11 +30,14 @@ def examine(source: Any, job: Job[T], wanted: Wanted | None = None) -> T:
 
     `job` and its result must therefore be picklable.
     """
+    wanted, account = wanted or Wanted(), Account()
+    if wanted.kind == "gains" and hasattr(source, "to_csv"):  # pandas, with its labels
+        return job(parse_table(source.to_csv(lineterminator="\n"), account, wanted), account)
     if not is_path(source):
         if isinstance(source, bytes) or hasattr(source, "readinto"):
             raise InputError("give the name of a file or an array, not bytes or an open file")
-        return job(from_memory(source), Account())
-    file, wanted = readable_file(source), wanted or Wanted()
+        return job(from_memory(source), account)
+    file = readable_file(source)
     with named_errors(source, file):
         format_ = detect(file)
         if format_ not in (Format.MAT, Format.HDF5, Format.NETCDF):

@@ -26,7 +26,7 @@ from sparsebeam.io.limits import MAX_VALUES
 from sparsebeam.io.reading import examine_channels
 from sparsebeam.io.sources import is_path
 from sparsebeam.io.tree import Node, Values
-from sparsebeam.io.wording import Account, marked
+from sparsebeam.io.wording import Account
 
 _BLOCK_VALUES = 2**20
 
@@ -101,7 +101,7 @@ def _read_block(request: Request, draw: int, root: Node, account: Account) -> _B
     values, antennas = gather(layout, request, chosen, account)
     if not draw:
         doubt_real_values(values, layout, request, account)
-    return _Block(start, values, antennas, num_draws, tuple(marked(account.notes, account.doubts)))
+    return _Block(start, values, antennas, num_draws, tuple(account.lines()))
 
 
 def _draw_axis(size_of: Mapping[str, int], picked: Collection[str]) -> str | None:

@@ -1,7 +1,7 @@
 """What every format is turned into: arrays, cells and structs whose values are read on demand."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Literal, NamedTuple
 
@@ -28,6 +28,8 @@ class Array:
         matlab: trailing axes of size 1 mean nothing, and a vector has two axes.
         seekable: reading a part costs less than reading the whole.
         axes, antennas: the layout, as far as the format states it; None for an unnamed axis.
+        labels: what the file calls each axis, and `about` what it says of the values.
+        read_with_gaps: as `read`, but with NaN for the values that the file marks as missing.
     """
 
     shape: Shape
@@ -37,6 +39,9 @@ class Array:
     seekable: bool = False
     axes: tuple[str | None, ...] = ()
     antennas: tuple[int, ...] | None = None
+    labels: tuple[str, ...] = ()
+    about: tuple[str, ...] = ()
+    read_with_gaps: Callable[[Index], Values] | None = None
 
     def whole(self) -> Values:
         return np.asarray(self.read(tuple(slice(0, size) for size in self.shape)))
@@ -67,15 +72,20 @@ class Other:
 class Wanted(NamedTuple):
     """What a file is read for. A text table needs to know, as its form does not always say."""
 
-    kind: Literal["channels", "table", "list"] = "table"
+    kind: Literal["channels", "gains", "table", "list"] = "table"
     column: str | None = None
     shapes: tuple[Shape, ...] = ()  # those that fit the network, if it is known
+    axes: tuple[str, ...] = ()  # as the user named them
 
 
 Node = Array | Cells | Struct | Other
 
 SPARSE = Other("a sparse matrix; save it as a full one")
 TOO_MANY_CELLS = Other(f"too large: the limit is {MAX_CELLS:,} cells; save one numeric array")
+
+
+def holds(node: Node, *names: str) -> bool:
+    return isinstance(node, Struct) and {*names} <= {*node.fields}
 
 
 def lengths(index: Index) -> list[int]:
@@ -128,14 +138,14 @@ def from_memory(value: Any, matlab: bool = False) -> Node:
         return SPARSE
     if np.ma.is_masked(value):
         raise InputError("the array has masked entries: fill them, with 0 for a blocked link")
+    labels = tuple(str(getattr(axis, "label", axis)) for axis in getattr(value, "dims", ()))
     # A memory map or an open HDF5 dataset stays as it is, to be read in part.
     if not (isinstance(getattr(value, "dtype", None), np.dtype) and np.ndim(value)):
         value = _to_numpy(value)
     shape = tuple(value.shape)
     if kind := number_kind(value.dtype):
-        return Array(
-            shape, kind, lambda at: as_numbers(_to_numpy(value[at])), matlab, seekable=True
-        )
+        array = Array(shape, kind, lambda at: as_numbers(_to_numpy(value[at])), matlab)
+        return replace(array, seekable=True, labels=labels)
     if value.dtype.kind in "US":
         return Other("text", lambda: "".join(np.ravel(value).astype(str)))
     if value.dtype.names and value.size == 1:

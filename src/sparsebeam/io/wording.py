@@ -1,5 +1,7 @@
 """The pieces that notes and error messages are made of."""
 
+import logging
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -8,7 +10,7 @@ from sparsebeam.errors import InputError
 from sparsebeam.solution.display import counted
 
 
-@dataclass
+@dataclass(kw_only=True, eq=False)
 class Account:
     """How an input was read, a line a fact. `doubts` are the lines that record a choice."""
 
@@ -22,9 +24,17 @@ class Account:
         self.notes.append(line)
         self.doubts.append(line)
 
+    def lines(self) -> list[str]:
+        return ["warning: " * (note in self.doubts) + note for note in self.notes]
 
-def marked(notes: Iterable[str], doubts: Sequence[str]) -> list[str]:
-    return ["warning: " * (note in doubts) + note for note in notes]
+    def tell(
+        self, summary: str, logger: str = "sparsebeam.io", start: str = "", depth: int = 3
+    ) -> None:
+        """Log every line, and warn the caller at `depth` of each doubt."""
+        for line in (summary, *self.lines()):
+            logging.getLogger(logger).info("%s%s", start, line)
+        for line in self.doubts:
+            warnings.warn(start + line, stacklevel=depth)
 
 
 def option(keyword: str, value: object) -> str:

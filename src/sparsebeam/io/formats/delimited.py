@@ -51,7 +51,7 @@ class Numbers:
         self.any_complex = False
         self._parts = array("d")
 
-    def add_row(self, cells: list[str], places: Iterable[int], line: int) -> None:
+    def add_row(self, cells: list[str] | dict[int, str], places: Iterable[int], line: int) -> None:
         for place in places:
             value = self.read(cells[place], line, place)
             self._parts.extend((value.real, value.imag))

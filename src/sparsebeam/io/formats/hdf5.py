@@ -92,13 +92,14 @@ def _with_conventions(dataset: h5py.Dataset, node: Node) -> Node:
     attributes = dataset.attrs
     if _word(attributes.get("NAME")).startswith("This is a netCDF dimension"):
         return Other("a dimension")
-    is_netcdf = "DIMENSION_LIST" in attributes or "_NCProperties" in dataset.file.attrs
-    if not is_netcdf or not isinstance(node, Array):
+    is_named = {"DIMENSION_LIST", "DIMENSION_LABELS", "units"} & {*attributes}
+    if not (is_named or "_NCProperties" in dataset.file.attrs) or not isinstance(node, Array):
         return node
     scales = [axis[0] if len(axis) else None for axis in dataset.dims]
     if any(scale and len(scale) > size for scale, size in zip(scales, node.shape, strict=True)):
         return Other("shorter than its unlimited dimension, so it has missing values: fill them")
-    dimensions = [scale.name.rpartition("/")[2] if scale else "" for scale in scales]
+    names = [scale.name.rpartition("/")[2] if scale else "" for scale in scales]
+    dimensions = [axis.label or name for axis, name in zip(dataset.dims, names, strict=True)]
     marks = {name: np.squeeze(attributes[name]) for name in netcdf.ATTRIBUTES if name in attributes}
     return netcdf.decoded(dataset.name.lstrip("/"), node, dimensions, marks)
 

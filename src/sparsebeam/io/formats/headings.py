@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
 from sparsebeam.errors import InputError
-from sparsebeam.io.formats.delimited import MISSING, Row, is_number
+from sparsebeam.io.formats.delimited import COMMENT_MARKS, MISSING, Row, is_number
 from sparsebeam.io.layouts.axes import axis_named
 from sparsebeam.io.wording import Account, listed, shown
 from sparsebeam.solution.display import counted
@@ -67,6 +67,12 @@ def first_data_row(sample: list[Row]) -> int:
     known = rows[at]
     while at and _is_like(rows[at - 1], known, rows[: at - 1]):
         at -= 1
+    return places[at]
+
+
+def below_numbered_header(sample: list[Row], start: int) -> int:
+    places = [place for place, row in enumerate(sample) if row.cells and not row.is_comment]
+    rows, at = [sample[place].cells for place in places], places.index(start)
     # Below a header that begins with "user", an empty corner is a row that lacks its user.
     lacks_user = at and not rows[at][0] and role(rows[at - 1][0]) == "user"
     if (
@@ -76,6 +82,13 @@ def first_data_row(sample: list[Row]) -> int:
     ):
         at += 1
     return places[at]
+
+
+def as_header(row: Row, width: int) -> Row:
+    """A comment may name the columns, and a # that has a column to itself heads the labels."""
+    if row.cells[0] not in COMMENT_MARKS or len(row.cells) == 1:
+        return row
+    return row._replace(cells=[""] * (row.width >= len(row.cells) >= width) + row.cells[1:])
 
 
 def data_rows(rows: Iterable[Row], first: Row, account: Account) -> Iterator[Row]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -105,15 +106,7 @@ def _assembled(
     indices = [columns[name].astype(np.int64) - bases[name] for name in names]
     shape = [int(index.max()) + 1 for index in indices]
     check_size(shape, "the array that the table describes")
-    flat = np.ravel_multi_index(indices, shape)
-    order = np.argsort(flat, kind="stable")
-    if repeats := np.flatnonzero(np.diff(flat[order]) == 0)[:1].tolist():
-        first, second = order[repeats[0] :][:2]
-        raise InputError(
-            f"lines {lines[first]} and {lines[second]} repeat the same {listed(names)}: delete the "
-            "duplicate, or add a column such as subcarrier that tells them apart"
-        )
-
+    flat = flat_places(indices, shape, names, lines)
     present, filled = np.zeros(shape, dtype=bool), np.zeros(shape, dtype=values.dtype)
     present.flat[flat], filled.flat[flat] = True, values
     by_link = present if "antenna" in names else present[..., None]
@@ -138,6 +131,26 @@ def _assembled(
             "rows of zeros confirm that the file is not truncated"
         )
     return replace(held(filled), axes=names, antennas=tuple(antennas.tolist()))
+
+
+def flat_places(
+    indices: Sequence[Any],
+    shape: Sequence[int],
+    axes: Iterable[str],
+    lines: Sequence[int],
+    other: str = "subcarrier",
+    what: str = "lines",
+) -> Values:
+    """Where each row goes. `other` is an axis that the table may lack."""
+    flat = np.asarray(np.ravel_multi_index(indices, shape))
+    order = np.argsort(flat, kind="stable")
+    if repeats := np.flatnonzero(np.diff(flat[order]) == 0)[:1].tolist():
+        first, second = (lines[row] for row in order[repeats[0] :][:2])
+        raise InputError(
+            f"{what} {first} and {second} repeat the same {listed(filter(None, axes)) or 'label'}: "
+            f"delete the duplicate, or add a column such as {other} that tells them apart"
+        )
+    return flat
 
 
 def _base(name: str, column: NDArray[np.float64], lines: Sequence[int]) -> int:

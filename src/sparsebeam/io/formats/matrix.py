@@ -12,6 +12,7 @@ from sparsebeam.errors import InputError
 from sparsebeam.io.formats.delimited import SAMPLE_ROWS, Numbers, Row, is_number
 from sparsebeam.io.formats.headings import TOTAL, is_text, ragged, role
 from sparsebeam.io.formats.long_table import headless_long_table
+from sparsebeam.io.layouts.labels import form, node_axis, shared_label
 from sparsebeam.io.tree import Array, Values, Wanted, held, joined
 from sparsebeam.io.wording import Account, listed, option, shown
 
@@ -38,9 +39,9 @@ def read_matrix_rows(
         account.doubt(f"skipped as empty: column {shown_places}; fill it, or delete it")
     if width < len(header) <= min(row.width for row in sample):
         header = header[:width]
-    if len(header) == width - 1 and (wanted.column or _mostly_text(columns[0])):
+    if len(header) == width - 1 and (wanted.column or mostly_text(columns[0])):
         header = ["", *header]  # R leaves the rows' labels out of its header.
-    if width == 1 and header and role(header[0]) == "user" and _is_count(columns[0]):
+    if width == 1 and header and role(header[0]) == "user" and is_count(columns[0]):
         raise InputError("there is only a column that numbers the users: add their values")
     names = header if len(header) == width else []
     labels = _label_columns(names, columns, margin)
@@ -89,14 +90,16 @@ def read_matrix_rows(
             f"several columns fit: {listed(choices)}; "
             f"choose one, as with {option('var', choices[0])}"
         )
-    return replace(held(matrix), axes=(axis, None))
+    down, across = (node_axis(shared_label(own), is_sure=True) for own in (keys, names))
+    opposite = {"user": "bs", "bs": "user"}.get(across or "") if len(places) > 1 else None
+    return replace(held(matrix), axes=(down or opposite or axis, None))
 
 
 def _cell(cells: list[str], place: int) -> str:
     return cells[place] if place < len(cells) else ""
 
 
-def _mostly_text(column: list[str]) -> bool:
+def mostly_text(column: list[str]) -> bool:
     return sum(map(is_text, column)) > sum(map(is_number, column))
 
 
@@ -111,7 +114,7 @@ def _label_columns(names: list[str], columns: list[list[str]], margin: int) -> l
         remarks = (
             bool(names) and any(map(is_text, column)) and not re.search(r"\d", "".join(column))
         )
-        if remarks or (headed and not measured) or (leading and _mostly_text(column)):
+        if remarks or (headed and not measured) or (leading and mostly_text(column)):
             labels.append(place)
     return labels
 
@@ -123,7 +126,7 @@ def _is_whole(cell: str) -> bool:
         return False
 
 
-def _plain(cell: str) -> str:
+def plain(cell: str) -> str:
     return str(int(float(cell.replace(",", ".")))) if _is_whole(cell) else cell
 
 
@@ -169,7 +172,7 @@ def _counts(numbers: list[int]) -> bool:
     return first < 2 and sorted(numbers) == list(range(first, first + len(numbers)))
 
 
-def _is_count(cells: list[str]) -> bool:
+def is_count(cells: list[str]) -> bool:
     return all(re.fullmatch("[0-9]{1,9}", cell) for cell in cells) and _counts([*map(int, cells)])
 
 
@@ -181,8 +184,8 @@ def _is_index(keys: list[str], others: list[list[str]], wanted: Wanted) -> bool:
     all_complex = all(cell.rstrip(")").endswith(("i", "j")) for cell in cells)
     if not all(map(str.isdigit, keys)):  # As NumPy writes them: 0.0, 1.0, 2.0.
         evident = all_complex or (len(keys) > 2 and not all(map(_is_whole, cells)))
-        return evident and _is_count([_plain(key) for key in keys])
-    if not _is_count(keys):  # As after pandas has dropped some rows.
+        return evident and is_count([plain(key) for key in keys])
+    if not is_count(keys):  # As after pandas has dropped some rows.
         return all_complex
     unlike = [not cell.lstrip("+-").isdigit() for cell in cells]
     # Two rows begin with 0 and 1 by chance, and so does a small matrix of whole channel gains.
@@ -205,7 +208,7 @@ def _ends_in_total(
     """A sum may be chance, so a row that is numbered like another is data, and the rest warn."""
     if not (sums := _sums(matrix)):
         return False
-    row, forms = sums[-1], [re.sub(r"\d+", "0", label) for label in labels]
+    row, forms = sums[-1], list(map(form, labels))
     if forms and "0" in forms[row] and forms.count(forms[row]) > 1:
         return False
     line = f"line {lines[row]} is the sum of the others"
@@ -221,7 +224,7 @@ def _order(
     keys: list[str], lines: list[int], axis: str | None, place: int, account: Account
 ) -> NDArray[np.intp]:
     """By the labels' numbers, as in 3 or "UE 3", if they count from 0 or 1; else as they come."""
-    found = [match for key in keys if (match := _NUMBERED.fullmatch(_plain(key)))]
+    found = [match for key in keys if (match := _NUMBERED.fullmatch(plain(key)))]
     words = {match[1].lower().strip("# ") for match in found}
     numbers = [int(match[2]) for match in found]
     stored, column = np.arange(len(keys)), f"column {place + 1}"

@@ -19,11 +19,10 @@ from sparsebeam.io.tree import Array, Index, Node, Other, Struct, Values, as_num
 from sparsebeam.io.wording import library_errors, shown
 
 ATTRIBUTES = {"scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned"}
-ATTRIBUTES |= {"valid_range", "valid_min", "valid_max"}
+ATTRIBUTES |= {"valid_range", "valid_min", "valid_max", "units"}
 # What a value holds until it is written. For single bytes, the guide says to assume none.
-_FLOAT_FILL = 9.969209968386869e36
-_INTEGER_FILLS = {"i2": 1 - 2**15, "i4": 1 - 2**31, "i8": 2 - 2**63}
-_INTEGER_FILLS |= {"u2": 2**16 - 1, "u4": 2**32 - 1, "u8": 2**64 - 2}
+_DEFAULT_FILLS = {"i2": 1 - 2**15, "i4": 1 - 2**31, "i8": 2 - 2**63, "f4": 15 * 2.0**119}
+_DEFAULT_FILLS |= {"u2": 2**16 - 1, "u4": 2**32 - 1, "u8": 2**64 - 2, "f8": 15 * 2.0**119}
 
 
 def read_netcdf(file: Path) -> Node:
@@ -45,13 +44,14 @@ def decoded(name: str, raw: Array, dimensions: Sequence[str], marks: Mapping[str
     axes = [axis_named(re.sub("(?i)^(_pfnc|num|n)_?", "", word)) for word in dimensions]
     is_packed = raw.kind != "c" and ("scale_factor" in marks or "add_offset" in marks)
 
-    def read(index: Index) -> Values:
+    def read(index: Index, gaps: bool = False) -> Values:
         with library_errors():
-            return _unpacked(name, np.asarray(raw.read(index)), marks)
+            return _unpacked(name, np.asarray(raw.read(index)), marks, gaps)
 
     array = replace(raw, kind="f" if is_packed else raw.kind, read=read, axes=tuple(axes))
+    array = replace(array, labels=tuple(dimensions), about=(str(marks.get("units", "")),))
     if "complex" not in axes or raw.shape[at := axes.index("complex")] != 2 or raw.kind == "c":
-        return array
+        return replace(array, read_with_gaps=partial(read, gaps=True))
 
     def read_parts(index: Index) -> Values:
         return joined(*np.moveaxis(read((*index[:at], slice(0, 2), *index[at:])), at, 0))
@@ -60,23 +60,31 @@ def decoded(name: str, raw: Array, dimensions: Sequence[str], marks: Mapping[str
     return replace(array, shape=shape, kind="c", read=read_parts, axes=rest)
 
 
-def _unpacked(name: str, values: Values, marks: Mapping[str, Any]) -> Values:
+def _unpacked(name: str, values: Values, marks: Mapping[str, Any], gaps: bool) -> Values:
     stored = values.real.dtype
-    default = _INTEGER_FILLS.get(stored.str[1:], ())
-    fills = [marks.get("_FillValue", default), marks.get("missing_value", ())]
+    unwritten = _DEFAULT_FILLS.get(stored.str[1:], ())
+    if "_FillValue" in marks and stored.kind != "f":
+        unwritten = ()
+    fills = [marks.get("_FillValue", ()), marks.get("missing_value", ()), unwritten]
     if stored.kind == "f":  # Compared in the stored precision.
-        fills = [as_numbers(fill).real.astype(stored) for fill in (*fills, _FLOAT_FILL)]
-    missing = any(np.isin(values.real, fill).any() for fill in fills)
-    if "true" in str(marks.get("_Unsigned")).lower():
+        fills = [as_numbers(fill).real.astype(stored) for fill in fills]
+    is_fill, is_missing, is_unwritten = (np.isin(values.real, fill) for fill in fills)
+    is_gap = is_fill | is_missing
+    ends = marks.get("valid_min", -np.inf), marks.get("valid_max", np.inf)
+    low, high = map(np.asarray, marks.get("valid_range", ends))
+    if "true" in str(marks.get("_Unsigned")).lower() and stored.kind == "i":
         values = values.view(values.dtype.str.replace("i", "u"))
-    else:
-        low, high = marks.get("valid_min", -np.inf), marks.get("valid_max", np.inf)
-        low, high = marks.get("valid_range", (low, high))
-        missing = missing or bool(((values.real < low) | (values.real > high)).any())
-    if missing:
+        # The ends are stored with a sign too.
+        low, high = (
+            int(end) + 256**stored.itemsize if end < 0 and end.dtype.kind == "i" else end
+            for end in (low, high)
+        )
+    is_invalid = is_unwritten | (values.real < low) | (values.real > high)
+    if (is_invalid & ~is_gap if gaps else is_invalid | is_gap).any():
         raise InputError(
-            f"{shown(name)} has missing values: fill them; a blocked link is 0, or -inf in dB"
+            f"{shown(name)} has missing values, or some outside its valid range: fill them; "
+            "a blocked link is 0, or -inf in dB"
         )
     if "scale_factor" in marks or "add_offset" in marks:
-        return values * np.float64(marks.get("scale_factor", 1)) + marks.get("add_offset", 0)
-    return values
+        values = values * np.float64(marks.get("scale_factor", 1)) + marks.get("add_offset", 0)
+    return np.where(is_gap, np.nan, values) if gaps else values

@@ -1,12 +1,22 @@
 """Text tables: a matrix with a row per user, or a long table with a row per value."""
 
+import re
 from collections.abc import Iterator
 from itertools import chain, islice
 
 from sparsebeam.errors import InputError
 from sparsebeam.io.formats import delimited
 from sparsebeam.io.formats.delimited import Row, is_number
-from sparsebeam.io.formats.headings import PHASE, data_rows, first_data_row, role, without_units
+from sparsebeam.io.formats.gain_tables import read_gain_rows
+from sparsebeam.io.formats.headings import (
+    PHASE,
+    as_header,
+    below_numbered_header,
+    data_rows,
+    first_data_row,
+    role,
+    without_units,
+)
 from sparsebeam.io.formats.long_table import read_long_rows
 from sparsebeam.io.formats.matrix import read_matrix_rows
 from sparsebeam.io.tree import Node, Struct, Wanted
@@ -14,15 +24,20 @@ from sparsebeam.io.wording import Account, listed, shown
 
 
 def parse_table(text: str, account: Account, wanted: Wanted) -> Node:
+    if wanted.kind == "gains":
+        text = re.sub(r"(?<=\d) ?dB(?![\w)])", "", text)
     rows, numbers = delimited.rows_of(text, is_list=wanted.kind == "list"), delimited.Numbers()
     sample = list(islice(rows, delimited.SAMPLE_ROWS))
     # Where rows begin with a number, "#1" is one of them, commented out. Elsewhere it is a label.
     if not any(is_number(row.cells[0]) for row in sample if row.cells):
         sample, rows = list(_with_number_signs(iter(sample))), _with_number_signs(rows)
+    if wanted.kind == "gains":
+        return read_gain_rows([*sample, *rows], wanted, account)
     sample = without_units(sample, account)
     start = first_data_row(sample)
+    start = below_numbered_header(sample, start)
     width = len(sample[start].cells)
-    upwards = [_as_header(row, width) for row in sample[:start][::-1] if row.cells]
+    upwards = [as_header(row, width) for row in sample[:start][::-1] if row.cells]
     header = next((row for row in upwards if _is_long_header(row.cells, width, wanted)), None)
     titles = [row for row in upwards[::-1] if not row.is_comment and row is not header]
     if texts := [f"{row.line} ({shown(' '.join(row.cells).strip(), 30)!r})" for row in titles]:
@@ -51,13 +66,6 @@ def _with_number_signs(rows: Iterator[Row]) -> Iterator[Row]:
     for row in rows:
         is_label = row.cells[1:] and delimited.NUMBER_SIGN.match(row.cells[0])
         yield row._replace(is_comment=False) if is_label else row
-
-
-def _as_header(row: Row, width: int) -> Row:
-    """A comment may name the columns, and a # that has a column to itself heads the labels."""
-    if row.cells[0] not in delimited.COMMENT_MARKS or len(row.cells) == 1:
-        return row
-    return row._replace(cells=[""] * (row.width >= len(row.cells) >= width) + row.cells[1:])
 
 
 def _column_names(upwards: list[Row], width: int, wanted: Wanted) -> Row:

@@ -27,8 +27,8 @@ PRESETS: dict[str, Names] = {
     "quadriga": ("user", "bs", "rx_antenna", "antenna", "subcarrier", "time_step"),
 }
 _SPELLINGS = {
-    "user": "user ue rx receiver",
-    "bs": "bs basestation tx transmitter ap accesspoint",
+    "user": "user ue rx receiver terminal",
+    "bs": "bs basestation tx transmitter ap accesspoint rrh rru trp gnb enb",
     "cell": "cell",
     "antenna": "antenna ant txantenna txant bsantenna",
     "subcarrier": "subcarrier carrier frequency",
@@ -77,14 +77,18 @@ def is_network(names: Sequence[str | None]) -> bool:
     return "user" in names and ("bs" in names or "antenna" in names)
 
 
-def _parse_names(axes: Any) -> Names:
+def words_of(axes: Any) -> list[str]:
     words = axes
     if isinstance(axes, str):
         words = axes.strip("[]() ").split("," if "," in axes else None)
     if not isinstance(words, Sequence) or not all(isinstance(word, str) for word in words):
         raise InputError(f"axes must be a preset or the names of the axes, but is {shown(axes)}")
+    return [word.strip() for word in words]
+
+
+def _parse_names(axes: Any) -> Names:
     names = []
-    for word in map(str.strip, words):
+    for word in words_of(axes):
         name = UNUSED if word == UNUSED else axis_named(word)
         if name is None:
             near = difflib.get_close_matches(word.lower(), [*_SPELLINGS, *PRESETS], 1)

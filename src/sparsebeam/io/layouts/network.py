@@ -11,7 +11,6 @@ from sparsebeam.io.layouts import hints
 from sparsebeam.io.layouts.axes import PRESETS, STANDARD, UNUSED, Names, Request, is_network, splits
 from sparsebeam.io.layouts.deepmimo import deepmimo_names, pairs_in, with_grids_joined
 from sparsebeam.io.layouts.layout import Layout, match
-from sparsebeam.io.layouts.positions import POSITION_NAMES
 from sparsebeam.io.layouts.variables import Variable, beside, choose
 from sparsebeam.io.tree import Cells, Node, Struct, Values
 from sparsebeam.io.wording import Account, listed, option, sizes
@@ -22,9 +21,7 @@ _QUADRIGA = (
     "it is in QuaDRiGa's own format, with the paths of one link in each variable: load it there, "
     "save H{k, n} = c(k, n).fr(bandwidth, carriers), and give --axes quadriga"
 )
-_MEAN_GAINS = (
-    "give --mean-gain linear|db, or in Python sparsebeam.cellfree.Estimation(gains, ..., antennas=)"
-)
+_MEAN_GAINS = "give --mean-gain linear|db, or in Python use sparsebeam.load_gains"
 
 
 def find_layout(root: Node, request: Request, account: Account, stack: bool = False) -> Layout:
@@ -125,8 +122,7 @@ def doubt_real_values(values: Values, layout: Layout, request: Request, account:
 
 def _likely_channels(found: list[Variable]) -> list[Variable]:
     """Leave out settings, masks, positions and delays; real tables yield to a complex one."""
-    numbers = [variable for variable in found if variable.first.kind in "fc"]
-    numbers = [one for one in numbers if one.name.rpartition(".")[2] not in POSITION_NAMES]
+    numbers = [one for one in found if one.first.kind in "fc" and not one.is_position]
     numbers = [one for one in numbers if one.first.kind == "c" or not re.search(_DELAYS, one.name)]
     tables = [variable for variable in numbers if variable.long_axes >= 2]
     complex_ones = [variable for variable in numbers if variable.first.kind == "c"]

@@ -7,16 +7,12 @@ from numpy.typing import NDArray
 
 from sparsebeam.errors import InputError
 from sparsebeam.io.layouts.deepmimo import pairs_in
+from sparsebeam.io.layouts.variables import BS_POSITIONS, USER_POSITIONS
 from sparsebeam.io.limits import MAX_AXIS
 from sparsebeam.io.tree import Array, Node, Struct, from_memory
 from sparsebeam.io.wording import Account, listed, sizes
 
 Positions = tuple[NDArray[np.float64], NDArray[np.float64]]
-
-# Ours, then DeepMIMO's, then QuaDRiGa's, which has a column per node.
-_BS_NAMES = ("bs_pos", "bs_xy_m", "tx_pos", "tx_position")
-_USER_NAMES = ("ue_pos", "user_pos", "user_xy_m", "rx_pos", "rx_position")
-POSITION_NAMES = _BS_NAMES + _USER_NAMES
 
 
 def positions_in(root: Node, _: Account) -> Positions:
@@ -25,7 +21,7 @@ def positions_in(root: Node, _: Account) -> Positions:
         fields["tx_pos"] = lambda: from_memory(pairs.tx_pos)
         if pairs.rx_pos is not None:
             fields["rx_pos"] = lambda: from_memory(pairs.rx_pos)
-    return _xy(fields, _BS_NAMES), _xy(fields, _USER_NAMES)
+    return _xy(fields, BS_POSITIONS), _xy(fields, USER_POSITIONS)
 
 
 def _xy(fields: dict[str, Any], names: tuple[str, ...]) -> NDArray[np.float64]:

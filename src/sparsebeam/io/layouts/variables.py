@@ -12,6 +12,9 @@ from sparsebeam.io.limits import MAX_CELLS, MAX_DEPTH, MAX_VARIABLES
 from sparsebeam.io.tree import Array, Cells, Node, Other, Shape, Struct
 from sparsebeam.io.wording import Account, listed, option, shown, sizes
 
+# Ours, then DeepMIMO's, then QuaDRiGa's, which has a column per node.
+BS_POSITIONS = ("bs_pos", "bs_xy_m", "tx_pos", "tx_position")
+USER_POSITIONS = ("ue_pos", "user_pos", "user_xy_m", "rx_pos", "rx_position")
 _PARTS = ("real,imag", "real,imaginary", "re,im", "r,i", "i,q")
 _NO_PARTS = Other("not a real and an imaginary part: they must be real arrays of one size")
 
@@ -35,6 +38,10 @@ class Variable:
         return sum(size > 1 for size in self.shape)
 
     @property
+    def is_position(self) -> bool:
+        return self.name.rpartition(".")[2] in BS_POSITIONS + USER_POSITIONS
+
+    @property
     def label(self) -> str:
         return shown(self.name) or "the array"
 
@@ -49,6 +56,10 @@ Variables = list[Variable]
 
 def is_empty(node: Node) -> bool:
     return isinstance(node, Array | Cells) and 0 in node.shape
+
+
+def real_tables(found: Variables) -> Variables:
+    return [one for one in found if not (one.first.kind == "c" or one.levels or one.is_position)]
 
 
 def choose(
