@@ -17,7 +17,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 FAULTS = DATA / "faults" / "gains"
 # More than nine users, so that UE10 sorts before UE2 as text.
 DB = np.random.default_rng(0).uniform(-125, -70, (11, 4)).round(2)
-WEAK = np.where(DB < [-110, -np.inf, -110, -110], np.nan, DB)
+WEAK = np.where(DB < -110, np.nan, DB)
+WEAK[:, 1] = DB[:, 1]
 WEAK[0, 0] = WEAK[1, -1] = np.nan
 
 
@@ -101,6 +102,8 @@ FORMS = {
     "margins": long().pivot_table("gain_db", "ue", "ap", margins=True).to_csv(),
     "series": wide().stack().to_csv(),
     "printed": wide(names=("ue", "ap")).T.to_string(),
+    "labels last": wide().iloc[::-1, ::-1].assign(**{"": wide().index[::-1]}).to_csv(index=False),
+    "line breaks in names": wide(user="UE\n{}", bs="AP{}\n(dB)").T.to_csv(),
     "R": wide().T.to_csv(sep=" ", index_label=False),
     "positions as rows": wide().assign(x=-40.0, y=-50.0).T.to_csv(),
     "serving BS": wide().assign(best_ap="AP1", serving_bs=2).to_csv(),
@@ -160,7 +163,7 @@ def test_small_numbers_are_gains_and_no_labels_or_gaps(saved):
         ("ue,ap,value\n-,-,dBm\n1,1,-70", {}, "subtract"),
         (wide().T.to_csv(), {"axes": "user,bs"}, "axis 1 is the bs"),
         (wide(1 / linear(DB)).to_csv(), {"unit": "linear"}, "inverses"),
-        (wide(WEAK + 100).to_csv(na_rep="0") + "UE12,0,0,0,0", {}, "exactly 0 dB"),
+        (wide(np.where(DB < -95, 0, DB + 94)).to_csv(), {}, "exactly 0 dB"),
         ("ue,ap,gain_db\n1,1,5\n1,2,9", {"unit": "linear"}, "in dB"),
         ("ue,ap,gain\n1,1,-90\n1,1,-80", {}, "lines 2 and 3 repeat"),
         ("ue,ap,gain\n1,1,-90\n,2,-80", {}, "line 3 has no user"),

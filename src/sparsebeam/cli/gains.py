@@ -3,9 +3,6 @@
 import inspect
 from typing import Any
 
-import numpy as np
-
-from sparsebeam._arrays import Reals
 from sparsebeam.cellfree import Estimation
 from sparsebeam.cli.flags import spelled
 from sparsebeam.errors import InputError
@@ -16,7 +13,7 @@ from sparsebeam.units import to_db
 
 _OF_ESTIMATION = ("noise_dbm", "pilots", "pilot_power_dbm", "block")
 _SET_BY_PILOTS = ("conjugate", "csi_error_var", "csi_error_db", "csi_error_cov")
-_STRONGEST_PATH_DB, _WEAKEST_USEFUL_DB = -30.0, -50.0
+_STRONGEST_PATH_DB = -30.0
 _PHYSICAL_NOISE_DBM = -30.0  # below it, the gains cannot be meant as over the noise
 
 
@@ -33,7 +30,6 @@ def problems_of(
     settings = _defaults(Estimation, *_OF_ESTIMATION)
     settings |= {name: keywords.pop(name) for name in _OF_ESTIMATION if name in keywords}
     gain, assignment = reading.channels[..., 0], keywords.pop("pilot_assignment", None)
-    _check_noise(gain, settings["noise_dbm"], reading)
     if assignment is not None and assignment.min() >= 1 and assignment.max() == settings["pilots"]:
         reading.note("--pilot-assignment: the pilots count from 1")
         assignment = assignment - 1
@@ -50,6 +46,10 @@ def problems_of(
         f"in a block of {settings['block']}; antennas fade independently"
     )
     reading.note(f"precoding {precoding}, {'in closed form' if precoding == 'mr' else source}")
+    if problem.noise_dbm[0] < _PHYSICAL_NOISE_DBM and to_db(gain.max()) > _STRONGEST_PATH_DB:
+        reading.doubt(
+            "these gains are high for paths: if they are over the noise, give --noise-dbm 0"
+        )
     return problem, held_out
 
 
@@ -72,21 +72,3 @@ def _refuse_clashes(keywords: dict[str, Any], hold_out: int | None) -> None:
         raise InputError("the moments of mr are exact, and rest on no draws: leave out --hold-out")
     if hold_out is not None and hold_out < 1:
         raise InputError(f"--hold-out is {hold_out}: give the number of fresh draws, such as 1000")
-
-
-def _check_noise(gain: Reals, noise_dbm: Any, reading: Reading) -> None:
-    """Physical gains and gains over the noise are easily taken for each other."""
-    strongest_db, noise_dbm = float(to_db(gain.max())), float(np.max(noise_dbm))
-    if noise_dbm < _PHYSICAL_NOISE_DBM and strongest_db > 0:
-        raise InputError(
-            f"the gains reach {strongest_db:.3g} dB, more than any path's: if they are over the "
-            "noise, give --noise-dbm 0, and if they are path losses in dB, --mean-gain loss-db"
-        )
-    if noise_dbm < _PHYSICAL_NOISE_DBM and strongest_db > _STRONGEST_PATH_DB:
-        reading.doubt(
-            "these gains are high for paths: if they are over the noise, give --noise-dbm 0"
-        )
-    if noise_dbm >= _PHYSICAL_NOISE_DBM and strongest_db < noise_dbm + _WEAKEST_USEFUL_DB:
-        reading.doubt(
-            "the noise drowns every link: unless the gains are over it, check --noise-dbm"
-        )

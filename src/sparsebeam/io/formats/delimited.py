@@ -29,6 +29,8 @@ _NUMBER = re.compile(
     rf"(\( *)?(?:[+-]?{_REAL}(?:{_IMAGINARY}|\*?[ij])?|[+-][ij])(?(1) *\))",
     re.IGNORECASE | re.ASCII,
 )
+# A quoted cell may hold a line break.
+_LINE = re.compile(r'^(?:[^"\n]+|(?<![^,;\t\n])"[^"]{1,999}"(?![^,;\t\n])|")*+', re.MULTILINE)
 _TRUTH = {"true": 1.0, "false": 0.0}
 
 
@@ -105,9 +107,11 @@ def rows_of(text: str, is_list: bool) -> Iterator[Row]:
 
 
 def _lines(text: str) -> Iterator[tuple[int, str]]:
-    for number, found in enumerate(re.finditer("(?m)^.*", text), 1):
+    number = 1
+    for found in _LINE.finditer(text):
         if found[0].strip(" ") and not re.fullmatch('"?sep=."?[,;\t ]*', found[0]):
-            yield number, found[0]
+            yield number, found[0].replace("\n", " ")
+        number += 1 + found[0].count("\n")
 
 
 def _delimiter(text: str, is_list: bool) -> str:

@@ -38,7 +38,7 @@ def cut(rows: list[Row], account: Account) -> Table:
     if not (rows := [row for row in rows if row.cells not in repeats]):
         raise InputError("there is no row of numbers but totals: give a row per user")
     width = max(len(row.cells) for row in [*headers.values(), *rows])
-    index_names = rows.pop(0).cells if headers and _names_the_index(rows, width) else []
+    index_names = rows.pop(0).cells if headers and _names_the_index(rows) else []
     if short := next((row for row in rows if max(row.width, len(row.cells)) < width), None):
         full = next((row.line for row in rows if len(row.cells) == width), 0)
         raise ragged(short.line, short.cells, full, width)
@@ -52,8 +52,8 @@ def cut(rows: list[Row], account: Account) -> Table:
         names = about
     if stored > width or not (about[0] or any(row.cells[0] for row in rows)):
         account.doubt("skipped an empty first or last column: if it is not heard, write nan in it")
-    across = names[len(index_names) - 1] if index_names else ""
-    names = index_names + names[len(index_names) :]
+    across = " ".join(name for name, own in zip(names, index_names, strict=False) if own)
+    names = [own or name for name, own in zip_longest(names, index_names)]
     columns = [
         Column(at, names[at], about[at], ["" if _GAP.fullmatch(x) else x for x in cells[1:]])
         for at, cells in enumerate(zip_longest(names, *(row.cells for row in rows), fillvalue=""))
@@ -81,11 +81,12 @@ def _headers(rows: list[Row]) -> tuple[dict[int, Row], int]:
         over = [cell for at, cell in enumerate(cells, shift) if at in numeric]
         has_names = any(is_text(x) and not _GAP.fullmatch(x) for x in over[1:] or over)
         is_dashes = headers and not cells[0] and set(cells) == {"", "-"}  # A row of units.
-        if len(cells) < width - has_labels or (row.is_comment and not any(map(node_axis, cells))):
+        fits = width - (has_labels or not shift) <= len(cells) <= max(width, sample[0].width)
+        if row.is_comment and not any(map(node_axis, cells)):
             continue
-        if len(cells) > max(width, sample[0].width) and not shared_label(cells):
-            continue
-        if has_names or is_dashes or _is_header_of_numbers(cells, sample):
+        if (fits or shared_label(cells[1:])) and (
+            has_names or is_dashes or _is_header_of_numbers(cells, sample)
+        ):
             headers[row.line] = row._replace(cells=cells)
     if headers:
         return headers, sum(row.line <= max(headers) for row in rows[:start])
@@ -115,12 +116,14 @@ def are_unlike_ids(cells: list[str]) -> bool:
     return sum(not re.fullmatch(r"[12]?\d", cell) for cell in numbers) > len(numbers) / 2
 
 
-def _names_the_index(rows: list[Row], width: int) -> bool:
+def _names_the_index(rows: list[Row]) -> bool:
     """Below the columns' labels, pandas gives the name of the rows' labels a row of its own."""
-    names = rows[0].cells
-    if len(names) == width or len(rows) < 2 or not all(map(is_text, names)):
+    names = [cell for cell in rows[0].cells if cell]
+    if len(rows) < 2 or not all(map(is_text, names)) or "0" in form("".join(names)):
         return False
-    return "0" not in form("".join(names)) and (is_axis(names[0]) or "0" in form(rows[1].cells[0]))
+    return is_axis(names[0]) or "0" in form(
+        "".join(rows[1].cells[rows[0].cells.index(names[0]) :][:1])
+    )
 
 
 def _with_unheard_rows(body: list[Row]) -> list[Row]:
