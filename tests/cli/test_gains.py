@@ -115,7 +115,7 @@ def test_an_infeasible_rate_gets_one_that_works(gains):
         (GAINS_DB, "--mean-gain linear", "as gains in dB are: give --mean-gain db"),
         (GAINS, "", "give --mean-gain linear"),
         (GAINS * 10**9.4, "--noise-dbm 0", "give --mean-gain linear"),
-        (GAINS_DB + 100, "", "over the noise, give --noise-dbm 0"),
+        (GAINS_DB + 100, "", "in the command, --noise-dbm 0"),
         (-GAINS_DB, "", "path losses in dB"),
         (-GAINS_DB, "--mean-gain linear", "path losses in dB"),
         (GAINS_DB * np.nan, "", "all links are blocked"),

@@ -32,7 +32,7 @@ def test_user_grids_are_joined(by_grid, tmp_path):
         reading = read_channels(source, **PICKS)
         assert_array_equal(reading.channels, EXPECTED)
         assert_array_equal(reading.positions[0], SITES[:, 0, :2])
-        assert_array_equal(reading.user_xy_m, USERS[:, :2])
+        assert_array_equal(reading.positions[1], USERS[:, :2])
         assert not reading.doubts
 
 

@@ -298,7 +298,7 @@ def test_positions(true, tmp_path, refused):
     scipy.io.savemat(tmp_path / "a.mat", {"H": true.real, **quadriga})
     reading = read_channels(tmp_path / "a.mat")
     assert_array_equal(reading.positions[0], bs_xy_m[:3])
-    assert_array_equal(reading.user_xy_m, user_xy_m[:4])
+    assert_array_equal(reading.positions[1], user_xy_m[:4])
     assert read_channels(FILES / "H_v7.mat").positions is None
     refused(FILES / "H_v7.mat", "save bs_pos and ue_pos", read_positions)
     np.savez(tmp_path / "b.npz", bs_pos=[[0, np.nan]], ue_pos=[[0, 0]])
