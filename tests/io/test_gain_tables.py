@@ -141,6 +141,13 @@ def test_a_user_who_hears_nobody_stays(user, saved, refused):
     refused(saved(wide(only).to_csv(index=False)), "is empty", sb.load_gains, unit="db")
 
 
+def test_a_title_or_a_row_of_units_is_no_user(saved):
+    titled = "Gains,,,\n,,,\n" + wide().to_csv(index=False, header=False)
+    letters = "k,l,gain\n-,-,-\n" + NUMBERED.to_csv(index=False, header=False)
+    for text in (titled, letters):
+        assert_allclose(sb.load_gains(saved(text), "db", axes="user,bs"), linear(DB))
+
+
 def test_the_unit_picks_among_columns():
     table = long().assign(path_loss=-DB.ravel() + 10, gain=linear(DB.ravel() - 20))
     for unit, less_db in (("db", 0), ("loss-db", 10), ("linear", 20)):

@@ -10,7 +10,7 @@ from sparsebeam.io.formats.delimited import SAMPLE_ROWS, Row, is_number
 from sparsebeam.io.formats.headings import as_header, data_rows, first_data_row, is_text, ragged
 from sparsebeam.io.formats.matrix import is_count, plain
 from sparsebeam.io.layouts.labels import form, is_axis, is_other, node_axis, shared_label
-from sparsebeam.io.wording import Account
+from sparsebeam.io.wording import Account, listed, shown
 
 _GAP = re.compile(r"[#<]?n/?a>?|null|none|-*|-∞", re.IGNORECASE)
 
@@ -32,6 +32,8 @@ class Table(NamedTuple):
 def cut(rows: list[Row], account: Account) -> Table:
     headers, start = _headers(rows)
     titles = [" ".join(row.cells) for row in rows[:start] if row.line not in headers]
+    if titles:
+        account.note(f"skipped as a heading: {listed((repr(shown(x, 30)) for x in titles), 3)}")
     first = next(row for row in rows[start:] if row.cells and not row.is_comment)
     rows = list(data_rows(_with_unheard_rows(rows[start:]), first, account))
     repeats = [row.cells for row in headers.values()]  # Files that were joined repeat them.
@@ -80,18 +82,20 @@ def _headers(rows: list[Row]) -> tuple[dict[int, Row], int]:
         shift = max(row.width, len(cells)) < width
         over = [cell for at, cell in enumerate(cells, shift) if at in numeric]
         has_names = any(is_text(x) and not _GAP.fullmatch(x) for x in over[1:] or over)
-        is_dashes = headers and not cells[0] and set(cells) == {"", "-"}  # A row of units.
+        is_units = headers and {*cells} <= {"", "-"} and (has_labels or not cells[0])
         fits = width - (has_labels or not shift) <= len(cells) <= max(width, sample[0].width)
         if row.is_comment and not any(map(node_axis, cells)):
             continue
         if (fits or shared_label(cells[1:])) and (
-            has_names or is_dashes or _is_header_of_numbers(cells, sample)
+            has_names or is_units or _is_header_of_numbers(cells, sample)
         ):
             headers[row.line] = row._replace(cells=cells)
     if headers:
         return headers, sum(row.line <= max(headers) for row in rows[:start])
     # A user who hears nobody has no numbers, so that its row looks like a title.
     for at, (_, cells, _, _) in enumerate(rows[:start]):
+        if at and not cells:  # It sets the title apart.
+            continue
         if all(map(_GAP.fullmatch, cells)) or form(cells[0]) == form(sample[0].cells[0]) != "":
             return headers, at
     return headers, start
