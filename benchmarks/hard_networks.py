@@ -14,7 +14,7 @@ import numpy as np
 import sparsebeam as sb
 from benchmarks.common import ROOT, Rows, warm_up
 from sparsebeam.solvers import minimising
-from sparsebeam.solvers.bounds.exact import proof
+from sparsebeam.solvers.bounds import proof
 from sparsebeam.solvers.bounds.relaxed.bound import RelaxedBound, can_relax
 from sparsebeam.solvers.incumbent import Incumbent, Root, candidate_of
 from sparsebeam.solvers.settings import Settings
