@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from sparsebeam._pickles import register_former_modules
 from sparsebeam._version import __version__
+from sparsebeam.questions.table import HOMES as _QUESTIONS_HOMES
 
 if TYPE_CHECKING:
     from sparsebeam.checking.violations import Evaluation, evaluate
@@ -20,16 +21,13 @@ if TYPE_CHECKING:
         save_front,
         save_solution,
     )
-    from sparsebeam.methods.table import solve
     from sparsebeam.problem import Problem
     from sparsebeam.problem.moments import Moments
-    from sparsebeam.questions.admission import admit
     from sparsebeam.questions.front import pareto_front
     from sparsebeam.questions.hold_out import LinkTrial, try_links
     from sparsebeam.questions.least_power import min_power
     from sparsebeam.questions.margin import max_sinr_margin
-    from sparsebeam.questions.max_min import max_min_sinr
-    from sparsebeam.questions.sum_rate import max_sum_rate
+    from sparsebeam.questions.table import *  # noqa: F403 (the questions' public names)
     from sparsebeam.solution import Solution
     from sparsebeam.solvers.progress import Progress
     from sparsebeam.studies import simulate
@@ -43,38 +41,31 @@ __all__ = [
     "Progress",
     "Solution",
     "__version__",
-    "admit",
     "evaluate",
     "load_channels",
     "load_front",
     "load_gains",
     "load_solution",
-    "max_min_sinr",
     "max_sinr_margin",
-    "max_sum_rate",
     "min_power",
     "pareto_front",
     "save_front",
     "save_solution",
     "simulate",
-    "solve",
     "try_links",
 ]
+__all__ += _QUESTIONS_HOMES
 
 # Imported on first use, so that `sparsebeam --help` loads no Numba.
-_HOMES = {
+_HOMES = _QUESTIONS_HOMES | {
     "InputError": "errors",
     "Moments": "problem.moments",
     "Problem": "problem",
     "Progress": "solvers.progress",
     "Solution": "solution",
-    "solve": "methods.table",
     "min_power": "questions.least_power",
     "pareto_front": "questions.front",
-    "max_min_sinr": "questions.max_min",
     "max_sinr_margin": "questions.margin",
-    "max_sum_rate": "questions.sum_rate",
-    "admit": "questions.admission",
     "try_links": "questions.hold_out",
     "LinkTrial": "questions.hold_out",
     "evaluate": "checking.violations",

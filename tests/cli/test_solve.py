@@ -264,7 +264,7 @@ def test_max_min_reports_the_margin_and_its_bound(solve):
     ("flags", "remedy"),
     [
         ("", "set --max-power-dbm, or --bs-max-power-dbm"),
-        ("--admit", "leave out --admit"),
+        ("--admit", "--admit and --max-min ask different things"),
         ("--node-limit 5", "leave out --node-limit"),
         ("--max-power-dbm 30 --method full-search", "use exact"),
     ],

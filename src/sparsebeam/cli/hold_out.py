@@ -30,7 +30,7 @@ class HeldOut(NamedTuple):
     other: OtherDraws
     design: Solution
     score: Score | str  # of the design as it stands, or why it has none
-    # Of the links, with beamformers that are fitted again. The sum rate has neither.
+    # Of the links, with beamformers that are fitted again. Chosen rates have neither.
     trial: LinkTrial | None = None
     margin_db: float | None = None  # over the given targets; for max-min, or where they fail
 
@@ -46,7 +46,7 @@ def try_design(design: Solution, other: OtherDraws) -> HeldOut:
         held = HeldOut(other, design, score_design(design, other.problem))
     except InputError as error:
         held = HeldOut(other, design, str(error))
-    if design.utility is not None:
+    if design._answer.chooses_rates:
         return held
     served = np.flatnonzero(design.links.any(axis=1))
     problem, links = only_users(other.problem, served), design.links[served]

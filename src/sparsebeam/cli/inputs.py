@@ -1,12 +1,12 @@
 """From the file and the flags to a `Problem`, saying aloud how the file was read."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Iterable
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from sparsebeam.cli import network_files, terminal, values
+from sparsebeam.cli import flags, network_files, terminal, values
 from sparsebeam.cli.flags import Source, spelled
 from sparsebeam.cli.hold_out import OtherDraws
 from sparsebeam.errors import InputError
@@ -25,16 +25,14 @@ _MEANT = {
 }
 
 
-def input_files(source: Source, positions: Path | None = None) -> list[Path]:
+def input_files(source: Source, lists: Iterable[str], positions: Path | None) -> list[Path]:
     """Every file that the command reads, and so must not overwrite."""
-    texts = *_number_texts(_given(source)).values(), *filter(None, [source.question.weights])
-    named = map(values.named_file, texts)
+    named = map(values.named_file, (*_number_texts(_given(source)).values(), *lists))
     return [source.file, positions or _sibling(source.file), *filter(None, named)]
 
 
 def _given(source: Source) -> dict[str, Any]:
-    every = source.targets._asdict() | source.gains._asdict() | source.limits._asdict()
-    return {name: each for name, each in every.items() if each is not None and each is not False}
+    return flags.given(source.targets, source.gains, source.limits)
 
 
 def _number_texts(given: dict[str, Any]) -> dict[str, str]:
@@ -67,9 +65,7 @@ def read_problem(
         reading = network_files.read_gains(source.file, unit, **settings)
     else:
         reading = network_files.read_network(source.file, **settings)
-    for name, text in texts.items():
-        keywords[name], account = _numbers(name, text, rows, *reading.channels.shape[-3:-1])
-        _add_account(reading, spelled(name), account)
+    keywords |= {name: read_numbers(name, text, reading, rows) for name, text in texts.items()}
     if not unit:
         return *_problems_of(reading, keywords, hold_out), reading
     from sparsebeam.cli import gains
@@ -77,12 +73,6 @@ def read_problem(
     problem, held = gains.problems_of(reading, keywords, seed, hold_out)
     other = None if held is None else OtherDraws(held, range(hold_out or 0), is_drawn=True)
     return problem, other, reading
-
-
-def read_weights(text: str, problem: Problem, reading: Reading) -> tuple[Any, Reading]:
-    weights, account = _numbers("weights", text, None, problem.num_users, problem.num_bs)
-    _add_account(reading, "--weights", account)
-    return weights, reading
 
 
 def _checked_flags(source: Source) -> dict[str, Any]:
@@ -93,8 +83,6 @@ def _checked_flags(source: Source) -> dict[str, Any]:
             raise InputError(
                 f"{spelled(one)} and {spelled(other)} set the same thing: give one of them"
             )
-    if "sinr_db" not in given and "rate" not in given and not source.question.sum_rate:
-        raise InputError("the targets are missing: give --sinr-db, or --rate in bit/s/Hz")
     if "mean_gain" in given:
         return given
     if stray := [name for name in source.gains._fields if name in given]:
@@ -152,9 +140,12 @@ def _numbers(name: str, text: str, rows: str | None, users: int, bss: int) -> tu
     return read, table.account
 
 
-def _add_account(reading: Reading, flag: str, account: Account) -> None:
-    reading.notes += [f"{flag}: {line}" for line in account.notes]
-    reading.doubts += [f"{flag}: {line}" for line in account.doubts]
+def read_numbers(name: str, text: str, reading: Reading, rows: str | None = None) -> Any:
+    """A flag's list or table. How it was read goes into `reading`."""
+    numbers, account = _numbers(name, text, rows, *reading.channels.shape[-3:-1])
+    reading.notes += [f"{spelled(name)}: {line}" for line in account.notes]
+    reading.doubts += [f"{spelled(name)}: {line}" for line in account.doubts]
+    return numbers
 
 
 def _require_draws(reading: Reading, flag: str) -> None:
@@ -181,9 +172,10 @@ def find_positions(
     return None, "drawing the link matrix; for a map, give --positions"
 
 
-def announce(file: Path, reading: Reading, say: Callable[[str], None], *notes: str) -> None:
+def announce(file: Path, reading: Reading, on_stderr: bool) -> None:
+    say = terminal.tell if on_stderr else terminal.show
     say(terminal.one_line(f"Read {file}: {reading.summary}"))
-    for note in (*reading.lines(), *notes):
+    for note in reading.lines():
         say(terminal.one_line(f"  {note}"))
 
 

@@ -2,10 +2,10 @@
 
 import json
 import math
+from collections.abc import Callable, Iterable
 from functools import partial
-from pathlib import Path
 from threading import Event
-from typing import Any, NamedTuple
+from typing import Any
 
 import sparsebeam as sb
 from sparsebeam.cli import advice, flags, hold_out, inputs, outputs, questions, terminal
@@ -19,127 +19,117 @@ from sparsebeam.io.results.solutions import save_solution
 from sparsebeam.methods.table import checked_settings, run_method, supervised
 from sparsebeam.problem import Problem, only_users, without_link_budgets
 from sparsebeam.questions.margin import Margin, bracket_margin, shifted
+from sparsebeam.questions.table import EFFORT, LEAST_COST, OPTIONS
 from sparsebeam.solution import Solution, key_figures
+from sparsebeam.solution.answers import Figures
 from sparsebeam.solvers.settings import Settings
 
 _ADMIT = "--admit to serve as many users as possible"
-
-
-class Request(NamedTuple):
-    method: str
-    options: flags.MethodOptions
-    num_held_out: int | None
+Record = dict[str, Any] | None  # what --json prints; None without that flag
 
 
 def solve(
     source: flags.Source,
     output: flags.Output,
-    positions_file: Path | None,
     effort: flags.Effort,
-    request: Request,
+    request: flags.Request,
+    switches: Iterable[str],
+    options: dict[str, Any],
 ) -> int:
-    method, options, num_held_out = request
-    given = {name: value for name, value in options._asdict().items() if value is not None}
-    source = questions.checked_source(source, method, given, effort)
-    question, weights = source.question, None
-    if positions_file and not output.plot:
+    """`switches` and `options` are those flags of the questions and the methods that were given."""
+    question = questions.asked(switches, request.method, options)
+    source = questions.checked_source(question, source)
+    if request.positions and not output.plot:
         raise InputError("--positions is for the picture: add --plot, such as --plot map.png")
+    kinds = {name: OPTIONS[name].kind for name in options.keys() & OPTIONS}
+    lists = {name: options[name] for name, kind in kinds.items() if kind is list}
     checked_settings(**effort._asdict())
-    outputs.check(output, inputs.input_files(source, positions_file))
-    problem, other_draws, reading = inputs.read_problem(source, effort.seed, num_held_out)
-    if question.weights is not None:
-        weights, reading = inputs.read_weights(question.weights, problem, reading)
-    solver = questions.solver(question, problem, method, given, effort, weights)
-    positions, notes = None, []
+    outputs.check(output, inputs.input_files(source, lists.values(), request.positions))
+    problem, other_draws, reading = inputs.read_problem(source, effort.seed, request.hold_out)
+    options |= {name: options[name].lower() for name, kind in kinds.items() if kind is str}
+    options |= {name: inputs.read_numbers(name, text, reading) for name, text in lists.items()}
+    options |= {name: getattr(effort, name) for name in EFFORT}
+    solver = question.solver(problem, request.method, options, flags.spelled)
+    if question.counts_nodes:
+        solver = partial(solver, threads=effort.threads)
+    positions = None
     if output.plot:
-        positions, note = inputs.find_positions(source.file, positions_file, reading)
-        notes.append(note)
-    inputs.announce(source.file, reading, terminal.tell if output.json else terminal.show, *notes)
+        positions, note = inputs.find_positions(source.file, request.positions, reading)
+        reading.note(note)
+    inputs.announce(source.file, reading, output.json)
 
-    def work(stop: Event) -> int:
-        clock = checked_settings(**effort._asdict())
-        solution = solver(stop=stop, progress=line.callback)
+    def work(stop: Event, line: LiveLine, settings: Callable[[], Settings]) -> int:
+        solution = solver(seed=effort.seed, stop=stop, progress=line.callback)
         failures = outputs.save(partial(save_solution, solution), output.out)
         record = solution_record(solution) if output.json else None
-        if record is not None and num_held_out:
+        if record is not None and request.hold_out:
             record["hold_out"] = None
-        if solution.num_links:
-            full = None
-            if not question.sum_rate:
-                line.begin("full cooperation, to compare")
-                met = shifted(problem, solution.margin_db) if solution.margin_db else problem
-                full = _full_cooperation(met, solution.rejected_users)
+        if not solution.num_links:
+            _explain(problem, solution, record, settings(), _ADMIT if question.serves_all else "")
+            return _finish(output, record, failures, None)
+        full = None
+        if not question.chooses_rates:
+            line.begin("full cooperation, to compare")
+            full = _full_cooperation(problem, solution)
+        if record is None:
+            from sparsebeam.cli import report
+
+            report.show_design(problem, solution, full)
+        if other_draws is not None:
+            line.begin("the draws held out")
+            held = hold_out.try_design(solution, other_draws)
             if record is None:
-                from sparsebeam.cli import report
+                _show_figures(hold_out.figures(held), record)
+            else:
+                record["hold_out"] = hold_out.record(held)
+        if warning := advice.about_power(solution, full, bool(source.gains.mean_gain)):
+            terminal.tell(warning)
+        panels = _panels(solution, positions) if output.plot else []
+        return _finish(output, record, failures, panels)
 
-                report.show_design(problem, solution, full)
-            if other_draws is not None:
-                line.begin("the draws held out")
-                _report_held_out(hold_out.try_design(solution, other_draws), record)
-            if warning := advice.about_power(solution, full, bool(source.gains.mean_gain)):
-                terminal.tell(warning)
-        else:
-            settings = supervised(problem, clock, stop, line.callback)
-            _explain(
-                problem,
-                solution,
-                record,
-                settings,
-                "" if question.admit or question.sum_rate else _ADMIT,
-            )
-        panels = _panels(solution, positions, output)
-        return _finish(output, record, failures, panels, solution.num_links > 0)
-
-    with LiveLine() as line:
-        return stoppable(work)
+    return _run(work, problem, effort)
 
 
-def front(
-    source: flags.Source,
-    output: flags.Output,
-    effort: flags.Effort,
-) -> int:
-    if source.limits.bs_max_rate is not None:
-        raise InputError("--bs-max-rate is for sparsebeam solve --sum-rate: leave it out")
+def front(source: flags.Source, output: flags.Output, effort: flags.Effort) -> int:
+    source = questions.checked_source(LEAST_COST, source, "sparsebeam solve")
     checked_settings(**effort._asdict())
-    outputs.check(output, inputs.input_files(source))
+    outputs.check(output, inputs.input_files(source, (), None))
     problem, _, reading = inputs.read_problem(source, effort.seed)
-    inputs.announce(source.file, reading, terminal.tell if output.json else terminal.show)
+    inputs.announce(source.file, reading, output.json)
 
-    def work(stop: Event) -> int:
-        clock = checked_settings(**effort._asdict())
+    def work(stop: Event, line: LiveLine, settings: Callable[[], Settings]) -> int:
         points = sb.pareto_front(problem, **effort._asdict(), stop=stop, progress=line.callback)
-        settings = partial(supervised, problem, clock, stop, line.callback)
         failure = None if points else _why_no_front(problem, settings())
         failures = outputs.save(partial(write_front, points, failure), output.out)
         record = front_record(points, failure) if output.json else None
         if failure is not None:
             _explain(problem, failure, record, settings(), f"sparsebeam solve {_ADMIT}")
-        else:
-            if record is None:
-                from sparsebeam.cli import report
+            return _finish(output, record, failures, None)
+        if record is None:
+            from sparsebeam.cli import report
 
-                report.show_front(problem, points)
-            if warning := advice.about_power(points[-1], points[-1], bool(source.gains.mean_gain)):
-                terminal.tell(warning)
-        panels: list[outputs.Panel] = [lambda ax: sb.plots.plot_front(points, ax)]
-        return _finish(output, record, failures, panels if points else [], bool(points))
+            report.show_front(problem, points)
+        if warning := advice.about_power(points[-1], points[-1], bool(source.gains.mean_gain)):
+            terminal.tell(warning)
+        return _finish(output, record, failures, [lambda ax: sb.plots.plot_front(points, ax)])
 
+    return _run(work, problem, effort)
+
+
+def _run(work: Callable[..., int], problem: Problem, effort: flags.Effort) -> int:
+    """`work` gets Ctrl-C's event, the line of progress, and settings with the time that is left."""
+    clock = checked_settings(**effort._asdict())
     with LiveLine() as line:
-        return stoppable(work)
+        return stoppable(
+            lambda stop: work(stop, line, partial(supervised, problem, clock, stop, line.callback))
+        )
 
 
-def _full_cooperation(problem: Problem, rejected_users: tuple[int, ...]) -> Solution:
-    """For the users that the design serves, and with backhaul enough for all links."""
-    served = set(range(problem.num_users)) - set(rejected_users)
-    return sb.min_power(without_link_budgets(only_users(problem, served)))
-
-
-def _report_held_out(held: hold_out.HeldOut, record: dict[str, Any] | None) -> None:
-    if record is None:
-        _show_figures(hold_out.figures(held), on_stderr=False, spaced=True)
-    else:
-        record["hold_out"] = hold_out.record(held)
+def _full_cooperation(problem: Problem, design: Solution) -> Solution:
+    """For the users and the targets that the design serves, with backhaul enough for all links."""
+    met = shifted(problem, design.margin_db) if design.margin_db else problem
+    served = set(range(problem.num_users)) - set(design.rejected_users)
+    return sb.min_power(without_link_budgets(only_users(met, served)))
 
 
 def _why_no_front(problem: Problem, settings: Settings) -> Solution:
@@ -151,22 +141,16 @@ def _why_no_front(problem: Problem, settings: Settings) -> Solution:
 
 
 def _explain(
-    problem: Problem,
-    failure: Solution,
-    record: dict[str, Any] | None,
-    settings: Settings,
-    admit_hint: str,
+    problem: Problem, failure: Solution, record: Record, settings: Settings, admit_hint: str
 ) -> None:
     """Say why there is no design, before the margin, which gets what is left of the time."""
-    _show_figures(key_figures(failure), record is not None, spaced=True)
+    _show_figures(key_figures(failure), record)
     if failure.status == "infeasible" and problem.has_targets and problem.bs_max_rate is None:
         with settings:
             margin = bracket_margin(
                 problem, settings._replace(seed=0, node_limit=None), infeasible=True
             )
-        _show_figures(
-            advice.about_margin(problem, margin, admit_hint), record is not None, spaced=False
-        )
+        _show_figures(advice.about_margin(problem, margin, admit_hint), record, spaced=False)
         if record is not None:
             record |= _margin_record(margin)
 
@@ -182,8 +166,8 @@ def _margin_record(margin: Margin) -> dict[str, Any]:
     return record
 
 
-def _show_figures(figures: list[tuple[str, str]], on_stderr: bool, spaced: bool) -> None:
-    if on_stderr:
+def _show_figures(figures: Figures, record: Record, spaced: bool = True) -> None:
+    if record is not None:
         for label, text in figures:
             terminal.tell(f"{label}: {text}")
     else:
@@ -192,11 +176,7 @@ def _show_figures(figures: list[tuple[str, str]], on_stderr: bool, spaced: bool)
         report.show_figures(figures, spaced)
 
 
-def _panels(
-    solution: Solution, positions: Positions | None, output: flags.Output
-) -> list[outputs.Panel]:
-    if not output.plot or not solution.num_links:
-        return []
+def _panels(solution: Solution, positions: Positions | None) -> list[outputs.Panel]:
     from sparsebeam.plots import convergence, plot_links, plot_network, users
 
     panels: list[outputs.Panel] = [
@@ -210,12 +190,9 @@ def _panels(
 
 
 def _finish(
-    output: flags.Output,
-    record: dict[str, Any] | None,
-    failures: list[str],
-    panels: list[outputs.Panel],
-    found: bool,
+    output: flags.Output, record: Record, failures: list[str], panels: list[outputs.Panel] | None
 ) -> int:
+    """`panels` is None where there is no design."""
     if record is not None:
         terminal.show(json.dumps(record, allow_nan=False))
     saved = [output.out] if output.out and not failures else []
@@ -225,4 +202,4 @@ def _finish(
         terminal.show("\n" + terminal.one_line(f"Wrote {' and '.join(map(str, saved))}"))
     if failures:
         raise InputError("; ".join(failures))
-    return 0 if found else 1
+    return 1 if panels is None else 0

@@ -52,7 +52,7 @@ def save(write: Callable[[Path], None], path: Path | None) -> list[str]:
     return []
 
 
-def draw(panels: list[Panel], path: Path | None) -> list[str]:
+def draw(panels: list[Panel] | None, path: Path | None) -> list[str]:
     """Draw the panels side by side, with no window. Returns what went wrong."""
     if path is None:
         return []

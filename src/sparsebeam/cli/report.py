@@ -19,7 +19,7 @@ _MOST_ROWS, _MOST_WEIGHTS = 40, 6
 
 
 def show_design(problem: Problem, design: Solution, full: Solution | None) -> None:
-    """`full` is the design of least power on all the links. The sum rate is compared with none."""
+    """`full` is the design of least power on all the links. Chosen rates are compared with none."""
     users = display.user_rows(design)
     if len(users) <= _MOST_ROWS:
         _show(_table(display.user_headings(design), users, text_column=len(users[0]) - 1))
@@ -119,7 +119,7 @@ def _bs_table(problem: Problem, design: Solution) -> Table:
     columns["Users"] = [str(count) for count in design.links.sum(axis=0)]
     if problem.link_load is not None:
         columns["Load"] = [f"{load:g}" for load in _bs_loads(problem, design)]
-    if design.utility is not None and design.rates is not None:
+    if design._answer.chooses_rates and design.rates is not None:
         columns["Carries (bit/s/Hz)"] = [f"{rate:.3f}" for rate in design.rates @ design.links]
     columns |= _limit_columns(problem, [name for name in problem.limits if name not in powers])
     return _table(list(columns), zip(*columns.values(), strict=True))

@@ -9,15 +9,13 @@ from sparsebeam.cli import flags
 def solve(
     file: flags.ChannelFile,
     targets: flags.Targets,
-    question: flags.Question,
+    asked: flags.Asked,
+    question_options: flags.QuestionOptions,
     gains: flags.Gains,
     limits: flags.Limits,
     output: flags.Output,
     layout: flags.Layout,
-    *,
-    positions: flags.Positions = None,
-    method: flags.Method = "auto",
-    hold_out: flags.HoldOut = None,
+    request: flags.Request,
     effort: flags.Effort,
     options: flags.MethodOptions,
 ) -> None:
@@ -43,9 +41,9 @@ def solve(
     """
     from sparsebeam.cli import jobs
 
-    request = jobs.Request(method, options, hold_out)
-    source = flags.Source(file, layout, targets, gains, limits, question)
-    raise typer.Exit(jobs.solve(source, output, positions, effort, request))
+    source = flags.Source(file, layout, targets, gains, limits)
+    given = flags.given(question_options, options)
+    raise typer.Exit(jobs.solve(source, output, effort, request, flags.given(asked), given))
 
 
 @flags.with_groups

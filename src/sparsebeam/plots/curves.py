@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sparsebeam.plots import labels, panels, scales
+from sparsebeam.questions.table import COLUMNS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -76,7 +77,7 @@ def reach(rows: "DataFrame", y: str) -> Any:
 
 
 def least(y: str) -> float:
-    if labels.in_decibels(y) or labels.is_difference(y):
+    if labels.in_decibels(y) or labels.is_difference(y) or (y in COLUMNS and COLUMNS[y].is_signed):
         return -np.inf
     return 1.0 if y == "objective_over_best" else 0.0
 

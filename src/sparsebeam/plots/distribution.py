@@ -7,6 +7,7 @@ import numpy as np
 
 from sparsebeam.errors import InputError
 from sparsebeam.plots import labels, panels, scales
+from sparsebeam.questions.table import LEAST_COST, Question
 from sparsebeam.units import to_db
 
 if TYPE_CHECKING:
@@ -15,10 +16,10 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 _STORED = (
-    *("power_mw", "objective", "num_links", "backhaul_cost", "num_active_bs", "num_served"),
-    *("margin_db", "solves", "time_s", "user_sinr_db", "user_power_mw", "user_num_links"),
+    *("power_mw", "objective", "num_links", "backhaul_cost", "num_active_bs"),
+    *("solves", "time_s", "user_sinr_db", "user_power_mw", "user_num_links"),
     *("user_rate", "mean_rate", "min_rate", "user_held_out_rate", "held_out_mean_rate"),
-    *("held_out_min_rate", "held_out_power_mw", "sum_rate", "utility", "gap"),
+    *("held_out_min_rate", "held_out_power_mw", "gap"),
 )
 _SOLVED, _OUTAGE = ("optimal", "feasible", "scored"), ("infeasible", "empty")
 _MOST_COLUMNS = 4
@@ -28,6 +29,7 @@ def cdf(
     rows: "DataFrame",
     swept: Sequence[str],
     unit: str,
+    question: Question,
     methods: Sequence[str],
     quantity: str,
     ax: Any,
@@ -36,7 +38,7 @@ def cdf(
     """A panel per sweep point, over the draws on which each of the `methods` has a design."""
     if rows.empty:
         raise InputError("the study has no rows yet: run it first")
-    rows = _with_values(panels.chosen(rows, swept, where), methods, quantity)
+    rows = _with_values(panels.chosen(rows, swept, where), question, methods, quantity)
     keys = [key for key in swept if key not in (where or {})]
     groups = panels.groups(rows, keys)
     if ax is None:
@@ -74,7 +76,7 @@ def percentiles(
     """The curves of `cdf` as a table: a line for each sweep point, method and whole percent."""
     from pandas import DataFrame
 
-    rows, lines = _with_values(rows, methods, quantity), []
+    rows, lines = _with_values(rows, LEAST_COST, methods, quantity), []
     keys = [*swept, "method"]
     for place, group in rows[rows["compared"]].groupby(keys, sort=False, dropna=False):
         values = np.percentile(_sorted_values(group), range(101))
@@ -82,21 +84,24 @@ def percentiles(
     return DataFrame(lines, columns=[*keys, "percent", quantity])
 
 
-def _with_values(rows: "DataFrame", methods: Sequence[str], quantity: str) -> "DataFrame":
+def _with_values(
+    rows: "DataFrame", question: Question, methods: Sequence[str], quantity: str
+) -> "DataFrame":
     rows = rows[rows["method"].isin(methods)]
-    values = _values(rows, quantity)
-    statuses = (*_SOLVED, *_OUTAGE) if quantity == "num_served" else _SOLVED  # as in the summary
+    values, statuses = _values(rows, question, quantity), [*_SOLVED]
+    if any(column.name == quantity and column.zero_in_outage for column in question.columns):
+        values = values.fillna(0).mask(rows["status"] == "scored")
+        statuses += _OUTAGE
     return rows.assign(_value=values, compared=_all_methods_in(rows, statuses, len(methods)))
 
 
-def _values(rows: "DataFrame", quantity: Any) -> Any:
-    known = {name: rows[name] for name in _STORED if name in rows}
+def _values(rows: "DataFrame", question: Question, quantity: Any) -> Any:
+    own = [column.name for column in question.columns if column.is_averaged]
+    known = {name: rows[name] for name in (*_STORED, *own) if name in rows}
     if "power_mw" in rows:
         known["power_dbm"] = to_db(rows["power_mw"].to_numpy(float))
         served = rows.get("num_served", rows["num_users"]).fillna(rows["num_users"])
         known["backhaul_per_user"] = rows["backhaul_cost"] / served
-    if "num_served" in known:
-        known["num_served"] = rows["num_served"].fillna(0).mask(rows["status"] == "scored")
     if not isinstance(quantity, str) or quantity not in known:
         raise InputError(
             f"there is no quantity {quantity!r:.60} in the rows: choose from {', '.join(known)}"

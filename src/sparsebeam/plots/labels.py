@@ -4,8 +4,9 @@ import re
 from typing import Any
 
 from sparsebeam.problem.limits import LIMITS
+from sparsebeam.questions.table import COLUMNS, OPTIONS
 
-# Each is its words and its unit. A limit's unit is in `limits.py`.
+# Each is its words and its unit. Those of limits and of questions are in their own tables.
 _KEYS = {
     "sinr_db": ("SINR target", "dB"),
     "noise_dbm": ("Noise power", "dBm"),
@@ -43,14 +44,12 @@ _QUANTITIES = {
     "backhaul_cost": ("Backhaul cost", "links"),
     "num_links": ("Number of links", ""),
     "num_active_bs": ("Number of active BSs", ""),
-    "num_served": ("Number of users served", ""),
     "power_dbm": ("Total power", "dBm"),
     "power_mw": ("Total power", "mW"),
     "power_median_dbm": ("Median total power", "dBm"),
     "power_p95_dbm": ("95th percentile of total power", "dBm"),
     "power_linear_mean_dbm": ("Total power, arithmetic mean", "dBm"),
     "objective_over_best": ("Objective over the best found", ""),
-    "margin_db": ("SINR margin", "dB"),
     "proved": ("Share of designs proved optimal", ""),
     "gap": ("Relative gap to the bound", ""),
     "solves": ("Inner solves", ""),
@@ -59,7 +58,6 @@ _QUANTITIES = {
     "user_power_mw": ("Power for a user", "mW"),
     "user_num_links": ("Links of a user", ""),
     "user_rate": ("Spectral efficiency", "bit/s/Hz"),
-    "sum_rate": ("Sum rate", "bit/s/Hz"),
     "mean_rate": ("Mean spectral efficiency", "bit/s/Hz"),
     "min_rate": ("Least spectral efficiency", "bit/s/Hz"),
     "rate_p5": ("95%-likely spectral efficiency", "bit/s/Hz"),
@@ -86,6 +84,11 @@ def mean_label(name: str, counted: str, versus: str | None) -> str:
         label = axis_label(name.replace("_diff", "").replace("power_db", "power_dbm"))
         return f"{label.replace('(dBm)', '(dB)')}\nminus that of {typeset(versus)}"
     return axis_label(name)
+
+
+def difference_name(name: str) -> str:
+    """That of a column's paired difference. Two levels in dBm differ by dB."""
+    return f"{name.rpartition('_')[0]}_diff_db" if in_decibels(name) else f"{name}_diff"
 
 
 def is_difference(name: str) -> bool:
@@ -136,6 +139,8 @@ def _words_and_unit(name: str) -> tuple[str, str]:
         return words, "" if unit.lower() in words.lower() else unit
     if known := _KEYS.get(name) or _QUANTITIES.get(name):
         return known
+    if entry := COLUMNS.get(name) or OPTIONS.get(name):
+        return entry.label, entry.unit
     *first, last = parts = name.split("_")
     unit = _ENDINGS.get(last, "") if first else ""
     return typeset(" ".join(first if unit else parts).capitalize()), unit

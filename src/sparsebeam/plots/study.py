@@ -7,6 +7,7 @@ import numpy as np
 
 from sparsebeam.errors import InputError
 from sparsebeam.plots import curves, labels, panels, scales
+from sparsebeam.questions.table import Question
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -14,17 +15,13 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 _HEAVY_TAILED = ("objective", "solves", "time_s")
-_DIFFERENCES = {
-    "power_dbm": "power_diff_db",
-    "margin_db": "margin_diff_db",
-    "no_design": "no_design",
-}
 
 
 def overview(
     summary: "DataFrame",
     swept: Sequence[str],
-    unit: str = "draws",
+    unit: str,
+    question: Question,
     quantity: str | Sequence[str] | None = None,
     ax: Any = None,
     *,
@@ -46,7 +43,7 @@ def overview(
     if quantity is not None:
         names = _checked(quantity, summary, swept)
     else:
-        names = _usual(summary, versus, with_bss) if x == along else [_usual_against(x)]
+        names = _usual(summary, question, versus, with_bss) if x == along else [_usual_against(x)]
     if ax is None:
         sharing = "col" if x == along else "none"
         figure, axes = panels.new(panels.shown(len(groups)), len(names), sharey=sharing)
@@ -135,15 +132,15 @@ def _marks_in_words(summary: "DataFrame", names: list[str], x: str, along: str, 
     return " ".join(notes)
 
 
-def _usual(summary: "DataFrame", versus: str | None, with_bss: bool) -> list[str]:
+def _usual(
+    summary: "DataFrame", question: Question, versus: str | None, with_bss: bool
+) -> list[str]:
     """Those of the usual panels that have something to show."""
-    aims = ("sum_rate", "margin_db", "num_served", "objective")
-    aim = next(name for name in aims if {name, f"{name}_ci"} <= set(summary))
+    aim, *beside = (column.name for column in question.headed_columns)
     names = ["backhaul_per_user", "power_dbm", "no_design", aim] + ["num_active_bs"] * with_bss
-    rates = "held_out_mean_rate", "num_served" if aim == "sum_rate" else "mean_rate"
-    names += [name for name in rates if name in summary][:1]
+    names += [name for name in ("held_out_mean_rate", *beside, "mean_rate") if name in summary][:1]
     if versus is not None:
-        names = [_DIFFERENCES.get(name, f"{name}_diff") for name in names]
+        names = [name if name == "no_design" else labels.difference_name(name) for name in names]
     telling = summary[names].notna() & ((summary[names] > 0) | (np.array(names) != "no_design"))
     return [name for name in names if telling[name].any()] or names[:1]
 

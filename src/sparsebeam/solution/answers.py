@@ -1,7 +1,8 @@
 """The second part of a solution: what its question says of the design.
 
-A question adds a class here, and names it in `_KINDS`. Its own fields are then keywords of
-`Solution`, and are stored and read back; its methods give the gap and the printed lines.
+A question adds a class here, and names it in `_KINDS` and its own fields in `QuestionFields`. They
+are then attributes of `Solution`, and are stored and read back. Its methods give the gap and the
+printed lines.
 """
 
 import math
@@ -20,6 +21,18 @@ Fairness = Literal["sum", "proportional"]
 Figures = list[tuple[str, str]]  # labels and values
 # A design may miss its targets by rounding, and so pass its bound by this share.
 _ROUNDING = 1e-6
+
+
+@dataclass(frozen=True, init=False, repr=False, eq=False, kw_only=True)
+class QuestionFields:
+    """The attributes of `Solution` that only some questions have. For the others they are None."""
+
+    margin_db: float | None = None
+    margin_upper_bound_db: float | None = None
+    utility: float | None = None
+    fairness: Fairness | None = None
+    utility_upper_bound: float | None = None
+    weight_sum: float | None = None
 
 
 @dataclass

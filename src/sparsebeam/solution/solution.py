@@ -12,7 +12,14 @@ from numpy.typing import NDArray
 from sparsebeam.problem.checks import frozen
 from sparsebeam.problem.limits import OverDraws
 from sparsebeam.solution import display
-from sparsebeam.solution.answers import OWN_FIELDS, Answer, Fairness, Figures, Status, answer_in
+from sparsebeam.solution.answers import (
+    OWN_FIELDS,
+    Answer,
+    Figures,
+    QuestionFields,
+    Status,
+    answer_in,
+)
 from sparsebeam.solution.design import CheckedDesign
 
 _NO_STATS: Mapping[str, Any] = MappingProxyType({})
@@ -24,7 +31,7 @@ _PICKLED = (
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False, kw_only=True)
-class Solution(CheckedDesign):
+class Solution(QuestionFields, CheckedDesign):
     """A checked design, or the reason why there is none. It is immutable.
 
     Attributes:
@@ -59,13 +66,6 @@ class Solution(CheckedDesign):
     lower_bound: float
     reason: str
     stats: Mapping[str, Any]
-    # Those of `answers.py`, which are None for the other questions.
-    margin_db: float | None = None
-    margin_upper_bound_db: float | None = None
-    utility: float | None = None
-    fairness: Fairness | None = None
-    utility_upper_bound: float | None = None
-    weight_sum: float | None = None
 
     def __init__(
         self,

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sparsebeam._arrays import Reals
+from sparsebeam.questions.table import QUESTIONS, Question
 from sparsebeam.solution import Solution, mean_per_user
-from sparsebeam.studies.tasks import TASKS
 
 # Each with Arrow's name for its type. With "[]" it is a flat list in a row.
 OF_KEEP = {
@@ -23,7 +23,7 @@ _OF_EVERY_STUDY = (
     *("layout", "fading", "point", "status", "reason", "num_users", "num_bs", "num_links"),
     *("backhaul_cost", "power_mw", "objective", "lower_bound", "solves", "time_s"),
     *("num_active_bs", "bs_off", "draws", "compared", "outage", "gap", "power_dbm"),
-    *("no_design", "few_compared"),
+    *("no_design", "few_compared", "num_served"),
 )
 
 
@@ -56,14 +56,18 @@ class Extras(NamedTuple):
         cls, task: str, keep: Iterable[str], problems: Iterable[Mapping[str, Any]], hold_out: int
     ) -> "Extras":
         """A study has rates unless it speaks only of SINR targets."""
-        rated = TASKS[task].has_rates or any(
+        rated = QUESTIONS[task].chooses_rates or any(
             "sinr_db" not in each or each.keys() & {"prelog", "pilots"} for each in problems
         )
         return cls(task, tuple(keep), (RATES, HELD_OUT) if hold_out else (RATES,) * rated)
 
     @property
+    def question(self) -> Question:
+        return QUESTIONS[self.task]
+
+    @property
     def kinds(self) -> dict[str, str]:
-        kinds = {name: column.kind for name, column in TASKS[self.task].columns.items()}
+        kinds = {column.name: column.kind for column in self.question.columns}
         for each in self.rates:
             kinds |= {each.mean: "float64", each.least: "float64", each.by_user: "float64[]"}
         if HELD_OUT in self.rates:
@@ -74,12 +78,12 @@ class Extras(NamedTuple):
     def taken(self) -> set[str]:
         """A swept option of a user's function gets a column too, and cannot have these names."""
         names = {*_OF_EVERY_STUDY, *self.kinds, *(name for each in self.rates for name in each)}
-        return names.union(*OF_KEEP.values(), TASKS["admit"].columns, TASKS["max-min"].columns)
+        return names.union(*OF_KEEP.values())
 
     def of_design(self, solution: Solution) -> dict[str, Any]:
         beams, power_mw = solution.beamformers, solution.user_power_mw
         assert beams is not None and power_mw is not None
-        found = {name: column.of(solution) for name, column in TASKS[self.task].columns.items()}
+        found = {column.name: column.value(solution) for column in self.question.columns}
         found |= self.of_users(solution.links, solution.sinr_db, mean_per_user(power_mw))
         if self.rates:
             found |= RATES.values(np.asarray(solution.rates))

@@ -106,7 +106,9 @@ class Results:
         summary, store = self.summary(methods, versus=versus, same_draws=same_draws), self._store
         chosen: dict[str, Any] = {"x": x, "along": along, "where": where, "versus": versus}
         chosen["with_bss"] = store.switches_bss_off
-        figure = overview(summary, list(store.swept), store.unit, quantity, ax, **chosen)
+        figure = overview(
+            summary, list(store.swept), store.unit, store.question, quantity, ax, **chosen
+        )
         return shown_once(figure, is_new=ax is None)
 
     def plot_cdf(
@@ -125,7 +127,9 @@ class Results:
         from sparsebeam.plots.distribution import cdf
 
         labels, store = self.summary(methods)["method"].unique().tolist(), self._store
-        figure = cdf(self.rows(), list(store.swept), store.unit, labels, quantity, ax, where)
+        figure = cdf(
+            self.rows(), list(store.swept), store.unit, store.question, labels, quantity, ax, where
+        )
         return shown_once(figure, is_new=ax is None)
 
     def __str__(self) -> str:

@@ -8,7 +8,6 @@ import sparsebeam as sb
 from sparsebeam._jit.watching import timer
 from sparsebeam.scenarios import Scenario
 from sparsebeam.studies.definition.study import load_study
-from sparsebeam.studies.running import batch
 from sparsebeam.studies.running.batch import Task
 
 
@@ -122,14 +121,14 @@ def test_a_file_of_channels_is_found_beside_the_study_and_survives_a_bad_draw(ru
 def test_failed_and_unknown_rows_are_counted_apart_from_outage(study, run, monkeypatch):
     clean = run(study, "clean")
 
-    def faulty(problem, method, **keywords):
+    def faulty(problem, method, real=sb.solve, **keywords):
         if method == "link-removal" and problem.num_users == 2:
             raise ZeroDivisionError("first line\nsecond line")
         if method == "link-removal" and problem.num_users == 1:
             return sb.Solution("unknown", method, reason="lost")
-        return sb.solve(problem, method, **keywords)
+        return real(problem, method, **keywords)
 
-    monkeypatch.setattr(batch, "solve", faulty)
+    monkeypatch.setattr(sb, "solve", faulty)
     results = run(study)
     draws = clean.rows().query("point == 0 and method == 'link-removal' and status != 'empty'")
     failed, unknown = ((draws["num_users"] == users).sum() for users in (2, 1))
@@ -165,7 +164,7 @@ def test_a_rows_time_leaves_out_compiling(study, monkeypatch):
         return sb.Solution("unknown", method)
 
     task = Task.of(load_study(study | {"scenario": {"num_bs": 2, "num_users": 2}}), range(1), 1.0)
-    monkeypatch.setattr(batch, "solve", compile_and_solve)
+    monkeypatch.setattr(sb, "solve", compile_and_solve)
     monkeypatch.setattr(timer, "state", timer.state)
     monkeypatch.setattr(time, "perf_counter", lambda: now_s[0])
     done = task.run()

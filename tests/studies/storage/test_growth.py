@@ -11,7 +11,7 @@ from support import DATA
 import sparsebeam as sb
 from sparsebeam.problem.memory import check_memory
 from sparsebeam.studies import Results
-from sparsebeam.studies.running import backlog, batch
+from sparsebeam.studies.running import backlog
 
 KEYS = ["layout", "fading", "sinr_db", "method"]
 MORE = {
@@ -34,11 +34,12 @@ def small(study, monkeypatch):
 def solved(monkeypatch):
     calls = []
 
-    def solve(*arguments, **keywords):
-        calls.append(arguments)
-        return sb.solve(*arguments, **keywords)
+    def solve(*arguments, real=sb.solve, **keywords):
+        if "seed" in keywords:  # Trial solves have none.
+            calls.append(arguments)
+        return real(*arguments, **keywords)
 
-    monkeypatch.setattr(batch, "solve", solve)
+    monkeypatch.setattr(sb, "solve", solve)
     return calls
 
 
@@ -123,15 +124,15 @@ def test_only_failures_of_the_machine_are_tried_again(small, run, monkeypatch, i
     fresh = run(small, "fresh").rows()
     first, second = fresh.dropna(subset="power_mw")["seed"].unique()[:2]
 
-    def solve(problem, method, seed):
+    def solve(problem, method, seed=None, stop=None, real=sb.solve):
         if seed == first and is_foreseen:
             check_memory(10**18, "solving", problem.channels.shape)
         if seed in (first, second):
             raise MemoryError if seed == first else ZeroDivisionError
-        return sb.solve(problem, method, seed=seed)
+        return real(problem, method, seed=seed or 0, stop=stop)
 
     with monkeypatch.context() as patch:
-        patch.setattr(batch, "solve", solve)
+        patch.setattr(sb, "solve", solve)
         before = run(small).rows()
     after = run(small).rows()
     assert set(before[before["status"] == "failed"]["seed"]) == {first, second}

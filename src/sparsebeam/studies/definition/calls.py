@@ -9,9 +9,9 @@ from sparsebeam.cellfree.beams import CENTRAL, LOCAL
 from sparsebeam.errors import InputError
 from sparsebeam.methods.own import OwnMethod, resolved
 from sparsebeam.methods.table import check_request, option_names
+from sparsebeam.questions.table import Question, with_method
 from sparsebeam.studies.definition import keys
 from sparsebeam.studies.definition.functions import StudiedMethod
-from sparsebeam.studies.tasks import TASKS
 
 SCHEMES = CENTRAL + LOCAL
 # The links that a scheme can run on, each with its options.
@@ -37,28 +37,28 @@ class Call(NamedTuple):
             return {"name": self.method, **self.options}
         return {"name": self.method.name, "source_sha256": self.method.sha256, **self.options}
 
-    def option_keys(self, task: str) -> tuple[str, ...]:
+    def option_keys(self, question: Question) -> tuple[str, ...]:
         """Those that a sweep can set. They are in lower case, as all keys of a study are."""
         if self.is_scheme:
             return SCHEME_LINKS[self.options["links"]]
-        return TASKS[task].options + tuple(name.lower() for name in self._own_options(task))
+        return question.option_names + tuple(name.lower() for name in self._own_options(question))
 
-    def at(self, swept: dict[str, Any], task: str) -> "Call":
+    def at(self, swept: dict[str, Any], question: Question) -> "Call":
         """With the values of a sweep point, and each option spelled as the method does."""
-        options = self.options | keys.among(swept, self.option_keys(task))
-        spelled = {name.lower(): name for name in self._own_options(task)}
+        options = self.options | keys.among(swept, self.option_keys(question))
+        spelled = {name.lower(): name for name in self._own_options(question)}
         return Call(self.method, {spelled.get(key, key): value for key, value in options.items()})
 
-    def _own_options(self, task: str) -> tuple[str, ...]:
-        takes_none = self.is_scheme or self.method in TASKS[task].own_methods
+    def _own_options(self, question: Question) -> tuple[str, ...]:
+        takes_none = self.is_scheme or self.method in question.own_methods
         return () if takes_none else option_names(self.method)
 
 
-def calls_by_label(given: Any, folder: Path, task: str) -> dict[str, Call]:
+def calls_by_label(given: Any, folder: Path, question: Question) -> dict[str, Call]:
     entries = [given] if isinstance(given, str | Mapping) or callable(given) else given
     if not isinstance(entries, list | tuple) or not entries:
         raise InputError(f'methods is {given!r:.60}: give a list, such as ["auto", "smoothed-l0"]')
-    found = [_labelled(entry, folder, task) for entry in entries]
+    found = [_labelled(entry, folder, question) for entry in entries]
     repeated = Counter(label or _name(call) for label, call in found)
     calls: dict[str, Call] = {}
     for label, call in found:
@@ -69,7 +69,7 @@ def calls_by_label(given: Any, folder: Path, task: str) -> dict[str, Call]:
     return calls
 
 
-def _labelled(entry: Any, folder: Path, task: str) -> tuple[str | None, Call]:
+def _labelled(entry: Any, folder: Path, question: Question) -> tuple[str | None, Call]:
     entry = entry if isinstance(entry, Mapping) else {"name": entry}
     written = keys.table(entry, "methods", None)
     if (name := written.get("name")) is None:
@@ -78,9 +78,9 @@ def _labelled(entry: Any, folder: Path, task: str) -> tuple[str | None, Call]:
         call.options["links"] = _scheme_links(name, written)
     elif isinstance(call.method, OwnMethod):
         call = Call(StudiedMethod(call.method), {})
-    elif name not in TASKS[task].own_methods:
+    elif name not in question.own_methods:
         _check_known(name)
-    known = ("name", "label", *call.options, *call.option_keys(task))
+    known = ("name", "label", *call.options, *call.option_keys(question))
     options = keys.table(entry, f"method {call.method}", known)
     del options["name"]
     label = options.pop("label", None)
@@ -92,9 +92,8 @@ def _labelled(entry: Any, folder: Path, task: str) -> tuple[str | None, Call]:
 
 
 def _check_known(name: Any) -> None:
-    for task, question in TASKS.items():
-        if name in question.own_methods:
-            raise InputError(f'method {name} is for another task: add task = "{task}" at the top')
+    for other in with_method(name):
+        raise InputError(f'method {name} is for another task: add task = "{other.name}" at the top')
     try:
         check_request(name)
     except InputError as error:

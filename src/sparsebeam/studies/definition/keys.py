@@ -11,8 +11,8 @@ from typing import Any
 from sparsebeam.errors import InputError
 from sparsebeam.io.layouts.picks import SELECTORS
 from sparsebeam.problem import Problem
+from sparsebeam.questions.table import EFFORT
 from sparsebeam.scenarios import Scenario
-from sparsebeam.studies.tasks import SOLVE_OPTIONS
 
 TOP = ("format", "seed", "layouts", "fadings", "hold_out", "methods", "task", "keep")
 TABLES = ("scenario", "channels", "problem", "sweep")
@@ -25,7 +25,7 @@ PROBLEM = (
     "csi_error_db",
     *ESTIMATION,
 )
-SOLVE = SOLVE_OPTIONS
+SOLVE = EFFORT
 # The keys of [scenario], [channels] and [problem] that version 1 of the study file had.
 OF_VERSION_1 = frozenset(
     (

@@ -9,9 +9,9 @@ from sparsebeam.cellfree import Estimation
 from sparsebeam.errors import InputError
 from sparsebeam.io.number_tables import read_matrix
 from sparsebeam.problem.limits import LIMITS, is_table
+from sparsebeam.questions.table import Question
 from sparsebeam.studies.definition import keys
 from sparsebeam.studies.definition.calls import SCHEMES, Call
-from sparsebeam.studies.tasks import TASKS
 
 _TEXTS = ("over_draws", "direction", "precoding")
 _PILOTS = {
@@ -40,11 +40,15 @@ def needs_draws(keywords: dict[str, Any], methods: Collection[Any]) -> bool:
 
 
 def problem_keywords(
-    given: dict[str, Any], calls: dict[str, Call], task: str, swept: Collection[str], folder: Path
+    given: dict[str, Any],
+    calls: dict[str, Call],
+    question: Question,
+    swept: Collection[str],
+    folder: Path,
 ) -> dict[str, Any]:
     keywords = {"power_weight": 0.1} | {k: v for k, v in given.items() if v is not None}
     designs = not all(call.is_scheme for call in calls.values())
-    if designs and TASKS[task].needs_targets and not keywords.keys() & {"sinr_db", "rate"}:
+    if designs and question.needs_targets and not keywords.keys() & {"sinr_db", "rate"}:
         raise InputError(
             "sinr_db is missing: add a line such as sinr_db = 10, or rate = 2, to [problem]"
         )

@@ -14,6 +14,7 @@ from sparsebeam._users_code import users_traceback
 from sparsebeam.errors import InputError
 from sparsebeam.io.limits import check_size
 from sparsebeam.problem import checks as _checks
+from sparsebeam.questions.table import QUESTIONS
 from sparsebeam.scenarios import Scenario
 from sparsebeam.scenarios.presets import DENSITY_OF
 from sparsebeam.studies import columns
@@ -28,7 +29,6 @@ from sparsebeam.studies.definition.problems import (
 )
 from sparsebeam.studies.definition.sources import RandomSource, Source, StackSource
 from sparsebeam.studies.definition.study_file import read_study_file
-from sparsebeam.studies.tasks import TASKS
 
 FORMAT = 2
 _MOST_POINTS = 10_000
@@ -115,10 +115,11 @@ def _parse(given: Mapping[str, Any], folder: Path) -> Study:
     fadings = _count(top.get("fadings", 1), "fadings", 1)
     hold_out = _count(top.get("hold_out", 0), "hold_out", 0)
     task, keep = _task(top.get("task", "solve")), _keep(top.get("keep", []))
-    methods = calls_by_label(top.get("methods", ["auto"]), folder, task)
+    question = QUESTIONS[task]
+    methods = calls_by_label(top.get("methods", ["auto"]), folder, question)
     network, network_keys = _network(top)
     problem = keys.table(top.get("problem", {}), "[problem]", keys.PROBLEM)
-    options = {option for call in methods.values() for option in call.option_keys(task)}
+    options = {option for call in methods.values() for option in call.option_keys(question)}
     sweep = _sweep(top.get("sweep", {}), (*keys.PROBLEM, *network_keys, *sorted(options)))
     # An option of a user's function stays its own, though a later release took up its name.
     only_options = options - keys.OF_VERSION_1 - {*network, *problem}
@@ -139,9 +140,9 @@ def _parse(given: Mapping[str, Any], folder: Path) -> Study:
                 sources[which] = RandomSource(Scenario(**keywords), seed, fadings + hold_out)
             else:
                 sources[which] = _stack_source(keywords, folder)
-        calls = {label: call.at(values, task) for label, call in methods.items()}
+        calls = {label: call.at(values, question) for label, call in methods.items()}
         swept = keys.among(values, of_problem)
-        keywords = problem_keywords(problem | swept, calls, task, swept, folder)
+        keywords = problem_keywords(problem | swept, calls, question, swept, folder)
         points.append(Point(list(sources).index(which), keywords, tuple(calls.values())))
 
     found = tuple(sources.values())
@@ -162,8 +163,8 @@ def _count(value: Any, name: str, low: int) -> int:
 
 
 def _task(given: Any) -> str:
-    if not isinstance(given, str) or given not in TASKS:
-        raise InputError(f"task is {given!r:.60}: choose from {', '.join(TASKS)}")
+    if not isinstance(given, str) or given not in QUESTIONS:
+        raise InputError(f"task is {given!r:.60}: choose from {', '.join(QUESTIONS)}")
     return given
 
 

@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 from sparsebeam import _version
 from sparsebeam._jit.compiling import solving_clock_s
 from sparsebeam.errors import InputError
-from sparsebeam.methods.table import solve
 from sparsebeam.studies.columns import Extras
 from sparsebeam.studies.definition.calls import Call
 from sparsebeam.studies.definition.functions import SentMethod
@@ -31,7 +30,6 @@ from sparsebeam.studies.running.compile_notice import send_from_worker
 from sparsebeam.studies.running.posing import Draws, layout_of, sharing_order
 from sparsebeam.studies.running.solving import Solver, unsolved
 from sparsebeam.studies.running.trial import warm_up
-from sparsebeam.studies.tasks import TASKS
 
 
 @dataclass(frozen=True)
@@ -84,13 +82,12 @@ class Task:
         # The clock leaves out loading kernels, but not the imports of a first solve.
         for point in points:
             for call in point.calls:
-                warm_up(call, (), point.problem, self.extras.task)
+                warm_up(call, (), point.problem, self.extras.question)
         order = sorted(range(len(points)), key=lambda at: sharing_order(points[at].problem))
         order.sort(key=lambda at: points[at].source)
         started_s = solving_clock_s()
         rows: list[Row] = []
-        task = self.extras.task
-        solver = Solver(solve if task == "solve" else TASKS[task].solve, self.extras)
+        solver = Solver(self.extras)
         for draw, seed, layouts in self._layouts():
             by_point: list[list[Row]] = [[]] * len(points)
             for at in order:

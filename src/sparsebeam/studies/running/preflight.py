@@ -8,6 +8,7 @@ import numpy as np
 
 from sparsebeam.errors import InputError
 from sparsebeam.problem import Problem
+from sparsebeam.questions.table import Question
 from sparsebeam.studies.definition import keys
 from sparsebeam.studies.definition.calls import Call
 from sparsebeam.studies.definition.problems import is_estimated
@@ -15,12 +16,11 @@ from sparsebeam.studies.definition.sources import RandomSource, Source
 from sparsebeam.studies.definition.study import Point, Study
 from sparsebeam.studies.running.posing import Draws, EstimatedLayout, KnownLayout
 from sparsebeam.studies.running.trial import trial_channels, try_solving, warm_up
-from sparsebeam.studies.tasks import TASKS
 
 
 def check_study(study: Study) -> None:
     """Raise what every draw would raise. This also compiles the kernels, once for all workers."""
-    requests = {}
+    requests, question = {}, study.extras.question
     for index, source in enumerate(study.sources):
         counts = (1, 2) if None in source.counts else (1,)
         layouts = [_trial_layout(study, source, count) for count in counts]
@@ -28,22 +28,22 @@ def check_study(study: Study) -> None:
             problem = _checked_problem(layouts, source, point)
             for call in point.calls:
                 if call.is_scheme:
-                    warm_up(call, (), point.problem, study.task)
+                    warm_up(call, (), point.problem, question)
                     continue
-                _check_call(problem, call, study.task)
+                _check_call(problem, call, question)
                 model = keys.among(point.problem, ("over_draws", "direction", "precoding"))
                 requests[repr((call, problem.limits, model, index))] = call, problem, model, source
 
     stopped = Event()
     stopped.set()
     for call, problem, model, source in requests.values():
-        warm_up(call, problem.limits, model, study.task)
+        warm_up(call, problem.limits, model, question)
         if None not in source.counts:  # A method may refuse a network of this size.
-            try_solving(problem, call, stopped, study.task)
+            try_solving(problem, call, stopped, question)
 
 
-def _check_call(problem: Problem, call: Call, task: str) -> None:
-    TASKS[task].check(problem, call.method, call.options)
+def _check_call(problem: Problem, call: Call, question: Question) -> None:
+    question.solver(problem, call.method, call.options)
     if call.method == "dcc" and problem.pilot_assignment is None:
         raise InputError(
             "method dcc needs each user's pilot: add a precoding or a pilot_assignment to [problem]"

@@ -1,7 +1,6 @@
 """The rows of one draw at one sweep point."""
 
 import math
-from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
@@ -21,8 +20,8 @@ from sparsebeam.units import to_db
 
 
 class Solver:
-    def __init__(self, solve: Callable[..., Solution], extras: Extras) -> None:
-        self._solve, self._extras = solve, extras
+    def __init__(self, extras: Extras) -> None:
+        self._extras = extras
         self._has_extras, self._holds_out = extras != Extras(), HELD_OUT in extras.rates
         self.tracebacks: dict[str, str] = {}
 
@@ -52,8 +51,9 @@ class Solver:
         return rows
 
     def _row(self, problem: Problem, held_out: Problem | None, call: Call, seed: int) -> Row:
+        solve = self._extras.question.solver(problem, call.method, call.options)
         started_s = solving_clock_s()
-        solution = self._solve(problem, call.method, seed=seed, **call.options)
+        solution = solve(seed=seed)
         time_s = solving_clock_s() - started_s
         return Row(
             status=solution.status,
@@ -102,8 +102,8 @@ class Solver:
         sinr_db = to_db(np.expm1(math.log(2) * score.rates / score.prelog))
         extras = self._extras.of_users(score.links, sinr_db, score.user_power_mw)
         extras |= RATES.values(score.rates)
-        if "sum_rate" in self._extras.kinds:
-            extras["sum_rate"] = score.rates.sum()
+        columns = self._extras.question.columns
+        extras |= {column.name: column.value(score) for column in columns if column.of_schemes}
         if self._holds_out:
             fresh = layout.score(call.description(), keywords, held_out=True)
             extras |= HELD_OUT.values(fresh.rates) | {HELD_OUT_POWER: fresh.user_power_mw.sum()}

@@ -11,32 +11,35 @@ from sparsebeam.errors import InputError, MissingExtraError
 from sparsebeam.problem import Problem
 from sparsebeam.problem.limits import LIMITS, examples
 from sparsebeam.problem.moments import Moments
+from sparsebeam.questions.table import Question
 from sparsebeam.scenarios import randomness
 from sparsebeam.studies.definition import keys
 from sparsebeam.studies.definition.calls import Call
-from sparsebeam.studies.tasks import TASKS
 
 _warm: set[str] = set()
 
 
-def warm_up(call: Call, limit_names: Collection[str], keywords: dict[str, Any], task: str) -> None:
+def warm_up(
+    call: Call, limit_names: Collection[str], keywords: dict[str, Any], question: Question
+) -> None:
     """Once per process, solve a small network with these kinds of limit.
 
     It has the signal model and the direction of a study's `keywords`.
     """
     model = keys.among(keywords, ("over_draws", "direction", "precoding"))
-    if (request := repr((_harmless(call, task), limit_names, model, task))) in _warm:
+    if (request := repr((_harmless(call, question), limit_names, model, question.name))) in _warm:
         return
     if call.is_scheme:
         csi = Estimation(np.ones((2, 2)), noise_dbm=0, antennas=2)
         csi.rates(np.ones((2, 2), bool), call.method, draws=2)
     else:
         limits = examples(limit_names)
-        if not TASKS[task].needs_targets:
+        if not question.needs_targets:
             limits |= {"max_power_dbm": LIMITS["max_power_dbm"].example, "sinr_db": None}
-        if "weights" in TASKS[task].options:  # They are for another number of users.
-            call = Call(call.method, call.options | {"weights": None})
-        try_solving(_small_problem(**model | limits), call, None, task)
+        # These are for another number of users.
+        per_user = [option.name for option in question.options if option.kind is list]
+        call = Call(call.method, keys.among(call.options, call.options.keys() - per_user))
+        try_solving(_small_problem(**model | limits), call, None, question)
     _warm.add(request)
 
 
@@ -53,11 +56,11 @@ def _small_problem(precoding: str | None = None, **keywords: Any) -> Problem:
     return Problem(channels, noise_dbm=0, pilot_assignment=[0, 1, 0], **keywords)
 
 
-def _harmless(call: Call, task: str) -> Call:
+def _harmless(call: Call, question: Question) -> Call:
     """A user's function is only ever called on the study's own draws."""
     if isinstance(call.method, str):
         return call
-    return Call(_own_method, keys.among(call.options, TASKS[task].options))
+    return Call(_own_method, keys.among(call.options, question.option_names))
 
 
 def _own_method(problem: Problem) -> Any:
@@ -68,10 +71,10 @@ def trial_channels(*shape: int) -> Any:
     return randomness.complex_normal("trial", *map(range, shape))
 
 
-def try_solving(problem: Problem, call: Call, stop: Event | None, task: str) -> None:
-    name, call = call.method, _harmless(call, task)
+def try_solving(problem: Problem, call: Call, stop: Event | None, question: Question) -> None:
+    name, call = call.method, _harmless(call, question)
     try:
-        TASKS[task].solve(problem, call.method, stop=stop, **call.options)
+        question.solver(problem, call.method, call.options)(stop=stop)
     except InputError as error:
         raise InputError(f"method {name}: {error}") from error
     except MissingExtraError:

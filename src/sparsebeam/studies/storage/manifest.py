@@ -6,9 +6,9 @@ from typing import Any
 
 from sparsebeam._version import __version__
 from sparsebeam.errors import InputError
+from sparsebeam.questions.table import QUESTIONS
 from sparsebeam.studies.columns import OF_KEEP
 from sparsebeam.studies.storage.reading import names_in, reaching
-from sparsebeam.studies.tasks import TASKS
 
 FORMAT = 4
 MANIFEST = "_study.json"
@@ -56,7 +56,7 @@ def _is_whole(study: dict[str, Any]) -> bool:
     kinds = _DESCRIPTION | {key: kind for key, kind in _OPTIONAL.items() if key in study}
     return (
         {key: type(value) for key, value in study.items()} == kinds
-        and study.get("task", "solve") in TASKS
+        and study.get("task", "solve") in QUESTIONS
         and all(kept in list(OF_KEEP) for kept in study.get("keep", ()))
         and all(
             isinstance(point, dict) and isinstance(point.get("problem"), dict)

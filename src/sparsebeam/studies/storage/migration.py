@@ -10,6 +10,8 @@ from sparsebeam.solution.answers import cost_gap, margin_gap
 
 _COSTS, _MARGINS = ("objective", "lower_bound"), ("margin_db", "margin_upper_bound_db")
 GAP_SOURCES = (*_COSTS, *_MARGINS)  # what `with_gaps` reads
+# Before format 4, these tasks gave a user's function the best beamformers in place of its own.
+SCORED_LINKS_ONLY = ("max-min", "sum-rate")
 
 
 def manifest_in(table: pa.Table) -> dict[str, Any]:

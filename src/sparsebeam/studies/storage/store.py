@@ -29,7 +29,7 @@ from sparsebeam.studies.storage import earlier, growth
 from sparsebeam.studies.storage.earlier import Earlier
 from sparsebeam.studies.storage.lock import hold_lock
 from sparsebeam.studies.storage.manifest import MANIFEST, damaged, manifest_of, read_study
-from sparsebeam.studies.storage.migration import manifest_in
+from sparsebeam.studies.storage.migration import SCORED_LINKS_ONLY, manifest_in
 from sparsebeam.studies.storage.reading import names_in, read_rows
 
 _PART = re.compile(r"rows-(\d{12})-(\d{12})\.parquet")
@@ -48,10 +48,11 @@ class Store:
         self.num_draws = self.study["layouts"] * self.draws_per_layout
         self.num_points, self.labels = len(self.study["points"]), self.study["methods"]
         self.swept = _sweep_columns(self.study["sweep"])
-        self.task = self.study.get("task", "solve")
+        task = self.study.get("task", "solve")
         self.hold_out = self.study.get("hold_out", 0)
         self.problems = [point["problem"] for point in self.study["points"]]
-        self.extras = Extras.of(self.task, self.study.get("keep", ()), self.problems, self.hold_out)
+        self.extras = Extras.of(task, self.study.get("keep", ()), self.problems, self.hold_out)
+        self.question = self.extras.question
         self._cells = self.num_points * len(self.labels)
 
     @property
@@ -109,11 +110,11 @@ class Store:
             answered = table.filter(pc.field("status").isin(["optimal", "feasible", "unknown"]))
             yield manifest_in(table), set(answered["method"].unique().to_pylist())
 
-    def flattered(self) -> list[str]:
+    def scored_on_links(self) -> list[str]:
         """The user's functions with rows from before format 4, which scored only their links."""
         calls = zip(self.labels, self.study["points"][0]["methods"], strict=True)
         own = {label for label, call in calls if "source_sha256" in call}
-        if not own or self.task not in ("max-min", "sum-rate"):
+        if not own or self.question.name not in SCORED_LINKS_ONLY:
             return []
         older = (labels for manifest, labels in self.answers() if manifest["format"] < 4)
         return sorted(own & set().union(*older))
@@ -218,7 +219,7 @@ def _prepare(folder: Path, study: dict[str, Any]) -> None:
                 aside.append(path)
         if old.study == study and not aside and not old.missing():
             return
-        if labels := old.flattered():
+        if labels := old.scored_on_links():
             raise InputError(
                 f"{folder} has rows of {', '.join(labels)} from before release 0.4.0, which scored "
                 "a function's links with the best beamformers, not with its own: new rows would "

@@ -27,7 +27,7 @@ def cautions(store: Store, summary: DataFrame) -> list[str]:
         notes.append(
             f"With fewer than {_ROUGH_FADINGS} fading draws, the rates on them tend to be too high."
         )
-    if labels := store.flattered():
+    if labels := store.scored_on_links():
         notes.append(
             f"The rows of {', '.join(labels)} are from before release 0.4.0, which scored a "
             "function's links with the best beamformers. If it returns beamformers of its own, "

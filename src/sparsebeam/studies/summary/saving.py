@@ -15,7 +15,9 @@ from sparsebeam.studies.storage.store import Store
 def save_summary(store: Store, summary: DataFrame) -> list[Path]:
     table, picture = store.folder / "_summary.csv", store.folder / "_summary.png"
     save_csv(summary, table)
-    figure = overview(summary, list(store.swept), store.unit, with_bss=store.switches_bss_off)
+    figure = overview(
+        summary, list(store.swept), store.unit, store.question, with_bss=store.switches_bss_off
+    )
     save_figure(figure, picture)
     return [table, picture, *(_save_rates(store, summary) if store.extras.rates else ())]
 
@@ -30,7 +32,9 @@ def _save_rates(store: Store, summary: DataFrame) -> list[Path]:
     rows = rows.to_pandas()
     table, picture = store.folder / "_rates.csv", store.folder / "_rates.png"
     save_csv(percentiles(rows, swept, methods, quantity), table)
-    save_figure(cdf(rows, swept, store.unit, methods, quantity, None, None), picture)
+    save_figure(
+        cdf(rows, swept, store.unit, store.question, methods, quantity, None, None), picture
+    )
     return [table, picture]
 
 

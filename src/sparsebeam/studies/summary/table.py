@@ -10,16 +10,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sparsebeam.errors import InputError
+from sparsebeam.plots.labels import difference_name
 from sparsebeam.studies.rows import NUMBERS, WITH_DESIGN
 from sparsebeam.studies.storage.store import Store
 from sparsebeam.studies.summary.statistics import LayoutMeans, Quantiles
-from sparsebeam.studies.tasks import TASKS
 from sparsebeam.units import to_db
 
 STATUSES = ("optimal", "feasible", "infeasible", "empty", "unknown", "failed", "scored")
 FEW_LAYOUTS = 10
 _WITH_INTERVAL = ("num_links", "backhaul_per_user", "power_dbm", "objective_over_best")
-_DIFFERENCES = {"backhaul_per_user": "backhaul_per_user_diff", "power_dbm": "power_diff_db"}
+_DERIVED = ("backhaul_per_user", "power_dbm")  # These have paired differences too.
 _RATE_STEP = 0.001
 
 
@@ -34,6 +34,7 @@ def summarise(
 
     paired = _paired_columns(store)
     numbers = list(dict.fromkeys((*NUMBERS, *paired)))
+    zero_in_outage = [column.name for column in store.question.columns if column.zero_in_outage]
     shape = store.num_points, len(labels)
     counts = {name: np.zeros(shape, np.int64) for name in ("draws", *STATUSES, "compared")}
     means: dict[str, LayoutMeans] = defaultdict(lambda: LayoutMeans(shape))
@@ -52,10 +53,9 @@ def summarise(
         means["outage"].add(layouts, 1.0 * outage)
         means["no_design"].add(layouts, 1.0 * ~solved)
         compared = {name: np.where(common, rows[name], np.nan) for name in numbers}
-        if store.task == "admit" and not same_draws:  # A draw in outage serves nobody, and counts.
+        for name in () if same_draws else zero_in_outage:
             decided = (solved | outage).all(axis=2, keepdims=True)
-            served = np.where(outage, 0, rows["num_served"])
-            compared["num_served"] = np.where(decided, served, np.nan)
+            compared[name] = np.where(decided, np.where(outage, 0, rows[name]), np.nan)
         measures = _measures(compared, paired, reference)
         for name, values in measures.items():
             means[name].add(layouts, values)
@@ -73,7 +73,7 @@ def summarise(
     columns |= _share("outage", means["outage"]) | _share("no_design", means["no_design"])
     with np.errstate(invalid="ignore"):
         columns["proved"] = counts["optimal"] / (counts["optimal"] + counts["feasible"])
-    differences = () if versus is None else (_DIFFERENCES | paired).values()
+    differences = () if versus is None else map(difference_name, (*_DERIVED, *paired))
     for name in (*_WITH_INTERVAL, *paired, *differences):
         columns[name], columns[f"{name}_ci"] = means[name].mean()
     columns["power_median_dbm"] = powers.quantile(0.5)
@@ -92,13 +92,11 @@ def summarise(
     return pd.DataFrame(index | {name: values.ravel() for name, values in columns.items()})
 
 
-def _paired_columns(store: Store) -> dict[str, str]:
-    """The stored columns whose means are compared, each with the name of its difference."""
-    task = TASKS[store.task]
-    names = ["objective", "num_active_bs"]
-    names += [name for each in store.extras.rates for name in (each.mean, each.least)]
-    names += [name for name in ("utility", "num_served") if name in task.columns]
-    return {name: f"{name}_diff" for name in names} | {task.aim: task.aim_difference}
+def _paired_columns(store: Store) -> list[str]:
+    """The stored columns whose means are compared."""
+    rates = [name for each in store.extras.rates for name in (each.mean, each.least)]
+    own = [column.name for column in store.question.columns if column.is_averaged]
+    return ["objective", "num_active_bs", *rates, *own]
 
 
 def _share(name: str, means: LayoutMeans) -> dict[str, Any]:
@@ -131,9 +129,7 @@ def _by_cell(lists: Any, compared: Any, store: Store, chosen: list[int]) -> tupl
     return cells[compared][pc.list_parent_indices(taken).to_numpy()], taken.flatten().to_numpy()
 
 
-def _measures(
-    rows: dict[str, Any], paired: dict[str, str], reference: int | None
-) -> dict[str, Any]:
+def _measures(rows: dict[str, Any], paired: list[str], reference: int | None) -> dict[str, Any]:
     measures = {name: rows[name] for name in ("num_links", "power_mw", "gap", "solves", "time_s")}
     served = rows.get("num_served", rows["num_users"])
     served = np.where(np.isnan(served), rows["num_users"], served)  # A scheme serves all.
@@ -145,6 +141,6 @@ def _measures(
         measures["objective_over_best"] = np.where(objective == best, 1, objective / best)
     measures |= {name: rows[name] for name in paired}
     if reference is not None:
-        for name, difference in (_DIFFERENCES | paired).items():
-            measures[difference] = measures[name] - measures[name][..., [reference]]
+        for name in (*_DERIVED, *paired):
+            measures[difference_name(name)] = measures[name] - measures[name][..., [reference]]
     return measures

@@ -11,7 +11,6 @@ from sparsebeam.studies.storage.store import Store
 from sparsebeam.studies.summary.cautions import cautions
 from sparsebeam.studies.summary.layout import Columns, Table, wrapped
 from sparsebeam.studies.summary.table import FEW_LAYOUTS
-from sparsebeam.studies.tasks import TASKS
 
 HOW_TO_READ = (
     "Outage is the share of draws that are empty (no BS or no user) or proved infeasible. Means "
@@ -61,7 +60,7 @@ def describe(store: Store, summary: DataFrame, width: int = 80) -> str:
     for index, point in enumerate(points):
         lines += ["", *wrapped(_heading(store, point), width)]
         lines += table.lines(range(index * count, (index + 1) * count))
-    how_to_read = f"{TASKS[store.task].note} {_NO_DESIGN} {HOW_TO_READ}"
+    how_to_read = f"{store.question.note} {_NO_DESIGN} {HOW_TO_READ}"
     if summary["few_compared"].any():
         how_to_read += f" {_FEW}"
     if store.by_layout:
@@ -130,18 +129,19 @@ def _same_outage(rows: list[Any]) -> bool:
 
 
 def _means(points: list[list[Any]], store: Store, sign: str) -> Columns:
-    """First what the task pursues."""
+    """First what the question pursues."""
 
     def cells(name: str, digits: int | None) -> list[str]:
         return [
-            with_interval(row, name, digits or _objective_digits(point), sign)
+            with_interval(row, name, digits or _digits(point, name), sign)
             for point in points
             for row in point
         ]
 
-    task, columns = TASKS[store.task], {}
+    columns: dict[Any, list[str]] = {}
     if any(not row.get("scored") for row in points[0]):
-        columns[task.heading] = cells(task.aim, None if task.aim == "objective" else 2)
+        for column in store.question.headed_columns:
+            columns[column.heading] = cells(column.name, column.digits)
     if store.switches_bss_off:
         columns["active", "BSs"] = cells("num_active_bs", 2)
     columns["backhaul", "per user"] = cells("backhaul_per_user", 2)
@@ -172,8 +172,8 @@ def _shares(points: list[list[Any]]) -> Columns:
     return columns
 
 
-def _objective_digits(rows: list[Any]) -> int:
-    """Its unit is the user's choice. At least three digits of the least one show."""
-    least = min((row["objective"] for row in rows if 0 < row["objective"] < math.inf), default=1.0)
+def _digits(rows: list[Any], name: str) -> int:
+    """After the point, so that at least three digits of the least value show."""
+    least = min((row[name] for row in rows if 0 < row[name] < math.inf), default=1.0)
     leading = math.floor(math.log10(least))
     return 1 if leading >= 2 else min(max(2, 2 - leading), 12)

@@ -1,0 +1,237 @@
+"""One description of each question.
+
+The package's public names, the command's flags, a study's task, its columns and their labels all
+come from it. It imports no NumPy and no solver, so that `--help` and opening results are quick.
+"""
+
+import importlib
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from sparsebeam.errors import InputError
+from sparsebeam.problem.limits import LIMITS, Trait
+
+if TYPE_CHECKING:  # Type checkers find the public names here, by way of the package.
+    from sparsebeam.methods.table import solve as solve
+    from sparsebeam.questions.admission import admit as admit
+    from sparsebeam.questions.max_min import max_min_sinr as max_min_sinr
+    from sparsebeam.questions.sum_rate import max_sum_rate as max_sum_rate
+    from sparsebeam.solution import Solution
+
+EFFORT = ("time_limit", "node_limit")  # the options of every question and method
+Spelling = Callable[[str], str]  # of a keyword in a message: as it is, or as a flag
+
+
+class Option(NamedTuple):
+    """A question's own setting: a flag, and a key of a study's method or [sweep]."""
+
+    name: str
+    label: str  # on a plot's axis
+    unit: str
+    help: str  # of the flag
+    kind: type = float  # str for a word, and list for one number or one per user
+
+
+class Column(NamedTuple):
+    """What a question adds to the rows of a study."""
+
+    name: str
+    label: str  # on a plot's axis
+    unit: str = ""
+    of: Callable[[Any], Any] | None = None  # a solution; by default its attribute of this name
+    kind: str = "float64"  # Arrow's name for its type
+    heading: tuple[str, str] | None = None  # puts it in the printed summary and the usual figure
+    digits: int | None = 2  # after the point there; None where its size is the user's choice
+    is_averaged: bool = True  # in the summary
+    is_signed: bool = False  # It may be negative, though it is not in dB.
+    of_schemes: bool = False  # `of` reads only `rates`, which a textbook scheme has too.
+    zero_in_outage: bool = False  # A draw in outage then counts in its mean.
+
+    def value(self, solution: Any) -> Any:
+        return self.of(solution) if self.of else getattr(solution, self.name)
+
+
+_OBJECTIVE = Column("objective", "Objective", heading=("", "objective"), digits=None)
+
+
+class Question(NamedTuple):
+    """Its function takes the problem, and the keywords of `solve`."""
+
+    name: str  # as a study's task, and after "--" as a flag
+    title: str  # in a message
+    module: str  # in this package, imported on first use
+    public: tuple[str, ...]  # the module's names that the package offers, the function first
+    help: str  # of the flag
+    note: str  # under a study's printed summary
+    columns: tuple[Column, ...] = ()  # The first that has a heading is what it pursues.
+    options: tuple[Option, ...] = ()
+    own_methods: tuple[str, ...] = ()  # beside those of `solve`; they take no options
+    refuses: tuple[Trait, ...] = ("limits_rates",)  # It takes the limits that have none of these.
+    needs_targets: bool = True  # Otherwise it needs a limit on power.
+    usual_sinr_db: float | None = None  # the targets, if none are given
+    counts_nodes: bool = True  # Otherwise it takes no `node_limit` and no `threads`.
+
+    @property
+    def chooses_rates(self) -> bool:
+        return "limits_rates" not in self.refuses
+
+    @property
+    def serves_all(self) -> bool:
+        return all(column.name != "num_served" for column in self.columns)
+
+    @property
+    def headed_columns(self) -> list[Column]:
+        return [column for column in self.columns if column.heading] or [_OBJECTIVE]
+
+    @property
+    def option_names(self) -> tuple[str, ...]:
+        """Those that it takes with every method."""
+        return (*EFFORT, *(option.name for option in self.options))
+
+    def takes(self, keyword: str) -> bool:
+        """A limit, or an option."""
+        if keyword in LIMITS:
+            return not any(trait in self.refuses for trait in LIMITS[keyword].traits)
+        return keyword in self.option_names
+
+    def solver(
+        self, problem: Any, method: Any, options: Mapping[str, Any], spelled: Spelling = str
+    ) -> Callable[..., "Solution"]:
+        """Its function with these arguments, or the error that they would raise on any channels.
+
+        `options` are its own, the method's and those of `EFFORT`. If the module has a function
+        `checked_keywords`, that checks the request, and makes the first two kinds into keywords.
+        """
+        effort = {name: options[name] for name in EFFORT if options.get(name) is not None}
+        if "node_limit" in effort and not self.counts_nodes:
+            raise InputError(
+                f"{self.title} counts no nodes: leave out {spelled('node_limit')}, "
+                f"or use {spelled('time_limit')}"
+            )
+        own = {name: value for name, value in options.items() if name not in EFFORT}
+        module = importlib.import_module(f"sparsebeam.{self.module}")
+        check = getattr(module, "checked_keywords", _CHECKS.get(self.name, _checked_for_solve))
+        keywords = check(problem, method, own, spelled)
+        function = getattr(importlib.import_module("sparsebeam"), self.public[0])
+        return partial(function, problem, method=method, **keywords, **effort)
+
+
+def _checked_for_solve(problem: Any, method: Any, options: dict[str, Any], _: Spelling) -> Any:
+    from sparsebeam.methods.table import check_request
+    from sparsebeam.problem import check_problem
+
+    check_problem(problem, needs_targets=False)
+    check_request(method, problem.limits, options, problem.channels.ndim == 4)
+    return options
+
+
+def _checked_max_min(problem: Any, method: Any, options: dict[str, Any], spelled: Spelling) -> Any:
+    from sparsebeam.questions import max_min
+
+    max_min.check_method(method, problem, options)
+    max_min.check_power_limit(problem, spelled)
+    return options
+
+
+def _checked_sum_rate(problem: Any, method: Any, options: dict[str, Any], spelled: Spelling) -> Any:
+    from sparsebeam.questions import sum_rate
+
+    own = dict(options)
+    weights, fairness = own.pop("weights", None), own.pop("fairness", "sum")
+    sum_rate.checked_preference(weights, fairness, problem.num_users)
+    sum_rate.check_method(method, problem, fairness, own)
+    sum_rate.check_limits(problem, spelled)
+    return options
+
+
+_CHECKS = {"max-min": _checked_max_min, "sum-rate": _checked_sum_rate}
+_NUM_SERVED = Column(
+    "num_served",
+    "Number of users served",
+    of=lambda solution: len(solution.links) - len(solution.rejected_users),
+    kind="int64",
+    heading=("users", "served"),
+)
+_SUM_RATE = Column(
+    "sum_rate",
+    "Sum rate",
+    "bit/s/Hz",
+    of=lambda solution: solution.rates.sum(),
+    heading=("sum", "rate"),
+    of_schemes=True,
+)
+_WEIGHTS = Option("weights", "Weights", "", "weights of the users' rates; 1 unless given.", list)
+_FAIRNESS = Option(
+    "fairness", "Fairness", "", "sum, or proportional to add up the rates' logarithms.", str
+)
+
+_ENTRIES = (
+    Question(
+        name="solve",
+        title="the least cost",
+        module="methods.table",
+        public=("solve",),
+        help="",  # It is asked where no flag asks another.
+        note="The objective is what is minimised: the cost of links and active BSs, plus "
+        "power_weight times the power in mW. The optimum may spend more power to save links.",
+    ),
+    Question(
+        name="admit",
+        title="admission",
+        module="questions.admission",
+        public=("admit",),
+        help="If not all users can be served, serve as many as possible.",
+        note="The mean of users served also counts the draws in outage, which serve none.",
+        columns=(_NUM_SERVED._replace(zero_in_outage=True),),
+    ),
+    Question(
+        name="max-min",
+        title="max-min SINR",
+        module="questions.max_min",
+        public=("max_min_sinr",),
+        help="Raise all targets together as far as the limits allow. Needs a power limit.",
+        note="The margin is how far all targets can be raised.",
+        columns=(
+            Column("margin_db", "SINR margin", "dB", heading=("", "margin dB")),
+            Column("margin_upper_bound_db", "Bound on the margin", "dB", is_averaged=False),
+        ),
+        needs_targets=False,
+        usual_sinr_db=0.0,
+        counts_nodes=False,
+    ),
+    Question(
+        name="sum-rate",
+        title="the sum rate",
+        module="questions.sum_rate",
+        public=("max_sum_rate",),
+        help="The highest sum of rates; targets are floors. Needs a power limit.",
+        note="The sum rate is that carried, without the weights. An unserved user has the rate 0.",
+        columns=(
+            _SUM_RATE,
+            Column("utility", "Utility", is_signed=True),
+            Column("utility_upper_bound", "Bound on the utility", is_averaged=False),
+            _NUM_SERVED,
+        ),
+        options=(_WEIGHTS, _FAIRNESS),
+        own_methods=("wmmse",),
+        refuses=("cost",),
+        needs_targets=False,
+        counts_nodes=False,
+    ),
+)
+QUESTIONS = {question.name: question for question in _ENTRIES}
+LEAST_COST = QUESTIONS["solve"]
+HOMES = {name: question.module for question in _ENTRIES for name in question.public}
+# Those of all questions. Where two share a name, they share its label and its unit.
+OPTIONS = {option.name: option for question in _ENTRIES for option in question.options}
+COLUMNS = {column.name: column for question in _ENTRIES for column in question.columns}
+
+
+def takers_of(keyword: str) -> list[Question]:
+    return [question for question in QUESTIONS.values() if question.takes(keyword)]
+
+
+def with_method(name: Any) -> list[Question]:
+    """Those that have this method as one of their own."""
+    return [question for question in QUESTIONS.values() if name in question.own_methods]
