@@ -5,6 +5,7 @@ import math
 from sparsebeam.problem import Problem
 from sparsebeam.questions.margin import Margin
 from sparsebeam.solution import Solution, rates_of
+from sparsebeam.solution.answers import Figures
 
 # One nanowatt and ten kilowatts: no radio network sends less or more.
 _PLAUSIBLE_DBM = (-60.0, 70.0)
@@ -29,12 +30,12 @@ def about_power(design: Solution, full: Solution | None, of_gains: bool) -> str:
     return f"{start} high. Check the units: {units}. If they are, some user is nearly out of reach."
 
 
-def about_margin(problem: Problem, margin: Margin, admit_hint: str) -> list[tuple[str, str]]:
-    """Labels and values for the report on an infeasible network."""
+def about_margin(problem: Problem, margin: Margin, admit_hint: str) -> Figures:
+    """For the report on an infeasible network."""
     margin_db = margin.met_db
     value, remedies = "none: lowering the targets cannot help", [admit_hint]
     if math.isfinite(margin_db):
-        # Rounded away from the edge, where the power needed can be infinite.
+        # Rounded away from the margin, where the power needed can be infinite.
         cut_db = math.floor(-100 * margin_db + 1.5) / 100
         value = f"{margin_db:.2f} dB"
         remedies.insert(0, _lower_targets(problem, cut_db))

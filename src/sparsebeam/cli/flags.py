@@ -1,4 +1,4 @@
-"""The flags of `solve` and `front`, in groups. Each is named after the keyword that it sets."""
+"""Flags in groups, and those of `solve` and `front`. Each is named after the keyword it sets."""
 
 import inspect
 from collections.abc import Callable, Iterator

@@ -11,11 +11,10 @@ from sparsebeam.problem import Problem, only_users
 from sparsebeam.questions.hold_out import LinkTrial, Score, score_design, try_links
 from sparsebeam.questions.margin import shifted
 from sparsebeam.solution import Solution
-from sparsebeam.solution.answers import percent
-from sparsebeam.solution.display import counted, index_ranges, rate_words
+from sparsebeam.solution.answers import Figures, percent
+from sparsebeam.solution.display import counted, index_ranges, power_words, rate_words
 from sparsebeam.solvers.max_min.sequence import edge_of, unreached_users
 from sparsebeam.solvers.settings import Settings
-from sparsebeam.units import to_db
 
 _MOST_NAMED, _MOST_RATES = 12, 40
 
@@ -33,10 +32,6 @@ class HeldOut(NamedTuple):
     # Of the links, with beamformers that are fitted again. Chosen rates have neither.
     trial: LinkTrial | None = None
     margin_db: float | None = None  # over the given targets; for max-min, or where they fail
-
-    @property
-    def draws(self) -> range:
-        return self.other.draws
 
 
 def try_design(design: Solution, other: OtherDraws) -> HeldOut:
@@ -60,7 +55,7 @@ def try_design(design: Solution, other: OtherDraws) -> HeldOut:
 
 def record(held: HeldOut) -> dict[str, Any]:
     """Strict JSON values."""
-    found: dict[str, Any] = {"draws": list(held.draws), "over_draws": "average"}
+    found: dict[str, Any] = {"draws": list(held.other.draws), "over_draws": "average"}
     if (trial := held.trial) is not None:
         found |= {"over_draws": trial.over_draws, "status": trial.status}
         found["power_mw"] = _finite(trial.power_mw)
@@ -82,9 +77,8 @@ def record(held: HeldOut) -> dict[str, Any]:
     }
 
 
-def figures(held: HeldOut) -> list[tuple[str, str]]:
-    """Labels and values for the report."""
-    trial, draws = held.trial, held.draws
+def figures(held: HeldOut) -> Figures:
+    trial, draws = held.trial, held.other.draws
     which = "drawn anew" if held.other.is_drawn else index_ranges(draws)
     lines = [("Held out", f"{counted(len(draws), 'draw')} ({which}), same links")]
     if trial is None or trial.draw_power_mw is None:
@@ -99,11 +93,11 @@ def figures(held: HeldOut) -> list[tuple[str, str]]:
         "infeasible": "no design meets the targets (proved)",
         "unknown": "no design found, none ruled out",
     }
-    meets = f"{_power(trial.power_mw)} would meet the targets on them"
+    meets = f"{power_words(trial.power_mw)} would meet the targets on them"
     return [*lines, ("  Fitted again", failures.get(trial.status, meets)), *_margin(held)]
 
 
-def _margin(held: HeldOut) -> list[tuple[str, str]]:
+def _margin(held: HeldOut) -> Figures:
     if held.margin_db is None:
         return []
     if held.margin_db == -math.inf:
@@ -115,10 +109,11 @@ def _margin(held: HeldOut) -> list[tuple[str, str]]:
     return [("  Margin", text)]
 
 
-def _on_each_draw(
-    held: HeldOut, trial: LinkTrial, draw_power_mw: NDArray[np.float64]
-) -> list[tuple[str, str]]:
-    lines, power = [("  No design", _share(held, np.isinf(draw_power_mw)))], _power(trial.power_mw)
+def _on_each_draw(held: HeldOut, trial: LinkTrial, draw_power_mw: NDArray[np.float64]) -> Figures:
+    lines, power = (
+        [("  No design", _share(held, np.isinf(draw_power_mw)))],
+        power_words(trial.power_mw),
+    )
     if trial.unknown_share:
         lines.append(("  Unknown", _share(held, np.isnan(draw_power_mw))))
     if served := int(np.isfinite(draw_power_mw).sum()):
@@ -129,7 +124,7 @@ def _on_each_draw(
     return lines
 
 
-def _as_it_stands(held: HeldOut) -> list[tuple[str, str]]:
+def _as_it_stands(held: HeldOut) -> Figures:
     score, design = held.score, held.design
     if not isinstance(score, Score):
         return [("  Rates", f"none: {score}")]
@@ -141,23 +136,21 @@ def _as_it_stands(held: HeldOut) -> list[tuple[str, str]]:
         lines.append(("  By user", ", ".join(f"{rate:.3f}" for rate in score.rates)))
     worst = f"{changes_db.min():+z.2f} dB for user {served[changes_db.argmin()]}"
     lines.append(("  SINR change", f"{np.median(changes_db):+z.2f} dB in the median, {worst}"))
-    return [*lines, ("  Power", _power(score.power_mw))]
-
-
-def _power(power_mw: float) -> str:
-    return f"{power_mw:.5g} mW ({to_db(power_mw):z.2f} dBm)"
+    return [*lines, ("  Power", power_words(score.power_mw))]
 
 
 def _share(held: HeldOut, flagged: NDArray[np.bool_]) -> str:
     draws = _among(held, flagged)
-    text = f"{len(draws)} of {len(held.draws)} ({percent(len(draws) / len(held.draws))})"
+    text = (
+        f"{len(draws)} of {len(held.other.draws)} ({percent(len(draws) / len(held.other.draws))})"
+    )
     if 0 < len(draws) <= _MOST_NAMED:
         text += f": draw{'s' * (len(draws) > 1)} {index_ranges(draws)}"
     return text
 
 
 def _among(held: HeldOut, flagged: NDArray[np.bool_]) -> list[int]:
-    return (held.draws.start + np.flatnonzero(flagged)).tolist()
+    return (held.other.draws.start + np.flatnonzero(flagged)).tolist()
 
 
 def _finite(value: float) -> float | None:

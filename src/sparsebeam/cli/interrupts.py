@@ -13,7 +13,7 @@ from sparsebeam.cli import terminal
 Result = TypeVar("Result")
 
 # Launchers such as `timeout` pass on a signal that the process has just had from its group.
-_ECHO_S = 0.1
+_REPEAT_S = 0.1
 
 
 def stoppable(work: Callable[[threading.Event], Result]) -> Result:
@@ -33,7 +33,7 @@ def stoppable(work: Callable[[threading.Event], Result]) -> Result:
         if len(presses_s) == 1:
             stop.set()
             terminal.tell("Stopping with the best so far. Ctrl-C again quits without it.")
-        elif presses_s[-1] - presses_s[0] > _ECHO_S:
+        elif presses_s[-1] - presses_s[0] > _REPEAT_S:
             terminal.erase_live()
             os._exit(130)  # An orderly exit would wait for the solver's thread.
 

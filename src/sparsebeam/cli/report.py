@@ -118,7 +118,7 @@ def _bs_table(problem: Problem, design: Solution) -> Table:
     columns |= _limit_columns(problem, powers)
     columns["Users"] = [str(count) for count in design.links.sum(axis=0)]
     if problem.link_load is not None:
-        columns["Load"] = [f"{load:g}" for load in _bs_loads(problem, design)]
+        columns["Load"] = [f"{load:g}" for load in _network.link_loads(problem) @ design.links]
     if design._answer.chooses_rates and design.rates is not None:
         columns["Carries (bit/s/Hz)"] = [f"{rate:.3f}" for rate in design.rates @ design.links]
     columns |= _limit_columns(problem, [name for name in problem.limits if name not in powers])
@@ -133,11 +133,6 @@ def _limit_columns(problem: Problem, names: Iterable[str]) -> dict[str, list[str
             style = "z.2f" if limit.unit == "dBm" else "g"
             columns[limit.heading] = [format(value, style) for value in getattr(problem, name)]
     return columns
-
-
-def _bs_loads(problem: Problem, design: Solution) -> np.ndarray:
-    assert design.links is not None
-    return _network.link_loads(problem) @ design.links
 
 
 def _worst_margin(problem: Problem, design: Solution) -> str:

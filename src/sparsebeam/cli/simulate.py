@@ -3,38 +3,42 @@
 import logging
 import shutil
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, NamedTuple
 
 import typer
 
 from sparsebeam.cli import terminal
-
-Out = Annotated[
-    Path,
-    typer.Option(metavar="DIR", help="The folder for the results. An unfinished run resumes."),
-]
-Workers = Annotated[
-    int | None,
-    typer.Option(
-        metavar="N", help="Local Dask workers; by default one per core. 0 solves in this process."
-    ),
-]
-Scheduler = Annotated[
-    str | None,
-    typer.Option(metavar="ADDRESS", help="Use this Dask cluster, such as tcp://HOST:8786."),
-]
-Quiet = Annotated[bool, typer.Option("--quiet", help="Show no progress.")]
+from sparsebeam.cli.flags import flag, switch, with_groups
 
 
+class Running(NamedTuple):
+    out: Path = flag(
+        None, "DIR", "The folder for the results. An unfinished run resumes.", default=...
+    )
+    workers: int | None = flag(
+        None, "N", "Local Dask workers; by default one per core. 0 solves in this process."
+    )
+    scheduler: str | None = flag(None, "ADDRESS", "Use this Dask cluster, such as tcp://HOST:8786.")
+    quiet: bool = switch(None, "quiet", "Show no progress.")
+
+    def run(self, function: Callable[..., Any], **keywords: Any) -> Any:
+        out, workers, scheduler, quiet = self
+        try:
+            return function(
+                out=out, workers=workers, scheduler=scheduler, progress=not quiet, **keywords
+            )
+        except KeyboardInterrupt:
+            terminal.tell("Stopped. The rows so far are saved: the same command resumes.")
+            raise
+
+
+@with_groups
 def simulate(
     study: Annotated[Path, typer.Argument(metavar="STUDY.toml", help="The study to run.")],
-    out: Out,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    quiet: Quiet = False,
+    running: Running,
 ) -> None:
     """Run a Monte Carlo study on random networks or on your own channels.
 
@@ -58,10 +62,8 @@ def simulate(
     """
     from sparsebeam import studies
 
-    with resumable(), _tables_echoed():
-        results = studies.simulate(
-            study, out, workers=workers, scheduler=scheduler, progress=not quiet
-        )
+    with _saying_how_tables_are_read():
+        results = running.run(studies.simulate, study=study)
     from sparsebeam.studies.summary.saving import save_summary
     from sparsebeam.studies.summary.text import describe
 
@@ -69,13 +71,15 @@ def simulate(
     terminal.show(describe(results._store, summary, width))
     *others, last = (path.name for path in save_summary(results._store, summary))
     names = f"{', '.join(others)} and {last}"
-    terminal.show(f"\nSaved in {terminal.one_line(str(out))}:\n  the rows as Parquet, {names}")
+    terminal.show(
+        f"\nSaved in {terminal.one_line(str(running.out))}:\n  the rows as Parquet, {names}"
+    )
     if not (summary["no_design"] < 1).any():
         raise typer.Exit(1)
 
 
-class _Echo(logging.Handler):
-    """Says each line once, though a table is read at every point of a sweep."""
+class _EachLineOnce(logging.Handler):
+    """A table is read at every point of a sweep."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -88,9 +92,9 @@ class _Echo(logging.Handler):
 
 
 @contextmanager
-def _tables_echoed() -> Iterator[None]:
+def _saying_how_tables_are_read() -> Iterator[None]:
     log = logging.getLogger("sparsebeam.io.number_tables")
-    level, handler = log.level, _Echo()
+    level, handler = log.level, _EachLineOnce()
     log.setLevel(logging.INFO)
     log.addHandler(handler)
     try:
@@ -100,12 +104,3 @@ def _tables_echoed() -> Iterator[None]:
     finally:
         log.removeHandler(handler)
         log.setLevel(level)
-
-
-@contextmanager
-def resumable() -> Iterator[None]:
-    try:
-        yield
-    except KeyboardInterrupt:
-        terminal.tell("Stopped. The rows so far are saved: the same command resumes.")
-        raise

@@ -6,8 +6,9 @@ A link's colour is the power sent on it, or in the uplink its share of the user'
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from sparsebeam._arrays import Reals
 from sparsebeam.errors import InputError
 from sparsebeam.plots import canvas
 from sparsebeam.problem import checks as _checks
@@ -20,7 +21,6 @@ from sparsebeam.units import to_db
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Floats = NDArray[np.float64]
 _PALE_ORANGE = "#f7dfcc"
 _MOST_LABELS = 30
 _MAP_PT, _ROOM_PT = 260, 18  # about the size of a map, and enough room around an index
@@ -127,7 +127,7 @@ def plot_links(solution: Solution, ax: "Axes | None" = None) -> "Axes":
     return _finished(ax, cells, solution)
 
 
-def _geometry(bs_xy_m: Any, user_xy_m: Any, wrap_side_m: Any) -> tuple[Any, Any, Floats]:
+def _geometry(bs_xy_m: Any, user_xy_m: Any, wrap_side_m: Any) -> tuple[Any, Any, Reals]:
     """Both positions, and the shifts `[copy, 2]` from a BS to itself and to its copies."""
     unwrapped = np.zeros((1, 2))
     if isinstance(network := bs_xy_m, Network):
@@ -150,7 +150,7 @@ def _geometry(bs_xy_m: Any, user_xy_m: Any, wrap_side_m: Any) -> tuple[Any, Any,
     return bs_xy_m, user_xy_m, geometry.copies_of_square(side_m**2)
 
 
-def checked_positions(xy_m: ArrayLike, kind: str, count: int) -> Floats:
+def checked_positions(xy_m: ArrayLike, kind: str, count: int) -> Reals:
     array = np.atleast_2d(_checks.numeric_array(xy_m, f"the {kind} positions", "iuf"))
     if array.shape not in ((count, 2), (count, 3)):
         raise InputError(
@@ -162,7 +162,7 @@ def checked_positions(xy_m: ArrayLike, kind: str, count: int) -> Floats:
     return array[:, :2].astype(float)
 
 
-def _link_power_dbm(solution: Solution) -> Floats:
+def _link_power_dbm(solution: Solution) -> Reals:
     """`[user, bs]`, the mean over any draws; minus infinity where there is no link."""
     canvas.check_solution(solution)
     if solution.beamformers is None:
@@ -176,7 +176,7 @@ def _link_power_dbm(solution: Solution) -> Floats:
     return 2 * to_db(amplitudes)
 
 
-def _colours(power_dbm: Floats) -> dict[str, Any]:
+def _colours(power_dbm: Reals) -> dict[str, Any]:
     from matplotlib import colormaps, colors
 
     levels = power_dbm[np.isfinite(power_dbm)] if np.isfinite(power_dbm).any() else np.zeros(1)
@@ -186,7 +186,7 @@ def _colours(power_dbm: Floats) -> dict[str, Any]:
 
 
 def _write_indices(
-    ax: "Axes", bs_xy: Floats, bs_indices: list[int], user_xy: Floats, segments: Floats
+    ax: "Axes", bs_xy: Reals, bs_indices: list[int], user_xy: Reals, segments: Reals
 ) -> None:
     """Write each index on the first side of its node that is clear, or else on the clearest."""
     from matplotlib.patheffects import withStroke
@@ -216,7 +216,7 @@ def _write_indices(
             ax.annotate(str(index), tuple(place), offset, color=colour, weight=weight, **style)
 
 
-def _distances_to_segments(points: Floats, segments: Floats) -> Floats:
+def _distances_to_segments(points: Reals, segments: Reals) -> Reals:
     """`[point, segment]`, from segments as `[segment, end, 2]`."""
     offsets, spans = points[:, None] - segments[:, 0], segments[:, 1] - segments[:, 0]
     along = (offsets * spans).sum(axis=2) / np.maximum((spans**2).sum(axis=1), 1e-12)

@@ -9,14 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sparsebeam.errors import InputError
+from sparsebeam.problem import Problem
 from sparsebeam.problem.checks import frozen
 from sparsebeam.problem.limits import Direction, OverDraws
-from sparsebeam.solution.precoding import LimitedDraws, Rule, amplitude_within_limits
-from sparsebeam.solution.rule_finding import Draws, find_rule
+from sparsebeam.solution.precoding import Rule, amplitude_within_limits
+from sparsebeam.solution.rule_finding import find_rule
 from sparsebeam.units import rates_of, to_db
 
 # Where beamformers come from: a rule, the draws that it can be read off, or fixed local beams.
-Precoding = Rule | Draws | Literal["local"] | None
+Precoding = Rule | Problem | Literal["local"] | None
 
 
 def power_per_bs_mw(beamformers: NDArray[np.complex128]) -> NDArray[np.float64]:
@@ -139,7 +140,7 @@ class CheckedDesign:
     def power_dbm(self) -> float:
         return float(to_db(self.power_mw))
 
-    def precode(self, fresh_draws: ArrayLike | LimitedDraws) -> NDArray[np.complex128]:
+    def precode(self, fresh_draws: ArrayLike | Problem) -> NDArray[np.complex128]:
         """The beamformers that an "average" design gives on other draws. Nothing is fitted again.
 
         Args:
@@ -147,7 +148,7 @@ class CheckedDesign:
                 Or only its channels, `[draw, user, bs, antenna]` or one draw, of which each gets
                 the beams of the rule, whatever the others are. With channel error, the estimates.
         """
-        if isinstance(fresh_draws, LimitedDraws):
+        if isinstance(fresh_draws, Problem):
             beams = self.precode(fresh_draws.channels)
             if self.direction == "downlink":
                 beams *= amplitude_within_limits(fresh_draws, power_per_bs_mw(beams))

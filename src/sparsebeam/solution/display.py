@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparsebeam.solution.answers import Answer, Figures, percent
-from sparsebeam.solution.design import CheckedDesign, count_draws
+from sparsebeam.solution.design import CheckedDesign, count_draws, mean_per_user
 from sparsebeam.units import to_db
 
 _MOST_USERS_SHOWN = 32
@@ -68,7 +68,7 @@ def figures_of(design: CheckedDesign, answer: Answer) -> Figures:
     if (links := design.links) is not None:
         figures += [
             ("Links", f"{design.num_links} (backhaul cost {design.backhaul_cost})"),
-            ("Power", power_words(design)),
+            ("Power", power_words(design.power_mw)),
         ]
         if design.shows_rates and design.rates is not None:
             figures.append(("Rates", f"{rate_words(design.rates)} (prelog {design.prelog:.4g})"))
@@ -115,7 +115,7 @@ def user_rows(design: CheckedDesign) -> list[tuple[str, ...]]:
     powers_mw, sinr_db, rates = design.user_power_mw, design.sinr_db, design.rates
     if design.links is None or powers_mw is None or sinr_db is None or rates is None:
         return []
-    powers_dbm = to_db(np.atleast_2d(powers_mw).mean(axis=0))
+    powers_dbm = to_db(mean_per_user(powers_mw))
     rows: list[tuple[str, ...]] = []
     for user, links in enumerate(design.links):
         levels = [f"{powers_dbm[user]:z.1f}", f"{sinr_db[user]:z.2f}"]
@@ -135,8 +135,8 @@ def _draws_words(design: CheckedDesign) -> str:
     return f"each of {draws}: mean powers, SINRs of each user's worst draw"
 
 
-def power_words(design: CheckedDesign) -> str:
-    return f"{design.power_mw:.5g} mW ({design.power_dbm:z.2f} dBm)"
+def power_words(power_mw: float) -> str:
+    return f"{power_mw:.5g} mW ({to_db(power_mw):z.2f} dBm)"
 
 
 def index_ranges(indices: Iterable[int]) -> str:

@@ -1,12 +1,13 @@
 """The rule that turns a draw of the channels into the beamformers of an "average" design."""
 
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sparsebeam._arrays import Complexes, Reals
 from sparsebeam.errors import InputError
+from sparsebeam.problem import Problem
 from sparsebeam.problem import checks as _checks
 from sparsebeam.problem.memory import check_memory
 from sparsebeam.units import from_db
@@ -15,19 +16,7 @@ _BATCH_VALUES = 2**18
 _MODEST_SNR = 1e5  # up to which a Gram matrix keeps 11 digits of the noise
 
 
-@runtime_checkable
-class LimitedDraws(Protocol):
-    """What is read of a `Problem` on fresh draws."""
-
-    @property
-    def channels(self) -> Complexes: ...
-    @property
-    def max_power_dbm(self) -> float | None: ...
-    @property
-    def bs_max_power_dbm(self) -> Reals | None: ...
-
-
-def amplitude_within_limits(problem: LimitedDraws, bs_power_mw: Reals) -> float:
+def amplitude_within_limits(problem: Problem, bs_power_mw: Reals) -> float:
     """The largest factor, up to 1, on all downlink beams that keeps the limits on mean power.
 
     One factor keeps the beams' directions, and no SINR falls by more than the power does.

@@ -4,12 +4,13 @@ On user k's cluster and every draw, (Lambda + sum_m q_m (E_m + g_m g_m^H)) w_k =
 That is linear in Lambda, q and the scales, and fixes them up to a common factor.
 """
 
-from typing import Any, Literal, Protocol, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sparsebeam._arrays import Complexes, Reals
+from sparsebeam.problem import Problem
 from sparsebeam.solution.precoding import Rule
 from sparsebeam.units import from_db
 
@@ -23,34 +24,19 @@ _LEAST_BS_WEIGHT, _LEAST_SNR = 1e-15, 1e-30
 _Evidence = Literal["some draws", "all draws", "fixed point", "all users"]
 
 
-class Draws(Protocol):
-    """What is read of the `Problem` that a design was fitted to."""
-
-    @property
-    def channels(self) -> Complexes: ...
-    @property
-    def conjugate(self) -> bool: ...
-    @property
-    def antennas(self) -> tuple[int, ...]: ...
-    @property
-    def csi_error_var(self) -> Reals | None: ...
-    @property
-    def csi_error_cov(self) -> Complexes | None: ...
-
-
 @np.errstate(all="ignore")
 def find_rule(
-    draws: Draws, beams: Complexes, links: NDArray[np.bool_], sinr_db: Reals
+    problem: Problem, beams: Complexes, links: NDArray[np.bool_], sinr_db: Reals
 ) -> Rule | None:
     """The rule that gives back these beamformers on all the draws; None if there is none."""
-    if draws.channels.shape != beams.shape:
+    if problem.channels.shape != beams.shape:
         return None
     served = np.flatnonzero(links.any(axis=1))
     energy = _energy(beams)[served]
     for evidence in get_args(_Evidence):
         try:
-            rule = _unscaled_rule(draws, *_weights(draws, beams, links, sinr_db, evidence))
-            found = rule.beamformers(links, draws.channels)
+            rule = _unscaled_rule(problem, *_weights(problem, beams, links, sinr_db, evidence))
+            found = rule.beamformers(links, problem.channels)
         except np.linalg.LinAlgError:
             continue
         rule.scale[:] = 0.0
@@ -68,7 +54,11 @@ def _energy(beams: Complexes) -> Reals:
 
 
 def _weights(
-    draws: Draws, beams: Complexes, links: NDArray[np.bool_], sinr_db: Reals, evidence: _Evidence
+    problem: Problem,
+    beams: Complexes,
+    links: NDArray[np.bool_],
+    sinr_db: Reals,
+    evidence: _Evidence,
 ) -> tuple[Reals, Reals]:
     """Lambda and q, by least squares."""
     count, users, bss, size = beams.shape
@@ -80,9 +70,9 @@ def _weights(
         cluster = np.flatnonzero(links[k])
         wanted = _EQUATIONS_PER_UNKNOWN * (len(cluster) + len(served)) // (len(cluster) * size)
         stride = max(1, count // max(wanted, _LEAST_DRAWS)) if evidence == "some draws" else 1
-        g = draws.channels[::stride, heeded[:, None], cluster]
-        g, w = g if draws.conjugate else g.conj(), beams[::stride, k, cluster]
-        errors = _errors(draws, heeded, cluster)
+        g = problem.channels[::stride, heeded[:, None], cluster]
+        g, w = g if problem.conjugate else g.conj(), beams[::stride, k, cluster]
+        errors = _errors(problem, heeded, cluster)
         own = _equations(g, w, errors, place) * (evidence != "fixed point")
         if stride == 1 and evidence != "all users":
             balance = _fixed_point(g, w, errors, place, float(from_db(sinr_db[k])))
@@ -101,7 +91,7 @@ def _weights(
     solved /= solved[:bss][active].max()
     weight = np.zeros(users)
     weight[heeded] = solved[bss:]
-    weight[served] = weight[served].clip(min=_LEAST_SNR * count / _energy(draws.channels)[served])
+    weight[served] = weight[served].clip(min=_LEAST_SNR * count / _energy(problem.channels)[served])
     return np.where(active, solved[:bss].clip(min=_LEAST_BS_WEIGHT), 1.0), weight
 
 
@@ -147,15 +137,16 @@ def _fixed_point(g: Complexes, w: Complexes, errors: NDArray[Any], k: int, sinr:
     return np.concatenate([by_bs, by_user]) / by_bs.sum()
 
 
-def _errors(draws: Draws, users: NDArray[np.intp], bss: NDArray[np.intp]) -> NDArray[Any]:
+def _errors(problem: Problem, users: NDArray[np.intp], bss: NDArray[np.intp]) -> NDArray[Any]:
     """E as `[user, bs, antenna, antenna]`; without a covariance, as `[user, bs, 1, 1]`."""
     rows = np.ix_(users, bss)
     variance = np.zeros((len(users), len(bss), 1, 1))
-    if draws.csi_error_var is not None:
-        variance[:, :, 0, 0] = draws.csi_error_var[rows]
-    if draws.csi_error_cov is None:
+    if problem.csi_error_var is not None:
+        variance[:, :, 0, 0] = problem.csi_error_var[rows]
+    if problem.csi_error_cov is None:
         return variance
-    covariance = draws.csi_error_cov[rows] if draws.conjugate else draws.csi_error_cov[rows].conj()
+    covariance = problem.csi_error_cov[rows]
+    covariance = covariance if problem.conjugate else covariance.conj()
     return covariance + variance * np.eye(covariance.shape[-1])
 
 
@@ -166,9 +157,9 @@ def _through(errors: NDArray[Any], w: Complexes) -> Complexes:
     return np.moveaxis(errors @ np.moveaxis(w, 0, -1), -1, 0)
 
 
-def _unscaled_rule(draws: Draws, bs_weight: Reals, weight: Reals) -> Rule:
-    errors = _errors(draws, np.arange(len(weight)), np.arange(len(bs_weight)))
+def _unscaled_rule(problem: Problem, bs_weight: Reals, weight: Reals) -> Rule:
+    errors = _errors(problem, np.arange(len(weight)), np.arange(len(bs_weight)))
     noise = np.tensordot(weight, errors, 1) + bs_weight[:, None, None] * np.eye(errors.shape[-1])
     regulariser = noise[:, 0, 0].real if noise.shape[-1] == 1 else noise
     scale = np.ones(len(weight), dtype=np.complex128)
-    return Rule(weight, regulariser, scale, draws.conjugate, draws.antennas)
+    return Rule(weight, regulariser, scale, problem.conjugate, problem.antennas)

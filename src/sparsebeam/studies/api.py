@@ -29,15 +29,7 @@ def simulate(
         progress: show the draws done and the time left, on standard error.
     """
     require_extra()
-    from sparsebeam.studies.definition.study import load_study
-    from sparsebeam.studies.running.preflight import check_study
-
-    folder, checked = _folder(out), load_study(study)
-    from sparsebeam.studies.running.runner import Runner
-
-    with Runner(workers, scheduler, progress) as runner:
-        check_study(checked)
-        return runner.run(checked, folder)
+    return _run({_folder(out): study}, workers, scheduler, progress)[0]
 
 
 def reproduce(
@@ -61,11 +53,8 @@ def reproduce(
         workers, scheduler, progress: as for `simulate`.
     """
     require_extra()
-    from sparsebeam.studies.definition.study import load_study
     from sparsebeam.studies.paper import presets as paper
     from sparsebeam.studies.paper import report as paper_report
-    from sparsebeam.studies.running.preflight import check_study
-    from sparsebeam.studies.running.runner import Runner
     from sparsebeam.studies.textbook import presets as textbook
     from sparsebeam.studies.textbook import report as textbook_report
 
@@ -73,20 +62,31 @@ def reproduce(
         raise InputError("the paper's size is not the textbook's: give layouts and fadings instead")
     if paper_size and (layouts, fadings) != (None, None):
         raise InputError("the paper's size sets layouts and fadings: give it or them, not both")
-    usual_layouts, usual_fadings = paper.PAPER_SIZE if paper_size else paper.DEFAULT_SIZE
-    if cell_free:
-        usual_layouts, usual_fadings = textbook.DEFAULT_SIZE
-    given = (textbook if cell_free else paper).studies(
+    presets, report = (textbook, textbook_report) if cell_free else (paper, paper_report)
+    usual_layouts, usual_fadings = paper.PAPER_SIZE if paper_size else presets.DEFAULT_SIZE
+    given = presets.studies(
         usual_layouts if layouts is None else layouts,
         usual_fadings if fadings is None else fadings,
         seed,
     )
-    folder, studies = _folder(out), {name: load_study(each) for name, each in given.items()}
+    folder = _folder(out)
+    by_folder = {folder / "rows" / name: study for name, study in given.items()}
+    results = dict(zip(given, _run(by_folder, workers, scheduler, progress), strict=True))
+    return report.write_report(results, folder)
+
+
+def _run(given: dict[Path, Any], workers: Any, scheduler: Any, progress: bool) -> list[Results]:
+    """Each study into its folder, once all are checked."""
+    from sparsebeam.studies.definition.study import load_study
+    from sparsebeam.studies.running.checks import check_study
+
+    studies = {folder: load_study(study) for folder, study in given.items()}
+    from sparsebeam.studies.running.runner import Runner
+
     with Runner(workers, scheduler, progress) as runner:
         for study in studies.values():
             check_study(study)
-        results = {name: runner.run(each, folder / "rows" / name) for name, each in studies.items()}
-    return (textbook_report if cell_free else paper_report).write_report(results, folder)
+        return [runner.run(study, folder) for folder, study in studies.items()]
 
 
 def _folder(out: Any) -> Path:

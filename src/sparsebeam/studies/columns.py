@@ -8,6 +8,8 @@ import numpy as np
 from sparsebeam._arrays import Reals
 from sparsebeam.questions.table import QUESTIONS, Question
 from sparsebeam.solution import Solution, mean_per_user
+from sparsebeam.studies.rows import NUMBERS, Row
+from sparsebeam.units import to_db
 
 # Each with Arrow's name for its type. With "[]" it is a flat list in a row.
 OF_KEEP = {
@@ -20,10 +22,9 @@ OF_KEEP = {
     "beamformers": {"beamformers_re": "float64[]", "beamformers_im": "float64[]"},
 }
 _OF_EVERY_STUDY = (
-    *("layout", "fading", "point", "status", "reason", "num_users", "num_bs", "num_links"),
-    *("backhaul_cost", "power_mw", "objective", "lower_bound", "solves", "time_s"),
-    *("num_active_bs", "bs_off", "draws", "compared", "outage", "gap", "power_dbm"),
-    *("no_design", "few_compared", "num_served"),
+    *(name for name in Row._fields if name != "extras"),
+    *("layout", "fading", "point", "draws", "compared", "outage", "power_dbm", "no_design"),
+    *("few_compared", "num_served"),
 )
 
 
@@ -42,6 +43,10 @@ HELD_OUT = RateColumns(
     "held_out_mean_rate", "held_out_min_rate", "user_held_out_rate", "held_out_rate_p5"
 )
 HELD_OUT_POWER = "held_out_power_mw"
+
+
+def held_out_values(rates: Reals, power_mw: float) -> dict[str, Any]:
+    return HELD_OUT.values(rates) | {HELD_OUT_POWER: power_mw}
 
 
 class Extras(NamedTuple):
@@ -75,6 +80,17 @@ class Extras(NamedTuple):
         return kinds | {name: kind for kept in self.keep for name, kind in OF_KEEP[kept].items()}
 
     @property
+    def quantities(self) -> list[str]:
+        """The columns that have a distribution, over the draws or over their users."""
+        others = [column.name for column in self.question.columns if not column.is_averaged]
+        others += [*OF_KEEP["links"], *OF_KEEP["beamformers"]]
+        return [name for name in (*NUMBERS, *self.kinds) if name not in others]
+
+    @property
+    def zero_in_outage(self) -> list[str]:
+        return [column.name for column in self.question.columns if column.zero_in_outage]
+
+    @property
     def taken(self) -> set[str]:
         """A swept option of a user's function gets a column too, and cannot have these names."""
         names = {*_OF_EVERY_STUDY, *self.kinds, *(name for each in self.rates for name in each)}
@@ -97,3 +113,14 @@ class Extras(NamedTuple):
             found |= {"user_sinr_db": sinr_db, "user_power_mw": power_mw}
             found["user_num_links"] = links.sum(axis=1)
         return found
+
+
+def derived(rows: Any) -> dict[str, Any]:
+    """The quantities that follow from the stored columns, which `rows` gives by name."""
+    served = rows.get("num_served", rows["num_users"])
+    served = np.where(np.isnan(served), rows["num_users"], served)  # A scheme serves all.
+    served = np.where(served > 0, served, np.nan)  # Without backhaul, the sum rate serves nobody.
+    return {
+        "backhaul_per_user": rows["backhaul_cost"] / served,
+        "power_dbm": np.where(served > 0, to_db(np.asarray(rows["power_mw"], float)), np.nan),
+    }

@@ -8,9 +8,9 @@ from sparsebeam.errors import InputError
 from sparsebeam.problem import Problem
 from sparsebeam.scenarios import Network, Scenario
 from sparsebeam.studies.definition.problems import is_estimated
-from sparsebeam.studies.definition.sources import Networks, RandomSource, WholeLayouts
+from sparsebeam.studies.definition.sources import RandomSource, by_row
 from sparsebeam.studies.rows import method_seed
-from sparsebeam.studies.running.posing import Draws, layout_of
+from sparsebeam.studies.running.layouts import Draws, layout_of
 from sparsebeam.studies.storage.store import Store
 
 
@@ -23,17 +23,10 @@ def problem_of(store: Store, row: Any) -> Problem:
     point, layout, fading = _place(store, row)
     source = _source(store, point, layout, fading)
     keywords = {key: _as_given(value) for key, value in point["problem"].items()}
-    drawn: Any = source
-    if is_estimated(keywords):
-        if "precoding" not in keywords:
-            raise InputError(
-                "the study has only textbook schemes, and no problem: use network(row)"
-            )
-        drawn = Networks(source)
-    elif store.by_layout:
-        drawn = WholeLayouts(source, source.fadings)
+    if is_estimated(keywords) and "precoding" not in keywords:
+        raise InputError("the study has only textbook schemes, and no problem: use network(row)")
     draw = layout * store.draws_per_layout + fading
-    (channels,) = drawn.channels(range(draw, draw + 1))
+    (channels,) = by_row(source, keywords, source.fadings).channels(range(draw, draw + 1))
     draws = Draws(source.fadings, 0, method_seed(source.seed, layout, fading))
     return layout_of(channels, source.antennas, draws).problem(keywords)
 
@@ -45,17 +38,20 @@ def _place(store: Store, row: Any) -> tuple[dict[str, Any], int, int]:
         counts["fading"] = store.study["fadings"]
     place = {"fading": 0}
     for name, count in counts.items():
-        value = row.get(name) if hasattr(row, "get") else getattr(row, name, None)
+        value = _cell(row, name)
         if not isinstance(value, int | float | np.integer) or not 0 <= value < count or value % 1:
             raise InputError(
                 f"the row has no {name} of this study: give one line of rows(), as rows().iloc[0]"
             )
         place[name] = int(value)
     for key, values in store.swept.items():  # Points are numbered anew when a sweep grows.
-        value = row.get(key) if hasattr(row, "get") else getattr(row, key, None)
-        if value is not None and value != values[place["point"]].as_py():
+        if (value := _cell(row, key)) is not None and value != values[place["point"]].as_py():
             raise InputError(f"the row's {key} is not that of its point: take it from rows() again")
     return store.study["points"][place["point"]], place["layout"], place["fading"]
+
+
+def _cell(row: Any, name: str) -> Any:
+    return row.get(name) if hasattr(row, "get") else getattr(row, name, None)
 
 
 def _source(store: Store, point: dict[str, Any], layout: int, fading: int) -> RandomSource:

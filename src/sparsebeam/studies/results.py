@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sparsebeam.plots.notebook import shown_once
 from sparsebeam.studies.extra import require_extra
+from sparsebeam.studies.figures.notebook import shown_once
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -101,13 +101,11 @@ class Results:
             where: keep only these values of swept keys, as in `{"sinr_db": 10}`.
             methods, versus, same_draws: as in `summary`.
         """
-        from sparsebeam.plots.study import overview
+        from sparsebeam.studies.figures.overview import overview
 
         summary, store = self.summary(methods, versus=versus, same_draws=same_draws), self._store
-        chosen: dict[str, Any] = {"x": x, "along": along, "where": where, "versus": versus}
-        chosen["with_bss"] = store.switches_bss_off
         figure = overview(
-            summary, list(store.swept), store.unit, store.question, quantity, ax, **chosen
+            store, summary, quantity, ax, x=x, along=along, where=where, versus=versus
         )
         return shown_once(figure, is_new=ax is None)
 
@@ -124,12 +122,10 @@ class Results:
         `quantity` is a result in `rows`, such as `user_rate`, or `power_dbm` or
         `backhaul_per_user`. The other arguments are those of `plot`.
         """
-        from sparsebeam.plots.distribution import cdf
+        from sparsebeam.studies.figures.distribution import cdf
 
-        labels, store = self.summary(methods)["method"].unique().tolist(), self._store
-        figure = cdf(
-            self.rows(), list(store.swept), store.unit, store.question, labels, quantity, ax, where
-        )
+        labels = self.summary(methods)["method"].unique().tolist()
+        figure = cdf(self._store, self.rows(), labels, quantity, ax, where)
         return shown_once(figure, is_new=ax is None)
 
     def __str__(self) -> str:

@@ -34,6 +34,7 @@ NUMBERS = tuple(name for name, kind in Row.__annotations__.items() if kind is fl
 ALREADY_STORED = Row(status="")
 # A textbook scheme is "scored": it gives rates, and aims at no target.
 WITH_DESIGN = ("optimal", "feasible", "scored")
+OUTAGE = ("infeasible", "empty")
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from sparsebeam import InputError
 from sparsebeam.scenarios import Scenario
 from sparsebeam.studies.definition import keys
 from sparsebeam.studies.definition.study import load_study
-from sparsebeam.studies.running.preflight import check_study
+from sparsebeam.studies.running.checks import check_study
 
 TEXT = """\
 layouts = 5  # café

@@ -15,7 +15,7 @@ from sparsebeam.cli import main
 from sparsebeam.scenarios import Scenario
 from sparsebeam.studies.definition.study import load_study
 from sparsebeam.studies.running import batch, trial
-from sparsebeam.studies.running.preflight import check_study
+from sparsebeam.studies.running.checks import check_study
 
 SCENARIO = {"preset": "textbook", "num_bs": 4, "antennas": 2, "num_users": 3, "area_km2": 0.02}
 PROBLEM = {"noise_dbm": -94, "pilots": 2, "precoding": "l-mmse", "rate": 0.5}

@@ -89,7 +89,7 @@ def test_a_draw_that_kills_its_worker_stops_nothing(study, run, monkeypatch):
             def solve(problem, method, seed):
                 return os._exit(1) if seed == fatal_seed else sb.Solution("unknown", method)
 
-            batch.solve, batch.warm_up = solve, lambda *_: None  # A restart then loads no kernel.
+            sb.solve, batch.warm_up = solve, lambda *_: None  # A restart then loads no kernel.
 
     study |= {"layouts": 2, "fadings": 1, "scenario": {"num_bs": 2, "num_users": 2}}
     with connected(1, None) as client:

@@ -20,6 +20,8 @@ SCENARIO = (*(field.name for field in fields(Scenario)), "preset")
 CHANNELS = ("file", "var", "axes", "antennas", *SELECTORS)
 # Any of these puts a study on estimated channels. They are keywords of `cellfree.Estimation`.
 ESTIMATION = ("precoding", "pilots", "block", "pilot_power_dbm", "user_power_dbm")
+# These choose the signal model, each by a word.
+OF_MODEL = ("over_draws", "direction", "precoding")
 PROBLEM = (
     *(key for key in inspect.signature(Problem).parameters if key not in ("channels", "antennas")),
     "csi_error_db",

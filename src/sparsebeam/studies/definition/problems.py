@@ -13,7 +13,6 @@ from sparsebeam.questions.table import Question
 from sparsebeam.studies.definition import keys
 from sparsebeam.studies.definition.calls import SCHEMES, Call
 
-_TEXTS = ("over_draws", "direction", "precoding")
 _PILOTS = {
     name: inspect.signature(Estimation).parameters[name].default
     for name in ("pilots", "block", "pilot_power_dbm")
@@ -64,7 +63,7 @@ def problem_keywords(
             keywords[key] = read_matrix(keys.located(value, folder))
         elif key == "rate" and isinstance(value, str | dict):
             keywords[key] = _scheme_of_targets(value, calls).description()
-        elif isinstance(value, str) and key not in _TEXTS:
+        elif isinstance(value, str) and key not in keys.OF_MODEL:
             raise InputError(f"{key} is the text {value!r}: write its value without quotes or unit")
     _settle_direction(keywords, "direction" in swept)
     has_scheme = any(call.is_scheme for call in calls.values())

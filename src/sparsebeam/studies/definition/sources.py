@@ -11,6 +11,7 @@ import numpy as np
 from sparsebeam.errors import InputError
 from sparsebeam.io.stack import ChannelStack
 from sparsebeam.scenarios import Network, Scenario
+from sparsebeam.studies.definition.problems import is_estimated, shares_links
 
 _COEFFICIENTS_AT_ONCE = 2**17
 
@@ -102,6 +103,13 @@ class Networks:
 
     def channels(self, layouts: range) -> Iterator[Network]:
         return (self.source.scenario.draw(self.source.seed, layout) for layout in layouts)
+
+
+def by_row(source: Any, problem: dict[str, Any], draws_per_layout: int) -> Any:
+    """What gives the channels of one row at a time: a draw's, or a whole layout's."""
+    if is_estimated(problem):
+        return Networks(source)
+    return WholeLayouts(source, draws_per_layout) if shares_links(problem) else source
 
 
 def draws_of(layouts: range, fadings: int) -> range:

@@ -4,7 +4,7 @@ Where its draws share their links, a whole layout takes the place of a draw, her
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,21 +13,13 @@ from numpy.typing import NDArray
 from sparsebeam import _version
 from sparsebeam._jit.compiling import solving_clock_s
 from sparsebeam.errors import InputError
-from sparsebeam.studies.columns import Extras
 from sparsebeam.studies.definition.calls import Call
 from sparsebeam.studies.definition.functions import SentMethod
-from sparsebeam.studies.definition.problems import is_estimated
-from sparsebeam.studies.definition.sources import (
-    Networks,
-    RandomSource,
-    SentChannels,
-    WholeLayouts,
-    draws_of,
-)
+from sparsebeam.studies.definition.sources import by_row, draws_of
 from sparsebeam.studies.definition.study import Point, Study
 from sparsebeam.studies.rows import ALREADY_STORED, Batch, Row, method_seed
 from sparsebeam.studies.running.compile_notice import send_from_worker
-from sparsebeam.studies.running.posing import Draws, layout_of, sharing_order
+from sparsebeam.studies.running.layouts import Draws, layout_of, sharing_order
 from sparsebeam.studies.running.solving import Solver, unsolved
 from sparsebeam.studies.running.trial import warm_up
 
@@ -38,56 +30,39 @@ class Task:
 
     draws: range
     budget_s: float
-    seed: int
-    draws_per_layout: int
-    fadings: int
-    hold_out: int
-    points: tuple[Point, ...]
-    sources: tuple[RandomSource | SentChannels | WholeLayouts | Networks, ...]
+    study: Study  # without what only the caller needs
+    sources: tuple[Any, ...]  # each as `by_row` gives it
+    known: NDArray[np.bool_] | None  # [draw, point, method]: rows to skip
     version: str
-    extras: Extras
-    known: NDArray[np.bool_] | None = None  # [draw, point, method]: rows to skip
 
     @classmethod
     def of(cls, study: Study, draws: range, budget_s: float) -> "Task":
-        each = study.fadings + study.hold_out
+        each, problem = study.fadings + study.hold_out, study.points[0].problem
         wanted = draws_of(draws, each) if study.by_layout else draws
-        sources: tuple[Any, ...] = tuple(source.for_worker(wanted) for source in study.sources)
-        if is_estimated(study.points[0].problem):
-            sources = tuple(map(Networks, sources))
-        elif study.by_layout:
-            sources = tuple(WholeLayouts(source, each) for source in sources)
-        known = None
-        if study.known:
-            known = study.known(draws).reshape(len(draws), len(study.points), -1)
-        return cls(
-            draws=draws,
-            budget_s=budget_s,
-            seed=study.seed,
-            draws_per_layout=1 if study.by_layout else study.fadings,
-            fadings=study.fadings,
-            hold_out=study.hold_out,
-            points=study.points,
-            sources=sources,
-            version=_version.__version__,
-            extras=study.extras,
-            known=known,
+        sources = tuple(
+            by_row(source.for_worker(wanted), problem, each) for source in study.sources
         )
+        known = (
+            study.known(draws).reshape(len(draws), len(study.points), -1) if study.known else None
+        )
+        sent = replace(study, sweep={}, sources=(), known=None)
+        return cls(draws, budget_s, sent, sources, known, _version.__version__)
 
     def run(self) -> Batch:
         if self.version != _version.__version__:
             raise InputError(f"it has sparsebeam {_version.__version__}, not {self.version}")
         send_from_worker()
-        points = [point._replace(calls=tuple(map(_opened, point.calls))) for point in self.points]
+        points = [p._replace(calls=tuple(map(_opened, p.calls))) for p in self.study.points]
+        extras = self.study.extras
         # The clock leaves out loading kernels, but not the imports of a first solve.
         for point in points:
             for call in point.calls:
-                warm_up(call, (), point.problem, self.extras.question)
+                warm_up(call, (), point.problem, extras.question)
         order = sorted(range(len(points)), key=lambda at: sharing_order(points[at].problem))
         order.sort(key=lambda at: points[at].source)
         started_s = solving_clock_s()
         rows: list[Row] = []
-        solver = Solver(self.extras)
+        solver = Solver(extras)
         for draw, seed, layouts in self._layouts():
             by_point: list[list[Row]] = [[]] * len(points)
             for at in order:
@@ -105,22 +80,19 @@ class Task:
     def failed(self, reason: str) -> Batch:
         rows = []
         for _, _, layouts in self._layouts():
-            for point in self.points:
+            for point in self.study.points:
                 rows += [unsolved("failed", reason, layouts[point.source])] * len(point.calls)
         return Batch.from_rows(self.draws, rows, 0.0)
 
     def _layouts(self) -> Iterator[tuple[int, int, list[Any]]]:
         """Each draw with its seed, and what each source has for it."""
-        antennas = [source.antennas for source in self.sources]
+        study, antennas = self.study, [source.antennas for source in self.sources]
         drawn = zip(*(source.channels(self.draws) for source in self.sources), strict=True)
         for draw, channels in zip(self.draws, drawn, strict=True):
-            seed = method_seed(self.seed, *divmod(draw, self.draws_per_layout))
-            draws = Draws(self.fadings, self.hold_out, seed)
-            yield (
-                draw,
-                seed,
-                [layout_of(*each, draws) for each in zip(channels, antennas, strict=True)],
-            )
+            seed = method_seed(study.seed, *divmod(draw, 1 if study.by_layout else study.fadings))
+            draws = Draws(study.fadings, study.hold_out, seed)
+            layouts = [layout_of(*each, draws) for each in zip(channels, antennas, strict=True)]
+            yield draw, seed, layouts
 
     def _rows(
         self, solver: Solver, layouts: list[Any], point: Point, draw: int, at: int, seed: int

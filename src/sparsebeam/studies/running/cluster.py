@@ -83,7 +83,15 @@ def _remote_client(address: Any) -> Client:
 
 @contextmanager
 def _local_client(workers: int) -> Iterator[Client]:
-    with _one_blas_thread(), _main_script_hidden(), dask.config.set(_CONFIG), ExitStack() as opened:
+    with (
+        # Workers inherit this process's variables, which win over Dask's settings.
+        _overridden(os.environ, _ONE_THREAD, "PYTHONHASHSEED"),
+        # A new process runs the caller's script again if it can find it. Workers need none of it.
+        # Spawning reads `__spec__`, which pdb and a second %run in IPython leave out.
+        _overridden(vars(sys.modules["__main__"]), {"__file__": None, "__spec__": None}),
+        dask.config.set(_CONFIG),
+        ExitStack() as opened,
+    ):
         with _interrupt_deferred():
             cluster = OwnCluster(
                 n_workers=workers,
@@ -124,31 +132,13 @@ def _interrupt_deferred() -> Iterator[None]:
 
 
 @contextmanager
-def _one_blas_thread() -> Iterator[None]:
-    """Workers inherit this process's variables, which win over Dask's settings."""
-    before = {name: os.environ.get(name) for name in (*_ONE_THREAD, "PYTHONHASHSEED")}
-    os.environ.update(_ONE_THREAD)
+def _overridden(values: Any, changes: dict[str, Any], *others: str) -> Iterator[None]:
+    """Afterwards those entries of the mapping, and the `others`, are as they were."""
+    before = {name: values[name] for name in (*changes, *others) if name in values}
+    values.update(changes)
     try:
         yield
     finally:
-        for name, value in before.items():
-            if value is None:
-                os.environ.pop(name, None)
-            else:
-                os.environ[name] = value
-
-
-@contextmanager
-def _main_script_hidden() -> Iterator[None]:
-    """A new process runs the caller's script again if it can find it. Workers need none of it."""
-    main = vars(sys.modules["__main__"])
-    names = ("__file__", "__spec__")
-    hidden = {name: main[name] for name in names if name in main}
-    # Spawning reads `__spec__`, which pdb and a second %run in IPython leave out.
-    main.update(dict.fromkeys(names))
-    try:
-        yield
-    finally:
-        for name in names:
-            main.pop(name, None)
-        main.update(hidden)
+        for name in (*changes, *others):
+            values.pop(name, None)
+        values.update(before)

@@ -3,15 +3,16 @@
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from datetime import timedelta
+from functools import partial
 from html import escape
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
 from sparsebeam._jit.compiling import solving_clock_s
-from sparsebeam.plots.notebook import kernel_shell
+from sparsebeam.studies.figures.notebook import kernel_shell
 
 _LOG_EVERY_S = 30.0
 _REDRAW_EVERY_S = 0.2
@@ -45,13 +46,13 @@ def progress_bar(
         show(done, state())
 
     console = Console(stderr=True, markup=False, highlight=False, emoji=False, force_jupyter=False)
-    if kernel_shell():
-        display = _in_notebook(title, total)
-    else:
-        display = (
-            _on_terminal(title, total, console) if console.is_terminal else _in_log(title, total)
-        )
-    with display as show:
+    with ExitStack() as opened:
+        if kernel_shell():
+            show = _at_intervals(_in_notebook(title, total), _REDRAW_EVERY_S, total)
+        elif console.is_terminal:
+            show = opened.enter_context(_on_terminal(title, total, console))
+        else:
+            show = _at_intervals(partial(_in_log, title), _LOG_EVERY_S, total)
         advance(0)
         yield advance
 
@@ -67,8 +68,7 @@ def _on_terminal(title: str, total: int, console: Console) -> Iterator[Show]:
         yield lambda done, state: bar.update(task, completed=done, state=state, refresh=True)
 
 
-@contextmanager
-def _in_notebook(title: str, total: int) -> Iterator[Show]:
+def _in_notebook(title: str, total: int) -> Show:
     """One output that is replaced. Rich's bar needs ipywidgets, and swallows what is printed."""
     from IPython.display import DisplayHandle
 
@@ -81,15 +81,11 @@ def _in_notebook(title: str, total: int) -> Iterator[Show]:
         send({"text/html": bar, "text/plain": f"{title}: {state}"}, raw=True)
         send = handle.update
 
-    yield _at_intervals(show, _REDRAW_EVERY_S, total)
+    return show
 
 
-@contextmanager
-def _in_log(title: str, total: int) -> Iterator[Show]:
-    def show(done: int, state: str) -> None:
-        print(f"{title}: {state}", file=sys.stderr, flush=True)
-
-    yield _at_intervals(show, _LOG_EVERY_S, total)
+def _in_log(title: str, done: int, state: str) -> None:
+    print(f"{title}: {state}", file=sys.stderr, flush=True)
 
 
 def _at_intervals(show: Show, interval_s: float, total: int) -> Show:

@@ -12,10 +12,10 @@ from sparsebeam.errors import InputError
 from sparsebeam.problem import Problem
 from sparsebeam.questions.hold_out import score_design
 from sparsebeam.solution import Solution, links_of
-from sparsebeam.studies.columns import HELD_OUT, HELD_OUT_POWER, RATES, Extras
+from sparsebeam.studies.columns import HELD_OUT, RATES, Extras, held_out_values
 from sparsebeam.studies.definition.calls import Call
 from sparsebeam.studies.rows import Row
-from sparsebeam.studies.running.posing import EstimatedLayout
+from sparsebeam.studies.running.layouts import EstimatedLayout
 from sparsebeam.units import to_db
 
 
@@ -28,7 +28,7 @@ class Solver:
     def rows(
         self, layout: Any, keywords: dict[str, Any], calls: tuple[Call, ...], seed: int
     ) -> list[Row]:
-        """`layout` is one of `posing.py`."""
+        """`layout` is one of `layouts.py`."""
         if isinstance(channels := layout.channels, InputError):
             return [unsolved("failed", one_line(channels), layout)] * len(calls)
         if not channels.size:
@@ -72,33 +72,19 @@ class Solver:
         if (beams := solution.beamformers) is None:
             return {}
         # Solution's own properties take four times as long, which shows on small networks.
-        links, active, off = _counted(links_of(beams).tobytes(), problem.num_bs)
         if problem.direction == "uplink":
             power_mw = solution.power_mw
         else:
             power_mw = np.vdot(beams, beams).real / problem.num_draws
-        served, extras = problem.num_users, None
-        if self._has_extras:
-            extras = self._extras.of_design(solution)
-            served -= len(solution.rejected_users)
-            if held_out is not None:
-                score = score_design(solution, held_out)
-                extras |= HELD_OUT.values(score.rates) | {HELD_OUT_POWER: score.power_mw}
-        return {
-            "num_links": links,
-            "backhaul_cost": links - served,
-            "power_mw": power_mw,
-            "objective": solution.objective,
-            "gap": solution.gap,
-            "num_active_bs": active,
-            "bs_off": off,
-            "extras": extras,
-        }
+        extras = self._extras.of_design(solution) if self._has_extras else None
+        if extras is not None and held_out is not None:
+            score = score_design(solution, held_out)
+            extras |= held_out_values(score.rates, score.power_mw)
+        found = {"power_mw": power_mw, "objective": solution.objective, "gap": solution.gap}
+        return found | _counts(links_of(beams).tobytes(), problem.num_bs) | {"extras": extras}
 
     def _scheme_row(self, layout: EstimatedLayout, keywords: dict[str, Any], call: Call) -> Row:
         score = layout.score(call.description(), keywords)
-        users, bss = score.links.shape
-        links, active, off = _counted(score.links.tobytes(), bss)
         sinr_db = to_db(np.expm1(math.log(2) * score.rates / score.prelog))
         extras = self._extras.of_users(score.links, sinr_db, score.user_power_mw)
         extras |= RATES.values(score.rates)
@@ -106,26 +92,30 @@ class Solver:
         extras |= {column.name: column.value(score) for column in columns if column.of_schemes}
         if self._holds_out:
             fresh = layout.score(call.description(), keywords, held_out=True)
-            extras |= HELD_OUT.values(fresh.rates) | {HELD_OUT_POWER: fresh.user_power_mw.sum()}
+            extras |= held_out_values(fresh.rates, fresh.user_power_mw.sum())
+        users, bss = score.links.shape
         return Row(
             status="scored",
             num_users=users,
             num_bs=bss,
-            num_links=links,
-            backhaul_cost=links - users,
             power_mw=score.user_power_mw.sum(),
-            num_active_bs=active,
             time_s=score.time_s,
-            bs_off=off,
             extras=extras,
+            **_counts(score.links.tobytes(), bss),
         )
 
 
 @lru_cache(maxsize=4096)
-def _counted(links: bytes, bss: int) -> tuple[int, int, str]:
-    """The numbers of links and of active BSs, and the others as JSON. NumPy would be slower."""
+def _counts(links: bytes, bss: int) -> dict[str, Any]:
+    """The fields of `Row` that follow from bool `[user, bs]`. NumPy would be slower."""
     off = [bs for bs in range(bss) if 1 not in links[bs::bss]]
-    return links.count(1), bss - len(off), str(off)
+    served = sum(1 in links[first : first + bss] for first in range(0, len(links), bss))
+    return {
+        "num_links": links.count(1),
+        "backhaul_cost": links.count(1) - served,
+        "num_active_bs": bss - len(off),
+        "bs_off": str(off),
+    }
 
 
 def unsolved(status: str, reason: str, layout: Any) -> Row:

@@ -26,8 +26,10 @@ def warm_up(
 
     It has the signal model and the direction of a study's `keywords`.
     """
-    model = keys.among(keywords, ("over_draws", "direction", "precoding"))
-    if (request := repr((_harmless(call, question), limit_names, model, question.name))) in _warm:
+    model = keys.among(keywords, keys.OF_MODEL)
+    if (
+        request := repr((_with_stand_in(call, question), limit_names, model, question.name))
+    ) in _warm:
         return
     if call.is_scheme:
         csi = Estimation(np.ones((2, 2)), noise_dbm=0, antennas=2)
@@ -56,7 +58,7 @@ def _small_problem(precoding: str | None = None, **keywords: Any) -> Problem:
     return Problem(channels, noise_dbm=0, pilot_assignment=[0, 1, 0], **keywords)
 
 
-def _harmless(call: Call, question: Question) -> Call:
+def _with_stand_in(call: Call, question: Question) -> Call:
     """A user's function is only ever called on the study's own draws."""
     if isinstance(call.method, str):
         return call
@@ -72,7 +74,7 @@ def trial_channels(*shape: int) -> Any:
 
 
 def try_solving(problem: Problem, call: Call, stop: Event | None, question: Question) -> None:
-    name, call = call.method, _harmless(call, question)
+    name, call = call.method, _with_stand_in(call, question)
     try:
         question.solver(problem, call.method, call.options)(stop=stop)
     except InputError as error:

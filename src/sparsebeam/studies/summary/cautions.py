@@ -34,16 +34,16 @@ def cautions(store: Store, summary: DataFrame) -> list[str]:
             "these rows flatter it: run the study again into another folder."
         )
     notes += _never_compared(store, summary)
-    troubled = summary["unknown"].sum() + summary["failed"].sum()
+    undecided = summary["unknown"].sum() + summary["failed"].sum()
     versions, reasons = set[str](), _Reasons()
     for draws, path in store.parts():
-        table = store.read(draws, path, ["method", "status", "reason"] if troubled else [])
+        table = store.read(draws, path, ["method", "status", "reason"] if undecided else [])
         versions |= writer_versions(table)
-        if troubled:
+        if undecided:
             table = table.filter(pc.field("status").isin(["unknown", "failed"]))
             for row in table.to_pylist():
                 reasons.add(row["method"], row["status"], row["reason"])
-    if troubled:
+    if undecided:
         notes.append(
             f"Unknown and failed rows are not outage. Their {store.unit} are left out of the means "
             "of every method, which can bias them."
@@ -65,8 +65,8 @@ def _averages_estimates(store: Store) -> bool:
 def _never_compared(store: Store, summary: DataFrame) -> list[str]:
     """One method that always fails leaves no means for the others."""
     no_design = summary["no_design"].to_numpy().reshape(store.num_points, -1)
-    spoilt = ((no_design == 1) & (no_design < 1).any(axis=1, keepdims=True)).any(axis=0)
-    if not (labels := summary["method"][: len(spoilt)][spoilt].tolist()):
+    always_fails = ((no_design == 1) & (no_design < 1).any(axis=1, keepdims=True)).any(axis=0)
+    if not (labels := summary["method"][: len(always_fails)][always_fails].tolist()):
         return []
     return [
         f"Nothing is compared where {' or '.join(labels)} has no design at all. In Python, "

@@ -2,17 +2,17 @@
 
 import base64
 from collections import defaultdict
-from collections.abc import Sequence
 from html import escape
 from pathlib import Path
-from typing import NamedTuple
 
 from matplotlib.figure import Figure
 from pandas import DataFrame
 
-from sparsebeam.studies.storage.store import Store
+from sparsebeam._version import __version__
+from sparsebeam.studies.results import Results
 from sparsebeam.studies.summary.cautions import cautions
 from sparsebeam.studies.summary.saving import save_csv, save_figure, save_text
+from sparsebeam.studies.summary.text import size
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff;
@@ -29,61 +29,68 @@ th:first-child, td:first-child { text-align: left; }
 """
 
 
-class Section(NamedTuple):
-    title: str
-    caption: str
-    picture: Path | None = None
-    table: DataFrame | None = None  # of text
+class Page:
+    """Its `summaries` have the differences from `versus`, in the studies with that method."""
 
+    def __init__(self, results: dict[str, Results], folder: Path, versus: str) -> None:
+        self._folder = folder
+        self.stores = {name: each._store for name, each in results.items()}
+        self.summaries = {
+            name: each.summary(versus=versus if versus in self.stores[name].labels else None)
+            for name, each in results.items()
+        }
+        self._html: list[str] = []
+        self._markdown: list[str] = []
 
-def write_page(
-    folder: Path,
-    title: str,
-    setting: str,
-    how_to_read: str,
-    notes: Sequence[str],
-    sections: Sequence[Section],
-) -> Path:
-    page = [
-        '<!doctype html><html lang="en"><head><meta charset="utf-8">',
-        '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"<title>{title}</title><style>{_STYLE}</style></head><body><h1>{title}</h1>",
-        f"<p>{escape(setting)}</p><p>{escape(how_to_read)}</p>",
-        *(f'<p class="caution">{escape(note)}</p>' for note in notes),
-    ]
-    text = [f"# {title}", setting, *notes]
-    for heading, caption, picture, table in sections:
-        page.append(f"<h2>{heading}</h2><p>{escape(caption)}</p>")
-        if picture is not None:
-            source = f"data:image/png;base64,{base64.b64encode(picture.read_bytes()).decode()}"
-            page.append(f'<img alt="{heading}" src="{source}">')
+    def add(
+        self, heading: str, caption: str, table: DataFrame | None = None, png: Path | None = None
+    ) -> None:
+        """A section. Its table holds text."""
+        self._html.append(f"<h2>{heading}</h2><p>{escape(caption)}</p>")
+        if png is not None:
+            source = f"data:image/png;base64,{base64.b64encode(png.read_bytes()).decode()}"
+            self._html.append(f'<img alt="{heading}" src="{source}">')
         if table is not None:
             grid = table.to_html(index=False, border=0, justify="right")
-            page.append(f'<div class="wide">{grid}</div>')
-            text += [f"### {heading}", caption, _markdown(table)]
-    save_text("\n\n".join(text) + "\n", folder / "tables.md")
-    save_text("\n".join([*page, "</body></html>\n"]), folder / "report.html")
-    return folder / "report.html"
+            self._html.append(f'<div class="wide">{grid}</div>')
+            self._markdown += [f"### {heading}", caption, _markdown(table)]
 
+    def save_figure(self, name: str, figure: Figure, values: DataFrame) -> Path:
+        """As CSV, PDF and PNG. It returns the last."""
+        self.save_values(name, values)
+        save_figure(figure, self._folder / f"{name}.pdf")
+        save_figure(figure, png := self._folder / f"{name}.png")
+        return png
 
-def save_with_values(figure: Figure, values: DataFrame, stem: Path) -> Path:
-    """As CSV, PDF and PNG. It returns the last."""
-    save_csv(values, stem.with_suffix(".csv"))
-    save_figure(figure, stem.with_suffix(".pdf"))
-    save_figure(figure, stem.with_suffix(".png"))
-    return stem.with_suffix(".png")
+    def save_values(self, name: str, values: DataFrame) -> None:
+        save_csv(values, self._folder / f"{name}.csv")
 
+    def write(self, title: str, study: str, model: str, how_to_read: str) -> Path:
+        """`model` follows the size of that study in the first sentence."""
+        store, notes = self.stores[study], self._cautions()
+        setting = f"sparsebeam {__version__}, seed {store.study['seed']}: {size(store)}{model}"
+        page = [
+            '<!doctype html><html lang="en"><head><meta charset="utf-8">',
+            '<meta name="viewport" content="width=device-width, initial-scale=1">',
+            f"<title>{title}</title><style>{_STYLE}</style></head><body><h1>{title}</h1>",
+            f"<p>{escape(setting)}</p><p>{escape(how_to_read)}</p>",
+            *(f'<p class="caution">{escape(note)}</p>' for note in notes),
+        ]
+        text = [f"# {title}", setting, *notes, *self._markdown]
+        save_text("\n\n".join(text) + "\n", self._folder / "tables.md")
+        save_text("\n".join([*page, *self._html, "</body></html>\n"]), self._folder / "report.html")
+        return self._folder / "report.html"
 
-def shared_cautions(stores: dict[str, Store], summaries: dict[str, DataFrame]) -> list[str]:
-    """Each once, with the studies that it is about unless that is all of them."""
-    studies = defaultdict(list)
-    for name, store in stores.items():
-        for note in cautions(store, summaries[name]):
-            studies[note].append(name)
-    return [
-        note if len(names) == len(stores) else f"({', '.join(names)}) {note}"
-        for note, names in studies.items()
-    ]
+    def _cautions(self) -> list[str]:
+        """Each once, with the studies that it is about unless that is all of them."""
+        studies = defaultdict(list)
+        for name, store in self.stores.items():
+            for note in cautions(store, self.summaries[name]):
+                studies[note].append(name)
+        return [
+            note if len(names) == len(self.stores) else f"({', '.join(names)}) {note}"
+            for note, names in studies.items()
+        ]
 
 
 def _markdown(table: DataFrame) -> str:

@@ -7,18 +7,15 @@ from matplotlib.figure import Figure
 from pandas import DataFrame
 
 from sparsebeam.io.atomic import atomic_path
-from sparsebeam.plots.distribution import cdf, percentiles
-from sparsebeam.plots.study import overview
+from sparsebeam.studies.figures.distribution import cdf, percentiles
+from sparsebeam.studies.figures.overview import overview
 from sparsebeam.studies.storage.store import Store
 
 
 def save_summary(store: Store, summary: DataFrame) -> list[Path]:
     table, picture = store.folder / "_summary.csv", store.folder / "_summary.png"
     save_csv(summary, table)
-    figure = overview(
-        summary, list(store.swept), store.unit, store.question, with_bss=store.switches_bss_off
-    )
-    save_figure(figure, picture)
+    save_figure(overview(store, summary), picture)
     return [table, picture, *(_save_rates(store, summary) if store.extras.rates else ())]
 
 
@@ -31,10 +28,8 @@ def _save_rates(store: Store, summary: DataFrame) -> list[Path]:
     rows = store.columns(["layout", "fading", "point", *swept, "method", "status", quantity])
     rows = rows.to_pandas()
     table, picture = store.folder / "_rates.csv", store.folder / "_rates.png"
-    save_csv(percentiles(rows, swept, methods, quantity), table)
-    save_figure(
-        cdf(rows, swept, store.unit, store.question, methods, quantity, None, None), picture
-    )
+    save_csv(percentiles(store, rows, methods, quantity), table)
+    save_figure(cdf(store, rows, methods, quantity, None, None), picture)
     return [table, picture]
 
 

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-Floats = NDArray[np.float64]
+from sparsebeam._arrays import Reals
+
 _BINS = 2**21  # enough for every power that a double can hold, in steps of 0.01 dB
 
 
@@ -22,7 +23,7 @@ class LayoutMeans:
         self._open_layout = -1
         self._open = np.zeros((2, 1, *shape))  # x and n of the layout that may go on
 
-    def add(self, layouts: NDArray[np.int64], values: Floats) -> None:
+    def add(self, layouts: NDArray[np.int64], values: Reals) -> None:
         """`values` is `[draw, *shape]`, NaN where a draw does not count. Layouts never fall."""
         counted = ~np.isnan(values)
         starts = np.flatnonzero(np.diff(layouts, prepend=-1))
@@ -34,16 +35,16 @@ class LayoutMeans:
         self._closed += _moments(*sums[:, :-1])
         self._open_layout, self._open = layouts[-1], sums[:, -1:].copy()
 
-    def mean(self) -> tuple[Floats, Floats]:
+    def mean(self) -> tuple[Reals, Reals]:
         """The mean, and the half-width of its 95% interval: NaN with fewer than two layouts."""
         mean, variance, layouts = self._estimates()
         return mean, _student(layouts) * np.sqrt(variance)
 
-    def layouts(self) -> Floats:
+    def layouts(self) -> Reals:
         """How many have a draw that counts."""
         return self._estimates()[2]
 
-    def share_interval(self) -> tuple[Floats, Floats]:
+    def share_interval(self) -> tuple[Reals, Reals]:
         """For values that are 0 or 1: Wilson's interval at the effective number of draws.
 
         Unlike the mean plus or minus its half-width, it has a width when no event was seen.
@@ -58,7 +59,7 @@ class LayoutMeans:
         low, high = ((share + pull / 2 + sign * half) / (1 + pull) for sign in (-1, 1))
         return low.clip(0, share), high.clip(share, 1)
 
-    def _estimates(self) -> tuple[Floats, Floats, Floats]:
+    def _estimates(self) -> tuple[Reals, Reals, Reals]:
         layouts, x, n, xx, xn, nn = self._closed + _moments(*self._open)
         with np.errstate(divide="ignore", invalid="ignore"):
             mean = x / n
@@ -75,19 +76,19 @@ class Quantiles:
         self._keys = np.empty(0, np.int64)  # cell * _BINS + bin, sorted
         self._counts: NDArray[Any] = np.empty(0)
 
-    def add(self, values: Floats) -> None:
+    def add(self, values: Reals) -> None:
         """`values` is `[draw, *shape]`, NaN where a draw does not count."""
         flat = values.reshape(len(values), -1)
         draw, cell = np.nonzero(np.isfinite(flat))
         self.add_to(cell, flat[draw, cell])
 
-    def add_to(self, cells: NDArray[np.int64], values: Floats) -> None:
+    def add_to(self, cells: NDArray[np.int64], values: Reals) -> None:
         """Each value with the flat index of its cell."""
         keys = cells * _BINS + np.rint(values / self._step).astype(np.int64) + _BINS // 2
         self._keys, place = np.unique(np.append(self._keys, keys), return_inverse=True)
         self._counts = np.bincount(place, np.append(self._counts, np.ones(len(keys))))
 
-    def quantile(self, level: float) -> Floats:
+    def quantile(self, level: float) -> Reals:
         """Interpolated between ranks, like `numpy.quantile`."""
         quantiles = np.full(self._shape, np.nan)
         cells, bins = np.divmod(self._keys, _BINS)
@@ -100,9 +101,9 @@ class Quantiles:
         return quantiles
 
 
-def _moments(x: Floats, n: Floats) -> Floats:
+def _moments(x: Reals, n: Reals) -> Reals:
     return np.array([each.sum(axis=0) for each in (n > 0, x, n, x * x, x * n, n * n)])
 
 
-def _student(layouts: Floats) -> Floats:
+def _student(layouts: Reals) -> Reals:
     return np.where(layouts > 1, special.stdtrit(np.maximum(layouts - 1, 1), 0.975), np.nan)

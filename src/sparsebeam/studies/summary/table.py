@@ -10,8 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sparsebeam.errors import InputError
-from sparsebeam.plots.labels import difference_name
-from sparsebeam.studies.rows import NUMBERS, WITH_DESIGN
+from sparsebeam.studies.columns import derived
+from sparsebeam.studies.figures.labels import difference_name
+from sparsebeam.studies.rows import NUMBERS, OUTAGE, WITH_DESIGN
 from sparsebeam.studies.storage.store import Store
 from sparsebeam.studies.summary.statistics import LayoutMeans, Quantiles
 from sparsebeam.units import to_db
@@ -34,7 +35,6 @@ def summarise(
 
     paired = _paired_columns(store)
     numbers = list(dict.fromkeys((*NUMBERS, *paired)))
-    zero_in_outage = [column.name for column in store.question.columns if column.zero_in_outage]
     shape = store.num_points, len(labels)
     counts = {name: np.zeros(shape, np.int64) for name in ("draws", *STATUSES, "compared")}
     means: dict[str, LayoutMeans] = defaultdict(lambda: LayoutMeans(shape))
@@ -49,11 +49,11 @@ def summarise(
         for name, flags in (has | {"draws": np.ones_like(solved), "compared": common}).items():
             counts[name] += flags.sum(axis=0)
         layouts = np.arange(draws.start, draws.stop) // store.draws_per_layout
-        outage = has["infeasible"] | has["empty"]
+        outage = np.any([has[status] for status in OUTAGE], axis=0)
         means["outage"].add(layouts, 1.0 * outage)
         means["no_design"].add(layouts, 1.0 * ~solved)
         compared = {name: np.where(common, rows[name], np.nan) for name in numbers}
-        for name in () if same_draws else zero_in_outage:
+        for name in () if same_draws else store.extras.zero_in_outage:
             decided = (solved | outage).all(axis=2, keepdims=True)
             compared[name] = np.where(decided, np.where(outage, 0, rows[name]), np.nan)
         measures = _measures(compared, paired, reference)
@@ -131,11 +131,7 @@ def _by_cell(lists: Any, compared: Any, store: Store, chosen: list[int]) -> tupl
 
 def _measures(rows: dict[str, Any], paired: list[str], reference: int | None) -> dict[str, Any]:
     measures = {name: rows[name] for name in ("num_links", "power_mw", "gap", "solves", "time_s")}
-    served = rows.get("num_served", rows["num_users"])
-    served = np.where(np.isnan(served), rows["num_users"], served)  # A scheme serves all.
-    served = np.where(served > 0, served, np.nan)  # Without backhaul, the sum rate serves nobody.
-    measures["backhaul_per_user"] = rows["backhaul_cost"] / served
-    measures["power_dbm"] = np.where(served > 0, to_db(rows["power_mw"]), np.nan)
+    measures |= derived(rows)
     objective, best = rows["objective"], np.fmin.reduce(rows["objective"], axis=2, keepdims=True)
     with np.errstate(divide="ignore", invalid="ignore"):  # With free links, it can be 0.
         measures["objective_over_best"] = np.where(objective == best, 1, objective / best)

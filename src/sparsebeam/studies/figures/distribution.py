@@ -1,44 +1,30 @@
 """How a quantity is distributed over the draws of a study: one CDF per method."""
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from pandas import DataFrame
 
 from sparsebeam.errors import InputError
-from sparsebeam.plots import labels, panels, scales
-from sparsebeam.questions.table import LEAST_COST, Question
-from sparsebeam.units import to_db
+from sparsebeam.studies.columns import derived
+from sparsebeam.studies.figures import labels, panels, scales
+from sparsebeam.studies.rows import OUTAGE, WITH_DESIGN
+from sparsebeam.studies.storage.store import Store
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-    from pandas import DataFrame
-
-_STORED = (
-    *("power_mw", "objective", "num_links", "backhaul_cost", "num_active_bs"),
-    *("solves", "time_s", "user_sinr_db", "user_power_mw", "user_num_links"),
-    *("user_rate", "mean_rate", "min_rate", "user_held_out_rate", "held_out_mean_rate"),
-    *("held_out_min_rate", "held_out_power_mw", "gap"),
-)
-_SOLVED, _OUTAGE = ("optimal", "feasible", "scored"), ("infeasible", "empty")
 _MOST_COLUMNS = 4
 
 
 def cdf(
-    rows: "DataFrame",
-    swept: Sequence[str],
-    unit: str,
-    question: Question,
-    methods: Sequence[str],
-    quantity: str,
-    ax: Any,
-    where: Mapping[str, Any] | None,
-) -> "Figure":
+    store: Store, rows: DataFrame, methods: Sequence[str], quantity: str, ax: Any, where: Any
+) -> Figure:
     """A panel per sweep point, over the draws on which each of the `methods` has a design."""
     if rows.empty:
         raise InputError("the study has no rows yet: run it first")
-    rows = _with_values(panels.chosen(rows, swept, where), question, methods, quantity)
+    swept, unit = list(store.swept), store.unit
+    rows = _with_values(store, panels.chosen(rows, swept, where), methods, quantity)
     keys = [key for key in swept if key not in (where or {})]
     groups = panels.groups(rows, keys)
     if ax is None:
@@ -70,63 +56,49 @@ def cdf(
     return figure
 
 
-def percentiles(
-    rows: "DataFrame", swept: Sequence[str], methods: Sequence[str], quantity: str
-) -> "DataFrame":
+def percentiles(store: Store, rows: DataFrame, methods: Sequence[str], quantity: str) -> DataFrame:
     """The curves of `cdf` as a table: a line for each sweep point, method and whole percent."""
-    from pandas import DataFrame
-
-    rows, lines = _with_values(rows, LEAST_COST, methods, quantity), []
-    keys = [*swept, "method"]
+    rows, lines = _with_values(store, rows, methods, quantity), []
+    keys = [*store.swept, "method"]
     for place, group in rows[rows["compared"]].groupby(keys, sort=False, dropna=False):
         values = np.percentile(_sorted_values(group), range(101))
         lines += [(*place, percent, value) for percent, value in enumerate(values)]
     return DataFrame(lines, columns=[*keys, "percent", quantity])
 
 
-def _with_values(
-    rows: "DataFrame", question: Question, methods: Sequence[str], quantity: str
-) -> "DataFrame":
+def _with_values(store: Store, rows: DataFrame, methods: Sequence[str], quantity: Any) -> DataFrame:
     rows = rows[rows["method"].isin(methods)]
-    values, statuses = _values(rows, question, quantity), [*_SOLVED]
-    if any(column.name == quantity and column.zero_in_outage for column in question.columns):
-        values = values.fillna(0).mask(rows["status"] == "scored")
-        statuses += _OUTAGE
-    return rows.assign(_value=values, compared=_all_methods_in(rows, statuses, len(methods)))
-
-
-def _values(rows: "DataFrame", question: Question, quantity: Any) -> Any:
-    own = [column.name for column in question.columns if column.is_averaged]
-    known = {name: rows[name] for name in (*_STORED, *own) if name in rows}
-    if "power_mw" in rows:
-        known["power_dbm"] = to_db(rows["power_mw"].to_numpy(float))
-        served = rows.get("num_served", rows["num_users"]).fillna(rows["num_users"])
-        known["backhaul_per_user"] = rows["backhaul_cost"] / served
+    known = {name: rows[name] for name in store.extras.quantities if name in rows}
+    known |= derived(rows) if "power_mw" in rows else {}
     if not isinstance(quantity, str) or quantity not in known:
         raise InputError(
             f"there is no quantity {quantity!r:.60} in the rows: choose from {', '.join(known)}"
         )
-    return known[quantity]
+    values, statuses = known[quantity], [*WITH_DESIGN]
+    if quantity in store.extras.zero_in_outage:
+        values = values.fillna(0).mask(rows["status"] == "scored")
+        statuses += OUTAGE
+    return rows.assign(_value=values, compared=_all_methods_in(rows, statuses, len(methods)))
 
 
-def _all_methods_in(rows: "DataFrame", statuses: Sequence[str], methods: int) -> Any:
+def _all_methods_in(rows: DataFrame, statuses: Sequence[str], methods: int) -> Any:
     """For each row, whether every method has one of these statuses on its draw."""
     draws = [rows[name] for name in ("layout", "fading", "point")]
     return rows["status"].isin(statuses).groupby(draws, dropna=False).transform("sum") == methods
 
 
-def _sorted_values(rows: "DataFrame") -> Any:
+def _sorted_values(rows: DataFrame) -> Any:
     """A row may hold one value per user."""
     return np.sort(rows["_value"].explode().dropna().to_numpy(float))
 
 
-def _note_left_out(ax: "Axes", rows: "DataFrame", methods: Sequence[str], unit: str) -> None:
+def _note_left_out(ax: Axes, rows: DataFrame, methods: Sequence[str], unit: str) -> None:
     """Every curve rises to 1, also that of a method that mostly has no design."""
     if rows["compared"].all():
         return
     count = len(methods)
     lines = [f"{rows['compared'].sum() // count:,} of {len(rows) // count:,} {unit} compared"]
-    missed = (~rows["status"].isin(_SOLVED)).groupby(rows["method"]).sum()
+    missed = (~rows["status"].isin(WITH_DESIGN)).groupby(rows["method"]).sum()
     if missed.nunique() > 1:
         lines.append(f"{missed.idxmax()}: no design on {missed.max():,}")
     style: dict[str, Any] = {"size": 7, "color": "0.3", "transform": ax.transAxes}
@@ -137,7 +109,7 @@ def _note_left_out(ax: "Axes", rows: "DataFrame", methods: Sequence[str], unit: 
         ax.text(0.98, 0.02, text, ha="right", va="bottom", **style)
 
 
-def _lies_to_the_right(ax: "Axes", values: Any) -> bool:
+def _lies_to_the_right(ax: Axes, values: Any) -> bool:
     """Then the upper left corner is the clearer one."""
     if not len(values):
         return False
@@ -146,7 +118,7 @@ def _lies_to_the_right(ax: "Axes", values: Any) -> bool:
     return bool(median > (left + right) / 2)
 
 
-def _draw_methods(ax: "Axes", rows: "DataFrame", methods: Sequence[str], unit: str) -> None:
+def _draw_methods(ax: Axes, rows: DataFrame, methods: Sequence[str], unit: str) -> None:
     for rank, (style, method) in enumerate(zip(panels.styles(), methods, strict=False)):
         values, counts = np.unique(
             _sorted_values(rows[rows["method"] == method]), return_counts=True

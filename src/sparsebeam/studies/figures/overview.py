@@ -1,27 +1,23 @@
 """Figures from the summary of a study: one line per method, with 95% intervals."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from pandas import DataFrame
 
 from sparsebeam.errors import InputError
-from sparsebeam.plots import curves, labels, panels, scales
-from sparsebeam.questions.table import Question
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-    from pandas import DataFrame
+from sparsebeam.studies.figures import curves, labels, panels, scales
+from sparsebeam.studies.storage.store import Store
 
 _HEAVY_TAILED = ("objective", "solves", "time_s")
 
 
 def overview(
-    summary: "DataFrame",
-    swept: Sequence[str],
-    unit: str,
-    question: Question,
+    store: Store,
+    summary: DataFrame,
     quantity: str | Sequence[str] | None = None,
     ax: Any = None,
     *,
@@ -29,12 +25,14 @@ def overview(
     along: str | None = None,
     where: Mapping[str, Any] | None = None,
     versus: str | None = None,
-    with_bss: bool = False,
-) -> "Figure":
+    legend_below: bool = False,
+) -> Figure:
     """A column per quantity against `x`, and a row per value of the other swept keys.
 
-    Where `x` is a result too, the curves run `along` a swept key.
+    Where `x` is a result too, the curves run `along` a swept key. On a given `ax` the legend is
+    inside, unless it is asked for below.
     """
+    swept, unit = list(store.swept), store.unit
     summary = panels.chosen(summary, swept, where)
     free = [key for key in swept if key not in (where or {})]
     x, along = _x_and_along(summary, swept, free, x, along)
@@ -43,7 +41,7 @@ def overview(
     if quantity is not None:
         names = _checked(quantity, summary, swept)
     else:
-        names = _usual(summary, question, versus, with_bss) if x == along else [_usual_against(x)]
+        names = _usual(store, summary, versus) if x == along else [_usual_against(x)]
     if ax is None:
         sharing = "col" if x == along else "none"
         figure, axes = panels.new(panels.shown(len(groups)), len(names), sharey=sharing)
@@ -64,7 +62,7 @@ def overview(
         for panel in column:
             _fit_values(panel, summary, y, unit)
     note = _marks_in_words(summary, names, x, along, unit)
-    if ax is not None:
+    if ax is not None and not legend_below:
         if x != "method" or note:
             panels.legend_inside(axes[0, 0], note)
     elif x != "method":
@@ -74,33 +72,8 @@ def overview(
     return figure
 
 
-def panels_by_weight(summary: "DataFrame", x: str, names: Mapping[str, str]) -> "Figure":
-    groups = panels.groups(summary.sort_values("power_weight", kind="stable"), ["power_weight"])
-    figure, axes = panels.new(1, len(groups), size=(11.0, 4.2), sharey=True)
-    for ax, (title, group) in zip(axes[0], groups, strict=True):
-        curves.against_sweep(ax, group, x, "backhaul_per_user")
-        ax.set_title(title, fontsize="medium")
-    axes[0, 0].set_ylabel(labels.axis_label("backhaul_per_user"))
-    axes[0, 0].set_ylim(bottom=0)
-    note = _marks_in_words(summary, ["backhaul_per_user"], x, x, "draws")
-    panels.legend(figure, [names.get(each, each) for each in summary["method"].unique()], note)
-    return figure
-
-
-def trade_off(summary: "DataFrame", names: Mapping[str, str]) -> "Figure":
-    """Each method's curve as the weight rises. Paired draws make its shape surer than its level."""
-    figure, axes = panels.new(1, 1, size=(7.0, 5.2))
-    x, y = "backhaul_per_user", "power_dbm"
-    no_bars = summary.drop(columns=[f"{x}_ci", f"{y}_ci"])
-    curves.against_result(axes[0, 0], no_bars, x, y, "power_weight")
-    axes[0, 0].set(xlabel=labels.axis_label(x), ylabel=labels.mean_label(y, "draws", None))
-    note = _marks_in_words(summary, [y], x, "power_weight", "draws")
-    panels.legend(figure, [names.get(each, each) for each in summary["method"].unique()], note)
-    return figure
-
-
 def _x_and_along(
-    summary: "DataFrame", swept: Sequence[str], free: list[str], x: Any, along: Any
+    summary: DataFrame, swept: Sequence[str], free: list[str], x: Any, along: Any
 ) -> tuple[str, str]:
     """They are the same unless `x` is a result."""
     usual = next((key for key in free if summary[key].nunique() > 1), (*free, "method")[0])
@@ -120,7 +93,7 @@ def _x_and_along(
     return (x or along or usual,) * 2
 
 
-def _marks_in_words(summary: "DataFrame", names: list[str], x: str, along: str, unit: str) -> str:
+def _marks_in_words(summary: DataFrame, names: list[str], x: str, along: str, unit: str) -> str:
     notes = []
     if along not in (x, "method"):
         notes.append(f"Beside the points: {labels.axis_label(along)}.")
@@ -132,17 +105,16 @@ def _marks_in_words(summary: "DataFrame", names: list[str], x: str, along: str, 
     return " ".join(notes)
 
 
-def _usual(
-    summary: "DataFrame", question: Question, versus: str | None, with_bss: bool
-) -> list[str]:
+def _usual(store: Store, summary: DataFrame, versus: str | None) -> list[str]:
     """Those of the usual panels that have something to show."""
-    aim, *beside = (column.name for column in question.headed_columns)
-    names = ["backhaul_per_user", "power_dbm", "no_design", aim] + ["num_active_bs"] * with_bss
+    aim, *beside = (column.name for column in store.question.headed_columns)
+    names = ["backhaul_per_user", "power_dbm", "no_design", aim]
+    names += ["num_active_bs"] * store.switches_bss_off
     names += [name for name in ("held_out_mean_rate", *beside, "mean_rate") if name in summary][:1]
     if versus is not None:
         names = [name if name == "no_design" else labels.difference_name(name) for name in names]
-    telling = summary[names].notna() & ((summary[names] > 0) | (np.array(names) != "no_design"))
-    return [name for name in names if telling[name].any()] or names[:1]
+    has_values = summary[names].notna() & ((summary[names] > 0) | (np.array(names) != "no_design"))
+    return [name for name in names if has_values[name].any()] or names[:1]
 
 
 def _usual_against(x: str) -> str:
@@ -151,12 +123,12 @@ def _usual_against(x: str) -> str:
     return "num_links" if x.startswith("power") else "power_dbm"
 
 
-def _quantities(summary: "DataFrame", swept: Sequence[str]) -> list[str]:
+def _quantities(summary: DataFrame, swept: Sequence[str]) -> list[str]:
     others, ends = (*swept, "method", "few_compared"), ("_ci", "_low", "_high")
     return [name for name in summary if name not in others and not name.endswith(ends)]
 
 
-def _checked(quantity: Any, summary: "DataFrame", swept: Sequence[str]) -> list[str]:
+def _checked(quantity: Any, summary: DataFrame, swept: Sequence[str]) -> list[str]:
     known = _quantities(summary, swept)
     names = list(quantity) if isinstance(quantity, list | tuple) and quantity else [quantity]
     for name in names:
@@ -169,19 +141,17 @@ def _checked(quantity: Any, summary: "DataFrame", swept: Sequence[str]) -> list[
     return names
 
 
-def _fit_values(ax: "Axes", summary: "DataFrame", y: str, unit: str) -> None:
+def _fit_values(ax: Axes, summary: DataFrame, y: str, unit: str) -> None:
     bottom, top = ax.get_ylim()
     if summary[y].isna().all():
         panels.note_nothing(ax, unit, summary["compared"].any())
     elif y in _HEAVY_TAILED and scales.spans_decades(summary[y]):
         ax.set_yscale("log")
         # An interval that reaches zero runs off the bottom.
-        lows = summary[y] - (0 if (reach := curves.reach(summary, y)) is None else reach[0])
+        lows = summary[y] - (0 if (bars := curves.error_bars(summary, y)) is None else bars[0])
         if not (lows > summary[y].min() / 10).all():
             ax.set_ylim(bottom=summary[y].min() / 2)
     elif limits := scales.range_if_constant([bottom, top], y):
         ax.set_ylim(limits)
-    elif bottom < curves.least(y):
-        ax.set_ylim(
-            bottom=curves.least(y) - 0.03 * (top - curves.least(y))
-        )  # room for a marker there
+    elif bottom < (least := curves.least(y)):
+        ax.set_ylim(bottom=least - 0.03 * (top - least))  # room for a marker there

@@ -4,16 +4,17 @@ import itertools
 import json
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from pandas import DataFrame
 
 from sparsebeam.errors import InputError
-from sparsebeam.plots import labels
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-    from pandas import DataFrame
+from sparsebeam.plots.figure import PaperFigure
+from sparsebeam.studies.figures import labels
 
 # Okabe and Ito's colours, with a marker each so that print in grey still tells them apart.
 _COLOURS = ("#000000", "#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#888888")
@@ -21,7 +22,7 @@ _MARKERS = ("o", "s", "^", "v", "D", "P", "X", "<", ">")
 _MOST_GROUPS = 8
 
 
-def chosen(table: "DataFrame", swept: Sequence[str], where: Any) -> "DataFrame":
+def chosen(table: DataFrame, swept: Sequence[str], where: Any) -> DataFrame:
     """The lines at these values of swept keys."""
     if not isinstance(where, Mapping | None):
         raise InputError(f"where is {where!r:.60}: give a dict, such as {{'sinr_db': 10}}")
@@ -42,7 +43,7 @@ def check_swept(key: Any, swept: Sequence[str]) -> None:
         raise InputError(f"the study does not sweep {key!r:.60}: {remedy}")
 
 
-def groups(table: "DataFrame", keys: Sequence[str]) -> list[tuple[str, "DataFrame"]]:
+def groups(table: DataFrame, keys: Sequence[str]) -> list[tuple[str, DataFrame]]:
     """The lines of each combination of these keys, with a title."""
     if not keys:
         return [("", table)]
@@ -56,14 +57,12 @@ def shown(count: int) -> int:
     return min(count, _MOST_GROUPS)
 
 
-def note_left_out(figure: "Figure", count: int) -> None:
+def note_left_out(figure: Figure, count: int) -> None:
     if shown(count) < count:
         figure.suptitle(f"The first {shown(count)} of {count} combinations")
 
 
-def new(rows: int, columns: int, size: Any = None, **sharing: Any) -> tuple["Figure", Any]:
-    from sparsebeam.plots.figure import PaperFigure
-
+def new(rows: int, columns: int, size: Any = None, **sharing: Any) -> tuple[Figure, Any]:
     figure = PaperFigure(size or (1.0 + 3.4 * columns, 0.6 + 3.1 * rows), dpi=150)
     figure.set_layout_engine("constrained", w_pad=0.1, h_pad=0.1)
     axes: Any = figure.subplots(rows, columns, squeeze=False, **sharing)
@@ -72,10 +71,8 @@ def new(rows: int, columns: int, size: Any = None, **sharing: Any) -> tuple["Fig
     return figure, axes
 
 
-def given(ax: Any, rows: int, columns: int, keys: Sequence[str]) -> tuple["Figure", Any]:
+def given(ax: Any, rows: int, columns: int, keys: Sequence[str]) -> tuple[Figure, Any]:
     """The caller's Axes as `[rows, columns]`, with a row for each combination of `keys`."""
-    from matplotlib.axes import Axes
-
     axes = np.asarray(ax, object)
     if not all(isinstance(each, Axes) for each in axes.flat):
         raise InputError(f"ax is {ax!r:.60}: give Matplotlib Axes, or leave it out")
@@ -101,10 +98,8 @@ def styles() -> Iterator[dict[str, Any]]:
         }
 
 
-def legend(figure: "Figure", names: Sequence[str], note: str = "") -> None:
+def legend(figure: Figure, names: Sequence[str], note: str = "") -> None:
     """Below the panels, under a note on what their marks mean."""
-    from matplotlib.lines import Line2D
-
     lines = [Line2D([], [], **style) for style in itertools.islice(styles(), len(names))]
     width_in = 0.75 + 0.08 * max(map(len, names))
     columns = max(1, int(figure.get_figwidth() // width_in))

@@ -1,16 +1,14 @@
 """One panel of a summary: a line per method, with 95% intervals, hollow where draws are few."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from pandas import DataFrame
 
-from sparsebeam.plots import labels, panels, scales
 from sparsebeam.questions.table import COLUMNS
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from pandas import DataFrame
+from sparsebeam.studies.figures import labels, panels, scales
 
 # The other columns are means or quantiles over the compared draws.
 _OVER_ALL_DRAWS = (
@@ -22,7 +20,7 @@ _NOTE: dict[str, Any] = {"textcoords": "offset points", "size": 7, "color": "0.3
 _COUNT_WIDTH = 0.13  # about that of "n=10", as a share of a panel
 
 
-def against_sweep(ax: "Axes", summary: "DataFrame", x: str, y: str) -> None:
+def against_sweep(ax: Axes, summary: DataFrame, x: str, y: str) -> None:
     """`x` is a swept key, or "method"."""
     values = summary[x].drop_duplicates().tolist()
     numeric = _is_numeric(summary, x)
@@ -31,7 +29,9 @@ def against_sweep(ax: "Axes", summary: "DataFrame", x: str, y: str) -> None:
         # Without a line to follow, methods stand side by side.
         aside = 0 if x == "method" else 0.5 * ((rank + 0.5) / count - 0.5)
         places = rows[x] if numeric else [values.index(value) + aside for value in rows[x]]
-        ax.errorbar(places, rows[y], reach(rows, y), ls="-" if numeric else "none", **_BARS | style)
+        ax.errorbar(
+            places, rows[y], error_bars(rows, y), ls="-" if numeric else "none", **_BARS | style
+        )
         if y not in _OVER_ALL_DRAWS:
             _hollow(ax, places, rows[y], rows["few_compared"], style)
         if y == "outage" and (rows["no_design"] > rows["outage"]).any():
@@ -49,24 +49,26 @@ def against_sweep(ax: "Axes", summary: "DataFrame", x: str, y: str) -> None:
         _write_counts(ax, places, few["compared"].tolist())
 
 
-def against_result(ax: "Axes", summary: "DataFrame", x: str, y: str, along: str) -> None:
+def against_result(ax: Axes, summary: DataFrame, x: str, y: str, along: str) -> None:
     """Each method's curve as the swept key `along` changes; with "method", one point each."""
     for rank, (style, rows) in enumerate(_by_method(summary, along)):
         joined = "-" if summary[along].dtype.kind in "if" else "none"
         # Bars both ways would bury the curves, if they were as dark.
         bars: dict[str, Any] = {"ecolor": (style["color"], 0.3), "elinewidth": 0.7}
-        ax.errorbar(rows[x], rows[y], reach(rows, y), reach(rows, x), ls=joined, **bars | style)
+        ax.errorbar(
+            rows[x], rows[y], error_bars(rows, y), error_bars(rows, x), ls=joined, **bars | style
+        )
         if not {x, y} <= set(_OVER_ALL_DRAWS):
             _hollow(ax, rows[x], rows[y], rows["few_compared"], style)
         if along != "method" and (rank == 0 or joined == "none"):
             _write_values(ax, rows.dropna(subset=[x, y]), x, y, along)
 
 
-def has_hollow(summary: "DataFrame", names: Any) -> bool:
+def has_hollow(summary: DataFrame, names: Any) -> bool:
     return bool(summary["few_compared"].any()) and not set(names) <= set(_OVER_ALL_DRAWS)
 
 
-def reach(rows: "DataFrame", y: str) -> Any:
+def error_bars(rows: DataFrame, y: str) -> Any:
     """How far the interval goes below and above; never to a value that `y` cannot take."""
     if f"{y}_low" in rows:
         return np.array([rows[y] - rows[f"{y}_low"], rows[f"{y}_high"] - rows[y]])
@@ -82,11 +84,11 @@ def least(y: str) -> float:
     return 1.0 if y == "objective_over_best" else 0.0
 
 
-def _is_numeric(summary: "DataFrame", key: str) -> bool:
+def _is_numeric(summary: DataFrame, key: str) -> bool:
     return summary[key].dtype.kind in "if" and bool(np.isfinite(summary[key]).all())
 
 
-def _by_method(summary: "DataFrame", key: str) -> Iterator[tuple[dict[str, Any], "DataFrame"]]:
+def _by_method(summary: DataFrame, key: str) -> Iterator[tuple[dict[str, Any], DataFrame]]:
     """Each method's style and lines, in rising order of a key that holds numbers."""
     methods = summary.groupby("method", sort=False)
     for style, (method, rows) in zip(panels.styles(), methods, strict=False):
@@ -94,7 +96,7 @@ def _by_method(summary: "DataFrame", key: str) -> Iterator[tuple[dict[str, Any],
         yield style | {"label": labels.typeset(str(method))}, ordered
 
 
-def _hollow(ax: "Axes", x: Any, y: Any, few: Any, style: dict[str, Any]) -> None:
+def _hollow(ax: Axes, x: Any, y: Any, few: Any, style: dict[str, Any]) -> None:
     if (few := np.asarray(few & np.isfinite(y))).any():
         ax.scatter(
             np.asarray(x, float)[few],
@@ -107,7 +109,7 @@ def _hollow(ax: "Axes", x: Any, y: Any, few: Any, style: dict[str, Any]) -> None
         )
 
 
-def _write_counts(ax: "Axes", places: list[Any], counts: list[int]) -> None:
+def _write_counts(ax: Axes, places: list[Any], counts: list[int]) -> None:
     """Along the top, turned where they stand close. A count of 0 explains a missing point."""
     if not places:
         return
@@ -122,7 +124,7 @@ def _write_counts(ax: "Axes", places: list[Any], counts: list[int]) -> None:
         ax.annotate(f"n={count:,}", (place, 1), (0, -3), **top | _NOTE)
 
 
-def _write_values(ax: "Axes", rows: "DataFrame", x: str, y: str, along: str) -> None:
+def _write_values(ax: Axes, rows: DataFrame, x: str, y: str, along: str) -> None:
     """Beside each point that is not crowded by one before it."""
     points = rows[[x, y]].to_numpy(float)
     span = np.ptp(points, axis=0) if len(points) else 0

@@ -2,14 +2,14 @@
 
 import textwrap
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, NullFormatter
 
-from sparsebeam.plots import canvas, labels
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from sparsebeam.plots import canvas
+from sparsebeam.studies.figures import labels
 
 _MOST_TICKS = 8
 
@@ -40,10 +40,8 @@ def range_if_constant(values: Any, name: str) -> tuple[float, float] | None:
     return (middle - half, middle + half) if np.ptp(finite) < 1e-3 * half else None
 
 
-def set_results(ax: "Axes", name: str, values: Any) -> None:
+def set_results(ax: Axes, name: str, values: Any) -> None:
     """The x axis for these sorted results. A log axis leaves out zeros, as of users left out."""
-    from matplotlib.ticker import LogLocator, NullFormatter
-
     shown = values[values > 0] if name == "user_power_mw" else values
     is_logarithm = labels.in_decibels(name) or name.endswith("_rate")
     if not is_logarithm and spans_decades(shown, 10):
@@ -59,7 +57,7 @@ def set_results(ax: "Axes", name: str, values: Any) -> None:
         ax.set_xlim(limits)
 
 
-def set_numbers(ax: "Axes", key: str, values: Sequence[float]) -> None:
+def set_numbers(ax: Axes, key: str, values: Sequence[float]) -> None:
     values = sorted(values)
     if not labels.in_decibels(key) and is_geometric(values):
         _set_logarithmic(ax, values)
@@ -69,7 +67,7 @@ def set_numbers(ax: "Axes", key: str, values: Sequence[float]) -> None:
         canvas.whole_ticks(ax.xaxis)
 
 
-def set_names(ax: "Axes", values: Sequence[Any]) -> None:
+def set_names(ax: Axes, values: Sequence[Any]) -> None:
     names = [labels.value_text(value) for value in values]
     names = [name if "$" in name else textwrap.fill(name, 24) for name in names]
     slant: dict[str, Any] = {"rotation": 25, "ha": "right", "rotation_mode": "anchor"}
@@ -77,7 +75,7 @@ def set_names(ax: "Axes", values: Sequence[Any]) -> None:
     ax.set_xlim(-0.5, len(names) - 0.5)
 
 
-def _set_logarithmic(ax: "Axes", values: list[float]) -> None:
+def _set_logarithmic(ax: Axes, values: list[float]) -> None:
     if values[0] > 0:
         ax.set_xscale("log")
     else:

@@ -14,7 +14,7 @@ from sparsebeam.studies.definition.calls import Call
 from sparsebeam.studies.definition.problems import is_estimated
 from sparsebeam.studies.definition.sources import RandomSource, Source
 from sparsebeam.studies.definition.study import Point, Study
-from sparsebeam.studies.running.posing import Draws, EstimatedLayout, KnownLayout
+from sparsebeam.studies.running.layouts import Draws, EstimatedLayout, KnownLayout
 from sparsebeam.studies.running.trial import trial_channels, try_solving, warm_up
 
 
@@ -31,7 +31,7 @@ def check_study(study: Study) -> None:
                     warm_up(call, (), point.problem, question)
                     continue
                 _check_call(problem, call, question)
-                model = keys.among(point.problem, ("over_draws", "direction", "precoding"))
+                model = keys.among(point.problem, keys.OF_MODEL)
                 requests[repr((call, problem.limits, model, index))] = call, problem, model, source
 
     stopped = Event()
@@ -72,7 +72,7 @@ def _checked_problem(layouts: list[Any], source: Source, point: Point) -> Proble
     """It scores the schemes too."""
     try:
         for layout in layouts:
-            problem = _posed(layout, point)
+            problem = _problem_at(layout, point)
     except InputError as error:
         key, _, cause = str(error).partition(" ")
         if None in source.counts and cause.startswith("has "):  # the wrong number of values
@@ -86,7 +86,7 @@ def _checked_problem(layouts: list[Any], source: Source, point: Point) -> Proble
     return problem
 
 
-def _posed(layout: Any, point: Point) -> Problem:
+def _problem_at(layout: Any, point: Point) -> Problem:
     keywords = point.problem
     if is_estimated(keywords):  # Schemes need no precoding, but their limits are checked too.
         keywords = {"precoding": "mr"} | keywords

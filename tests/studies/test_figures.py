@@ -12,9 +12,10 @@ from numpy.testing import assert_allclose
 
 import sparsebeam as sb
 from sparsebeam.cli import outputs
-from sparsebeam.plots import canvas, labels, scales
+from sparsebeam.plots import canvas
 from sparsebeam.plots.figure import PaperFigure
 from sparsebeam.studies.definition import keys
+from sparsebeam.studies.figures import labels, scales
 
 WEIGHT_SWEEP = """
 layouts = 8
