@@ -45,7 +45,7 @@ def test_a_list_with_several_columns_names_them(run):
 
 
 def test_the_user_column_orders_a_matrix(run):
-    assert "in the order of column 1" in run(f"matrix_sorted.csv --antennas 1 {T}").err
+    assert "in the order of their labels" in run(f"matrix_sorted.csv --antennas 1 {T}").err
     assert sb.load_channels("matrix_sorted.csv", antennas=1)[:, 0, 0].tolist() == [1, 2, 3]
 
 

@@ -168,7 +168,7 @@ LONG = "user,bs,antenna,re,im\n"
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("1,2\n3\n", "line 2 has 1 column, but line 1 has 2"),
+        ("1,2\n3\n", "line 2 has 1 column, but the table has 2"),
         ("1,2,3\n4,,6\n", "line 2, column 2 is empty"),
         (",2,4\n4,5,6\n", "line 1, column 1 is empty"),
         ("1.5x-3,2\n3,4\n", "line 1, column 1 holds '1.5x-3'"),
@@ -190,7 +190,7 @@ LONG = "user,bs,antenna,re,im\n"
         (LONG + "0,0,0,1,1\n2,0,0,1,1\n", "no row has user 1"),
         (LONG + "0,0.5,0,1,1\n", "line 2 has bs 0.5"),
         (LONG + "0,-1,0,1,1\n", "line 2 has bs -1"),
-        (LONG + "0,1e12,0,1,1\n", "limit"),
+        (LONG + "0,1e12,0,1,1\n", "line 2 has bs 1e12"),
         (LONG + "0,0,0,1i,1\n", "complex number as re"),
         (LONG + "0,0,0,1,5,2,5\n", "line 2 has 7 columns"),
     ],
@@ -311,12 +311,12 @@ def test_lists(text, column, saved):
     ("text", "message"),
     [
         ("0,10\n1,5\n2,3", "decimal comma, or a row's number"),
-        ("user,a\n0,1\n1,2\n1,3", "lines 3 and 4 repeat user 1"),
+        ("user,a\n0,1\n1,2\n1,3", "lines 3 and 4 repeat or fall in user"),
         ("user,a\n1,\n0,\n2,", "only a column that numbers"),
         (f"site,a,b\n{GATE},about 1,2\nPark,3,4", "line 2, column 2 holds 'about 1'"),
         ("user,a\n5,1\n0,2\n1,3", "order is unclear"),
         ("user,a\n1,1\n,2\n0,4", "line 3 has no user"),
-        ("user,a\n,1\n1,2\n0,4", "line 2, column 1 is empty"),
+        ("user,a\n,1\n1,2\n0,4", "line 2 has no user"),
     ],
 )
 def test_an_unclear_list_is_refused(text, message, saved, refused):
@@ -419,7 +419,7 @@ def test_magnitude_and_phase_are_not_taken_for_the_parts(header, saved, true, re
 def test_a_row_of_units_under_a_long_tables_header(units, saved, true):
     reading = read_channels(saved(long_table(true, header=f"{LONG}{units}\n")))
     assert_array_equal(reading.channels, true)
-    assert "skipped as units: line 2" in reading.notes and not reading.doubts
+    assert re.match("skipped as a heading: line 1 .*, 2 ", reading.notes[0]) and not reading.doubts
 
 
 @pytest.mark.parametrize("units", ["-,dB,dBm", ",(dB),(dBm)", "-,-,-", "number,decibel,decibel"])

@@ -77,6 +77,11 @@ class Wanted(NamedTuple):
     shapes: tuple[Shape, ...] = ()  # those that fit the network, if it is known
     axes: tuple[str, ...] = ()  # as the user named them
 
+    @property
+    def has_gaps(self) -> bool:
+        """Whether an empty cell is a link that is not heard, and no fault."""
+        return self.kind == "gains"
+
 
 Node = Array | Cells | Struct | Other
 

@@ -4,20 +4,20 @@ import csv
 import re
 from array import array
 from collections.abc import Iterable, Iterator
-from itertools import islice
-from typing import Any, NamedTuple
+from itertools import chain, islice
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sparsebeam.errors import InputError
-from sparsebeam.io.limits import MAX_AXIS, check_size
-from sparsebeam.io.wording import shown
+from sparsebeam.io.limits import MAX_AXIS, MAX_VALUES
+from sparsebeam.io.tree import Values
+from sparsebeam.io.wording import Account, shown
 
 COMMENT_MARKS = ("#", "%", "//", "```")
-NUMBER_SIGN = re.compile(r"#\d")  # As in "#1", which may be a label or a comment.
+_NUMBER_SIGN = re.compile(r"#\d")  # As in "#1", which may be a label or a comment.
 # How spreadsheets, R and people mark a value that they do not have.
-MISSING = re.compile(r"#[A-Z/0]+[!?]|#?n/?a|#{3,12}|null|none|-|\?", re.IGNORECASE)
+_MISSING = re.compile(r"#[A-Z/0]+[!?]|#?n/?a|#{3,12}|null|none|-|\?", re.IGNORECASE)
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _LINES_TO_SNIFF = 200
 SAMPLE_ROWS = 1000  # A table's first rows, which decide what its headings and labels are.
@@ -29,9 +29,10 @@ _NUMBER = re.compile(
     rf"(\( *)?(?:[+-]?{_REAL}(?:{_IMAGINARY}|\*?[ij])?|[+-][ij])(?(1) *\))",
     re.IGNORECASE | re.ASCII,
 )
+_DAMAGED_NUMBER = re.compile(r"[-+(.,]*\d(?!.*[^\W\d_]{3}).*")
 # A quoted cell may hold a line break.
 _LINE = re.compile(r'^(?:[^"\n]+|(?<![^,;\t\n])"[^"]{1,999}"(?![^,;\t\n])|")*+', re.MULTILINE)
-_TRUTH = {"true": 1.0, "false": 0.0}
+_TRUTH = {"true": "1", "false": "0"}
 
 
 class Row(NamedTuple):
@@ -45,65 +46,76 @@ def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None or cell.lower() in _TRUTH
 
 
-class Numbers:
-    """Collects rows of cells as numbers, and holds a file to one decimal mark."""
+def is_numeric(cell: str) -> bool:
+    return is_number(cell) or _DAMAGED_NUMBER.fullmatch(cell) is not None
 
-    def __init__(self) -> None:
-        self.marks: dict[str, str] = {}
-        self.any_complex = False
-        self._parts = array("d")
 
-    def add_row(self, cells: list[str] | dict[int, str], places: Iterable[int], line: int) -> None:
-        for place in places:
-            value = self.read(cells[place], line, place)
-            self._parts.extend((value.real, value.imag))
-        check_size([len(self._parts) // 2], "the table so far", "save it as .npy or .mat")
+def is_text(cell: str) -> bool:
+    """Words, as against a number, even a damaged or missing one."""
+    return bool(cell) and not (is_numeric(cell) or _MISSING.fullmatch(cell))
 
-    def table(self, width: int) -> NDArray[Any]:
-        values = np.frombuffer(self._parts, dtype=np.complex128).reshape(-1, width)
-        return values if self.any_complex else values.real
 
-    def read(self, cell: str, line: int, column: int) -> complex:
-        if _NUMBER.fullmatch(cell) is None:
-            if cell.lower() in _TRUTH:
-                return _TRUTH[cell.lower()]
-            found = f"holds {shown(cell, 40)!r}, which is not a number" if cell else "is empty"
+def is_complex(cell: str) -> bool:
+    return cell.rstrip(") ").endswith(tuple("ijIJ"))
+
+
+def plain(cell: str) -> str:
+    """A whole number as its digits, however it is written; any other cell as it is."""
+    try:
+        number = float(cell.replace(",", "."))
+    except ValueError:
+        return cell
+    return str(int(number)) if number.is_integer() else cell
+
+
+def numbers_in(cells: Iterable[tuple[str, int, int]], account: Account) -> Values:
+    """The values of cells, which come with their line and place, and share one decimal mark."""
+    parts, marks, any_complex = array("d"), dict[str, str](), False
+    for cell, line, place in cells:
+        text = _TRUTH.get(cell.lower(), cell).strip("( )").replace(",", ".")
+        if not is_number(cell) or (cell[0] == "(" and not is_complex(cell)):
+            cause = "a spreadsheet means as negative" if is_number(cell) else "is not a number"
+            found = f"holds {shown(cell, 40)!r}, which {cause}" if cell else "is empty"
             raise InputError(
-                f"line {line}, column {column + 1} {found}: write numbers as 1.5e-6 or "
+                f"line {line}, column {place + 1} {found}: write numbers as -1.5e-6 or "
                 "1e-6+2e-7i, and for a blocked link 0, or -inf in dB"
             )
         for mark in ".,":
-            if mark in cell and mark not in self.marks:
-                self.marks[mark] = f"{shown(cell, 30)} in line {line}"
-                if len(self.marks) == 2:
-                    raise InputError(
-                        f"both decimal marks occur, {' and '.join(self.marks.values())}: "
-                        "use one, and no thousands separators"
-                    )
-        plain = cell.strip("( )").replace(",", ".")
-        if plain[-1] in "ijIJ":
-            self.any_complex = True
-            plain = plain[:-1].replace(" ", "").replace("*", "").replace("+-", "-") + "j"
-        elif cell.startswith("("):
-            raise InputError(
-                f"line {line}, column {column + 1} holds {shown(cell, 40)!r}, which a spreadsheet "
-                "means as negative: write it with its sign and no brackets"
-            )
-        return complex(plain)
+            if mark in cell and mark not in marks:
+                marks[mark] = f"{shown(cell, 30)} in line {line}"
+        if text[-1] in "ijIJ":
+            any_complex = True
+            text = text[:-1].replace(" ", "").replace("*", "").replace("+-", "-") + "j"
+        parts.extend(((value := complex(text)).real, value.imag))
+        if len(parts) > 2 * MAX_VALUES:
+            raise InputError(f"the limit for a table is {MAX_VALUES:,} values: save it as .npy")
+    if len(marks) == 2:
+        raise InputError(
+            f"both decimal marks occur, {' and '.join(marks.values())}: "
+            "use one, and no thousands separators"
+        )
+    if "," in marks:
+        account.note(f"decimal commas, as in {marks[',']}")
+    values = np.frombuffer(parts, dtype=np.complex128)
+    return values if any_complex else values.real
 
 
 def rows_of(text: str, is_list: bool) -> Iterator[Row]:
     """Each line that is not blank."""
     text = text.translate(_TYPOGRAPHY)
     delimiter = _delimiter(text, is_list)
-    for number, line in _lines(text):
-        cells = _split(line, delimiter, number)
+    rows = ((number, _split(line, delimiter, number)) for number, line in _lines(text))
+    sample = list(islice(rows, SAMPLE_ROWS))
+    # Where rows begin with a number, "#1" is one of them, commented out. Elsewhere it is a label.
+    has_labels = not any(is_number(cells[0]) for _, cells in sample)
+    for number, cells in chain(sample, rows):
         width = len(cells) * (delimiter != " ")
-        is_comment = cells[0].startswith(COMMENT_MARKS) and not MISSING.fullmatch(cells[0])
+        is_comment = cells[0].startswith(COMMENT_MARKS) and not _MISSING.fullmatch(cells[0])
         while cells and not cells[-1]:
             cells.pop()
+        is_label = has_labels and cells[1:] and _NUMBER_SIGN.match(cells[0])
         if cells or width > 1:
-            yield Row(number, cells, width, is_comment)
+            yield Row(number, cells, width, is_comment and not is_label)
 
 
 def _lines(text: str) -> Iterator[tuple[int, str]]:
@@ -120,7 +132,7 @@ def _delimiter(text: str, is_list: bool) -> str:
     A decimal comma makes "1,5;2,5" three cells by commas, but one of them is no number.
     """
     lines = (line[:2000] for _, line in _lines(text) if not line.isspace())
-    lines = (x for x in lines if NUMBER_SIGN.match(x) or not x.lstrip().startswith(COMMENT_MARKS))
+    lines = (x for x in lines if _NUMBER_SIGN.match(x) or not x.lstrip().startswith(COMMENT_MARKS))
     sample = list(islice(lines, _LINES_TO_SNIFF))
 
     def characters_read(delimiter: str) -> int:
@@ -142,7 +154,7 @@ def _delimiter(text: str, is_list: bool) -> str:
 
 def _is_column_with_decimal_commas(lines: list[str]) -> bool:
     """A list has one column, so "10,5" on each line is one number, unless a header has two."""
-    lines = [line.strip(" \t;") for line in lines if not NUMBER_SIGN.match(line)]
+    lines = [line.strip(" \t;") for line in lines if not _NUMBER_SIGN.match(line)]
     values = [line for line in lines if is_number(line) and line == line.strip(",")]
     if len(values) < 2 or any(line.count(",") == 1 for line in lines if line not in values):
         return False

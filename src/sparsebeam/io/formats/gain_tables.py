@@ -7,25 +7,24 @@ from functools import partial
 import numpy as np
 
 from sparsebeam.errors import InputError
-from sparsebeam.io.formats.delimited import Numbers, Row, is_number
-from sparsebeam.io.formats.gain_columns import Column, Table, are_unlike_ids, cut
-from sparsebeam.io.formats.gain_order import Labels, placed
-from sparsebeam.io.formats.matrix import is_count, mostly_text, plain
+from sparsebeam.io.formats import ordering
+from sparsebeam.io.formats.delimited import is_complex, is_number, plain
+from sparsebeam.io.formats.headings import Column, Table
+from sparsebeam.io.formats.long_table import arranged
+from sparsebeam.io.formats.ordering import Labels, are_ids, are_unlike_ids, is_count, taken
 from sparsebeam.io.layouts import labels
 from sparsebeam.io.layouts.labels import form, is_gain, is_other, shared_label
 from sparsebeam.io.layouts.picks import DRAW_AXES
 from sparsebeam.io.tree import Array, Index, Node, Struct, Values, Wanted, held
 from sparsebeam.io.wording import Account, listed, option, shown
-from sparsebeam.solution.display import counted
 
 Keys = list[tuple[str | None, Column]]  # the columns of labels, each with its axis
 
 _PATH_GAIN = re.compile(r"-\d{3}|-[5-9]\d|.*[eE]-")  # as written in dB, or linear
 
 
-def read_gain_rows(rows: list[Row], wanted: Wanted, account: Account) -> Node:
-    table = cut(rows, account)
-    columns = [one for one in table.columns if one.name or any(one.cells)]
+def read_gain_table(table: Table, inner: list[Column]) -> Node:
+    columns = [one for one in inner if one.name or any(one.cells)]
     values = [one for one in columns if not _has_labels(one, columns)]
     named = [one for one in columns if one not in values and not is_other(one.name)]
     words = [shared_label(one.cells) or one.name * (not is_gain(one.name)) for one in named]
@@ -35,17 +34,12 @@ def read_gain_rows(rows: list[Row], wanted: Wanted, account: Account) -> Node:
     keys = list(zip(axes, named, strict=True))
     if not values:
         raise InputError("there are only labels: add the gains")
-    if not across and (links := _links(keys, values, wanted)):
-        values = [one for one in values if one not in (key for _, key in links)]
-        return _long(table, links, values, wanted, account)
+    if not across and (links := _links(keys, values, table.wanted)):
+        return _long(table, links, [x for x in values if x not in (key for _, key in links)])
     if not any(one.name for one in values):  # Then an empty column among them is not heard.
-        inner = table.columns[values[0].place : values[-1].place + 1]
-        values = [one for one in inner if one in values or one not in columns]
-    return _matrix(table, keys, values, across, account)
-
-
-def _are_ids(cells: list[str]) -> bool:
-    return all(plain(cell).isdigit() for cell in cells)
+        span = table.columns[values[0].place : values[-1].place + 1]
+        values = [one for one in span if one in values or one not in columns]
+    return _matrix(table, keys, values, across)
 
 
 def _has_labels(column: Column, columns: list[Column]) -> bool:
@@ -54,12 +48,12 @@ def _has_labels(column: Column, columns: list[Column]) -> bool:
     if shared_label([name]):
         return False
     if labels.is_axis(name):
-        return _are_ids([cell for cell in cells if is_number(cell)])
-    if not _are_ids(cells):
-        return mostly_text(cells)
+        return are_ids([cell for cell in cells if is_number(cell)])
+    if not are_ids(cells):
+        return column.is_mostly_text
     before, after = columns[: columns.index(column)], columns[columns.index(column) + 1 :]
     rest = [x for one in after for x in one.cells[:50] if is_number(x) and x.strip("0.,")]
-    if not rest or not all(mostly_text(one.cells) or _are_ids(one.cells) for one in before):
+    if not rest or not all(one.is_mostly_text or are_ids(one.cells) for one in before):
         return False
     if not name and after[-1].name:
         return True
@@ -93,7 +87,7 @@ def _links(keys: Keys, values: list[Column], wanted: Wanted) -> Keys:
 def _distinct(keys: Keys, *axes: str) -> Labels:
     """The labels for `axes`, with as few of the other columns as tell the rows apart."""
     found = {axis: [one.cells for own, one in keys if (own or "") == axis] for axis in axes}
-    least = {axis: next(filter(_are_ids, own), own[0]) for axis, own in found.items()}
+    least = {axis: next(filter(are_ids, own), own[0]) for axis, own in found.items()}
     choices = [least, *({axis: one.cells} | least for axis, one in keys if axis in DRAW_AXES)]
     # A user may count within its cell, and a sector within its site.
     found[axes[0]][:0] = [
@@ -105,55 +99,47 @@ def _distinct(keys: Keys, *axes: str) -> Labels:
     return next((one for one in choices if len({*zip(*one.values(), strict=True)}) == rows), least)
 
 
-def _long(
-    table: Table, keys: Keys, columns: list[Column], wanted: Wanted, account: Account
-) -> Node:
+def _long(table: Table, keys: Keys, columns: list[Column]) -> Node:
     """A variable for each column of numbers."""
     rows = _distinct(keys, "user", "bs")
-    if sorted(wanted.axes) == sorted(rows):
-        rows = {axis: rows[axis] for axis in wanted.axes}
-    order = placed(rows, np.arange(len(table.lines))[:, None], table.lines, True, account)[..., 0]
-    users, bss = ({*map(plain, rows[axis])} for axis in ("user", "bs"))
-    if "0" in bss and "1" in users and "0" not in users:
-        account.doubt("the BSs count from 0 and the users from 1: if user 0 hears nobody, add it")
-    if absent := order.size - len(table.lines):
-        account.doubt(
-            f"the table has no rows for {counted(absent, 'link')}, read as blocked; "
-            "a first or last user who hears nobody needs a row too, or it is left out"
-        )
+    if sorted(table.wanted.axes) == sorted(rows):
+        rows = {axis: rows[axis] for axis in table.wanted.axes}
+    order = arranged(table, rows, [row.line for row in table.rows])
 
     def variable(column: Column) -> Array:
         def read(index: Index) -> Values:
-            values = np.append(_numbers(table, [column]), np.nan)
-            return np.asarray(values[np.nan_to_num(order, nan=-1).astype(int)][index])
+            return taken(table.read([], [column])[2][:, 0], order, np.nan)[index]
 
-        kind = "c" if re.search(r"\d[ij]\)?$", column.cells[0]) else "f"
+        kind = "c" if is_complex(column.cells[0]) else "f"
         return Array(order.shape, kind, read, labels=(*rows,), about=(column.about, *table.titles))
 
     return Struct({column.name: partial(variable, column) for column in columns})
 
 
-def _matrix(
-    table: Table, keys: Keys, columns: list[Column], across: str | None, account: Account
-) -> Array:
+def _matrix(table: Table, keys: Keys, columns: list[Column], across: str | None) -> Array:
+    account = table.account
     # The corner may name the columns, and then leaves the rows' axis open.
     keys = [(axis if axis != across or shared_label(x.cells) else None, x) for axis, x in keys]
     down = next((axis for axis in ("user", "bs") if axis in dict(keys)), "")
     columns = [columns[at] for at in _nodes([one.name for one in columns], "column", account)]
     if unread := [one.place + 1 for one in table.columns if one not in columns]:
         account.note(f"not read as gains: column {listed(unread)}")
-    values, rows = _numbers(table, columns), {"": [""]}
-    has_gaps = bool(np.isnan(values).any())
+    (lines, _, values), rows = table.read([], columns), {"": [""]}
+    fills = bool(np.isnan(values).any())
+
+    def ordered(values: Values, by: Labels, lines: list[int], what: str) -> Values:
+        places = {x: ordering.places_by_label(own, x, fills, account) for x, own in by.items()}
+        return taken(values, ordering.rows_at(places, lines, what), np.nan)
+
     if down or None in dict(keys):
         rows = _distinct(keys, down)
         kept = _nodes(rows[down], "row", account)
         rows = {axis: [cells[at] for at in kept] for axis, cells in rows.items()}
-        values = placed(rows, values[kept], [table.lines[at] for at in kept], has_gaps, account)
-    names = [one.name for one in columns]
+        ordering.check_labelled(rows, lines := [lines[at] for at in kept])
+        values = ordered(values[kept], rows, lines, "lines")
+    names, places = [one.name for one in columns], [one.place + 1 for one in columns]
     if len(set(names)) == len(names) or shared_label(names):
-        by_column, places = np.moveaxis(values, -1, 0), [one.place + 1 for one in columns]
-        by_column = placed({across or "": names}, by_column, places, has_gaps, account, "columns")
-        values = np.moveaxis(by_column, 0, -1)
+        values = ordered(values.T, {across or "": names}, places, "columns").T
     headings = [table.columns[0].about, rows[down][0], *(one.about for one in columns)]
     about = (" ".join(headings), *table.titles)
     return replace(held(values), labels=(*rows, across or ""), about=about)
@@ -175,11 +161,3 @@ def _nodes(names: list[str], what: str, account: Account) -> list[int]:
             raise InputError(f"{line}, or if it holds gains, name it like them")
         account.doubt(f"{line}, unless it holds gains")
     return kept
-
-
-def _numbers(table: Table, columns: list[Column]) -> Values:
-    """`[row, column]`, with NaN in the gaps."""
-    numbers, cells = Numbers(), {one.place: one.cells for one in columns}
-    for row, line in enumerate(table.lines):
-        numbers.add_row({place: own[row] or "nan" for place, own in cells.items()}, cells, line)
-    return numbers.table(len(columns))

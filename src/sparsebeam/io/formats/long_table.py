@@ -1,172 +1,114 @@
-"""Turn rows of indices and a value into an array, without inventing or dropping a value."""
+"""Turn rows of labels and a value into an array, without inventing or dropping a value."""
 
-from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sparsebeam.errors import InputError
-from sparsebeam.io.formats.delimited import Numbers, Row, is_number
-from sparsebeam.io.formats.headings import ragged, role
+from sparsebeam.io.formats import ordering
+from sparsebeam.io.formats.delimited import SAMPLE_ROWS, is_complex, is_number, plain
+from sparsebeam.io.formats.headings import Column, Table
 from sparsebeam.io.layouts.axes import STANDARD
-from sparsebeam.io.limits import MAX_AXIS, MAX_VALUES, check_size
-from sparsebeam.io.tree import Array, Values, Wanted, held, joined
-from sparsebeam.io.wording import Account, listed, shown
+from sparsebeam.io.layouts.labels import role
+from sparsebeam.io.tree import Array, Values, held, joined
+from sparsebeam.io.wording import listed, shown
 from sparsebeam.solution.display import counted
 
 
-def read_long_rows(
-    header: Row, rows: Iterable[Row], numbers: Numbers, wanted: Wanted, account: Account
-) -> Array:
-    names = header.cells
-    columns, lines = _columns(header, wanted), list[int]()
-    for line, cells, _, _ in rows:
-        if cells == names:  # Files that were joined repeat their header.
-            continue
-        if not max(columns.values()) < len(cells) <= len(names):
-            raise ragged(line, cells, header.line, len(names))
-        for name in () if lines else {"cell", "path"} & set(columns):  # These may be labels.
-            if not is_number(cells[columns[name]]):
-                del columns[name]
-        lines.append(line)
-        numbers.add_row(cells, columns.values(), line)
-    if not lines:
-        raise InputError("there is no row of numbers but totals: give a row per value")
-    found = dict(zip(columns, numbers.table(len(columns)).T, strict=True))
-    for name, column in found.items():
-        if name != "value" and column.imag.any():
-            line = lines[np.flatnonzero(column.imag)[0]]
-            raise InputError(f"line {line} has a complex number as {name}: give a real one")
-    if "value" in found:
-        values = found.pop("value")
-    else:
-        values = joined(found.pop("re").real, found.pop("im").real)
-    indices = {name: column.real for name, column in found.items()}
+def arranged(table: Table, rows: ordering.Labels, lines: list[int]) -> Values:
+    """The row for each place in the array, and -1 where there is none."""
+    ordering.check_labelled(rows, lines)
+    account, places, starts = table.account, {}, {}
+    for axis, cells in rows.items():
+        if table.wanted.has_gaps:
+            places[axis] = ordering.places_by_label(cells, axis, True, account)
+        else:
+            places[axis] = ordering.places_by_count(cells, axis, lines)
+        if first := {"0", "1"} & {*map(plain, {*cells})}:
+            starts[axis] = min(first)
+    order = ordering.rows_at(places, lines)
+    if len({*starts.values()}) > 1:
+        said = listed(f"{axis} from {start}" for axis, start in starts.items())
+        account.doubt(f"the table counts {said}: count all alike, to confirm that none is missing")
+    elif starts:
+        account.note(f"long table, counted from {min(starts.values())}; results count from 0")
+    if absent := int((order < 0).all(axis=-1 if "antenna" in rows else ()).sum()):
+        account.doubt(
+            f"the table has no rows for {counted(absent, 'link')}, read as blocked; a first or "
+            "last user who hears nobody needs a row too, and the file may be truncated"
+        )
+    return order
+
+
+def is_long(table: Table) -> bool:
+    names, wanted = [one.name for one in table.columns if one.name], table.wanted
+    roles = [role(name) for name in names]
+    if roles.count("bs") != 1 or "user" not in roles or (wanted.kind == "list" and wanted.column):
+        return False
+    # A title or comment such as "channel from BS to user" is no header.
+    return roles.count(None) <= 1 or bool({"re", "antenna"} & {*roles} or wanted.column)
+
+
+def looks_long(columns: list[Column]) -> bool:
+    """Whether they are five, and look like user, bs, antenna, re, im."""
+    if len(columns) != 5 or not all(ordering.are_ids(one.cells) for one in columns[:3]):
+        return False
+    keys = np.array([[*map(plain, one.cells)] for one in columns[:3]], float)
+    values, count = columns[3].cells + columns[4].cells, keys.shape[1]
+    distinct, is_part = np.unique(keys, axis=1).shape[1], count == SAMPLE_ROWS
+    if distinct == 1 or any(map(is_complex, values)) or not (is_part or max(keys.min(1)) < 2):
+        return False
+    # Where every value is whole, only a full grid of indices tells the table from a matrix.
+    is_grid = distinct == count and (is_part or count == np.prod(np.ptp(keys, axis=1) + 1))
+    return is_grid or not ordering.are_ids([cell.lstrip("-") for cell in values])
+
+
+def read_long(table: Table, columns: list[Column]) -> Array:
+    """Channels or a table for the network, from `columns` that are named for their roles."""
+    keys, parts = _keys_and_parts(table, columns)
+    lines, cells, numbers = table._replace(width=columns[-1].place + 1).read(
+        [*keys.values()], parts
+    )
+    if parts[1:] and (odd := np.argwhere(numbers.imag)).size:
+        raise InputError(f"line {lines[odd[0, 0]]} has a complex number as re or im: split it")
+    rows = dict(zip(keys, cells, strict=True))
     # Where each user is in one cell, the users are numbered across the cells already.
-    homes = set(zip(indices["user"], indices.get("cell", ()), strict=False))
-    if len(homes) == len(set(indices["user"])):
-        del indices["cell"], columns["cell"]
-    if spare := [name for at, name in enumerate(names) if name and at not in columns.values()]:
-        account.note(f"columns not used: {listed(shown(name, 20) for name in spare)}")
-    return _assembled(indices, values, lines, account)
+    if len({*zip(rows["user"], rows.get("cell", ()), strict=False)}) == len({*rows["user"]}):
+        del rows["cell"]
+    order = arranged(table, rows, lines)
+    present = np.moveaxis((order if "antenna" in rows else order[..., None]) >= 0, 1, -2)
+    given = present.sum(axis=-1)
+    highest = present * np.arange(1, present.shape[-1] + 1)
+    antennas = highest.max(axis=-1).reshape(-1, order.shape[1]).max(axis=0)
+    if (short := np.argwhere((given > 0) & (given < antennas))).size:
+        raise InputError(
+            f"counted from 0, user {short[0, 0]}, bs {short[0, -1]} lacks a row for some of its "
+            f"{antennas[short[0, -1]]} antennas: add the missing rows; the file may be truncated"
+        )
+    values = ordering.taken(joined(*numbers.real.T) if parts[1:] else numbers[:, 0], order, 0)
+    return replace(held(values), axes=tuple(rows), antennas=tuple(antennas.tolist()))
 
 
-def _columns(header: Row, wanted: Wanted) -> dict[str, int]:
-    """The place of each axis, and of the values."""
-    names = header.cells
-    roles = [None if (found := role(name)) == "label" else found for name in names]
-    spare = [place for place, name in enumerate(names) if name and not role(name)]
+def _keys_and_parts(table: Table, columns: list[Column]) -> tuple[dict[str, Column], list[Column]]:
+    """The column of each axis; and that of the values, or those of their two parts."""
+    wanted, found = table.wanted, [(role(one.name), one) for one in columns]
+    keys = [(axis, one) for axis, one in found if axis not in (None, "label", "re", "im", "value")]
+    # Under these two names there may also be remarks.
+    keys = [(x, one) for x, one in keys if x not in ("cell", "path") or is_number(one.cells[0])]
+    parts = [(x, one) for x in ("re", "im", "value") for own, one in found if own == x]
     if wanted.column:
-        roles = [None if found in ("re", "im", "value") else found for found in roles]
-        spare = [at for at, name in enumerate(names) if name.lower() == wanted.column.lower()]
-        spare = [place for place in spare if not roles[place]]
-    if len(spare) == 1 and (wanted.column or wanted.kind != "channels"):
-        roles[spare[0]] = None if {"re", "value"} & set(roles) else "value"
-    columns = {found: place for place, found in enumerate(roles) if found}
-    parts = [part for part in ("re", "im", "value") if part in columns]
-    if len(columns) + roles.count(None) < len(roles) or parts not in (["re", "im"], ["value"]):
+        named = [one for one in columns if one.name.lower() == wanted.column.lower()]
+        parts = [("value", one) for one in named if one not in dict(keys).values()]
+    elif wanted.kind != "channels" and not parts:
+        parts = [("value", one) for own, one in found if not own]
+    if len(dict(keys)) < len(keys) or [x for x, _ in parts] not in (["re", "im"], ["value"]):
         needs = f"user, bs and {shown(wanted.column)}" if wanted.column else None
         raise InputError(
-            f"line {header.line} names the columns {listed(shown(name, 20) for name in names)}: "
+            f"the header names the columns {listed(shown(one.name, 20) for one in columns)}: "
             f"a long table needs {needs or 'user, bs, antenna, re and im'}, each once"
         )
-    return columns
-
-
-def headless_long_table(matrix: Values, lines: list[int], account: Account) -> Array | None:
-    """The array, if five columns look like user, bs, antenna, re, im."""
-    if matrix.shape[1] != 5 or matrix.dtype.kind == "c" or len(matrix) < 2:
-        return None
-    whole, indices = np.isfinite(matrix) & (matrix == np.floor(matrix)), matrix[:, :3]
-    if not whole[:, :3].all() or not set(indices.min(axis=0)) <= {0, 1}:
-        return None
-    # Where every value is whole, only a full grid of indices tells the table from a matrix.
-    grid = np.prod(np.minimum(np.ptp(indices, axis=0), MAX_VALUES) + 1)
-    distinct = len(np.unique(indices, axis=0))
-    if distinct == 1 or (whole.all() and not distinct == len(matrix) == grid):
-        return None
-    account.doubt(
-        "the five columns are taken as user, bs, antenna, re, im; a header row with "
-        "those names confirms that, or gives another order"
-    )
-    columns = dict(zip(STANDARD, indices.T, strict=True))
-    return _assembled(columns, joined(*matrix.T[3:]), lines, account)
-
-
-def _assembled(
-    columns: Mapping[str, Values], values: Values, lines: Sequence[int], account: Account
-) -> Array:
-    """`columns` holds each row's index by axis, and `lines` its line in the file."""
+    if spare := [shown(x.name, 20) for x in columns if x not in dict(keys + parts).values()]:
+        table.account.note(f"columns not used: {listed(spare)}")
     # The antenna comes last, so that a link's values lie together.
-    names = ("user", "bs", *(name for name in columns if name not in STANDARD), "antenna")
-    names = tuple(name for name in names if name in columns)
-    bases = {name: _base(name, columns[name], lines) for name in names}
-    indices = [columns[name].astype(np.int64) - bases[name] for name in names]
-    shape = [int(index.max()) + 1 for index in indices]
-    check_size(shape, "the array that the table describes")
-    flat = flat_places(indices, shape, names, lines)
-    present, filled = np.zeros(shape, dtype=bool), np.zeros(shape, dtype=values.dtype)
-    present.flat[flat], filled.flat[flat] = True, values
-    by_link = present if "antenna" in names else present[..., None]
-    antennas = np.zeros(shape[1], dtype=np.int64)
-    np.maximum.at(antennas, indices[1], indices[-1] + 1 if "antenna" in names else 1)
-    given = np.moveaxis(by_link.sum(axis=-1), 1, -1)
-    if ((given > 0) & (given < antennas)).any():
-        *others, bs = np.argwhere((given > 0) & (given < antennas))[0]
-        raise InputError(
-            f"user {others[0] + bases['user']}, bs {bs + bases['bs']} lacks a row for some of its "
-            f"{antennas[bs]} antennas: add the missing rows; the file may be truncated"
-        )
-
-    if len(set(bases.values())) == 1:
-        account.note(f"long table, counted from {bases['user']}; results count from 0")
-    else:
-        starts = listed(f"{name} from {base}" for name, base in bases.items())
-        account.doubt(f"long table that counts {starts}; count all alike to confirm it")
-    if blocked := int((given == 0).sum()):
-        account.doubt(
-            f"the table has no rows for {counted(blocked, 'link')}, read as blocked; "
-            "rows of zeros confirm that the file is not truncated"
-        )
-    return replace(held(filled), axes=names, antennas=tuple(antennas.tolist()))
-
-
-def flat_places(
-    indices: Sequence[Any],
-    shape: Sequence[int],
-    axes: Iterable[str],
-    lines: Sequence[int],
-    other: str = "subcarrier",
-    what: str = "lines",
-) -> Values:
-    """Where each row goes. `other` is an axis that the table may lack."""
-    flat = np.asarray(np.ravel_multi_index(indices, shape))
-    order = np.argsort(flat, kind="stable")
-    if repeats := np.flatnonzero(np.diff(flat[order]) == 0)[:1].tolist():
-        first, second = (lines[row] for row in order[repeats[0] :][:2])
-        raise InputError(
-            f"{what} {first} and {second} repeat the same {listed(filter(None, axes)) or 'label'}: "
-            f"delete the duplicate, or add a column such as {other} that tells them apart"
-        )
-    return flat
-
-
-def _base(name: str, column: NDArray[np.float64], lines: Sequence[int]) -> int:
-    """0 or 1, once the column is known to count without a gap."""
-    valid = (column >= 0) & (column <= MAX_AXIS) & (column == np.floor(column))
-    if not valid.all():
-        row = np.flatnonzero(~valid)[0]
-        raise InputError(
-            f"line {lines[row]} has {name} {column[row]:g}: "
-            f"give a whole number from 0 to the limit of {MAX_AXIS:,}"
-        )
-    used = np.unique(column)
-    base = min(int(used[0]), 1)
-    if gaps := np.flatnonzero(used != base + np.arange(len(used))).tolist():
-        raise InputError(
-            f"no row has {name} {base + gaps[0]}, but one has {used[gaps[0]]:.0f}: "
-            "count from 0 or 1 without gaps, and give rows of zeros for what is blocked"
-        )
-    return base
+    keys.sort(key=lambda key: (key[0] != "user", key[0] != "bs", key[0] == STANDARD[2]))
+    return dict(keys), [one for _, one in parts]

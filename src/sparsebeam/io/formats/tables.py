@@ -1,87 +1,182 @@
-"""Text tables: a matrix with a row per user, or a long table with a row per value."""
+"""A text table of channels, or one for the network: which columns hold values, and what else."""
 
 import re
-from collections.abc import Iterator
-from itertools import chain, islice
+from dataclasses import replace
+
+import numpy as np
 
 from sparsebeam.errors import InputError
-from sparsebeam.io.formats import delimited
-from sparsebeam.io.formats.delimited import Row, is_number
-from sparsebeam.io.formats.gain_tables import read_gain_rows
-from sparsebeam.io.formats.headings import (
-    PHASE,
-    as_header,
-    below_numbered_header,
-    data_rows,
-    first_data_row,
-    role,
-    without_units,
-)
-from sparsebeam.io.formats.long_table import read_long_rows
-from sparsebeam.io.formats.matrix import read_matrix_rows
-from sparsebeam.io.tree import Node, Struct, Wanted
-from sparsebeam.io.wording import Account, listed, shown
+from sparsebeam.io.formats.delimited import SAMPLE_ROWS, is_complex, is_number, is_text, plain
+from sparsebeam.io.formats.gain_tables import read_gain_table
+from sparsebeam.io.formats.headings import Column, Table, cut
+from sparsebeam.io.formats.long_table import is_long, looks_long, read_long
+from sparsebeam.io.formats.ordering import are_ids, is_count, row_order
+from sparsebeam.io.layouts.axes import STANDARD
+from sparsebeam.io.layouts.labels import PHASE, TOTAL, find, form, node_axis, role, shared_label
+from sparsebeam.io.tree import Array, Node, Struct, Values, Wanted, held, joined
+from sparsebeam.io.wording import Account, listed, option, shown
 
 
 def parse_table(text: str, account: Account, wanted: Wanted) -> Node:
-    if wanted.kind == "gains":
-        text = re.sub(r"(?<=\d) ?dB(?![\w)])", "", text)
-    rows, numbers = delimited.rows_of(text, is_list=wanted.kind == "list"), delimited.Numbers()
-    sample = list(islice(rows, delimited.SAMPLE_ROWS))
-    # Where rows begin with a number, "#1" is one of them, commented out. Elsewhere it is a label.
-    if not any(is_number(row.cells[0]) for row in sample if row.cells):
-        sample, rows = list(_with_number_signs(iter(sample))), _with_number_signs(rows)
-    if wanted.kind == "gains":
-        return read_gain_rows([*sample, *rows], wanted, account)
-    sample = without_units(sample, account)
-    start = first_data_row(sample)
-    start = below_numbered_header(sample, start)
-    width = len(sample[start].cells)
-    upwards = [as_header(row, width) for row in sample[:start][::-1] if row.cells]
-    header = next((row for row in upwards if _is_long_header(row.cells, width, wanted)), None)
-    titles = [row for row in upwards[::-1] if not row.is_comment and row is not header]
-    if texts := [f"{row.line} ({shown(' '.join(row.cells).strip(), 30)!r})" for row in titles]:
-        account.note(f"skipped as a heading: line {listed(texts, 3)}")
-    last_heading = upwards[0].line if upwards else 0
-    rest = [row for row in sample if row.is_comment or row.line > last_heading]
-    rows = data_rows(chain(rest, rows), sample[start], account)
-    names = header or _column_names(upwards, width, wanted)
-    is_polar = len(names.cells) == width > 1 and any(map(PHASE.search, names.cells))
-    if (
-        is_polar
-        and wanted == Wanted("channels")
-        and not {"re", "value"} & {*map(role, names.cells)}
-    ):
-        raise InputError(
-            f"line {names.line} names a phase, but the table needs re and im: "
-            "write magnitude * cos(phase) and magnitude * sin(phase) under those names"
-        )
-    node = (read_long_rows if header else read_matrix_rows)(names, rows, numbers, wanted, account)
-    if "," in numbers.marks:
-        account.note(f"decimal commas, as in {numbers.marks[',']}")
+    text = re.sub(r"(?<=\d) ?dB(?![\w)])", "", text) if wanted.has_gaps else text
+    table = cut(text, wanted, account)
+    if not wanted.has_gaps and is_long(table):
+        node = read_long(table, [one for one in table.columns if one.name])
+        return Struct({wanted.column: lambda: node}) if wanted.column else node
+    used = [one.place for one in table.columns if any(one.cells) or (wanted.has_gaps and one.name)]
+    columns = table.columns[used[0] : used[-1] + 1]
+    if empty := [one.place + 1 for one in table.columns if not used[0] <= one.place <= used[-1]]:
+        fill = "fill it" + " with nan if it is not heard" * wanted.has_gaps
+        account.doubt(f"skipped as empty: column {listed(empty)}; {fill}, or delete it")
+    if wanted.has_gaps:
+        return read_gain_table(table, columns)
+    node = _matrix(table, columns)
     return Struct({wanted.column: lambda: node}) if wanted.column else node
 
 
-def _with_number_signs(rows: Iterator[Row]) -> Iterator[Row]:
-    for row in rows:
-        is_label = row.cells[1:] and delimited.NUMBER_SIGN.match(row.cells[0])
-        yield row._replace(is_comment=False) if is_label else row
+def _matrix(table: Table, columns: list[Column]) -> Array:
+    wanted, account = table.wanted, table.account
+    is_headless = wanted.kind == "channels" and looks_long(columns)
+    labels = _label_columns(table, columns, is_headless)
+    values = _value_columns(columns, labels, wanted)
+    names = [one.name for one in values]
+    _check_names(names, wanted, account)
+    if wanted.kind == "channels" and looks_long(values):
+        account.doubt(
+            "the five columns are taken as user, bs, antenna, re, im; a header row with "
+            "those names confirms that, or gives another order"
+        )
+        roles = zip(values, (*STANDARD, "re", "im"), strict=True)
+        return read_long(table, [one._replace(name=name) for one, name in roles])
+    if skipped := [one.place + 1 for one in columns if one not in values]:
+        account.note(f"not read as values: column {listed(skipped)}")
+    headed = [(axis, x) for axis in ("user", "bs") for x in labels if role(x.name) == axis]
+    axis, key = headed[0] if headed else ("", (labels or columns)[0])
+    lines, (keys,), matrix = table.read([key], values)
+    if matrix.shape not in wanted.shapes:
+        if _ends_in_total(matrix, keys * bool(labels), lines, wanted, account):
+            matrix, keys = matrix[:-1], keys[:-1]
+        if len(matrix) > 1 and (sums := _sums(matrix.T)):
+            place = values[sums[-1]].place + 1
+            account.doubt(f"column {place} is the sum of the others: delete it if it is a total")
+    matrix = _paired(matrix[row_order(keys, axis, lines, account)] if labels else matrix, names)
+    if wanted.kind == "list" and min(matrix.shape) > 1 and any(names):
+        raise InputError(
+            f"several columns fit: {listed(shown(name, 30) for name in names)}; "
+            f"choose one, as with {option('var', shown(names[0], 30))}"
+        )
+    down, across = (node_axis(shared_label(own), is_sure=True) for own in (keys, names))
+    opposite = {"user": "bs", "bs": "user"}.get(across or "") if names[1:] else None
+    return replace(held(matrix), axes=(down or opposite or axis or None, None))
 
 
-def _column_names(upwards: list[Row], width: int, wanted: Wanted) -> Row:
-    """The nearest heading that has the wanted column; or of those that fit, with known names."""
-    column = (wanted.column or "").lower()
-    named = (row for row in upwards if column and column in map(str.lower, row.cells))
-    fitting = [row for row in upwards if len(row.cells) == width]
-    fitting.sort(key=lambda row: not {"user", "bs", "im"} & {*map(role, row.cells)})
-    return next(chain(named, fitting, upwards), Row(0, [], 0, False))
+def _label_columns(table: Table, columns: list[Column], is_long: bool) -> list[Column]:
+    """The first columns, while they hold words or are headed as labels; user and bs; remarks."""
+    has_names, first, labels = any(one.name for one in columns), columns[0], list[Column]()
+    for at, column in enumerate(columns):
+        kind = role(column.name) if column.name or not has_names else "label"
+        leading = len(labels) == at < len(columns) - 1
+        headed = kind in ("user", "bs") or (leading and kind == "label")
+        numbers = [plain(cell).lstrip("-") for cell in column.cells if is_number(cell)]
+        measured = len(numbers) > 2 * sum(map(str.isdigit, numbers))
+        remarks = has_names and any(map(is_text, column.cells))
+        remarks = remarks and not re.search(r"\d", "".join(column.cells))
+        if remarks or (headed and not measured) or (leading and column.is_mostly_text):
+            labels.append(column)
+    if not columns[1:] and role(first.name) == "user" and is_count(first.cells):
+        raise InputError("there is only a column that numbers the users: add their values")
+    if labels or is_long or not _is_index(first.cells, columns[1:], table.wanted):
+        return labels
+    if not has_names:
+        table.account.doubt(
+            f"column {first.place + 1} is taken as the rows' numbers, not as values: a header "
+            "that calls it user confirms that, and another name makes it values"
+        )
+    elif first.name.lower() != (table.wanted.column or "").lower():
+        table.account.doubt(f"if the column {shown(first.name)} numbers the users, name it user")
+    return [] if has_names else [first]
 
 
-def _is_long_header(cells: list[str], width: int, wanted: Wanted) -> bool:
-    roles = [role(cell) for cell in cells]
-    if roles.count("bs") != 1 or "user" not in roles or (wanted.kind == "list" and wanted.column):
+def _is_index(keys: list[str], others: list[Column], wanted: Wanted) -> bool:
+    """Whether the first column numbers the rows, and is written unlike the values."""
+    cells = [cell for column in others for cell in column.cells]
+    if len(set(keys)) < max(2, len(keys)) or not cells:
         return False
-    # A title or comment such as "channel from BS to user" is no header.
-    unknown = sum(bool(cell) and not found for cell, found in zip(cells, roles, strict=True))
-    is_plain = unknown <= 1 or "antenna" in roles or bool(wanted.column)
-    return "re" in roles or (len(cells) == width and is_plain)
+    # Rows that are still to come may fill the gaps.
+    counts = are_ids(keys) if len(keys) == SAMPLE_ROWS else is_count([*map(plain, keys)])
+    if all(map(is_complex, cells)):  # With gaps too, as after pandas has dropped some rows.
+        return counts or all(map(str.isdigit, keys))
+    if not all(map(str.isdigit, keys)):  # As NumPy writes them: 0.0, 1.0, 2.0.
+        return counts and len(keys) > 2 and not are_ids([cell.lstrip("-") for cell in cells])
+    unlike = [not cell.lstrip("+-").isdigit() for cell in cells]
+    # Two rows begin with 0 and 1 by chance, and so does a small matrix of whole channel gains.
+    evident = all(unlike) if len(keys) == 2 else any(unlike) or wanted.kind != "channels"
+    return counts and (evident or wanted.kind == "list")
+
+
+def _value_columns(columns: list[Column], labels: list[Column], wanted: Wanted) -> list[Column]:
+    values = [one for one in columns if one not in labels]
+    if not wanted.column:
+        return [one for one in values if not TOTAL.fullmatch(one.name)] or values or columns
+    found = [one for one in columns if one.name.lower() == wanted.column.strip().lower()]
+    if len(found) != 1:
+        known = listed(shown(one.name, 30) for one in values if one.name)
+        raise InputError(
+            f"{len(found) or 'no'} columns are named {shown(wanted.column)}: "
+            + (f"the header has {known}" if known else "add a header row, or leave the name out")
+        )
+    return found
+
+
+def _check_names(names: list[str], wanted: Wanted, account: Account) -> None:
+    is_polar = names[1:] and any(find(PHASE, name) for name in names)
+    if is_polar and wanted == Wanted("channels") and not {"re", "value"} & {*map(role, names)}:
+        raise InputError(
+            "the header names a phase, but the table needs re and im: "
+            "write magnitude * cos(phase) and magnitude * sin(phase) under those names"
+        )
+    series: dict[str, list[list[int]]] = {}
+    for name in names:  # Such as h0_re and h1_re, and beside them h0_im and h1_im.
+        series.setdefault(form(name), []).append([*map(int, re.findall(r"\d{1,9}", name))])
+    if any(own != sorted(own) for own in series.values()):
+        account.doubt(
+            f"the columns {listed((shown(name, 20) for name in names), 4)} are read as they "
+            "stand, not by their numbers: sort them if that is wrong"
+        )
+
+
+def _sums(matrix: Values) -> list[int]:
+    """The rows that are the sum of all the others, to three digits."""
+    if len(matrix) < 3 or not matrix.any() or not np.isfinite(matrix).all():
+        return []
+    with np.errstate(all="ignore"):
+        close = abs(matrix.sum(axis=0) - 2 * matrix) <= 2e-3 * abs(matrix).max(axis=0)
+    return np.flatnonzero(close.all(axis=1)).tolist()
+
+
+def _ends_in_total(
+    matrix: Values, labels: list[str], lines: list[int], wanted: Wanted, account: Account
+) -> bool:
+    """A sum may be chance, so a row that is numbered like another is data, and the rest warn."""
+    sums, forms = _sums(matrix), list(map(form, labels))
+    if not sums or (forms and "0" in forms[sums[-1]] and forms.count(forms[sums[-1]]) > 1):
+        return False
+    fits = wanted.kind == "channels" or matrix[:-1].shape in wanted.shapes
+    is_total = bool(labels) and fits and sums == [len(matrix) - 1]
+    skipped = ", and is skipped as a total: if it is data, number the rows"
+    fate = skipped if is_total else ": delete it if it is a total"
+    account.doubt(f"line {lines[sums[-1]]} is the sum of the others{fate}")
+    return is_total
+
+
+def _paired(matrix: Values, names: list[str]) -> Values:
+    """Join the columns that a header marks as real and imaginary parts."""
+    real, imag = ([role(name) == part for name in names] for part in ("re", "im"))
+    if not any(imag) or matrix.dtype.kind == "c":
+        return matrix
+    if not sum(real) == sum(imag) == len(names) / 2:
+        raise InputError(
+            "the header names an imaginary part, but not as in a long table: name the columns "
+            "user, bs, antenna, re, im"
+        )
+    return joined(matrix[:, real], matrix[:, imag])

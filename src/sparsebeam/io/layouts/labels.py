@@ -1,4 +1,4 @@
-"""What the labels in a table of gains stand for: users, BSs, gains or something else."""
+"""What the labels of a table stand for: users, BSs, gains or something else."""
 
 import re
 from collections.abc import Sequence
@@ -31,6 +31,21 @@ _OTHER = _words(
     "distance azimuth angle delay speed los(?!s) indoor pilot serving best max min mean average "
     "sum total all antenna power noise rate target weight shadowing"
 )
+TOTAL = re.compile(r"(grand |sub)?totals?:?|(sum|mean|average|avg):?", re.IGNORECASE)
+PHASE = _words("phase phs ang angle arg phi theta")
+_PARTS = {
+    "re": re.compile(r"(?<![a-z])re(al)?(part)?(?![a-z])"),
+    "im": re.compile(r"(?<![a-z])im(ag|aginary)?(part)?(?![a-z])"),
+    "value": re.compile(r"^(h|channel|coefficient|value) *($|[(\[])"),
+    "label": re.compile(r"^(index|idx|id|row|k|n[or]\.?|name|label|unnamed: 0(\.\d+)?)$"),
+}
+
+
+def role(name: str) -> str | None:
+    """What a column's name stands for: an axis, "re", "im", "value" or "label"."""
+    name = name.lower().lstrip("#%/ ")
+    part = next((part for part, pattern in _PARTS.items() if pattern.search(name)), None)
+    return part or axis_named(re.sub(r"[(\[].*", "", name))
 
 
 def form(label: str) -> str:
