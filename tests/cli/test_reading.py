@@ -129,7 +129,7 @@ def test_users_split_by_cell(run):
 
 def test_no_axis_is_invented_in_silence(run):
     done = run(f"stacked.mat {T} --axes user,rx_antenna,antenna --rx-antenna 0")
-    done.assert_refused("has two axes")
+    done.assert_refused("does not fit the 3 axes")
     with pytest.warns(UserWarning, match="stores no axis for bs"):
         sb.load_channels("stacked.mat", axes="user,antenna,bs")
 

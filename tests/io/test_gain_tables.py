@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 from support import DATA
 
 import sparsebeam as sb
+from sparsebeam.io.number_tables import read_matrix
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -209,3 +210,13 @@ def test_any_text_gives_gains_or_one_line(saved, pieces):
         assert np.isfinite(sb.load_gains(saved("".join(pieces)), "db", axes="user,bs")).all()
     except sb.InputError as error:
         assert str(error).isprintable()
+
+
+def test_a_studys_gains_go_through_the_same_reader(saved, refused):
+    for text in (wide(linear(WEAK)).T.to_csv(), shuffled(long(linear(WEAK), value="g")).to_csv()):
+        assert_allclose(read_matrix(saved(text), of_gains=True), linear(WEAK))
+    # A study has no key for the axes, so a table without names has a row per user.
+    assert read_matrix(saved("1,\n3,4\n5,6"), of_gains=True).tolist() == [[1, 0], [3, 4], [5, 6]]
+    with pytest.warns(UserWarning, match="fits both ways"):
+        assert read_matrix(saved("1,2\n3,4"), of_gains=True).tolist() == [[1, 2], [3, 4]]
+    refused(saved(wide().to_csv()), "a study needs them as linear", read_matrix, of_gains=True)

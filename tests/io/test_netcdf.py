@@ -111,7 +111,7 @@ def test_received_power_is_told_by_its_units(saved, refused):
 )
 def test_a_missing_value_spoils_only_its_own_draw(dtype, value, attributes, saved, refused):
     path = saved(np.array([[[2, 4]], [[2, value]]], dtype), "draw user bs", **attributes)
-    refused(path, "H has missing values", draw=1)
+    refused(path, "H has missing values|is NaN", draw=1)
     expected = np.multiply([2, 4], attributes.get("scale_factor", 1))
     assert_array_equal(read_channels(path, draw=0).channels.ravel(), expected)
 
@@ -142,6 +142,6 @@ def test_packed_values_with_a_row_per_bs(saved):
 
 def test_missing_values_and_a_cut_file_are_refused(saved, refused):
     path = saved(np.array([[1.0, -9.0], [2.0, 3.0]]), "user bs", _FillValue=-9.0)
-    refused(path, "missing values")
+    refused(path, "is NaN")
     path.write_bytes(path.read_bytes()[:-4])
     refused(path, "truncated or damaged")

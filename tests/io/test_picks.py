@@ -105,9 +105,9 @@ def test_a_long_table_may_have_realizations(tmp_path):
         ({"subcarrier": np.s_[::-1]}, "the step of --subcarrier"),
         ({"subcarrier": "0:6:0"}, "the step of --subcarrier"),
         ({"subcarrier": "0:2:10"}, "START:END:STEP"),
-        ({"subcarrier": "1:13"}, "1:13.*12 subcarriers, which are 0:12"),
+        ({"subcarrier": "1:13"}, "12 subcarriers, which are 0:12"),
         ({"subcarrier": "12:"}, "out of range"),
-        ({"draw": "all"}, "no draw axis: leave out --draw all"),
+        ({"draw": "all"}, "no draw axis: leave out --draw"),
         ({"rx_antenna": "all"}, "whole number"),
     ],
 )

@@ -18,7 +18,8 @@ from support import DATA, EXAMPLES
 
 import sparsebeam as sb
 from sparsebeam.io.atomic import atomic_path
-from sparsebeam.io.results.solutions import check_output_path, solution_record
+from sparsebeam.io.results.solution_records import solution_record
+from sparsebeam.io.results.solutions import check_output_path
 from sparsebeam.solution.precoding import Rule
 
 READ_BACK = [".mat", ".npz", ".json"]
@@ -198,8 +199,8 @@ def test_a_solution_of_version_3_gets_the_gap_of_its_question(suffix):
     ("change", "message"),
     [
         ({"utility": None}, "utility is inf"),
-        ({"fairness": "equal"}, "fairness is unknown"),
-        ({"fairness": ["sum"]}, "fairness is unknown"),
+        ({"fairness": "equal"}, "fairness .* is unknown"),
+        ({"fairness": ["sum"]}, "fairness .* is unknown"),
         ({"utility_upper_bound": "high"}, "wrong kind"),
         ({"weight_sum": 0}, "weight_sum"),
     ],
@@ -268,7 +269,7 @@ def test_a_newer_version_is_refused(tmp_path, refused):
         ({"stats": []}, "damaged"),
         ({"format_version": True}, "format_version"),
         ({"format_version": 2}, "missing.*over_draws"),
-        ({"format_version": 2, "over_draws": "some"}, "neither"),
+        ({"format_version": 2, "over_draws": "some"}, "over_draws .* is unknown"),
         ({"format_version": 2, "over_draws": "each"}, "draw, user, bs, antenna"),
     ],
 )

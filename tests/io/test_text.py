@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 from support import DATA
 
 import sparsebeam as sb
-from sparsebeam.io.formats.text import read_text
+from sparsebeam.io.files import read_text
 from sparsebeam.io.number_tables import read_matrix, read_numbers
 from sparsebeam.io.reading import read_channels
 

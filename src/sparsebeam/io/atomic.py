@@ -16,48 +16,39 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
 
     A failure to write is an `InputError`, and leaves what was at `path` untouched.
     """
-    with _explained(path):
-        target = _replaceable(path)
-        temporary = _create_beside(target, Path(path).suffix)
-        try:
-            yield temporary
-            with temporary.open("rb+") as file:
-                os.fsync(file.fileno())
-            with suppress(OSError):  # There may be no old file, or no modes on this file system.
-                shutil.copymode(target, temporary)
-            temporary.replace(target)
-        finally:
-            temporary.unlink(missing_ok=True)
+    with _beside(path) as (target, temporary):
+        yield temporary
+        with temporary.open("rb+") as file:
+            os.fsync(file.fileno())
+        with suppress(OSError):  # There may be no old file, or no modes on this file system.
+            shutil.copymode(target, temporary)
+        temporary.replace(target)
 
 
 def check_writable(path: PathLike) -> None:
     """Raise now the `InputError` that `atomic_path` would raise later."""
-    with _explained(path):
-        _create_beside(_replaceable(path), "").unlink()
-
-
-def _replaceable(path: PathLike) -> Path:
-    # Resolved, so that a symbolic link keeps pointing at the new content.
-    target = Path(os.path.realpath(os.path.expanduser(path)))  # noqa: PTH111
-    if not target.parent.is_dir():
-        raise InputError(f"cannot write {path}: the folder {target.parent} does not exist")
-    if target.exists() and not target.is_file():
-        kind = "a folder" if target.is_dir() else "not an ordinary file"
-        raise InputError(f"cannot write {path}: it is {kind}; give the name of a file")
-    if target.exists() and not os.access(target, os.W_OK):
-        raise InputError(f"cannot write {path}: it is read-only; give another name")
-    return target
-
-
-def _create_beside(target: Path, suffix: str) -> Path:
-    temporary = target.with_name(f".{target.stem[:40]}.{os.urandom(6).hex()}.partial{suffix}")
-    temporary.touch(exist_ok=False)
-    return temporary
+    with _beside(path):
+        pass
 
 
 @contextmanager
-def _explained(path: PathLike) -> Iterator[None]:
+def _beside(path: PathLike) -> Iterator[tuple[Path, Path]]:
+    """The file to replace, and a new one beside it that does not outlast the block."""
     try:
-        yield
+        # Resolved, so that a symbolic link keeps pointing at the new content.
+        target = Path(os.path.realpath(os.path.expanduser(path)))  # noqa: PTH111
+        if not target.parent.is_dir():
+            raise OSError(f"the folder {target.parent} does not exist")
+        if target.exists() and not target.is_file():
+            kind = "a folder" if target.is_dir() else "not an ordinary file"
+            raise OSError(f"it is {kind}; give the name of a file")
+        if target.exists() and not os.access(target, os.W_OK):
+            raise OSError("it is read-only; give another name")
+        name = f".{target.stem[:40]}.{os.urandom(6).hex()}.partial{Path(path).suffix}"
+        (temporary := target.with_name(name)).touch(exist_ok=False)
+        try:
+            yield target, temporary
+        finally:
+            temporary.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from error

@@ -1,11 +1,15 @@
-"""Open a user's file, or say why it cannot be read."""
+"""Open a user's file, also as text, or say why it cannot be read."""
 
 import os
+import re
 from pathlib import Path
 
 from sparsebeam.errors import InputError
+from sparsebeam.io.limits import MAX_TEXT_BYTES
 
 PathLike = str | os.PathLike[str]
+# A table has too few letters to choose among all code pages.
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 
 
 def readable_file(path: PathLike) -> Path:
@@ -14,12 +18,11 @@ def readable_file(path: PathLike) -> Path:
         raise InputError(f"give the name of a file, not a {type(path).__name__}")
     try:
         file = Path(path).expanduser()
-        if file.is_dir():
-            raise InputError(f"{path} is a folder: give the name of a file")
         if not file.exists():
             raise InputError(f"{path} does not exist: check the name and the folder")
         if not file.is_file():
-            raise InputError(f"{path} is a pipe or a device: save its content to a file first")
+            kind = "a folder" if file.is_dir() else "a pipe or a device"
+            raise InputError(f"{path} is {kind}: give the name of an ordinary file")
         with file.open("rb") as stream:
             if not stream.read(1):
                 raise InputError(f"{path} is empty: save or copy it again")
@@ -27,3 +30,25 @@ def readable_file(path: PathLike) -> Path:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"cannot read {path}: {cause}") from error
     return file.resolve()  # The worker process has another working folder and another /dev/stdin.
+
+
+def read_text(path: PathLike) -> str:
+    file = readable_file(path)
+    if (size := file.stat().st_size) > MAX_TEXT_BYTES:
+        raise InputError(
+            f"{path} has {size / 2**20:,.0f} MiB, and the limit for text is "
+            f"{MAX_TEXT_BYTES // 2**20} MiB: save it in a binary format such as .npy or .mat"
+        )
+    if (text := as_text(file.read_bytes())) is None:
+        raise InputError(f"{path} is not a text file, or is damaged: save it again as UTF-8")
+    return text
+
+
+def as_text(data: bytes) -> str | None:
+    """With no byte-order mark and with LF line ends; None if the bytes are not text."""
+    import chardet  # Slow to import, and binary formats do not need it.
+
+    encoding = chardet.detect(data, max_bytes=len(data), include_encodings=_ENCODINGS)["encoding"]
+    return encoding and re.sub(
+        "\r{1,2}\n|\r", "\n", data.decode(encoding, "replace").lstrip("\ufeff")
+    )

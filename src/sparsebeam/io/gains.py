@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -14,7 +13,7 @@ from sparsebeam.io.layouts import labels
 from sparsebeam.io.layouts.axes import UNUSED, Names, Request, parse_request, words_of
 from sparsebeam.io.layouts.labels import LOSS, find, is_gain
 from sparsebeam.io.layouts.layout import gather, match
-from sparsebeam.io.layouts.picks import ALL, DRAW_AXES, draw_ranges, select
+from sparsebeam.io.layouts.picks import ALL, DRAW_AXES, select
 from sparsebeam.io.layouts.variables import Variable, choose, real_tables
 from sparsebeam.io.reading import Reading
 from sparsebeam.io.sources import examine
@@ -22,6 +21,10 @@ from sparsebeam.io.tree import Node, Wanted, holds
 from sparsebeam.io.wording import Account, listed, option, shown
 from sparsebeam.units import from_db, to_db
 
+FITS_BOTH_WAYS = (
+    "a square table fits both ways, and is assumed to have a row per user: "
+    "to settle it, give a CSV file whose first column is headed user or bs"
+)
 _UNITS = ("db", "linear", "loss-db")
 _TEXTBOOKS_NAME = re.compile(r"gainOverNoise(dB)?$")
 _ABSURD_DB = 300.0
@@ -56,23 +59,21 @@ def load_gains(
 def read_gains(source: Any, unit: str, stack: bool, axes: Any, **keywords: Any) -> Reading:
     """Its channels are the linear gains, as `[(layout,) user, bs, 1]`."""
     if (known := str(unit).lower().replace("_", "-")) not in _UNITS:
-        raise InputError(
-            f"--mean-gain (unit=) is {shown(repr(unit))}: give linear or db, "
-            "which is the unit of the gains, or loss-db for path loss"
-        )
+        raise InputError(f"--mean-gain (unit=) is {shown(unit)}: give linear or db, or loss-db")
     if axes is not None:
         words = words_of(axes)
         axes = [name or word for name, word in zip(labels.axes_named(words), words, strict=True)]
     request = parse_request(axes=axes, **keywords)
     wanted = Wanted("gains", request.var, axes=request.names or ())
-    return examine(source, partial(_gains, request, known, stack), wanted)
+    return examine(source, partial(gains_in, request, known, stack), wanted)
 
 
-def _gains(request: Request, unit: str, stack: bool, root: Node, account: Account) -> Reading:
+def gains_in(
+    request: Request, unit: str, stack: bool, root: Node, account: Account, by_user: bool = False
+) -> Reading:
+    """`by_user` says that a table without names has a row per user."""
     if holds(root, "mean", "variance") and not request.var:
         raise InputError("it holds the moments mean and variance: leave out --mean-gain")
-    if holds(root, "format_version", "status") and not request.var:
-        raise InputError("it holds a solution, not gains: give the file that was solved")
     variable = choose(root, request.var, partial(_likely, unit), account)
     array = variable.first
     if array.kind == "c":
@@ -81,17 +82,14 @@ def _gains(request: Request, unit: str, stack: bool, root: Node, account: Accoun
         raise InputError(f"{variable} is not a table of gains: give real numbers as [user, bs]")
     headings = " ".join([variable.name.rpartition(".")[2], *array.about[:1]])
     _check_headings(unit, headings, array.about[1:])
-    names = _names(variable, request.names, account)
+    names = _names(variable, request.names, by_user, account)
     picks, others = dict(request.picks), [name for name in names if name in DRAW_AXES]
     if stack and len(others) == 1:
         names = tuple("draw" if name in others else name for name in names)
         picks.setdefault("draw", ALL)
-    if array.read_with_gaps:
-        array = replace(array, read=array.read_with_gaps)
-        variable = replace(variable, first=array)
     account.note(str(layout := match(variable, names)))
     chosen = select(layout.size_of, picks, str(layout), account)
-    if draw_ranges(chosen) and not stack:
+    if chosen.ranges() and not stack:
         raise InputError("one table of gains is solved at a time: pick it, as with --draw 0")
     values = gather(layout, request, chosen, account)[0].real.astype(float)
     gain = _linear(values[..., 0], unit, bool(find(LOSS, headings)), account)
@@ -102,7 +100,7 @@ def _gains(request: Request, unit: str, stack: bool, root: Node, account: Accoun
         account.doubt(f"user {listed(deaf[deaf[:, 0] == deaf[0, 0], 1])} hears no BS{where}")
     low_db, high_db = to_db(np.array([gain[gain > 0].min(), gain.max()]))
     summary = f"large-scale gains {low_db:z.0f} to {high_db:z.0f} dB"
-    gain = gain if draw_ranges(chosen) else gain[0]
+    gain = gain if chosen.ranges() else gain[0]
     return Reading(gain[..., None], (), summary).completed(root, account)
 
 
@@ -133,7 +131,7 @@ def _check_headings(unit: str, headings: str, titles: Sequence[str]) -> None:
         raise InputError(f"it says that its values are in dB: {_give('db')}, or loss-db")
 
 
-def _names(variable: Variable, asked: Names | None, account: Account) -> Names:
+def _names(variable: Variable, asked: Names | None, by_user: bool, account: Account) -> Names:
     """The order of the axes: as the file states it, as asked, or else as the shape suggests."""
     if asked and not {"bs"} <= {*asked} <= {"user", "bs", "cell", UNUSED, *DRAW_AXES}:
         raise InputError("a link has one large-scale gain: give --axes user,bs or --axes bs,user")
@@ -152,6 +150,10 @@ def _names(variable: Variable, asked: Names | None, account: Account) -> Names:
         return known
     if _TEXTBOOKS_NAME.search(variable.name) and len(shape) < 4:
         names, reason = ("bs", "user", "draw")[: len(shape)], ", as in the textbook's code"
+    elif len(shape) == 2 and by_user and not known:
+        if shape[0] == shape[1] > 1:
+            account.doubt(FITS_BOTH_WAYS)
+        return "user", "bs"
     elif len(shape) == 2 and (shape[0] < shape[1] or shape[0] == 1) and not known:
         names, reason = ("user", "bs"), ""
     else:
@@ -160,10 +162,7 @@ def _names(variable: Variable, asked: Names | None, account: Account) -> Names:
             f"{variable} does not say which axis is the users: give {option('axes', 'user,bs')} "
             f"if it has a row per user, or --axes bs,user{stack}"
         )
-    account.doubt(
-        f"the order [{', '.join(names)}] is assumed{reason}: "
-        f"confirm it with {option('axes', ','.join(names))}, or name another"
-    )
+    account.doubt(f"the order [{', '.join(names)}] is assumed{reason}: name it with --axes (axes=)")
     return names
 
 
@@ -190,10 +189,7 @@ def _linear(values: Reals, unit: str, says_loss: bool, account: Account) -> Real
         gain_db[marks] = -np.inf
     # Over the noise, 0 dB is a gain like any other, but seldom an exact one.
     elif zeros.sum() > max(zeros[..., 0].size, zeros.size / 20) and (heard % 1).any():
-        raise InputError(
-            f"{zeros.sum()} values are exactly 0 dB: write nan where a link is not heard, "
-            "and 1e-9 for a true 0 dB"
-        )
+        raise InputError(f"{zeros.sum()} values are exactly 0 dB: write nan if unheard, else 1e-9")
     return from_db(gain_db)
 
 

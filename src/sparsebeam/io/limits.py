@@ -12,11 +12,9 @@ MAX_CELLS = 1_000_000
 MAX_VARIABLES = 10_000
 MAX_DEPTH = 8
 MAX_TEXT_BYTES = 256 * 2**20
-MAX_INFLATED_BYTES = 2 * 2**30
+MAX_INFLATED_GIB = 2
 
 
 def check_size(shape: Sequence[int], what: str, remedy: str = "save a part of it") -> None:
     if (count := math.prod(shape)) > MAX_VALUES:
-        raise InputError(
-            f"{what} is too large: {count:,} values, and the limit is {MAX_VALUES:,}; {remedy}"
-        )
+        raise InputError(f"{what} is too large: {count:,} values, limit {MAX_VALUES:,}; {remedy}")

@@ -10,14 +10,16 @@ import numpy as np
 
 from sparsebeam.errors import InputError
 from sparsebeam.io.files import PathLike
+from sparsebeam.io.gains import FITS_BOTH_WAYS, gains_in
+from sparsebeam.io.layouts.axes import parse_request
 from sparsebeam.io.layouts.variables import choose, real_tables
-from sparsebeam.io.limits import check_size
 from sparsebeam.io.sources import T, examine
 from sparsebeam.io.tree import Node, Shape, Values, Wanted
-from sparsebeam.io.wording import Account, listed, option
+from sparsebeam.io.wording import Account, listed
 
 _MOST_ECHOED = 400
 _VAR_HINT = re.compile(r"--var(?: ([^\s(]+))?(?: \(var=[^)]*\))?")
+_UNIT_HINT = re.compile(r"give --mean-gain .*")
 
 
 class NumberTable(NamedTuple):
@@ -40,15 +42,13 @@ def read_numbers(
     return _examine(path, _number_table, Wanted("list" if is_list else "table", var, shapes))
 
 
-def read_matrix(path: PathLike, *, var: str | None = None) -> Values:
+def read_matrix(path: PathLike, *, var: str | None = None, of_gains: bool = False) -> Values:
     """A study's `[user, bs]` table, from FILE or FILE:VARIABLE. It is logged, and may warn."""
     file, named = file_and_variable(os.fspath(path)) or (path, None)
-    table = read_numbers(file, var or named, is_list=False)
+    wanted = Wanted("gains" if of_gains else "table", var or named)
+    table = _examine(file, _gain_table if of_gains else _number_table, wanted)
     if table.fits_both_ways:
-        table.account.doubt(
-            "a square table fits both ways, and is assumed to have a row per user: "
-            "to settle it, give a CSV file whose first column is headed user or bs"
-        )
+        table.account.doubt(FITS_BOTH_WAYS)
     table.account.tell(echo(table.values), __name__, f"{path}: ", depth=2)
     return table.values
 
@@ -61,10 +61,8 @@ def read_matrices(text: str) -> Values:
 
 def _matrices(root: Node, account: Account, var: str | None) -> Values:
     variable = choose(root, var, lambda found: found, account)
-    shape = variable.first.shape
-    if variable.levels or len(shape) != 4:
+    if variable.levels or len(variable.shape) != 4:
         raise InputError(f"{variable} is not a matrix per link: give [user, bs, antenna, antenna]")
-    check_size(shape, str(variable))
     return np.array(variable.first.whole())
 
 
@@ -74,7 +72,7 @@ def _examine(path: PathLike, job: Callable[..., T], wanted: Wanted) -> T:
     except InputError as error:
         # The readers suggest --var, but that picks the channels, not these numbers.
         cause = _VAR_HINT.sub(lambda hint: f"{path}:{hint[1] or 'VARIABLE'}", str(error))
-        raise InputError(cause) from None
+        raise InputError(_UNIT_HINT.sub("a study needs them as linear gains", cause)) from None
 
 
 def file_and_variable(text: str) -> tuple[str, str | None] | None:
@@ -96,17 +94,16 @@ def echo(values: Values) -> str:
     return f"read{' [user, bs]' * (values.ndim > 1)} as {text}{more}"
 
 
+def _gain_table(root: Node, account: Account, var: str | None) -> NumberTable:
+    reading = gains_in(parse_request(var), "linear", False, root, account, by_user=True)
+    return NumberTable(reading.channels[..., 0], account, stated=True)
+
+
 def _number_table(root: Node, account: Account, var: str | None) -> NumberTable:
-    variable = choose(
-        root, var, lambda found: [one for one in real_tables(found) if one.long_axes <= 2], account
-    )
+    variable = choose(root, var, partial(real_tables, most_axes=2), account)
     array = variable.first
     if variable.levels or array.kind == "c" or any(size > 1 for size in array.shape[2:]):
-        raise InputError(
-            f"{variable} is not a table of real numbers: give [user, bs], "
-            f"or choose another variable, as with {option('var', 'allowed')}"
-        )
-    check_size(array.shape, str(variable))
+        raise InputError(f"{variable} is not a table of real numbers: give one, as with --var")
     dtype = np.bool_ if array.kind == "b" else np.float64
     with np.errstate(all="ignore"):
         values: Values = np.array(array.whole().reshape(array.shape[:2]), dtype, ndmin=1)

@@ -16,7 +16,7 @@ from sparsebeam.io.layouts.axes import Request, parse_request
 from sparsebeam.io.layouts.deepmimo import unpacked
 from sparsebeam.io.layouts.layout import gather
 from sparsebeam.io.layouts.network import checked, doubt_real_values, find_layout
-from sparsebeam.io.layouts.picks import describe_draws, draw_ranges, select
+from sparsebeam.io.layouts.picks import select
 from sparsebeam.io.layouts.positions import Positions, positions_in
 from sparsebeam.io.sources import Job, T, examine, is_path
 from sparsebeam.io.tree import Node, Wanted
@@ -84,16 +84,15 @@ def load_channels(
     Raises:
         InputError: the source is unreadable or too large, or can be read in several ways.
     """
-    picks: dict[str, Any] = {"subcarrier": subcarrier, "rx_antenna": rx_antenna}
-    picks |= {"time_step": time_step, "batch": batch, "draw": draw}
-    reading = read_channels(source, var=var, axes=axes, antennas=antennas, **picks)
+    picks = {"subcarrier": subcarrier, "time_step": time_step, "batch": batch, "draw": draw}
+    reading = read_channels(source, var, axes, antennas, rx_antenna=rx_antenna, **picks)
     reading.tell(reading.summary)
     return reading.channels
 
 
-def read_channels(source: Any, **keywords: Any) -> Reading:
+def read_channels(source: Any, *settings: Any, **keywords: Any) -> Reading:
     """As `load_channels`, but silent."""
-    request = parse_request(**keywords)
+    request = parse_request(*settings, **keywords)
     return examine_channels(source, request, partial(channels_in, request))
 
 
@@ -112,10 +111,9 @@ def read_positions(path: PathLike) -> Positions:
 
 def channels_in(request: Request, root: Node, account: Account) -> Reading:
     layout = find_layout(root, request, account)
-    size_of = layout.size_of
-    chosen = select(size_of, request.picks, str(layout), account)
-    if has_draws := bool(draw_ranges(chosen)):
-        account.note(describe_draws(chosen, size_of))
+    chosen = select(layout.size_of, request.picks, str(layout), account)
+    if has_draws := bool(chosen.ranges()):
+        account.note(chosen.described(layout.size_of))
     values, antennas = gather(layout, request, chosen, account)
     channels = checked(values if has_draws else values[0])
     del values

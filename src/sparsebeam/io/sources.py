@@ -7,13 +7,12 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from sparsebeam.errors import InputError
-from sparsebeam.io.files import readable_file
-from sparsebeam.io.formats.detection import Format, detect
+from sparsebeam.io.files import read_text, readable_file
+from sparsebeam.io.formats.detection import detect
 from sparsebeam.io.formats.isolation import isolated
 from sparsebeam.io.formats.numpy_files import open_npz, read_npy
 from sparsebeam.io.formats.octave_text import parse_octave_text
 from sparsebeam.io.formats.tables import parse_table
-from sparsebeam.io.formats.text import read_text
 from sparsebeam.io.tree import Node, Wanted, from_memory
 from sparsebeam.io.wording import Account
 
@@ -39,8 +38,7 @@ def examine(source: Any, job: Job[T], wanted: Wanted | None = None) -> T:
         return job(from_memory(source), account)
     file = readable_file(source)
     with named_errors(source, file):
-        format_ = detect(file)
-        if format_ not in (Format.MAT, Format.HDF5, Format.NETCDF):
+        if (format_ := detect(file)) not in ("MAT", "HDF5", "NetCDF"):
             return _run(file, format_, job, wanted)
         return isolated(file.stat().st_size, _run, file, format_, job, wanted)
 
@@ -51,37 +49,34 @@ def named_errors(source: Any, file: Path) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        message = str(error)
-        if not message.startswith(str(file)):
-            message = f"{file}: {message}"
-        raise InputError(f"{source}{message.removeprefix(str(file))}") from None
+        rest = str(error).removeprefix(str(file))
+        raise InputError(f"{source}{': ' * (rest == str(error))}{rest}") from None
     except MemoryError:
         raise InputError(
-            f"{source} is damaged, or too large for the memory: save the array by itself, "
-            "as .npy, HDF5 or with -v7.3"
+            f"{source} is damaged, or too large for the memory: save the array as .npy or -v7.3"
         ) from None
     except OSError as error:
         raise InputError(f"cannot read {source}: {error.strerror or error}") from error
 
 
-def _run(file: Path, format_: Format, job: Job[T], wanted: Wanted) -> T:
+def _run(file: Path, format_: str, job: Job[T], wanted: Wanted) -> T:
     """SciPy and h5py are slow to import, so their readers are imported only if needed."""
     account = Account()
-    if format_ is Format.JSON:
+    if format_ == "JSON":
         raise InputError("it is JSON, which is read only as a solution: save arrays as .npy or CSV")
-    if format_ is Format.HDF5:
+    if format_ == "HDF5":
         from sparsebeam.io.formats.hdf5 import open_hdf5
 
         with open_hdf5(file, account) as root:
             return job(root, account)
-    if format_ is Format.NPZ:
+    if format_ == ".npz":
         with open_npz(file) as root:
             return job(root, account)
-    if format_ in (Format.MAT, Format.NETCDF):
+    if format_ in ("MAT", "NetCDF"):
         from sparsebeam.io.formats import mat, netcdf
 
-        return job((mat.read_mat if format_ is Format.MAT else netcdf.read_netcdf)(file), account)
-    if format_ is Format.TABLE:
+        return job((mat.read_mat if format_ == "MAT" else netcdf.read_netcdf)(file), account)
+    if format_ == "a text table":
         return job(parse_table(read_text(file), account, wanted), account)
-    root = read_npy(file) if format_ is Format.NPY else parse_octave_text(read_text(file))
+    root = read_npy(file) if format_ == ".npy" else parse_octave_text(read_text(file))
     return job(root, account)

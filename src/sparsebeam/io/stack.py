@@ -7,21 +7,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
 from sparsebeam.errors import InputError
 from sparsebeam.io.layouts.axes import STANDARD, Request, parse_request
 from sparsebeam.io.layouts.layout import gather
 from sparsebeam.io.layouts.network import checked, doubt_real_values, find_layout
-from sparsebeam.io.layouts.picks import (
-    ALL,
-    by_axis,
-    count_draws,
-    describe_draws,
-    draw_ranges,
-    select,
-)
+from sparsebeam.io.layouts.picks import ALL, by_axis, select
 from sparsebeam.io.limits import MAX_VALUES
 from sparsebeam.io.reading import examine_channels
 from sparsebeam.io.sources import is_path
@@ -29,6 +19,7 @@ from sparsebeam.io.tree import Node, Values
 from sparsebeam.io.wording import Account
 
 _BLOCK_VALUES = 2**20
+_KEEP = "give every draw the same size, and leave the file unchanged while it is in use"
 
 
 class _Block(NamedTuple):
@@ -55,19 +46,16 @@ class ChannelStack:
     def __len__(self) -> int:
         return self.shape[0]
 
-    def __iter__(self) -> Iterator[NDArray[np.complex128]]:
+    def __iter__(self) -> Iterator[Values]:
         return map(self.__getitem__, range(len(self)))
 
-    def __getitem__(self, draw: int) -> NDArray[np.complex128]:
+    def __getitem__(self, draw: int) -> Values:
         draw, block = range(len(self))[operator.index(draw)], self._block
         if not 0 <= draw - block.start < len(block.values):
             block = self._block_with(draw, self._source)
             found = (block.num_draws, *block.values.shape[1:]), block.antennas
             if found != (self.shape, self.antennas):
-                raise InputError(
-                    f"draw {draw} differs in size from draw 0: give every draw the same users, "
-                    "BSs and antennas, and leave the file unchanged while it is in use"
-                )
+                raise InputError(f"draw {draw} differs in size from draw 0: {_KEEP}")
             self._block = block
         return checked(block.values[draw - block.start])
 
@@ -80,14 +68,14 @@ def _read_block(request: Request, draw: int, root: Node, account: Account) -> _B
     axis = _draw_axis(size_of, picks if "draw" in request.picks else request.picks)
     if axis and not isinstance(picks.get(axis), slice):
         picks[axis] = ALL
-    chosen = dict(select(size_of, picks, str(layout), account))
-    num_draws, ranges = count_draws(chosen), draw_ranges(chosen)
+    chosen = select(size_of, picks, str(layout), account)
+    num_draws, ranges = chosen.num_draws(), chosen.ranges()
     if draw >= num_draws:
-        raise InputError("it has changed: leave the file unchanged while it is in use")
+        raise InputError(f"it has lost draws: {_KEEP}")
     if axis and ranges == {axis: range(size_of[axis])}:
         account.note(f"{num_draws} draws along the {axis} axis")
     else:
-        account.note(describe_draws(chosen, size_of) if ranges else "one draw")
+        account.note(chosen.described(size_of) if ranges else "one draw")
     start = 0
     if ranges:
         # A format that cannot be read in part is parsed as seldom as the limit on size allows.

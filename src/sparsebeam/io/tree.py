@@ -1,7 +1,7 @@
 """What every format is turned into: arrays, cells and structs whose values are read on demand."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal, NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparsebeam.errors import InputError
-from sparsebeam.io.limits import MAX_CELLS, MAX_DEPTH
+from sparsebeam.io.limits import MAX_CELLS, MAX_DEPTH, check_size
 
 Shape = tuple[int, ...]
 Index = tuple[slice, ...]
@@ -24,12 +24,11 @@ class Array:
 
     Attributes:
         kind: NumPy's letter for the type, one of "biufc".
-        read: takes one slice per axis, each with a start and a stop, and perhaps a step.
+        read: takes one slice per axis, each with a start and a stop. Missing values are NaN.
         matlab: trailing axes of size 1 mean nothing, and a vector has two axes.
         seekable: reading a part costs less than reading the whole.
         axes, antennas: the layout, as far as the format states it; None for an unnamed axis.
         labels: what the file calls each axis, and `about` what it says of the values.
-        read_with_gaps: as `read`, but with NaN for the values that the file marks as missing.
     """
 
     shape: Shape
@@ -41,9 +40,9 @@ class Array:
     antennas: tuple[int, ...] | None = None
     labels: tuple[str, ...] = ()
     about: tuple[str, ...] = ()
-    read_with_gaps: Callable[[Index], Values] | None = None
 
     def whole(self) -> Values:
+        check_size([max(size, 1) for size in self.shape], "the array")
         return np.asarray(self.read(tuple(slice(0, size) for size in self.shape)))
 
 
@@ -100,10 +99,8 @@ def lengths(index: Index) -> list[int]:
 def complex_parts(names: Any) -> tuple[str, str] | None:
     """The real and the imaginary one, if `names` are such a pair and nothing else."""
     spelled = {str(name).lower(): name for name in names or ()}
-    for real, imag in _PART_NAMES:
-        if len(spelled) == 2 and real in spelled and imag in spelled:
-            return spelled[real], spelled[imag]
-    return None
+    pairs = (pair for pair in _PART_NAMES if {*pair} == {*spelled})
+    return next(((spelled[real], spelled[imag]) for real, imag in pairs), None)
 
 
 def number_kind(dtype: np.dtype[Any]) -> str | None:
@@ -114,7 +111,7 @@ def number_kind(dtype: np.dtype[Any]) -> str | None:
 
 
 def as_numbers(values: Any) -> Values:
-    array = np.asarray(values)
+    array = _to_numpy(values)
     parts = complex_parts(array.dtype.names)
     return joined(array[parts[0]], array[parts[1]]) if parts else array
 
@@ -149,16 +146,14 @@ def from_memory(value: Any, matlab: bool = False) -> Node:
         value = _to_numpy(value)
     shape = tuple(value.shape)
     if kind := number_kind(value.dtype):
-        array = Array(shape, kind, lambda at: as_numbers(_to_numpy(value[at])), matlab)
-        return replace(array, seekable=True, labels=labels)
+        return Array(shape, kind, lambda at: as_numbers(value[at]), matlab, True, labels=labels)
     if value.dtype.kind in "US":
         return Other("text", lambda: "".join(np.ravel(value).astype(str)))
     if value.dtype.names and value.size == 1:
         record = np.ravel(value)[0]
         return Struct({name: partial(_member, record, name, True) for name in value.dtype.names})
     if value.dtype.names or (value.dtype.kind == "O" and shape):
-        items = np.ravel(value)
-        return Cells(shape, partial(_member, items, matlab=True), matlab=True)
+        return Cells(shape, partial(_member, np.ravel(value), matlab=True), matlab=True)
     if value.dtype.kind == "O" and isinstance(value.item(), Mapping | list):
         return from_memory(value.item())
     found = type(value.item()).__name__ if value.dtype.kind == "O" else value.dtype
@@ -177,9 +172,7 @@ def _to_numpy(value: Any) -> Values:
                 value = getattr(value, step)()
         return np.asarray(value)
     except (TypeError, ValueError, RuntimeError) as error:
-        raise InputError(
-            f"a {type(value).__name__} cannot be turned into an array: give a NumPy array"
-        ) from error
+        raise InputError(f"a {type(value).__name__} is no array: give a NumPy array") from error
 
 
 def _from_list(items: list[Any] | tuple[Any, ...]) -> Node:

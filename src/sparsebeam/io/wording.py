@@ -70,10 +70,11 @@ def damaged(cause: str) -> InputError:
 
 @contextmanager
 def library_errors() -> Iterator[None]:
-    """Around calls to NumPy's, SciPy's and HDF5's parsers, which raise anything on bad bytes."""
+    """Around a parser, such as NumPy's, SciPy's or HDF5's, that raises anything on bad bytes."""
     try:
         yield
     except (InputError, MemoryError):
         raise
     except Exception as error:
-        raise damaged(shown(error, 120) or type(error).__name__) from error
+        cause = f"missing entry {error}" if isinstance(error, KeyError) else str(error)
+        raise damaged(shown(cause, 120) or type(error).__name__) from error

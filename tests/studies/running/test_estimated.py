@@ -269,7 +269,7 @@ def test_random_counts_give_empty_layouts_and_maximum_ratio_needs_no_draws(run):
 
 
 def test_rules_read_mean_gains_from_a_file(run, tmp_path):
-    (tmp_path / "gains.csv").write_text("1,2,9\n9,2,1\n")
+    (tmp_path / "gains.csv").write_text("ue,ap,gain\n2,1,9\n1,1,1\n1,2,2\n1,3,9\n2,2,2\n2,3,1\n")
     problem = {"noise_dbm": 0, "sinr_db": -10, "mean_gain": tmp_path / "gains.csv"}
     study = {"channels": np.ones((1, 2, 3, 1), complex), "problem": problem, "keep": "links"}
     (links,) = run(study | {"methods": {"name": "strongest", "size": 1}}).rows()["links"]

@@ -2,25 +2,18 @@
 
 import re
 import struct
-from enum import Enum
 from pathlib import Path
 
 from sparsebeam.errors import InputError
-from sparsebeam.io.formats.text import as_text
+from sparsebeam.io.files import as_text
 from sparsebeam.io.wording import damaged
 
-
-class Format(Enum):
-    NPY = "NumPy .npy"
-    NPZ = "NumPy .npz"
-    MAT = "MAT-file"
-    HDF5 = "HDF5"
-    NETCDF = "classic NetCDF"
-    OCTAVE_TEXT = "Octave text"
-    JSON = "JSON"
-    TABLE = "a text table"
-
-
+_SIGNATURES = {
+    rb"\x93NUMPY": ".npy",
+    rb"PK(\x03\x04|\x05\x06)": ".npz",
+    rb"CDF[\x01\x02]": "NetCDF",
+    rb"(?s).{124}(\x00\x01IM|\x01\x00MI)": "MAT",
+}
 _REFUSALS = {
     rb"\x80[\x02-\x05]|\(dp\d+\n|cnumpy\.": (
         "it is a pickle, which could run code and is never loaded: save the array with numpy.save"
@@ -35,41 +28,34 @@ _REFUSALS = {
 }
 
 
-def detect(file: Path) -> Format:
+def detect(file: Path) -> str:
     with file.open("rb") as stream:
         head = stream.read(4096)
-    if head.startswith(b"\x93NUMPY"):
-        return Format.NPY
-    if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return Format.NPZ
-    if head.startswith((b"CDF\x01", b"CDF\x02")):
-        return Format.NETCDF
-    if head[124:128] in (b"\x00\x01IM", b"\x01\x00MI") or _is_mat4(head):
-        return Format.MAT
+    for pattern, format_ in _SIGNATURES.items():
+        if re.match(pattern, head):
+            return format_
+    if _is_mat4(head):
+        return "MAT"
     import h5py  # Slow to import, so only now.
 
     if h5py.is_hdf5(file):
-        return Format.HDF5
+        return "HDF5"
     if re.match(rb"MATLAB \d\.\d MAT-file|\x89HDF|\x93N?U?M?P?$", head):
         raise damaged("its header is incomplete")
     for pattern, refusal in _REFUSALS.items():
         if re.match(pattern, head):
             raise InputError(refusal)
     if (text := as_text(head)) is None:
-        raise InputError(
-            "its format is unknown, or it is damaged: give a .npy, .npz, MAT, HDF5, "
-            "NetCDF, Octave text or CSV file"
-        )
+        raise InputError("its format is unknown, or it is damaged: give .npy, MAT, HDF5 or CSV")
     if re.search(r"[#%] *name:.*[\r\n]+\s*[#%] *type:|\A\s*[#%] Created by Octave.*\s*\Z", text):
-        return Format.OCTAVE_TEXT
-    return Format.JSON if re.match(r'\s*(\{\s*["}]|\[\s*[\[{])', text) else Format.TABLE
+        return "Octave's text"
+    return "JSON" if re.match(r'\s*(\{\s*["}]|\[\s*[\[{])', text) else "a text table"
 
 
 def _is_mat4(head: bytes) -> bool:
     """Version 4 has no signature, only a first variable's header that makes sense."""
     for order, machine in (("<", 0), (">", 1000)):
-        if len(head) > 20:
-            code, _, _, imaginary, name_bytes = struct.unpack_from(order + "5I", head)
-            if 0 <= code - machine < 53 and imaginary < 2 and 1 < name_bytes <= 64:
-                return True
+        code, _, _, imaginary, name_bytes = struct.unpack_from(order + "5I", head.ljust(20))
+        if 0 <= code - machine < 53 and imaginary < 2 and 1 < name_bytes <= 64:
+            return True
     return False

@@ -31,7 +31,7 @@ _MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint")
 def open_hdf5(file: Path, account: Account) -> Iterator[Node]:
     with watched():
         handle = h5py.File(file, "r", locking=False)
-    try:
+    with handle:
         with watched():
             root = _fields(handle)
             marks = [
@@ -45,9 +45,6 @@ def open_hdf5(file: Path, account: Account) -> Iterator[Node]:
                 "Fortran wrote it, name them in reverse with --axes (axes=)"
             )
         yield root
-    finally:
-        with watched():
-            handle.close()
 
 
 def _fields(group: h5py.Group) -> Struct:
@@ -57,10 +54,11 @@ def _fields(group: h5py.Group) -> Struct:
 
 def _child(group: h5py.Group, name: str) -> Node:
     with watched():
-        link = group.get(name, getlink=True)
-        if isinstance(link, h5py.SoftLink):
-            return Other(f"a link to {shown(link.path)}; give that name")
-        return _node(group, name) if isinstance(link, h5py.HardLink) else _ELSEWHERE
+        if (link := group.get(name, getlink=True)) is None:
+            raise damaged(f"it lacks {shown(name)}")
+    if isinstance(link, h5py.SoftLink):
+        return Other(f"a link to {shown(link.path)}; give that name")
+    return _node(group, name) if isinstance(link, h5py.HardLink) else _ELSEWHERE
 
 
 def _node(group: h5py.Group, key: Any) -> Node:
@@ -72,7 +70,7 @@ def _node(group: h5py.Group, key: Any) -> Node:
                 return _octave_variable(item)
             return tree.SPARSE if "MATLAB_sparse" in item.attrs else _fields(item)
         if not isinstance(item, h5py.Dataset):
-            return Other("a data type, not an array")
+            return Other("not an array of numbers")
         if item.is_virtual or item.external:
             return _ELSEWHERE
         if h5py.check_ref_dtype(item.dtype) is h5py.Reference:
@@ -115,42 +113,33 @@ def _array(
     if kind is None or dataset.shape is None:
         return Other("not an array of numbers")
     shape = dataset.shape[::-1] if matlab else dataset.shape
-    # Opened again to be read: an open dataset for each of many cells would fill the memory.
-    read = partial(_read, group, key, matlab)
+
+    def read(index: Index) -> Values:
+        with watched(math.prod(tree.lengths(index))):
+            # Opened again: an open dataset for each of many cells would fill the memory.
+            _check_storage(stored := group[key])
+            values = tree.as_numbers(stored[index[::-1] if matlab else index])
+        return values.T if matlab else values
+
     return Array(shape, "b" if logical else kind, read, matlab, seekable=True)
-
-
-def _read(group: h5py.Group, key: Any, reverse: bool, index: Index) -> Values:
-    with watched(math.prod(tree.lengths(index))):
-        dataset = group[key]
-        _check_storage(dataset)
-        values = tree.as_numbers(dataset[index[::-1] if reverse else index])
-    return values.T if reverse else values
 
 
 def _check_storage(dataset: h5py.Dataset) -> None:
     # Such a dataset reads as zeros. Octave 7 leaves one when it fails to save complex singles.
     if not dataset.id.get_storage_size():
-        raise InputError(
-            "the array was created but its values were never written: save it again "
-            "(from Octave, with save('-v7', ...))"
-        )
+        raise InputError("its values were never written: save it again, from Octave with -v7")
     if dataset.chunks:
         check_size(dataset.chunks, "one HDF5 chunk", "save the array with smaller chunks")
         pipeline = dataset.id.get_create_plist()
-        for code, _, _, name in map(pipeline.get_filter, range(pipeline.get_nfilters())):
-            if not h5py.h5z.filter_avail(code):
-                raise InputError(
-                    f"the array needs the HDF5 filter {shown(_word(name)) or code}, "
-                    "which is not installed: save it with gzip or no compression"
-                )
+        codes = (pipeline.get_filter(at)[0] for at in range(pipeline.get_nfilters()))
+        if not all(map(h5py.h5z.filter_avail, codes)):
+            raise InputError("it needs an HDF5 filter that is not installed: save it with gzip")
 
 
 def _matlab_cells(dataset: h5py.Dataset) -> Node:
     """A cell array, or one field of a struct array: references to the items."""
     if math.prod(dataset.shape) > MAX_CELLS:
         return tree.TOO_MANY_CELLS
-    root = dataset.file
 
     @cache
     def references() -> Values:
@@ -158,7 +147,7 @@ def _matlab_cells(dataset: h5py.Dataset) -> Node:
             _check_storage(dataset)
             return np.transpose(dataset[()]).ravel()
 
-    return Cells(dataset.shape[::-1], lambda flat: _node(root, references()[flat]), matlab=True)
+    return Cells(dataset.shape[::-1], lambda flat: _node(dataset.file, references()[flat]), True)
 
 
 def _octave_variable(group: h5py.Group) -> Node:
@@ -184,10 +173,7 @@ def _octave_variable(group: h5py.Group) -> Node:
 def _octave_cell(group: h5py.Group, shape: tuple[int, ...], flat: int) -> Node:
     """Cells are named _0, _1, ... in column order, with as many digits as their count has."""
     number = np.ravel_multi_index(np.unravel_index(flat, shape), shape, order="F")
-    name = f"_{number:0{len(str(math.prod(shape)))}d}"
-    with watched():
-        _inside(group, name)
-    return _node(group, name)
+    return _child(group, f"_{number:0{len(str(math.prod(shape)))}d}")
 
 
 def _inside(group: h5py.Group, name: str, most: int | None = None) -> Any:

@@ -31,7 +31,6 @@ _lock = threading.Lock()
 _worker: "subprocess.Popen[bytes] | None" = None
 _worker_pid = 0  # On Windows, `_worker` may be only a launcher.
 _patience_s = 0.0  # Set in the worker only.
-_allowances_s = [0.0]
 
 
 def isolated(file_bytes: int, function: Callable[..., T], *arguments: Any) -> T:
@@ -50,13 +49,12 @@ def isolated(file_bytes: int, function: Callable[..., T], *arguments: Any) -> T:
                 _worker.stdin.write(request)
                 _worker.stdin.flush()
                 succeeded, answer = pickle.load(_worker.stdout)
-        except (EOFError, OSError, pickle.UnpicklingError) as error:
+        except BaseException as error:
             _stop()
-            raise damaged("its reader crashed or got stuck") from error
-        except BaseException:
-            _stop()
+            if isinstance(error, EOFError | OSError | pickle.UnpicklingError):
+                raise damaged("its reader crashed or got stuck") from error
             raise
-        if not succeeded and isinstance(answer, MemoryError):
+        if isinstance(answer, MemoryError):
             _stop()
     if succeeded:
         return answer
@@ -90,20 +88,18 @@ def _memory_capped(pid: int) -> Iterator[None]:
 
 @contextmanager
 def watched(values: int = 0) -> Iterator[None]:
-    """Around one step of a C parser that unpacks `values` numbers; in the worker it is timed."""
-    if _patience_s:
-        _allowances_s.append(_patience_s + values / _SLOWEST_PER_S)
-        _set_watchdog(_allowances_s[-1])
+    """Around one step of a C parser that unpacks `values` numbers, never nested. It is timed."""
+    _set_watchdog(_patience_s + values / _SLOWEST_PER_S)
     try:
         with library_errors():
             yield
     finally:
-        if _patience_s:
-            _allowances_s.pop()
-            _set_watchdog(_allowances_s[-1])
+        _set_watchdog(0)
 
 
 def _set_watchdog(seconds: float) -> None:
+    if not _patience_s:
+        return
     # Either one ends the process even while C code holds the interpreter's lock. Processor time
     # is the better measure: a slow disk or a busy machine is no sign of damage.
     if hasattr(signal, "setitimer"):
@@ -152,7 +148,13 @@ if hasattr(os, "register_at_fork"):
 def _serve() -> None:
     global _patience_s
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    _limit_resources()
+    with suppress(ImportError, OSError, ValueError):
+        import resource
+
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        soft, hard = resource.getrlimit(resource.RLIMIT_AS)
+        if soft == resource.RLIM_INFINITY or soft > _MEMORY_CAP_BYTES:
+            resource.setrlimit(resource.RLIMIT_AS, (_MEMORY_CAP_BYTES, hard))
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     answers.write(b" %d is ready to read\n" % os.getpid())
@@ -161,20 +163,8 @@ def _serve() -> None:
         _patience_s, function, arguments = pickle.load(sys.stdin.buffer)
         try:
             answer = True, function(*arguments)
-        except MemoryError:
-            answer = False, MemoryError()
         except Exception as error:
-            answer = False, error
+            answer = False, MemoryError() if isinstance(error, MemoryError) else error
         pickle.dump(answer, answers, protocol=5)
         answers.flush()
         del answer
-
-
-def _limit_resources() -> None:
-    with suppress(ImportError, OSError, ValueError):
-        import resource
-
-        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-        soft, hard = resource.getrlimit(resource.RLIMIT_AS)
-        if soft == resource.RLIM_INFINITY or soft > _MEMORY_CAP_BYTES:
-            resource.setrlimit(resource.RLIMIT_AS, (_MEMORY_CAP_BYTES, hard))

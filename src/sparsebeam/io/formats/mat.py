@@ -16,7 +16,7 @@ import scipy.io
 
 from sparsebeam.io import tree
 from sparsebeam.io.formats.isolation import watched
-from sparsebeam.io.limits import MAX_CELLS, MAX_VALUES, check_size
+from sparsebeam.io.limits import MAX_CELLS, check_size
 from sparsebeam.io.tree import Array, Index, Node, Other, Shape, Struct
 from sparsebeam.io.wording import damaged, shown
 
@@ -35,9 +35,8 @@ def read_mat(file: Path) -> Node:
         head = stream.read(128)
         order = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}.get(head[124:])
         if order is None:
-            for name, shape, _ in scipy.io.whosmat(stream):
-                fields[name] = partial(_version_4, file, name, shape)
-            return Struct(fields)
+            found = scipy.io.whosmat(stream)  # Version 4
+            return Struct({name: partial(_whole, file, name, shape) for name, shape, _ in found})
         for start in _variable_starts(stream, order, file.stat().st_size):
             name, flags, shape = _describe(start, order)
             if name:  # MATLAB keeps the insides of its objects in a variable with no name.
@@ -92,10 +91,8 @@ def _variable(file: Path, name: str, flags: int, shape: Shape) -> Node:
 
         kind = "c" if flags & _COMPLEX else "b" if flags & _LOGICAL else "f"
         return Array(shape, kind, read, matlab=True)
-    if array_class in (_CELL, _STRUCT) and count > MAX_CELLS:
-        return tree.TOO_MANY_CELLS
     if array_class in (_CELL, _STRUCT):
-        return tree.from_memory(_load(file, name, shape, _CELL_EFFORT), matlab=True)
+        return tree.TOO_MANY_CELLS if count > MAX_CELLS else _whole(file, name, shape, _CELL_EFFORT)
     if array_class == _CHAR:
         return Other("text", lambda: "".join(load().ravel().astype(str)))
     if array_class == _SPARSE:
@@ -103,10 +100,8 @@ def _variable(file: Path, name: str, flags: int, shape: Shape) -> Node:
     return Other("a MATLAB object; save its numbers as an array")
 
 
-def _version_4(file: Path, name: str, shape: Shape) -> Node:
-    if (count := math.prod(map(int, shape))) > MAX_VALUES:
-        return Other(f"too large: {count:,} values, and the limit is {MAX_VALUES:,}")
-    return tree.from_memory(_load(file, name, shape), matlab=True)
+def _whole(file: Path, name: str, shape: Shape, effort: int = 1) -> Node:
+    return tree.from_memory(_load(file, name, tuple(map(int, shape)), effort), matlab=True)
 
 
 def _load(file: Path, name: str, shape: Shape, effort: int = 1) -> Any:

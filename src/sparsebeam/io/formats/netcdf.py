@@ -42,25 +42,24 @@ def _node(name: str, stored: Any) -> Node:
 def decoded(name: str, raw: Array, dimensions: Sequence[str], marks: Mapping[str, Any]) -> Array:
     """The variable as its attributes `marks` and the names of its dimensions define it."""
     axes = [axis_named(re.sub("(?i)^(_pfnc|num|n)_?", "", word)) for word in dimensions]
-    is_packed = raw.kind != "c" and ("scale_factor" in marks or "add_offset" in marks)
+    at = axes.index("complex") if "complex" in axes else -1
+    has_parts = at >= 0 and raw.shape[at] == 2 and raw.kind != "c"
 
-    def read(index: Index, gaps: bool = False) -> Values:
+    def read(index: Index) -> Values:
+        stored = (*index[:at], slice(0, 2), *index[at:]) if has_parts else index
         with library_errors():
-            return _unpacked(name, np.asarray(raw.read(index)), marks, gaps)
+            values = _unpacked(name, np.asarray(raw.read(stored)), marks)
+        return joined(*np.moveaxis(values, at, 0)) if has_parts else values
 
-    array = replace(raw, kind="f" if is_packed else raw.kind, read=read, axes=tuple(axes))
-    array = replace(array, labels=tuple(dimensions), about=(str(marks.get("units", "")),))
-    if "complex" not in axes or raw.shape[at := axes.index("complex")] != 2 or raw.kind == "c":
-        return replace(array, read_with_gaps=partial(read, gaps=True))
-
-    def read_parts(index: Index) -> Values:
-        return joined(*np.moveaxis(read((*index[:at], slice(0, 2), *index[at:])), at, 0))
-
-    shape, rest = raw.shape[:at] + raw.shape[at + 1 :], (*axes[:at], *axes[at + 1 :])
-    return replace(array, shape=shape, kind="c", read=read_parts, axes=rest)
+    is_packed = raw.kind != "c" and ("scale_factor" in marks or "add_offset" in marks)
+    kind, shape = "c" if has_parts else "f" if is_packed else raw.kind, [*raw.shape]
+    if has_parts:
+        del shape[at], axes[at]
+    said = replace(raw, labels=tuple(dimensions), about=(str(marks.get("units", "")),))
+    return replace(said, shape=tuple(shape), kind=kind, read=read, axes=tuple(axes))
 
 
-def _unpacked(name: str, values: Values, marks: Mapping[str, Any], gaps: bool) -> Values:
+def _unpacked(name: str, values: Values, marks: Mapping[str, Any]) -> Values:
     stored = values.real.dtype
     unwritten = _DEFAULT_FILLS.get(stored.str[1:], ())
     if "_FillValue" in marks and stored.kind != "f":
@@ -80,11 +79,8 @@ def _unpacked(name: str, values: Values, marks: Mapping[str, Any], gaps: bool) -
             for end in (low, high)
         )
     is_invalid = is_unwritten | (values.real < low) | (values.real > high)
-    if (is_invalid & ~is_gap if gaps else is_invalid | is_gap).any():
-        raise InputError(
-            f"{shown(name)} has missing values, or some outside its valid range: fill them; "
-            "a blocked link is 0, or -inf in dB"
-        )
+    if (is_invalid & ~is_gap).any():
+        raise InputError(f"{shown(name)} has missing values, or leaves its valid range: fill them")
     if "scale_factor" in marks or "add_offset" in marks:
         values = values * np.float64(marks.get("scale_factor", 1)) + marks.get("add_offset", 0)
-    return np.where(is_gap, np.nan, values) if gaps else values
+    return np.where(is_gap, np.nan, values) if is_gap.any() else values

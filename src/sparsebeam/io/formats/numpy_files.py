@@ -18,7 +18,7 @@ import numpy as np
 
 from sparsebeam.errors import InputError
 from sparsebeam.io import tree
-from sparsebeam.io.limits import MAX_INFLATED_BYTES
+from sparsebeam.io.limits import MAX_INFLATED_GIB, MAX_TEXT_BYTES
 from sparsebeam.io.tree import Array, Index, Node, Other, Struct, Values
 from sparsebeam.io.wording import damaged, library_errors
 
@@ -38,25 +38,18 @@ def open_npz(file: Path) -> Iterator[Node]:
     with archive:
         names = archive.namelist()
         if any(name.endswith("data.pkl") for name in names):
-            raise InputError(
-                "it is a torch.save file, a pickle, which could run code and is never loaded: "
-                "save tensor.numpy() with numpy.save"
-            )
+            raise InputError("it is torch's pickle, which is never loaded: use numpy.save")
         if "xl/workbook.xml" in names or "content.xml" in names:
             raise InputError("it is a spreadsheet workbook: save the sheet as CSV")
         if names and not any(name.endswith(".npy") for name in names):
             raise InputError("it is a zip archive with no NumPy array: unpack it first")
-        members = [member for member in archive.infolist() if member.filename[-1:] != "/"]
-        yield Struct(
-            {m.filename.removesuffix(".npy"): partial(_member, archive, m) for m in members}
-        )
+        members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
+        yield Struct({own.filename[:-4]: partial(_member, archive, own) for own in members})
 
 
 def _member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Node:
     if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         return Other("compressed as NumPy never does; save it with numpy.savez_compressed")
-    if not member.filename.endswith(".npy"):
-        return Other("not a NumPy array")
     is_deflated = member.compress_type == zipfile.ZIP_DEFLATED
     return _node(partial(archive.open, member), member.file_size, is_deflated=is_deflated)
 
@@ -74,10 +67,7 @@ def _node(
     if len(shape) > 32 or not all(0 <= length < 2**63 for length in shape):
         raise damaged("its header has an impossible shape")
     if dtype.hasobject:
-        return Other(
-            "made of pickled Python objects, which could run code and are never loaded; "
-            "save it as one array of numbers"
-        )
+        return Other("pickled, which could run code and is never loaded; save an array of numbers")
     claimed, found = math.prod(shape) * dtype.itemsize, size - head.tell()
     if claimed != found:
         raise damaged(f"its header claims {claimed:,} bytes of values, but there are {found:,}")
@@ -85,11 +75,8 @@ def _node(
     strides = [dtype.itemsize * math.prod(shape[axis::step][1:]) for axis in axes]
 
     def read(index: Index) -> Values:
-        if is_deflated and size > MAX_INFLATED_BYTES:
-            raise InputError(
-                f"the array is too large: it unpacks to {size / 2**30:,.1f} GiB, and the "
-                f"limit is {MAX_INFLATED_BYTES // 2**30} GiB; save it as .npy or HDF5"
-            )
+        if is_deflated and size > MAX_INFLATED_GIB * 2**30:
+            raise InputError(f"it unpacks past the limit of {MAX_INFLATED_GIB} GiB: save a .npy")
         start = head.tell() + sum(at.start * n for at, n in zip(index, strides, strict=True))
         jumps = [(at.step or 1) * n for at, n in zip(index, strides, strict=True)]
         values = np.empty(tree.lengths(index[::step]), dtype)
@@ -100,15 +87,9 @@ def _node(
 
     if kind := tree.number_kind(dtype):
         return Array(tuple(map(int, shape)), kind, read, seekable=seekable)
-    if dtype.kind == "U" and not shape and 0 < claimed < MAX_INFLATED_BYTES // 8:
-        return Other("text", lambda: _text(read(())))
+    if dtype.kind == "U" and not shape and 0 < claimed < MAX_TEXT_BYTES:
+        return Other("text", lambda: read(()).item())
     return Other(f"of type {dtype.str}, not an array of numbers")
-
-
-def _text(value: Values) -> str:
-    order = "be" if value.dtype.str.startswith(">") else "le"
-    with library_errors():
-        return value.tobytes().decode(f"utf-32-{order}", "surrogatepass").rstrip("\0")
 
 
 def _fetch(stream: IO[bytes], seekable: bool, offset: int, count: int) -> bytes:

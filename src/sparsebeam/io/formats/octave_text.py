@@ -2,32 +2,21 @@
 
 import math
 import re
-from array import array
+import warnings
 from functools import partial
 
 import numpy as np
 
 from sparsebeam.errors import InputError
+from sparsebeam.io import tree
 from sparsebeam.io.limits import MAX_CELLS, MAX_DEPTH, check_size
-from sparsebeam.io.tree import (
-    SPARSE,
-    TOO_MANY_CELLS,
-    Array,
-    Cells,
-    Index,
-    Node,
-    Other,
-    Shape,
-    Struct,
-    Values,
-)
+from sparsebeam.io.tree import Array, Cells, Index, Node, Other, Shape, Struct, Values
 from sparsebeam.io.wording import damaged, library_errors, shown
 
 _VARIABLE = re.compile(r"^[ \t]*[#%] *name:(.*)\n\s{0,999}[#%] *type:(.*)", re.MULTILINE)
 _KEYWORD = re.compile(r"\s*[#%] *(\w+): *(\d{1,18})[ \t]*$", re.MULTILINE)
 _MEMBERS = re.compile(r"[#%] length: (\d{1,9})\s*\Z")
 _SIZE = re.compile(r"\s*(\d{1,18})(?!\S)")
-_PIECE = re.compile(r".{1,1000000}\S{0,99}", re.DOTALL)
 _PUNCTUATION = str.maketrans("(,)\u2212", "   -")
 
 
@@ -36,11 +25,6 @@ def parse_octave_text(text: str) -> Node:
     while _VARIABLE.search(text, parser.position):
         variables.append(parser.variable(0))
     return _struct(dict(variables))
-
-
-def _check_cells(count: int) -> None:
-    if count > MAX_CELLS:
-        raise InputError(f"a cell array is {TOO_MANY_CELLS.what}")
 
 
 def _struct(nodes: dict[str, Node]) -> Struct:
@@ -54,18 +38,16 @@ class _Parser:
     def variable(self, depth: int) -> tuple[str, Node]:
         found = _VARIABLE.search(self.text, self.position)
         if found is None:
-            raise damaged("a cell array or struct ends early")
-        if depth > 4 * MAX_DEPTH:
-            raise InputError("its variables are nested too deeply: save the array by itself")
+            raise damaged("a cell array or struct claims more members than there are")
+        if depth > 4 * MAX_DEPTH or self.count > MAX_CELLS:
+            raise InputError("its cells pass the limit on depth or number: save one numeric array")
         self.position, self.count = found.end(), self.count + 1
-        _check_cells(self.count - 1)
         name, words = found[1].strip(), found[2].replace("global ", "").split() or ["?"]
         if words[-1].endswith("string"):
             self._skip_strings()
             return name, Other("text")
         if words == ["cell"]:
             shape = self._shape(name)[0]
-            _check_cells(math.prod(shape))
             items = [self.variable(depth + 1)[1] for _ in range(math.prod(shape))]
             order = np.arange(len(items)).reshape(shape if items else 0, order="F").ravel()
             return name, Cells(shape, lambda flat: items[order[flat]], matlab=True)
@@ -75,7 +57,7 @@ class _Parser:
             count = self._keyword("length")
             return name, _struct(dict(self.variable(depth + 1) for _ in range(count)))
         if "sparse" in words:
-            return name, SPARSE
+            return name, tree.SPARSE
         if words[-1] in ("matrix", "null_matrix", "scalar", "bool") and "permutation" not in words:
             return name, self._numbers(name, words)
         # An object's fields and a function's captured variables follow it as variables.
@@ -132,28 +114,22 @@ class _Parser:
 
         def read(index: Index) -> Values:
             check_size(shape, shown(name))
-            values = _values(self.text, start, end, name, count, kind == "c")
+            values = _values(self.text[start:end], name, count, kind == "c")
             if "float" in words:  # Printed with just enough digits for single precision.
                 with np.errstate(over="ignore"):
                     values = values.astype(np.complex64 if kind == "c" else np.float32)
             if "diagonal" not in words:
                 return values.reshape(shape, order="C" if by_rows else "F")[index]
-            matrix = np.zeros(shape, dtype=values.dtype)
-            matrix[(range(count),) * len(shape)] = values
-            return matrix[index]
+            return np.pad(np.diag(values), [(0, size - count) for size in shape])[index]
 
         return Array(shape, kind, read, matlab=True)
 
 
-def _values(text: str, start: int, end: int, name: str, count: int, is_complex: bool) -> Values:
-    numbers, wanted = array("d"), count * (2 if is_complex else 1)
-    for piece in _PIECE.finditer(text, start, end):
-        words = re.sub(r"(?m)^[#%].*", "", piece[0]).translate(_PUNCTUATION).replace("NA", "NaN")
-        with library_errors():
-            numbers.extend(map(float, words.split()))
-        if len(numbers) > wanted:
-            raise damaged(f"{shown(name)} has more than its {count:,} values")
+def _values(text: str, name: str, count: int, is_complex: bool) -> Values:
+    words = re.sub(r"(?m)^[#%].*", "", text).translate(_PUNCTUATION).replace("NA", "NaN").strip()
+    with library_errors(), warnings.catch_warnings(action="error"):  # Older NumPy only warns.
+        numbers = np.fromstring(words, sep=" ")
     # A number that is cut short is still a number, so the end of the last one must show.
-    if len(numbers) < wanted or not (text[end - 1].isspace() or text[end - 1] == ")"):
-        raise damaged(f"{shown(name)} ends before its {count:,} values do")
-    return np.frombuffer(numbers, dtype=np.complex128 if is_complex else np.float64)
+    if len(numbers) != count * (1 + is_complex) or not (text[-1].isspace() or text[-1] == ")"):
+        raise damaged(f"{shown(name)} does not have its {count:,} values")
+    return numbers.view(np.complex128) if is_complex else numbers

@@ -3,13 +3,12 @@
 import difflib
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sparsebeam.errors import InputError
-from sparsebeam.io.layouts.picks import SELECTORS, Pick, parse_pick
+from sparsebeam.io.layouts.picks import Pick, parse_pick
 from sparsebeam.io.wording import listed, option, shown
 
 Names = tuple[str, ...]
@@ -42,8 +41,7 @@ _SPELLINGS = {
 _AXIS_OF = {word: axis for axis, words in _SPELLINGS.items() for word in words.split()}
 
 
-@dataclass(frozen=True)
-class Request:
+class Request(NamedTuple):
     """The keywords of `load_channels`, checked. `picks` holds the selectors that were given."""
 
     var: str | None
@@ -58,13 +56,11 @@ def parse_request(
 ) -> Request:
     if var is not None and not isinstance(var, str):
         raise InputError(f"var must be the name of a variable, but is {var!r}")
-    if unknown := set(selectors) - set(SELECTORS):
-        raise TypeError(f"unexpected keyword {listed(sorted(unknown))}")
     picks = {name: parse_pick(name, pick) for name, pick in selectors.items() if pick is not None}
     preset = re.sub("[ _]", "-", axes.strip().lower()) if isinstance(axes, str) else None
     names = None if axes is None else PRESETS.get(preset or "") or _parse_names(axes)
-    preset = preset if preset in PRESETS else None
-    return Request(var, names, preset, _parse_antennas(antennas), picks)
+    counts = None if antennas is None else _parse_antennas(antennas)
+    return Request(var, names, preset if preset in PRESETS else None, counts, picks)
 
 
 def axis_named(word: str) -> str | None:
@@ -91,26 +87,18 @@ def _parse_names(axes: Any) -> Names:
     for word in words_of(axes):
         name = UNUSED if word == UNUSED else axis_named(word)
         if name is None:
-            near = difflib.get_close_matches(word.lower(), [*_SPELLINGS, *PRESETS], 1)
-            raise InputError(
-                f"--axes (axes=) does not know {shown(word)!r}"
-                + (f" (did you mean {near[0]}?)" if near else "")
-                + f": give one of {listed(PRESETS)}, or names from {', '.join(_SPELLINGS)}"
-            )
+            near = difflib.get_close_matches(word.lower(), known := [*PRESETS, *_SPELLINGS], 1)
+            hint = f"did you mean {near[0]}?" if near else f"give {', '.join(known)}"
+            raise InputError(f"--axes (axes=) does not know {shown(word)!r}: {hint}")
         if name in names and name not in (UNUSED, "antenna"):
             raise InputError(f"--axes (axes=) names {name} twice: only antenna may repeat")
         names.append(name)
     if not is_network(names):
-        raise InputError(
-            "--axes (axes=) must name user, and bs or antenna or both, "
-            f"as in {option('axes', 'antenna,user,bs')}"
-        )
+        raise InputError("--axes (axes=) must name user, and bs or antenna, as in antenna,user,bs")
     return tuple(names)
 
 
-def _parse_antennas(antennas: Any) -> tuple[int, ...] | None:
-    if antennas is None:
-        return None
+def _parse_antennas(antennas: Any) -> tuple[int, ...]:
     try:
         words = antennas.strip("[]() ").replace(",", " ").split() if type(antennas) is str else None
         counts = np.array(antennas if words is None else words, dtype=float).squeeze()
@@ -118,10 +106,7 @@ def _parse_antennas(antennas: Any) -> tuple[int, ...] | None:
         counts = np.zeros(1)
     whole = (counts >= 1) & (counts < 2**53) & (counts == counts.round())
     if isinstance(antennas, bool) or counts.ndim > 1 or not counts.size or not whole.all():
-        raise InputError(
-            "--antennas (antennas=) must be a whole number of at least 1, or one per BS "
-            f"as in 4,2,2,2, but is {shown(antennas)}"
-        )
+        raise InputError("--antennas (antennas=) takes a whole number above 0, or one per BS")
     return tuple(int(count) for count in counts.ravel())
 
 

@@ -45,10 +45,7 @@ def unpacked(source: Any, request: Request) -> Any:
     if channels[0].ndim != entries[0]["channel"].ndim:
         if given is source or channels[0].ndim < 3 or channels[0].shape[1:-1] == (1,):
             return source
-        raise InputError(
-            "this slice of DeepMIMO's channel has lost an axis: keep them all, as [:, :1] does, "
-            "or name the rest, as with axes='user,antenna,subcarrier' and antennas="
-        )
+        raise InputError("this slice of DeepMIMO's has lost an axis: keep all, or give axes=")
     content = {name: [entry[name] for entry in entries] for name in ("tx_pos", "rx_pos")}
     has_subcarriers = (entries[0].get("ch_params") or {}).get("freq_domain", True)
     return {"channel" if has_subcarriers else _PATHS: channels} | content
@@ -79,10 +76,7 @@ def pairs_in(root: Node, is_deepmimo: bool = False) -> Pairs | None:
     sites = [np.concatenate([tx[entry] for entry in own]) for own in members.values()]
     if not all(np.array_equal(own, sites[0]) for own in sites):
         if by_users:
-            raise InputError(
-                "tx_pos and rx_pos do not pair every BS with every user grid: "
-                "load the same BSs and users for each"
-            )
+            raise InputError("the positions do not pair every BS with every user grid: load all")
         return Pairs([[entry] for entry in range(len(tx))], np.concatenate(tx), None)
     rx_pos = np.concatenate([rx[own[0]] for own in members.values()]) if by_users else None
     return Pairs([list(own) for own in zip(*members.values(), strict=True)], sites[0], rx_pos)
@@ -95,17 +89,14 @@ def with_grids_joined(variable: Variable, pairs: Pairs | None, account: Account)
         # The structs of version 3 and of MATLAB are one per BS.
         if count > 1 and not variable.first.matlab and not variable.name.endswith("user.channel"):
             account.doubt(
-                f"each of the {count} entries is taken as a BS, but DeepMIMO 4 has one for each "
-                "pair of BS and user grid: give the dataset itself, or its tx_pos and rx_pos "
-                "beside the channels"
+                f"each of the {count} entries is taken as a BS, but DeepMIMO 4 has one per BS and "
+                "user grid: give the dataset itself, or tx_pos and rx_pos beside the channels"
             )
         return variable
     if count == len(pairs.entries):
         return variable
-    line = (
-        f"the {count} entries are {counted(len(pairs.entries), 'BS')} with "
-        f"{len(pairs.entries[0])} user grids, whose users come grid after grid"
-    )
+    bss, grids = counted(len(pairs.entries), "BS"), len(pairs.entries[0])
+    line = f"the {count} entries are {bss} with {grids} user grids, with users grid after grid"
     if pairs.rx_pos is None:
         account.doubt(f"{line}, as tx_pos repeats; for sectors of one site, add rx_pos")
     else:
@@ -135,8 +126,6 @@ def _per_entry(field: Callable[[], Node] | None, or_rows: bool) -> list[Values]:
         one = _entry(node, at)
         if not isinstance(one, Array) or one.shape[-1:] != (3,) or one.kind not in "iuf":
             return []
-        if math.prod(one.shape) > MAX_VALUES:
-            return []
         found.append(one.whole().reshape(-1, 3))
     return found
 
@@ -144,10 +133,7 @@ def _per_entry(field: Callable[[], Node] | None, or_rows: bool) -> list[Values]:
 def _stacked(nodes: list[Node]) -> Array:
     parts = [node for node in nodes if isinstance(node, Array) and node.shape]
     if len(parts) < len(nodes) or len({part.shape[1:] for part in parts}) > 1:
-        raise InputError(
-            "the user grids of a BS differ in antennas, subcarriers or time steps: "
-            "compute all channels with the same parameters"
-        )
+        raise InputError("the user grids of a BS differ in shape: give all the same parameters")
 
     def read(index: Index) -> Values:
         blocks = [part.read((slice(0, part.shape[0]), *index[1:])) for part in parts]

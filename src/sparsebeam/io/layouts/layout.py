@@ -6,15 +6,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sparsebeam.errors import InputError
 from sparsebeam.io.layouts.axes import PRESETS, STANDARD, UNUSED, Names, Request, splits
-from sparsebeam.io.layouts.picks import Chosen, count_draws, draw_ranges
+from sparsebeam.io.layouts.picks import Chosen
 from sparsebeam.io.layouts.variables import Variable, is_empty
 from sparsebeam.io.limits import MAX_AXIS, check_size
-from sparsebeam.io.tree import Array, Cells, Node, Other, Shape, Values, joined, lengths
-from sparsebeam.io.wording import Account, listed, option, sizes
+from sparsebeam.io.tree import Array, Cells, Index, Node, Other, Shape, Values, joined, lengths
+from sparsebeam.io.wording import Account, listed, sizes
 from sparsebeam.solution.display import counted
 
 
@@ -66,10 +65,8 @@ def match(variable: Variable, names: Names) -> Layout:
         is_stored = {"bs", "antenna"} & set(names[: len(names) - len(layout.added)])
         if parts_fit and is_stored and layout.size_of.get(UNUSED, 1) == 1:
             return layout
-    count = len(variable.shape)
-    has = ("no axes", "one axis", "two axes", "three axes")[count] if count < 4 else f"{count} axes"
     raise InputError(
-        f"{variable} has {has}, and does not fit the {len(names)} axes {','.join(names)}"
+        f"{variable} does not fit the {len(names)} axes {','.join(names)}"
         + f", with {UNUSED} only for one of size 1" * (UNUSED in names)
         + ", with complex only for two real parts" * ("complex" in names)
     )
@@ -84,7 +81,6 @@ def _with_parts_apart(variable: Variable, names: Names) -> tuple[Variable, Names
     pair = (2, half) if names[axis] == "complex" else (half, 2)
     shape = (*array.shape[:axis], *pair, *array.shape[axis + 1 :])
     apart = Array(shape, array.kind, lambda index: array.whole().reshape(shape)[index])
-    check_size(shape, str(variable))
     return variable if odd else replace(variable, first=apart), names
 
 
@@ -94,8 +90,7 @@ def _as_list(shape: Shape) -> Shape:
 
 def _fitted(array: Array, count: int, in_cell: bool) -> Shape | None:
     """The array's shape with `count` axes, if only MATLAB's axes of size 1 are in the way."""
-    shape = array.shape
-    if len(shape) == count:
+    if len(shape := array.shape) == count:
         return shape
     if count < 0 or not (array.matlab or in_cell):
         return None
@@ -108,25 +103,20 @@ def _fitted(array: Array, count: int, in_cell: bool) -> Shape | None:
 
 def gather(
     layout: Layout, request: Request, chosen: Chosen, account: Account
-) -> tuple[Values, tuple[int, ...]]:
+) -> tuple[Values, Shape]:
     """`[draw, user, bs, antenna]` in the stored type, zero-padded, and each BS's antennas."""
-    size_of = layout.size_of
-    for name in STANDARD:
-        if size_of.get(name, 1) > MAX_AXIS:
-            raise InputError(
-                f"the {layout} is too large: the limit for {name} is {MAX_AXIS:,}; "
-                "save a part of it, or correct the layout with --axes (axes=)"
-            )
-    names, draws = layout.names, draw_ranges(chosen)
+    size_of, first = layout.size_of, layout.variable.first
+    if max(size_of.get(name, 1) for name in STANDARD) > MAX_AXIS:
+        raise InputError(f"the {layout} passes the limit of {MAX_AXIS:,} an axis: check --axes")
+    names, draws = layout.names, chosen.ranges()
     spans = {name: slice(one, one + 1) for name, one in chosen.items() if isinstance(one, int)}
     spans |= {name: slice(span.start, span[-1] + 1, span.step) for name, span in draws.items()}
     index = tuple(map(spans.get, names, (slice(0, size) for size in layout.shape)))
-    remedy = "take fewer draws" if count_draws(chosen) > 1 else "save a part of it"
+    remedy = "take fewer draws" if chosen.num_draws() > 1 else "save a part of it"
     check_size(lengths(index), f"the network in {layout.variable}", remedy)
     if layout.levels:
         values, counts = _read_cells(layout, index, account)
     else:
-        first = layout.variable.first
         values, counts = _read(first, layout.inner, index), first.antennas
     if "complex" in names:
         values = joined(*np.split(values.real, 2, names.index("complex")))
@@ -135,27 +125,24 @@ def gather(
     order = [at for n in (*draws, "cell", *STANDARD) for at, name in enumerate(names) if name == n]
     users, bss = size_of.get("cell", 1) * size_of["user"], size_of.get("bs", 1)
     values = np.moveaxis(values, order, range(len(order)))
-    values = values.reshape(count_draws(chosen), users, bss, -1)
-    if "bs" not in size_of:
-        return _split(values[:, :, 0], request.antennas)
-    return _confirmed(values, counts or values.shape[3:] * bss, request.antennas)
+    values = values.reshape(chosen.num_draws(), users, bss, -1)
+    stored = (counts or values.shape[3:] * bss) if "bs" in size_of else ()
+    return _by_bs(values, stored, request.antennas)
 
 
-def _read(array: Array, fitted: Shape, index: tuple[slice, ...]) -> Values:
+def _read(array: Array, fitted: Shape, index: Index) -> Values:
     # The two shapes differ only in axes of size 1, so their longer axes pair up in order.
     spans = (span for span, size in zip(index, fitted, strict=True) if size > 1)
     own = tuple(next(spans) if size > 1 else slice(0, 1) for size in array.shape)
     return np.asarray(array.read(own)).reshape(lengths(index))
 
 
-def _read_cells(
-    layout: Layout, index: tuple[slice, ...], account: Account
-) -> tuple[NDArray[np.complex128], tuple[int, ...] | None]:
+def _read_cells(layout: Layout, index: Index, account: Account) -> tuple[Values, Shape | None]:
     depth = len(index) - len(layout.inner)
     # The cells may differ in their numbers of antennas and of paths; zeros fill them up.
     free = [name for name in ("antenna", "path") if layout.names.count(name) == 1]
     ragged = {axis: name for axis, name in enumerate(layout.names[depth:]) if name in free}
-    cells = list(_visit(layout.variable.node, layout.levels, index, layout.variable))
+    cells = list(_visit(layout.variable.node, layout.levels, index))
     shapes = [None if cell is None else _cell_shape(cell, layout, ragged) for cell in cells]
     shape, counts = lengths(index), None
     for axis, name in ragged.items():
@@ -175,9 +162,7 @@ def _read_cells(
     return values, counts
 
 
-def _visit(
-    node: Node, levels: tuple[Shape, ...], index: tuple[slice, ...], variable: Variable
-) -> Iterator[Array | None]:
+def _visit(node: Node, levels: tuple[Shape, ...], index: Index) -> Iterator[Array | None]:
     """The arrays in the chosen cells, in C order; None for an empty one."""
     if is_empty(node):
         yield from itertools.repeat(None, math.prod(lengths(index[: sum(map(len, levels))])))
@@ -187,17 +172,16 @@ def _visit(
         count = len(levels[0])
         chosen = np.arange(math.prod(levels[0])).reshape(levels[0])[index[:count]]
         for flat in chosen.ravel().tolist():
-            yield from _visit(node.item(flat), levels[1:], index[count:], variable)
+            yield from _visit(node.item(flat), levels[1:], index[count:])
     else:
         what = node.what if isinstance(node, Other) else "nested or sized unlike the first"
-        raise InputError(f"the cells of {variable} must be alike, but one is {what}")
+        raise InputError(f"the cells must be alike, but one is {what}")
 
 
 def _cell_shape(cell: Array, layout: Layout, ragged: dict[int, str]) -> Shape:
     shape = _fitted(cell, len(layout.inner), in_cell=True)
-    if shape is None or any(
-        size != layout.inner[axis] for axis, size in enumerate(shape) if axis not in ragged
-    ):
+    fixed = (axis for axis in range(len(layout.inner)) if axis not in ragged)
+    if shape is None or any(shape[at] != layout.inner[at] for at in fixed):
         raise InputError(
             f"{layout.variable} also holds an array of size {sizes(cell.shape)}: in the "
             f"{layout}, only the number of antennas may differ, and that of paths"
@@ -205,7 +189,7 @@ def _cell_shape(cell: Array, layout: Layout, ragged: dict[int, str]) -> Shape:
     return shape
 
 
-def _antennas_per_bs(widths: Values, layout: Layout) -> tuple[int, ...] | None:
+def _antennas_per_bs(widths: Values, layout: Layout) -> Shape | None:
     if ((widths == widths.max()) | (widths == 0)).all():
         return None
     if "bs" in layout.names[: widths.ndim]:
@@ -214,47 +198,27 @@ def _antennas_per_bs(widths: Values, layout: Layout) -> tuple[int, ...] | None:
         counts = by_bs.max(axis=1)
         if ((by_bs == counts[:, None]) | (by_bs == 0)).all():
             return tuple(np.where(counts, counts, counts.max()).tolist())
-    raise InputError(
-        f"the cells of {layout.variable} give one BS different numbers of antennas in the "
-        f"{layout}: correct the cells, or their order with {option('axes', 'bs,user,antenna')}"
-    )
+    raise InputError(f"a BS has different numbers of antennas in the {layout}: check --axes")
 
 
-def _split(flat: Values, antennas: tuple[int, ...] | None) -> tuple[Values, tuple[int, ...]]:
-    columns = flat.shape[2]
-    if antennas is None and columns > 1:
-        raise InputError(f"{columns} antennas can be shared in several ways: {splits(columns)}")
-    counts = antennas or (1,)
-    if len(counts) == 1:
-        counts *= columns // counts[0]
-    if sum(counts) != columns:
-        raise InputError(
-            f"antennas {listed(antennas or ())} cannot make up {counted(columns, 'column')}: "
-            + splits(columns)
-        )
-    shape = (*flat.shape[:2], len(counts), max(counts))
+def _by_bs(values: Values, stored: Shape, asked: Shape | None) -> tuple[Values, Shape]:
+    """`asked` splits the antennas; or if BSs are `stored`, it says which zeros are padding."""
+    columns, counts = values.shape[3], asked or stored or (1,)
+    counts *= (len(stored) or columns // counts[0]) if len(counts) == 1 else 1
+    if stored:
+        fits = len(counts) == len(stored) and all(map(int.__le__, counts, stored))
+        if not fits or (asked and values[:, :, np.arange(columns) >= np.c_[[*counts]]].any()):
+            raise InputError(
+                f"--antennas (antennas=) does not fit {counted(len(stored), 'BS')} with "
+                f"{listed(dict.fromkeys(stored))} antennas: leave it out, or correct --axes (axes=)"
+            )
+        return values, counts
+    if sum(counts) != columns or (not asked and columns > 1):
+        cause = f"antennas {listed(asked)} cannot make up" if asked else "BSs may share"
+        raise InputError(f"{cause} {counted(columns, 'column')}: {splits(columns)}")
+    check_size(shape := (*values.shape[:2], len(counts), max(counts)), "the zero-padded network")
     if min(counts) == max(counts):
-        return flat.reshape(shape), counts
-    check_size(shape, "the zero-padded network")
-    padded = np.zeros(shape, dtype=flat.dtype)
-    padded[:, :, np.arange(max(counts)) < np.array(counts)[:, None]] = flat
+        return values.reshape(shape), counts
+    padded = np.zeros(shape, dtype=values.dtype)
+    padded[:, :, np.arange(max(counts)) < np.c_[[*counts]]] = values[:, :, 0]
     return padded, counts
-
-
-def _confirmed(
-    values: Values, stored: tuple[int, ...], antennas: tuple[int, ...] | None
-) -> tuple[Values, tuple[int, ...]]:
-    """`antennas` on an array that has a BS axis says which of its zeros are padding."""
-    if antennas is None:
-        return values, stored
-    counts = antennas * len(stored) if len(antennas) == 1 else antennas
-    if len(counts) == len(stored) and all(map(int.__le__, counts, stored)):
-        padding = np.arange(values.shape[3]) >= np.array(counts)[:, None]
-        if not values[:, :, padding].any():
-            return values, counts
-    have = listed(stored) if min(stored) < max(stored) else stored[0]
-    raise InputError(
-        f"--antennas {listed(antennas).replace(' ', '')} (antennas=) does not fit: there are "
-        f"{counted(len(stored), 'BS')} with {have} antennas; leave it out, or correct the "
-        "layout with --axes (axes=)"
-    )

@@ -4,7 +4,6 @@ import re
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sparsebeam.errors import InputError
 from sparsebeam.io.layouts import hints
@@ -12,7 +11,7 @@ from sparsebeam.io.layouts.axes import PRESETS, STANDARD, UNUSED, Names, Request
 from sparsebeam.io.layouts.deepmimo import deepmimo_names, pairs_in, with_grids_joined
 from sparsebeam.io.layouts.layout import Layout, match
 from sparsebeam.io.layouts.variables import Variable, beside, choose
-from sparsebeam.io.tree import Cells, Node, Struct, Values
+from sparsebeam.io.tree import Cells, Node, Values
 from sparsebeam.io.wording import Account, listed, option, sizes
 from sparsebeam.problem import checks as _checks
 
@@ -21,6 +20,7 @@ _QUADRIGA = (
     "it is in QuaDRiGa's own format, with the paths of one link in each variable: load it there, "
     "save H{k, n} = c(k, n).fr(bandwidth, carriers), and give --axes quadriga"
 )
+_CONFIRM = ": confirm or change it with --axes (axes=)"
 _MEAN_GAINS = "give --mean-gain linear|db, or in Python use sparsebeam.load_gains"
 
 
@@ -45,17 +45,12 @@ def find_layout(root: Node, request: Request, account: Account, stack: bool = Fa
         account.doubt(doubt)
     _explain(layout, request, account)
     if is_deepmimo and "subcarrier" in names:
-        account.note(
-            "DeepMIMO divides each gain's power by its total number of subcarriers: "
-            "give the noise of one subcarrier, and read powers as those of the whole band"
-        )
+        account.note("DeepMIMO divides powers by its number of subcarriers: give the noise of one")
     return layout
 
 
 def _find_variable(root: Node, request: Request, account: Account) -> Variable:
-    fields = root.fields if isinstance(root, Struct) else {}
-    if not request.var and {"format_version", "status", "lower_bound"} <= set(fields):
-        raise InputError("it holds a solution, not channels: give the file that was solved")
+    fields = getattr(root, "fields", ())
     if "ChannelDims" in fields or any(re.match(r"(?i)channel_\d+_coeff", key) for key in fields):
         if not request.var:
             raise InputError(_QUADRIGA)
@@ -84,13 +79,10 @@ def _explain(layout: Layout, request: Request, account: Account) -> None:
     if added := [name for name in layout.added if name != UNUSED]:
         expected = layout.levels or (added == ["antenna"] and request.antennas == (1,))
         (account.note if expected else account.doubt)(
-            f"{layout.variable.label} stores no axis for {listed(added)}: taken as of size 1, "
-            "which MATLAB drops at the end"
+            f"{layout.variable.label} stores no axis for {listed(added)}: taken as of size 1"
         )
     if "cell" in layout.names:
         account.note(f"users are numbered cell after cell, {layout.size_of['user']} in each")
-    if layout.names.count("antenna") > 1:
-        account.note("the axes over antennas are joined, with the last changing fastest")
     if "path" in layout.names:
         is_asked = "path" in (request.names or layout.variable.first.axes)
         say = account.note if is_asked else account.doubt
@@ -127,13 +119,11 @@ def _likely_channels(found: list[Variable]) -> list[Variable]:
     tables = [variable for variable in numbers if variable.long_axes >= 2]
     complex_ones = [variable for variable in numbers if variable.first.kind == "c"]
     if any(variable.first.kind == "c" for variable in tables):
-        return [
-            one for one in tables if one.first.kind == "c" or (one.long_axes > 2 and not one.levels)
-        ]
+        return [x for x in tables if x.first.kind == "c" or (x.long_axes > 2 and not x.levels)]
     return [*(one for one in complex_ones if one.long_axes or not tables), *tables] or numbers
 
 
-def checked(values: Values) -> NDArray[np.complex128]:
+def checked(values: Values) -> Values:
     """A writable complex128 copy of the channels, refused if a value is not finite."""
     with np.errstate(all="ignore"):
         channels = _checks.channel_array(values, None)[0]
@@ -151,17 +141,11 @@ def _asked_names(variable: Variable, request: Request) -> Names | None:
             raise InputError(f"the table has the columns {listed(known)}: leave out --axes (axes=)")
         return stated
     if request.preset == "quadriga" and not variable.levels:
-        raise InputError(
-            f"the quadriga layout is a {{user, bs}} cell array of fr() results, but {variable} is "
-            "one array; name its axes, as with "
-            + option("axes", "rx_antenna,antenna,subcarrier,time_step,user,bs")
-        )
+        raise InputError(f"quadriga is a cell array of fr(), and {variable} is not: name its axes")
     if request.preset != "deepmimo":
         return names or stated
     if not variable.levels and len(variable.shape) == 4 and not variable.first.matlab:
-        raise InputError(
-            f"{variable} lacks the axis over BSs: give one array per BS, in a list or stacked"
-        )
+        raise InputError(f"{variable} lacks the axis over BSs: give a list with an array per BS")
     return deepmimo_names(variable)
 
 
@@ -171,44 +155,35 @@ def _default_names(variable: Variable, request: Request, stack: bool) -> tuple[N
     if isinstance(variable.node, Cells) and (found := _for_cells(variable, variable.node, stack)):
         return found
     if len(shape) == 2 and (request.antennas or shape[1] == 1):
-        return ("antenna", "user") if variable.first.axes[:1] == ("bs",) else (
-            "user",
-            "antenna",
-        ), ""
+        is_by_bs = variable.first.axes[:1] == ("bs",)
+        return ("antenna", "user") if is_by_bs else ("user", "antenna"), ""
     if len(shape) == 2:
+        gains = f"; for large-scale gains, {_MEAN_GAINS}" * (variable.first.kind != "c")
         raise InputError(
             f"{variable} can be read in several ways: for {shape[0]} users, {splits(shape[1])}; "
-            f"add --axes antenna,user if its columns are {shape[1]} users"
-            + f"; for large-scale gains, {_MEAN_GAINS}"
-            * (variable.first.kind != "c")
+            f"add --axes antenna,user if its columns are {shape[1]} users{gains}"
         )
     by_count = {3 + stack: ("draw", *STANDARD), 3: STANDARD}
     names = (by_count | {6: PRESETS["sionna-rt"], 7: PRESETS["sionna"]}).get(len(shape))
     if not names or variable.levels or not hints.agree(variable.first.axes, names):
         raise InputError(f"{variable} has no default layout: {hints.remedy(variable, request)}")
     if len(shape) < 6:
-        return names, f"the order [{', '.join(names)}] is assumed: name it with --axes (axes=)"
-    return names, (
-        "the six axes are assumed to be sionna-rt; for DeepMIMO's entries with a time axis, "
-        f"give {option('axes', 'deepmimo')}"
-    ) * (len(shape) == 6 and shape[1] > 1)
+        return names, f"the order [{', '.join(names)}] is assumed{_CONFIRM}"
+    doubt = "the six axes are assumed to be sionna-rt; for DeepMIMO's, give --axes deepmimo"
+    return names, doubt * (len(shape) == 6 and shape[1] > 1)
 
 
 def _for_cells(variable: Variable, node: Cells, stack: bool) -> tuple[Names, str] | None:
     outer, inner = sum(variable.levels, ()), variable.first.shape
     nested_cells = node.matlab and len(variable.levels) > 1
     if len(outer) == 2 and sum(size > 1 for size in inner) <= 1 and not nested_cells:
-        return STANDARD, (
-            f"the {sizes(outer)} cell array is taken as {{user, bs}}: confirm it with "
-            f"{option('axes', 'user,bs,antenna')}, or name another order"
-        ) * (node.matlab and max(outer) > 1)
+        doubt = f"the {sizes(outer)} cell array is taken as {{user, bs}}{_CONFIRM}"
+        return STANDARD, doubt * (node.matlab and max(outer) > 1)
     if len(outer) != 1 or node.matlab:
         return None
     if len(inner) == 2:
-        return ("bs", "user", "antenna"), (
-            "the list is taken as one [user, antenna] array per BS; axes='bs,user,antenna' "
-            "confirms that, and axes='user,bs,antenna' takes it as one array per user"
-        )
+        doubt = f"the list is taken as one [user, antenna] array per BS{_CONFIRM}"
+        return ("bs", "user", "antenna"), doubt
     if stack and len(inner) == 3:
         return ("draw", *STANDARD), ""
     return (deepmimo_names(variable), "") if len(inner) in (4, 5) else None

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from sparsebeam.errors import InputError
-from sparsebeam.io.wording import Account, option, shown
+from sparsebeam.io.wording import Account, shown
 from sparsebeam.problem import checks as _checks
 
 # Those with several entries flatten into the draws in this order, whatever the file's.
@@ -15,41 +15,51 @@ SELECTORS = (*DRAW_AXES, "rx_antenna")
 ALL = slice(0, None, 1)
 
 Pick = int | slice  # as asked for; a slice has a start and a step
-Chosen = Mapping[str, int | range]  # as found in a layout; the ranges make up the draws
 
 _PLURALS = {name: f"{name.replace('_', ' ')}s" for name in SELECTORS}
 _PLURALS |= {"batch": "batch entries", "rx_antenna": "antennas a user"}
 _RANGE = re.compile(r"([0-9]{0,18}):([0-9]{0,18})(?::([0-9]{1,18}))?")
 
 
+class Chosen(dict[str, int | range]):
+    """The picks as found in a layout."""
+
+    def ranges(self) -> dict[str, range]:
+        """The axes that make up the draws; the last changes fastest."""
+        return {name: span for name in DRAW_AXES if isinstance(span := self.get(name), range)}
+
+    def num_draws(self) -> int:
+        return math.prod(map(len, self.ranges().values()))
+
+    def described(self, size_of: Mapping[str, int]) -> str:
+        parts, count = [], self.num_draws()
+        for name, span in self.ranges().items():
+            steps = f" in steps of {span.step}" * (span.step > 1)
+            parts.append(f"{_PLURALS[name]} {span[0]} to {span[-1]}{steps} (of {size_of[name]})")
+        renumbered = f", as draws 0 to {count - 1}" * (self.ranges() != {"draw": range(count)})
+        return " and within each ".join(parts) + renumbered
+
+
 def parse_pick(name: str, given: Any) -> Pick:
     """An index, "all", or a range as in Python: text such as "0:6", a `range` or a `slice`."""
     flag, pick = _flag(name), given
-    if isinstance(given, str):
-        text = "".join(given.split()).lower()
-        if text == "all":
-            pick = ALL
-        elif parts := _RANGE.fullmatch(text):
-            pick = slice(*(int(part) if part else None for part in parts.groups()))
-        elif re.fullmatch("[-+]?[0-9]{1,18}", text):
-            pick = int(text)
+    text = "".join(given.split()).lower() if isinstance(given, str) else ""
+    if parts := _RANGE.fullmatch(":" if text == "all" else text):
+        pick = slice(*(int(part) if part else None for part in parts.groups()))
+    elif re.fullmatch("[-+]?[0-9]{1,18}", text):
+        pick = int(text)
     if name == "rx_antenna" or not (hasattr(pick, "__len__") or isinstance(pick, slice)):
         return _checks.whole_number(pick if isinstance(pick, int) else given, flag, 0)
     if not isinstance(pick, range | slice):
-        raise InputError(
-            f"{flag} is {shown(repr(given))}: give a whole number of at least 0, all, "
-            "or a range such as 0:6, which is 0 to 5"
-        )
+        raise InputError(f"{flag} is {shown(repr(given))}: give one, all, or a range such as 0:6")
     start = _checks.whole_number(pick.start or 0, f"the start of {flag}", 0)
     step = _checks.whole_number(1 if pick.step is None else pick.step, f"the step of {flag}", 1)
     if pick.stop is None:
         return slice(start, None, step)
     stop = _checks.whole_number(pick.stop, f"the end of {flag}", 0)
     if stop <= start:
-        raise InputError(
-            f"{flag} is the empty range {start}:{stop}: the end is left out, so give a larger one"
-        )
-    if isinstance(given, str) and step > 1 and start + step >= stop:  # as MATLAB's 0:2:10 is
+        raise InputError(f"{flag} is the empty range {start}:{stop}: its end is left out")
+    if text and step > 1 and start + step >= stop:  # as MATLAB's 0:2:10 is
         raise InputError(f"{flag} is {shown(given)}, which is one entry: write START:END:STEP")
     return slice(start, stop, step)
 
@@ -72,58 +82,21 @@ def select(
     picks = by_axis(picks, size_of)
     for name, pick in picks.items():
         if pick != 0 and name not in size_of:
-            raise InputError(
-                f"the {layout} has no {name} axis: leave out {option(name, _written(pick))}"
-            )
-    chosen: dict[str, int | range] = {}
-    for name, size in size_of.items():
-        if name not in SELECTORS:
-            continue
-        words, pick = name.replace("_", " "), picks.get(name, 0)
+            raise InputError(f"the {layout} has no {name} axis: leave out {_flag(name)}")
+    chosen = Chosen()
+    for name in filter(SELECTORS.__contains__, size_of):
+        words, size, pick = name.replace("_", " "), size_of[name], picks.get(name, 0)
         first, stop = (pick, pick + 1) if isinstance(pick, int) else (pick.start, pick.stop or size)
         if first >= size or stop > size:
-            raise InputError(
-                f"{option(name, _written(pick))} is out of range: "
-                f"there are {size} {_PLURALS[name]}, "
-                + (f"so give 0 to {size - 1}" if isinstance(pick, int) else f"which are 0:{size}")
-            )
+            valid = f"so give 0 to {size - 1}" if isinstance(pick, int) else f"which are 0:{size}"
+            raise InputError(f"{_flag(name)} is out of range: {size} {_PLURALS[name]}, {valid}")
         chosen[name] = pick if isinstance(pick, int) else range(first, stop, pick.step)
-        if size == 1 or isinstance(pick, slice):
-            continue
-        if name in picks:
+        if size > 1 and name not in picks:
+            account.doubt(f"{words} 0 of {size}, by default; choose with {_flag(name)}, or all")
+        elif size > 1 and isinstance(pick, int):
             account.note(f"{words} {pick} of {size}")
-        else:
-            account.doubt(
-                f"{words} 0 of {size}, by default; choose with {_flag(name)}, from 0 to "
-                f"{size - 1}, or all"
-            )
     return chosen
-
-
-def draw_ranges(chosen: Chosen) -> dict[str, range]:
-    """The axes that make up the draws; the last changes fastest."""
-    return {name: span for name in DRAW_AXES if isinstance(span := chosen.get(name), range)}
-
-
-def count_draws(chosen: Chosen) -> int:
-    return math.prod(map(len, draw_ranges(chosen).values()))
-
-
-def describe_draws(chosen: Chosen, size_of: Mapping[str, int]) -> str:
-    parts, ranges, count = [], draw_ranges(chosen), count_draws(chosen)
-    for name, span in ranges.items():
-        steps = f" in steps of {span.step}" * (span.step > 1)
-        parts.append(f"{_PLURALS[name]} {span[0]} to {span[-1]}{steps} (of {size_of[name]})")
-    renumbered = "" if ranges == {"draw": range(count)} else f", as draws 0 to {count - 1}"
-    return f"{' and within each '.join(parts)}{renumbered}"
 
 
 def _flag(name: str) -> str:
     return f"--{name.replace('_', '-')} ({name}=)"
-
-
-def _written(pick: Pick) -> int | str:
-    if isinstance(pick, int):
-        return pick
-    step = f":{pick.step}" * (pick.step > 1)
-    return "all" if pick == ALL else f"{pick.start}:{pick.stop or ''}{step}"

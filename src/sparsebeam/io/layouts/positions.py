@@ -3,16 +3,14 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sparsebeam.errors import InputError
 from sparsebeam.io.layouts.deepmimo import pairs_in
 from sparsebeam.io.layouts.variables import BS_POSITIONS, USER_POSITIONS
-from sparsebeam.io.limits import MAX_AXIS
-from sparsebeam.io.tree import Array, Node, Struct, from_memory
-from sparsebeam.io.wording import Account, listed, sizes
+from sparsebeam.io.tree import Array, Node, Struct, Values, from_memory
+from sparsebeam.io.wording import Account, sizes
 
-Positions = tuple[NDArray[np.float64], NDArray[np.float64]]
+Positions = tuple[Values, Values]
 
 
 def positions_in(root: Node, _: Account) -> Positions:
@@ -24,18 +22,13 @@ def positions_in(root: Node, _: Account) -> Positions:
     return _xy(fields, BS_POSITIONS), _xy(fields, USER_POSITIONS)
 
 
-def _xy(fields: dict[str, Any], names: tuple[str, ...]) -> NDArray[np.float64]:
-    name = next((name for name in names if name in fields), None)
-    if name is None:
-        raise InputError(
-            f"there is no variable {listed(names)}: save bs_pos and ue_pos, "
-            "each with a row of x, y in metres per node"
-        )
-    node = fields[name]()
-    if not isinstance(node, Array) or node.kind not in "iuf":
+def _xy(fields: dict[str, Any], names: tuple[str, ...]) -> Values:
+    if not (name := next((name for name in names if name in fields), None)):
+        raise InputError(f"there is no {names[0]}: save bs_pos and ue_pos, with rows of x, y in m")
+    if not isinstance(node := fields[name](), Array) or node.kind not in "iuf":
         raise InputError(f"{name} must hold real numbers: give a row of x, y per node")
     shape = (1, *node.shape) if len(node.shape) == 1 else node.shape
-    if len(shape) != 2 or not {2, 3} & set(shape) or not 0 < min(shape) <= max(shape) <= MAX_AXIS:
+    if len(shape) != 2 or not {2, 3} & set(shape) or 0 in shape:
         raise InputError(f"{name} is {sizes(node.shape)}: give a row of x, y or x, y, z per node")
     table = node.whole().reshape(shape)
     if shape[1] not in (2, 3) or (name.endswith("_position") and shape[0] == 3):

@@ -58,14 +58,17 @@ def is_empty(node: Node) -> bool:
     return isinstance(node, Array | Cells) and 0 in node.shape
 
 
-def real_tables(found: Variables) -> Variables:
-    return [one for one in found if not (one.first.kind == "c" or one.levels or one.is_position)]
+def real_tables(found: Variables, most_axes: float = math.inf) -> Variables:
+    real = [one for one in found if not (one.first.kind == "c" or one.levels or one.is_position)]
+    return [one for one in real if one.long_axes <= most_axes]
 
 
 def choose(
     root: Node, var: str | None, plausible: Callable[[Variables], Variables], account: Account
 ) -> Variable:
     """The variable named `var`, or else the only one that `plausible` leaves."""
+    if not var and tree.holds(root, "format_version", "status", "lower_bound"):
+        raise InputError("it holds a solution, not channels or gains: give another file, or --var")
     found, unread = survey(_named(root, var, account) if var else root, var or "")
     choices = found if len(found) == 1 else plausible(found)
     if not choices:
@@ -73,8 +76,7 @@ def choose(
         raise InputError("; ".join([unfit] * bool(found) + unread[:3]))
     if len(choices) > 1:
         raise InputError(f"several variables fit: {listed(choices)}; {_how_to_choose(choices)}")
-    chosen = choices[0]
-    if chosen.name:
+    if (chosen := choices[0]).name:
         rest = [other.label for other in found if other is not chosen]
         account.note(f"variable {chosen}" + (f"; not used: {listed(rest, 4)}" if rest else ""))
     return chosen
@@ -110,9 +112,7 @@ def survey(root: Node, name: str = "") -> tuple[list[Variable], list[str]]:
     """Every variable with numbers under `root`, and what the other things are."""
     entries = list(islice(_walk(root, name, 0), MAX_VARIABLES + 1))
     if len(entries) > MAX_VARIABLES:
-        raise InputError(
-            f"there are more than {MAX_VARIABLES:,} variables: name one with {option('var', 'H')}"
-        )
+        raise InputError(f"there are over {MAX_VARIABLES:,} variables: name one with --var (var=)")
     found = [entry for entry in entries if isinstance(entry, Variable)]
     return found, [entry for entry in entries if isinstance(entry, str)]
 
@@ -167,34 +167,27 @@ def _named(root: Node, var: str, account: Account) -> Node:
     first, _, second = map(str.strip, var.partition(","))
     if (real := _lookup(root, first)) and (imag := _lookup(root, second)):
         if _are_parts(second, first):
-            account.doubt(
-                f"{first} is named first, and so taken as the real part: if it is the imaginary "
-                f"one, give {option('var', f'{second},{first}')}"
-            )
+            account.doubt(f"{first} is taken as the real part: if not, give --var {second},{first}")
         elif re.search("(?i)pha|angle", second) and not _are_parts(first, second):
             account.doubt(f"{second} is taken as the imaginary part, not as a phase")
         return _complex(real, imag)
     if not isinstance(_innermost(root)[1], Struct):
         raise InputError(f"there is one array, with no name: leave out {option('var', shown(var))}")
     found = sorted(survey(root)[0], key=lambda variable: -variable.long_axes)
-    raise InputError(
-        f"there is no variable {shown(var)}: give --var (var=) one of {listed(found) or 'none'}"
-    )
+    raise InputError(f"there is no variable {shown(var)}: give --var (var=) one of {listed(found)}")
 
 
 def _lookup(node: Node, path: str) -> Node | None:
     """Follow `s.H` or `/group/H`. A name may itself hold a dot."""
-    inner = _innermost(node)[1]
-    if not isinstance(inner, Struct):
+    if not isinstance(inner := _innermost(node)[1], Struct):
         return None
     if path in inner.fields:
         return _field(node, path)
     path = path.removeprefix("/")
     for end in [match.start() for match in re.finditer(r"[./]|\Z", path)]:
         if path[:end] in inner.fields:
-            child = _field(node, path[:end])
-            found = _lookup(child, path[end + 1 :]) if path[end + 1 :] else child
-            if found is not None:
+            child, rest = _field(node, path[:end]), path[end + 1 :]
+            if found := _lookup(child, rest) if rest else child:
                 return found
     return None
 

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -11,17 +11,12 @@ import numpy as np
 from sparsebeam.errors import InputError
 from sparsebeam.io.files import PathLike
 from sparsebeam.io.results import solution_records as records
-from sparsebeam.io.results import transmission
-from sparsebeam.io.results.solution_records import solution_record
 from sparsebeam.io.results.solutions import read_stored, write_stored
-from sparsebeam.io.wording import damaged
 from sparsebeam.solution import Solution
 
-_WRITERS = "front --out or save_front"
 _NUMBERS = ("num_links", "backhaul_cost", "power_mw", "power_dbm")
 _ARRAYS = ("links", "bs_power_mw", "sinr_db", "beamformers")
 _BOUNDS = {"objective": math.inf, "lower_bound": 0.0}  # with their values where a file has none
-_READ = (*records.READ, "proved", "points_json")
 
 
 def save_front(front: Sequence[Solution], path: PathLike) -> None:
@@ -45,44 +40,38 @@ def load_front(path: PathLike) -> list[Solution]:
 
     The file does not hold the problem, so the designs are not checked again.
     """
-    return read_stored(path, "front", _from_record, _READ, _from_arrays)
+    return read_stored(path, "front", _restored)
 
 
 def front_record(points: Sequence[Solution], failure: Solution | None = None) -> dict[str, Any]:
     """Strict JSON values. `failure` holds the status and the reason of an empty front."""
-    stored = [solution_record(point) | {"proved": point.status == "optimal"} for point in points]
+    stored = [records.solution_record(p) | {"proved": p.status == "optimal"} for p in points]
     return _overview(points, failure) | {"points": stored}
 
 
 def write_front(points: Sequence[Solution], failure: Solution | None, path: PathLike) -> None:
-    as_json, as_arrays = partial(front_record, failure=failure), partial(_arrays, failure=failure)
-    write_stored(path, points, as_json, as_arrays, _csv_rows)
+    forms = partial(front_record, points, failure), partial(_arrays, points, failure)
+    write_stored(path, *forms, _csv_rows(points))
 
 
-def _from_record(record: Mapping[str, Any]) -> list[Solution]:
-    records.checked_version(record, "front", _WRITERS)
-    if not isinstance(record.get("points"), list):
-        raise damaged("its points are missing")
-    return [records.from_record(point) for point in record["points"]]
-
-
-def _from_arrays(stored: Mapping[str, Any]) -> list[Solution]:
-    records.checked_version(stored, "front", _WRITERS)
+def _restored(stored: records.Stored) -> list[Solution]:
+    records.checked_version(stored, "front", "front --out or save_front")
+    if "points" in stored:
+        return [records.restored(point) for point in stored["points"]]
+    proved = np.ravel(stored["proved"])
+    # Release 0.1 stored neither these texts nor the objective.
+    texts = [{"method": "pareto-front", "reason": "", "stats_json": "{}"}] * len(proved)
+    texts = json.loads(stored["points_json"]) if "points_json" in stored else texts
+    arrays = {name: stored[name] for name in _ARRAYS[2:]}
+    arrays |= {n: np.ravel(stored.get(n, [v] * len(proved))) for n, v in _BOUNDS.items()}
+    added = {*records.PER_USER, *records.RULE} & set(stored)
+    arrays |= {name: np.reshape(stored[name], (len(proved), -1)) for name in added}
+    arrays["status"] = ["optimal" if each else "feasible" for each in proved]
     shared = {**stored, "format": records.FORMAT_NAME}
-    with records.entry_errors():
-        proved = np.ravel(stored["proved"])
-        # Release 0.1 stored neither these texts nor the objective.
-        texts = [{"method": "pareto-front", "reason": "", "stats_json": "{}"}] * len(proved)
-        texts = json.loads(stored["points_json"]) if "points_json" in stored else texts
-        arrays = {name: stored[name] for name in _ARRAYS[2:]}
-        arrays |= {n: np.ravel(stored.get(n, [v] * len(proved))) for n, v in _BOUNDS.items()}
-        added = {*transmission.PER_USER, *transmission.RULE} & set(stored)
-        arrays |= {name: np.reshape(stored[name], (len(proved), -1)) for name in added}
-        arrays["status"] = ["optimal" if each else "feasible" for each in proved]
-        return [
-            records.from_arrays(shared | text | dict(zip(arrays, values, strict=True)))
-            for text, *values in zip(texts, *arrays.values(), strict=True)
-        ]
+    return [
+        records.restored(shared | text | dict(zip(arrays, values, strict=True)))
+        for text, *values in zip(texts, *arrays.values(), strict=True)
+    ]
 
 
 def _overview(points: Sequence[Solution], failure: Solution | None) -> dict[str, Any]:
@@ -100,15 +89,13 @@ def _head(points: Sequence[Solution]) -> dict[str, Any]:
 
 def _arrays(points: Sequence[Solution], failure: Solution | None) -> dict[str, Any]:
     """The point is the first axis of every array."""
-    names = (*_NUMBERS, *_ARRAYS, *_BOUNDS)
-    arrays = _overview(points, failure)
-    arrays |= {name: np.array([getattr(point, name) for point in points]) for name in names}
-    added = [transmission.arrays(point) for point in points]
-    for name, value in max(added, key=len, default={}).items():  # A point with no rule has zeros.
-        arrays[name] = np.array([each.get(name, np.zeros_like(value)) for each in added])
-    texts = map(records.solution_arrays, points)
+    arrays, own = _overview(points, failure), [*map(records.solution_arrays, points)]
+    arrays |= {name: np.array([x[name] for x in own]) for name in (*_NUMBERS, *_ARRAYS, *_BOUNDS)}
+    for name, value in max(own, key=len, default={}).items():
+        if name in records.PER_USER + records.RULE:  # A point with no rule has zeros.
+            arrays[name] = np.array([each.get(name, np.zeros_like(value)) for each in own])
     arrays["points_json"] = json.dumps(
-        [{name: each[name] for name in ("method", "reason", "stats_json")} for each in texts]
+        [{name: each[name] for name in ("method", "reason", "stats_json")} for each in own]
     )
     return arrays | {"proved": np.array([point.status == "optimal" for point in points], bool)}
 

@@ -3,35 +3,32 @@
 import json
 import math
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from functools import reduce
+from operator import getitem
 from typing import Any, Literal, get_args, get_origin
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sparsebeam.errors import InputError
-from sparsebeam.io.results import transmission
-from sparsebeam.io.tree import joined
+from sparsebeam.io.tree import Shape, Values, joined
 from sparsebeam.io.wording import damaged, shown
-from sparsebeam.problem.limits import OverDraws
-from sparsebeam.solution import Solution, Status
+from sparsebeam.problem.limits import Direction, OverDraws
+from sparsebeam.solution import Solution, Status, links_of, rates_of
 from sparsebeam.solution.answers import OWN_FIELDS
+from sparsebeam.solution.precoding import Rule
 
 FORMAT_NAME = "sparsebeam-solution"
 FORMAT_VERSION = 4
 
-TEXTS = ("status", "method", "reason")
-NUMBERS = ("objective", "lower_bound", "gap", "num_links", "backhaul_cost", "power_mw", "power_dbm")
-ARRAYS = ("rejected_users", "links", "active_bs", "bs_power_mw", "sinr_db", "beamformers")
-# What is read. The rest follows from these, and is stored for other programs.
-READ = (
-    *("format", "format_version", "over_draws", "stats_json", *TEXTS, *NUMBERS[:2], *ARRAYS[-2:]),
-    *(*OWN_FIELDS, *transmission.HEAD, *transmission.PER_USER, *transmission.RULE),
-)
-_CHOICES = {
-    name: get_args(kind) for name, kind in OWN_FIELDS.items() if get_origin(kind) is Literal
-}
+# These are read back, and so are the design's arrays. The rest is stored for other programs.
+_FIELDS = {"status": Status, "method": str, "reason": str, "objective": float, "lower_bound": float}
+_DERIVED = ("gap", "num_links", "backhaul_cost", "power_mw", "power_dbm", "rejected_users")
+_ARRAYS = ("links", "active_bs", "bs_power_mw", "sinr_db", "beamformers")
+PER_USER = ("rates", "user_power_mw")
+RULE = tuple(f"rule_{name}" for name in Rule._fields)
 _NOT_FINITE = "stats_not_finite"
+
+Stored = Mapping[str, Any]
 
 
 def head(solution: Solution) -> dict[str, Any]:
@@ -40,12 +37,16 @@ def head(solution: Solution) -> dict[str, Any]:
     if solution.beamformers is not None and solution.over_draws is not None:
         found |= {"over_draws": solution.over_draws, "num_draws": len(solution.beamformers)}
     found |= {name: each for name in OWN_FIELDS if (each := getattr(solution, name)) is not None}
-    return found | transmission.head(solution)
+    found["direction"] = solution.direction or "downlink"
+    found["precoding"] = "local" if solution._is_local else "central"
+    return found | {"prelog": float(solution.prelog), "shows_rates": solution.shows_rates}
 
 
 def _values(solution: Solution) -> dict[str, Any]:
-    named = {name: getattr(solution, name) for name in (*TEXTS, *NUMBERS, *ARRAYS)}
-    return {"format": FORMAT_NAME} | head(solution) | named | transmission.arrays(solution)
+    names = (*_FIELDS, *_DERIVED, *_ARRAYS, *PER_USER * (solution.beamformers is not None))
+    named = {name: getattr(solution, name) for name in names}
+    rule = dict(zip(RULE, map(np.asarray, solution._rule or ()), strict=False))
+    return {"format": FORMAT_NAME} | head(solution) | named | rule
 
 
 def solution_record(solution: Solution) -> dict[str, Any]:
@@ -91,127 +92,114 @@ def _not_finite(value: Any, path: list[Any]) -> Iterator[list[Any]]:
         yield [*path, repr(value)]
 
 
-def checked_version(stored: Mapping[str, Any], noun: str, writers: str) -> float:
-    name, version = stored.get("format"), stored.get("format_version")
-    if not isinstance(name, str) or name != f"sparsebeam-{noun}":
+def checked_version(stored: Stored, noun: str, writers: str) -> float:
+    if not isinstance(name := stored.get("format"), str) or name != f"sparsebeam-{noun}":
         raise InputError(f"it is not a sparsebeam {noun}: give a file from {writers}")
-    if isinstance(version, np.ndarray) and version.size == 1:
-        version = version.item()
-    if (
-        isinstance(version, bool)
-        or not isinstance(version, int | float)
-        or version < 1
-        or version % 1
-    ):
+    version: float = _single(stored, "format_version", float)
+    if version < 1 or version % 1:
         raise damaged("its format_version is not a whole number")
     if version > FORMAT_VERSION:
         raise InputError(
-            f"it has format version {shown(int(version))}, and this sparsebeam reads up to "
+            f"it has format version {version:g}, and this sparsebeam reads up to "
             f"{FORMAT_VERSION}: upgrade sparsebeam"
         )
     return version
 
 
-@contextmanager
-def entry_errors() -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except (
-        LookupError,
-        TypeError,
-        ValueError,
-        AttributeError,
-        OverflowError,
-        RuntimeError,
-    ) as error:
-        raise damaged(f"an entry is missing or of the wrong kind: {shown(error)}") from error
+def restored(stored: Stored) -> Solution:
+    """The inverse of `solution_record` and `solution_arrays`, for every version.
 
-
-def from_record(record: Any) -> Solution:
-    """The inverse of `solution_record`."""
-    with entry_errors():
-        values = _texts(record) | {"stats": record["stats"]}
-        for *path, last, text in record.get(_NOT_FINITE, ()):
-            holder = values["stats"]
-            for key in path:
-                holder = holder[key]
-            holder[last] = float(text)
-        for name in _numbers_in(record):
-            values[name] = math.inf if record[name] is None else _reals(record[name]).item()
-        if (parts := record["beamformers"]) is not None:
-            real, imag = _reals(parts["re"]), _reals(parts["im"])
-            if real.shape != imag.shape:
-                raise damaged("the real and imaginary parts differ in size")
-            values["beamformers"] = joined(real, imag)
-        if (sinr_db := record["sinr_db"]) is not None:
-            values["sinr_db"] = _reals([-math.inf if one is None else one for one in sinr_db])
-    return _solution(record, **values)
-
-
-def from_arrays(arrays: Mapping[str, Any]) -> Solution:
-    """The inverse of `solution_arrays`, also after MATLAB has changed the number of axes."""
-    with entry_errors(), np.errstate(all="ignore"):
-        values = _texts(arrays) | {"stats": json.loads(arrays["stats_json"])}
-        values |= {name: _reals(arrays[name]).item() for name in _numbers_in(arrays)}
-        if (beams := arrays["beamformers"]).size:
-            shape = beams.shape + (1,) * (3 + ("over_draws" in values) - beams.ndim)
-            values["beamformers"] = np.array(beams.reshape(shape), np.complex128, order="C")
-        if arrays["sinr_db"].size:
-            values["sinr_db"] = _reals(arrays["sinr_db"]).ravel()
-    return _solution(arrays, **values)
-
-
-def _texts(stored: Mapping[str, Any]) -> dict[str, Any]:
+    An entry that is missing or of the wrong kind may raise anything.
+    """
     version = checked_version(stored, "solution", "--out or save_solution")
-    has_draws = version > 1 and "over_draws" in stored
-    has_draws |= version == 2 and "margin_db" not in stored
-    chosen = [name for name in _CHOICES if name in stored]
-    return {name: stored[name] for name in (*TEXTS, *chosen, *["over_draws"] * has_draws)}
-
-
-def _numbers_in(stored: Mapping[str, Any]) -> list[str]:
-    own = [name for name in OWN_FIELDS if name in stored and name not in _CHOICES]
-    return ["objective", "lower_bound", *own]
-
-
-def _reals(value: Any) -> NDArray[np.float64]:
-    array = np.asarray(value)
-    if array.dtype.kind not in "iuf":
-        raise TypeError("real numbers are expected")
-    return array.astype(np.float64)
-
-
-def _solution(stored: Mapping[str, Any], **values: Any) -> Solution:
-    beams, sinr_db = values.get("beamformers"), values.get("sinr_db")
-    if not all(isinstance(values[name], str) for name in TEXTS):
-        raise damaged("status, method and reason must be text")
-    if values["status"] not in get_args(Status):
-        raise damaged(f"the status {shown(values['status'])!r} is unknown")
+    kinds = _FIELDS | {name: kind for name, kind in OWN_FIELDS.items() if name in stored}
+    if (version > 1 and "over_draws" in stored) or (version == 2 and "margin_db" not in stored):
+        kinds["over_draws"] = OverDraws
+    values = {name: _single(stored, name, kind) for name, kind in kinds.items()}
+    values["stats"] = json.loads(stored["stats_json"]) if "stats" not in stored else stored["stats"]
     if not isinstance(values["stats"], dict):
         raise damaged("stats must be a table of names and values")
-    for name in _numbers_in(values):
-        may_be_infinite = name == "objective" or "bound" in name
-        if math.isnan(values[name]) or (math.isinf(values[name]) and not may_be_infinite):
-            raise damaged(f"its {name} is {values[name]}")
-    for name in _CHOICES.keys() & values:
-        if not isinstance(values[name], str) or values[name] not in _CHOICES[name]:
-            raise damaged(f"its {name} is unknown")
-    if beams is None and (sinr_db is not None or values["status"] in ("optimal", "feasible")):
+    for *path, last, text in stored.get(_NOT_FINITE, ()):
+        reduce(getitem, path, values["stats"])[last] = float(text)
+    if stored["beamformers"] is not None and np.size(stored["beamformers"]):
+        values |= _design(stored, ["draw"] * ("over_draws" in kinds) + ["user", "bs", "antenna"])
+    elif values["status"] in ("optimal", "feasible"):
         raise damaged("the beamformers are missing")
-    axes = ["user", "bs", "antenna"]
-    if "over_draws" in values:
-        axes.insert(0, "draw")
-        if not isinstance(mode := values["over_draws"], str) or mode not in get_args(OverDraws):
-            raise damaged('over_draws is neither "each" nor "average"')
-    if beams is not None and not (
-        beams.ndim == len(axes) and beams.size and np.isfinite(beams).all()
-    ):
+    return Solution(**values, **(_transmission(stored, values) if version > 2 else {}))
+
+
+def _single(stored: Stored, name: str, kind: Any) -> Any:
+    """A text, one of a `Literal`'s choices, or a number; JSON has null for infinity."""
+    value = stored[name]
+    if kind is str or get_origin(kind) is Literal:
+        if not isinstance(value, str) or value not in (get_args(kind) or [value]):
+            raise damaged(f"its {name} {shown(value)!r} is unknown")
+        return value
+    number = math.inf if value is None else float(_array(value, name, "iuf").item())
+    if math.isnan(number) or (math.isinf(number) and not (name == "objective" or "bound" in name)):
+        raise damaged(f"its {name} is {number}")
+    return number
+
+
+def _design(stored: Stored, axes: list[str]) -> dict[str, Values]:
+    beams = _array(stored["beamformers"], "beamformers", "iufc")
+    if isinstance(stored["beamformers"], np.ndarray):  # MATLAB drops last axes of size 1.
+        beams = beams.reshape(beams.shape + (1,) * (len(axes) - beams.ndim))
+    if not (beams.ndim == len(axes) and beams.size and np.isfinite(beams).all()):
         raise damaged(f"the beamformers are not finite numbers as [{', '.join(axes)}]")
-    if beams is not None and (sinr_db is None or sinr_db.shape != beams.shape[-3:-2]):
+    sinr_db = _array([-math.inf if x is None else x for x in stored["sinr_db"]], "sinr_db", "iuf")
+    if sinr_db.size != beams.shape[-3]:
         raise damaged("sinr_db does not have one value per user")
-    if np.asarray(stored["format_version"]).item() > 2:
-        with entry_errors():
-            values |= transmission.keywords(stored, values)
-    return Solution(**values)
+    return {"beamformers": beams.astype(complex, "C"), "sinr_db": sinr_db.astype(float).ravel()}
+
+
+def _transmission(stored: Stored, design: Stored) -> dict[str, Any]:
+    """Its rates, its direction, and how it precodes. Versions 1 and 2 lack them."""
+    direction = _single(stored, "direction", Direction)
+    is_local = _single(stored, "precoding", Literal["central", "local"]) == "local"
+    if not 0 < (prelog := _single(stored, "prelog", float)) <= 1:
+        raise damaged("its prelog is not a share")
+    found = {"direction": direction, "prelog": prelog}
+    found["shows_rates"] = bool(_numbers(stored, "shows_rates", ()))
+    if (beams := design.get("beamformers")) is None:
+        return found
+    rates = _numbers(stored, "rates", beams.shape[-3:-2])
+    if not np.allclose(rates, rates_of(design["sinr_db"], prelog), rtol=1e-13, atol=0):
+        found["_rates"] = rates
+    if direction == "uplink":
+        shape = beams.shape[:2] if design.get("over_draws") == "each" else rates.shape
+        found["user_power_mw"] = _numbers(stored, "user_power_mw", shape)
+    if is_local or (design.get("over_draws") == "average" and np.any(stored.get(RULE[0], 0))):
+        found["_precoding"] = "local" if is_local else _rule(stored, beams)
+    return found
+
+
+def _rule(stored: Stored, beams: Values) -> Rule:
+    _, users, bss, size = beams.shape
+    weight, antennas = _numbers(stored, RULE[0], (users,)), _numbers(stored, RULE[4], (bss,))
+    if _array(stored[RULE[1]], RULE[1], "iufc").size == bss:
+        least = regulariser = _numbers(stored, RULE[1], (bss,))
+    else:
+        regulariser = _numbers(stored, RULE[1], (bss, size, size), complex)
+        least = np.linalg.cholesky(regulariser).diagonal(0, 1, 2).real
+    served = links_of(beams).any(axis=1)
+    if not (least.all() and weight[served].all() and np.isin(antennas, range(1, size + 1)).all()):
+        raise damaged("its rule does not fit its beamformers")
+    scale, conjugate = _numbers(stored, RULE[2], (users,), complex), _numbers(stored, RULE[3], ())
+    return Rule(weight, regulariser, scale, bool(conjugate), tuple(map(int, antennas)))
+
+
+def _array(value: Any, name: str, kinds: str) -> Values:
+    if isinstance(value, dict):
+        value = joined(*np.stack([_array(value[part], name, "iuf") for part in ("re", "im")]))
+    if (array := np.asarray(value)).dtype.kind not in kinds:
+        raise damaged(f"{name} is of the wrong kind")
+    return array
+
+
+def _numbers(stored: Stored, name: str, shape: Shape, kind: type = float) -> Values:
+    """Finite, and unless complex not negative. MATLAB may have changed the number of axes."""
+    array = _array(stored[name], name, "biufc" if kind is complex else "biuf").reshape(shape)
+    if not np.isfinite(array).all() or (kind is float and (array < 0).any()):
+        raise damaged(f"{name} is negative or not finite")
+    return array.astype(kind, "C")

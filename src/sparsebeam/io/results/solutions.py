@@ -2,27 +2,24 @@
 
 import csv
 import json
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from sparsebeam.errors import InputError
 from sparsebeam.io.atomic import atomic_path, check_writable
-from sparsebeam.io.files import PathLike, readable_file
-from sparsebeam.io.formats.detection import Format, detect
-from sparsebeam.io.formats.text import read_text
-from sparsebeam.io.limits import check_size
+from sparsebeam.io.files import PathLike, read_text, readable_file
+from sparsebeam.io.formats.detection import detect
 from sparsebeam.io.results import solution_records as records
-from sparsebeam.io.results.solution_records import solution_record
-from sparsebeam.io.sources import examine, named_errors
-from sparsebeam.io.tree import Array, Node, Other, Struct
+from sparsebeam.io.sources import T, examine, named_errors
+from sparsebeam.io.tree import Array, Node, Other, Struct, holds
 from sparsebeam.io.wording import Account, library_errors
 from sparsebeam.solution import Solution
 
-_Stored = TypeVar("_Stored")
+_Named = Callable[[], dict[str, Any]]
 # Stored as doubles in .mat, since MATLAB rounds any arithmetic in which an integer type takes part.
 _COUNTS = {"format_version", "num_draws", "num_links", "backhaul_cost", "rejected_users"}
 _COUNTS |= {"rule_antennas"}
@@ -34,10 +31,9 @@ def save_solution(solution: Solution, path: PathLike) -> None:
     A file at `path` is replaced only once the new one is complete. Users and BSs count from 0.
     """
     if not isinstance(solution, Solution):
-        raise InputError(
-            f"save_solution takes one Solution and then a path, not a {type(solution).__name__}"
-        )
-    write_stored(path, solution, solution_record, records.solution_arrays, _csv_rows)
+        raise InputError("save_solution takes one Solution, and then a path")
+    forms = partial(records.solution_record, solution), partial(records.solution_arrays, solution)
+    write_stored(path, *forms, _csv_rows(solution))
 
 
 def load_solution(path: PathLike) -> Solution:
@@ -45,55 +41,37 @@ def load_solution(path: PathLike) -> Solution:
 
     The file does not hold the problem, so the design is not checked again.
     """
-    return read_stored(path, "solution", records.from_record, records.READ, records.from_arrays)
+    return read_stored(path, "solution", records.restored)
 
 
-def read_stored(
-    path: PathLike,
-    noun: str,
-    from_json: Callable[[Any], _Stored],
-    names: Iterable[str],
-    from_arrays: Callable[[Mapping[str, Any]], _Stored],
-) -> _Stored:
+def read_stored(path: PathLike, noun: str, restore: Callable[[records.Stored], T]) -> T:
     """A solution or a front, in whichever format the file's content has."""
     file = readable_file(path)
-    with named_errors(path, file):
-        format_ = detect(file)
-        if format_ is Format.JSON:
-            text = read_text(file)
-            with library_errors():
-                record = json.loads(text)
-            return from_json(record if isinstance(record, dict) else {})
-        if format_ not in (Format.NPZ, Format.MAT):
-            raise InputError(f"a {noun} is read from .mat, .npz or .json, not {format_.value}")
-        return from_arrays(examine(file, partial(_variables, names)))
+    with named_errors(path, file), library_errors(), np.errstate(all="ignore"):
+        if (format_ := detect(file)) not in ("JSON", ".npz", "MAT"):
+            raise InputError(f"a {noun} is read from .mat, .npz or .json, not {format_}")
+        stored = json.loads(read_text(file)) if format_ == "JSON" else examine(file, _variables)
+        return restore(stored if isinstance(stored, dict) else {})
 
 
-def write_stored(
-    path: PathLike,
-    result: _Stored,
-    as_json: Callable[[_Stored], dict[str, Any]],
-    as_arrays: Callable[[_Stored], dict[str, Any]],
-    as_rows: Callable[[_Stored], Iterable[list[Any]]],
-) -> None:
+def write_stored(path: PathLike, as_json: _Named, as_arrays: _Named, rows: Iterable[Any]) -> None:
     """A solution or a front, in the format that the suffix names."""
     suffix = _suffix(path)
     with atomic_path(path) as file:
         if suffix == ".json":
-            file.write_text(json.dumps(as_json(result), allow_nan=False) + "\n", encoding="ascii")
+            file.write_text(json.dumps(as_json(), allow_nan=False) + "\n", encoding="ascii")
         elif suffix == ".csv":
             with file.open("w", encoding="utf-8", errors="replace", newline="") as text:
-                csv.writer(text).writerows(as_rows(result))
+                csv.writer(text).writerows(rows)
+        elif suffix == ".npz":
+            with file.open("wb") as stream:  # NumPy would lengthen a name that ends in .NPZ.
+                np.savez_compressed(stream, **as_arrays())
         else:
-            with file.open("wb") as stream:
-                arrays = as_arrays(result)
-                if suffix == ".npz":
-                    np.savez_compressed(stream, **arrays)
-                else:
-                    import scipy.io
+            import scipy.io
 
-                    arrays |= {n: np.asarray(arrays[n], float) for n in _COUNTS & set(arrays)}
-                    scipy.io.savemat(stream, arrays, do_compression=True, oned_as="column")
+            arrays = as_arrays()
+            arrays |= {name: np.asarray(arrays[name], float) for name in _COUNTS & set(arrays)}
+            scipy.io.savemat(file, arrays, appendmat=False, do_compression=True, oned_as="column")
 
 
 def check_output_path(path: PathLike) -> None:
@@ -108,13 +86,11 @@ def _suffix(path: PathLike) -> str:
     return suffix
 
 
-def _variables(names: Iterable[str], root: Node, _: Account) -> dict[str, Any]:
+def _variables(root: Node, _: Account) -> dict[str, Any]:
     assert isinstance(root, Struct)
     values: dict[str, Any] = {}
-    for name in set(names) & set(root.fields):
-        node = root.fields[name]()
-        if isinstance(node, Array):
-            check_size([max(size, 1) for size in node.shape], name)
+    for name, field in root.fields.items() if holds(root, "format") else ():
+        if isinstance(node := field(), Array):
             values[name] = np.empty(0) if 0 in node.shape else node.whole()
         elif isinstance(node, Other) and node.text:
             values[name] = node.text()
@@ -123,17 +99,10 @@ def _variables(names: Iterable[str], root: Node, _: Account) -> dict[str, Any]:
 
 def _csv_rows(solution: Solution) -> Iterable[list[Any]]:
     """A row per draw, user, BS and antenna. Without a design there is one, with the totals."""
-    totals = {
-        "status": solution.status,
-        "method": _inert(solution.method),
-        "num_links": solution.num_links,
-        "power_mw": solution.power_mw,
-        "objective": float(solution.objective),
-        "lower_bound": float(solution.lower_bound),
-        "gap": solution.gap,
-        **records.head(solution),
-        "reason": _inert(solution.reason),
-    }
+    totals: dict[str, Any] = {"status": solution.status, "method": _inert(solution.method)}
+    totals |= {name: getattr(solution, name) for name in ("num_links", "power_mw")}
+    totals |= {name: float(getattr(solution, name)) for name in ("objective", "lower_bound", "gap")}
+    totals |= records.head(solution) | {"reason": _inert(solution.reason)}
     columns = ["user", "bs", "antenna", "re", "im", "link", "sinr_db", "rate", "user_power_mw"]
     beams, links, sinr_db = solution.beamformers, solution.links, solution.sinr_db
     if "num_draws" in totals:

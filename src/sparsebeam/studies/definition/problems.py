@@ -60,7 +60,7 @@ def problem_keywords(
         raise InputError("csi_error_db and csi_error_var set the same thing: give one of them")
     for key, value in keywords.items():
         if keys.is_file_name(value) and (is_table(key) or key == "mean_gain"):
-            keywords[key] = read_matrix(keys.located(value, folder))
+            keywords[key] = read_matrix(keys.located(value, folder), of_gains=key == "mean_gain")
         elif key == "rate" and isinstance(value, str | dict):
             keywords[key] = _scheme_of_targets(value, calls).description()
         elif isinstance(value, str) and key not in keys.OF_MODEL:

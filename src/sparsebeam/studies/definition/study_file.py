@@ -6,8 +6,7 @@ import unicodedata
 from typing import Any
 
 from sparsebeam.errors import InputError
-from sparsebeam.io.files import PathLike
-from sparsebeam.io.formats.text import read_text
+from sparsebeam.io.files import PathLike, read_text
 
 # Slips of the hand in a line that does not parse, each with its remedy.
 _SLIPS = (
