@@ -28,7 +28,7 @@ from support import (
     with_draws,
 )
 
-_HEAD_STARTS = proof._TABULATED_HEAD_START, proof._SEARCHED_HEAD_START
+_HEAD_START = proof.HEAD_START
 WIDE_KINDS = ("many BSs", "many antennas")
 COOPERATING_KINDS = ("high targets", "BS costs", "average", "moments")
 KINDS = ("edge", "edge of a power limit", "twins", "low rank", "spread") * 2
@@ -129,7 +129,7 @@ def _relaxed_bound(problem: sb.Problem, design: sb.Solution) -> float | None:
 def _statuses(seeds: range) -> Counter:
     # In every other batch the priced tree starts at once; networks this small never get to it.
     at_once = seeds.start // len(seeds) % 2
-    proof._TABULATED_HEAD_START, proof._SEARCHED_HEAD_START = (1, 1) if at_once else _HEAD_STARTS
+    proof.HEAD_START = 1 if at_once else _HEAD_START
     statuses: Counter = Counter()
     for seed in seeds:
         problem, feasible = hard_problem(seed)

@@ -67,8 +67,7 @@ def test_a_time_limit_and_a_stop_end_a_hopeless_proof():
 def test_a_full_stack_gives_up_the_proof_and_not_the_bound(monkeypatch):
     problem = case_network("munich_7x4x16")
     optimum = sb.solve(problem, "exact").objective
-    monkeypatch.setattr(worker, "_STACK_BYTES", 0)
-    monkeypatch.setattr(worker, "_LEAST_ROWS", 3)
+    monkeypatch.setattr(worker, "MODEST_BYTES", 0)
     monkeypatch.setattr(proof, "can_price", lambda incumbent: False)
     solution = sb.solve(problem, "exact")
     assert solution.status == "feasible"

@@ -20,6 +20,7 @@ import sparsebeam as sb
 from sparsebeam.conic import min_power_socp
 from sparsebeam.methods.table import METHODS, OVER_DRAWS
 from sparsebeam.problem import every_draw
+from sparsebeam.solvers.bounds import effort
 from sparsebeam.solvers.bounds.exact import worker
 from sparsebeam.solvers.incumbent import Incumbent
 from sparsebeam.solvers.minimising import solve_root, weighted_aim
@@ -66,7 +67,7 @@ def test_least_power_equals_the_cone_program(bss, antennas, users, over_draws):
 @pytest.mark.parametrize("spread_db", [20, 120])
 def test_the_table_never_overstates(over_draws, tabulated_bss, spread_db, monkeypatch):
     """Against 60 digits. For "average" the ceiling is the q_k that meets its own target."""
-    monkeypatch.setattr(worker, "_MOST_TABULATED_BSS", tabulated_bss)
+    monkeypatch.setattr(effort, "MOST_TABULATED_BSS", tabulated_bss)
     problem = sb.Problem(fading(2, 3, 3, 2, 2, spread_db), 7, 0, over_draws=over_draws)
     problem = problem.replace(power_weight=100 / sb.min_power(problem).power_mw)
     root, target = solve_root(problem, "exact"), 10**0.7

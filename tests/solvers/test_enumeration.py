@@ -17,7 +17,7 @@ from support import (
 )
 
 import sparsebeam as sb
-from sparsebeam.solvers.bounds.exact import worker
+from sparsebeam.solvers.bounds import effort
 from sparsebeam.solvers.bounds.exact.tree_search import TreeSearch
 from sparsebeam.solvers.incumbent import Incumbent
 from sparsebeam.solvers.minimising import solve_root, weighted_aim
@@ -89,7 +89,7 @@ def test_so_does_the_tree_alone_with_and_without_its_table(kind, count, monkeypa
             continue
         for tabulated_bss in (12, 0):
             with monkeypatch.context() as patch:
-                patch.setattr(worker, "_MOST_TABULATED_BSS", tabulated_bss)
+                patch.setattr(effort, "MOST_TABULATED_BSS", tabulated_bss)
                 tree = TreeSearch(incumbent := Incumbent(problem, weighted_aim(problem)), root)
                 tree.run(math.inf, Settings())
             assert incumbent.value == pytest.approx(every.objective, rel=1e-6), seed

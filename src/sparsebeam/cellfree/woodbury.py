@@ -44,6 +44,7 @@ def workspace(shape: tuple[int, ...], most_users: int, most_bss: int) -> Woodbur
 
 @kernel
 def load(memory: Memory, estimates: Complexes, amplitude: Reals) -> None:
+    """sqrt(p) ĥ of up to eight draws, one in each lane."""
     work = _open(memory)
     draws, users, bss, antennas = estimates.shape
     row = 0

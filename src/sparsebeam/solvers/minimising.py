@@ -14,8 +14,9 @@ from sparsebeam.problem import Problem
 from sparsebeam.problem import network as _network
 from sparsebeam.problem.limits import with_trait
 from sparsebeam.solution import Solution
+from sparsebeam.solvers.bounds.effort import usual_work
 from sparsebeam.solvers.bounds.proof import Proof
-from sparsebeam.solvers.bounds.relaxed.bound import RelaxedBound, can_relax, usual_work
+from sparsebeam.solvers.bounds.relaxed.bound import RelaxedBound, can_relax
 from sparsebeam.solvers.bounds.switching.tree import BsTree
 from sparsebeam.solvers.dual import duality
 from sparsebeam.solvers.dual.state import Dual, Ensemble

@@ -19,6 +19,7 @@ from support import (
 import sparsebeam as sb
 from sparsebeam.scenarios import CELL_FREE_NOISE_DBM, Scenario
 from sparsebeam.solvers import minimising
+from sparsebeam.solvers.bounds import effort
 from sparsebeam.solvers.bounds.relaxed import bound, tables
 from sparsebeam.solvers.bounds.relaxed.bound import RelaxedBound, can_relax
 from sparsebeam.solvers.bounds.relaxed.leaves import REFRESH, improve
@@ -41,10 +42,8 @@ def relaxed_from(problem, design, work):
 
 @pytest.mark.parametrize("model", ["one", "average", "cov", "cov average", "moments", "pilots"])
 def test_it_stays_below_the_optimum_and_comes_close(model, monkeypatch):
-    monkeypatch.setattr(bound, "_ROUNDS", 4)
-    monkeypatch.setattr(bound, "_ROOT_ROUNDS", 2)
-    monkeypatch.setattr(bound, "_FEW_DRAWS", 3)
-    monkeypatch.setattr(bound, "_ROUNDS_ON_FEW_DRAWS", 2)
+    monkeypatch.setattr(bound, "ROUNDS", 4)
+    monkeypatch.setattr(bound, "FEW_DRAWS", 3)
     shares = []
     for seed in range(12):
         problem = random_model_problem(seed, model, "uplink" if seed % 3 == 0 else "downlink")
@@ -82,12 +81,13 @@ def spread_problem(kind, spread_db):
 )
 def test_cuts_and_terms_against_60_digits(kind, spread_db, monkeypatch):
     """On every cluster and at the leaf's own copies, which is where both are tightest."""
-    monkeypatch.setattr(tables, "_MOST_GRAM_USERS", 3 if kind == "users' space" else 0)
+    if kind != "users' space":
+        monkeypatch.setattr(tables, "MOST_BYTES", 0)  # no room for the Gram matrices
     problem = spread_problem(kind, spread_db)
     problem = problem.replace(power_weight=3 / sb.min_power(problem).power_mw, bs_cost=0.5)
     relaxed, root = relaxed_from(problem, sb.solve(problem, "exact"), 5e8)
-    term, leaves, forest = relaxed._forest.term, relaxed._forest.leaves, relaxed._forest
-    for k, least in enumerate(forest.bounds()):
+    term, leaves = relaxed._trees.term, relaxed._trees.leaves
+    for k, least in enumerate(relaxed._trees.bounds()):
         leaf = int(leaves.bound[k, : leaves.number[k]].argmin())
         y = leaves.point[k, leaf, :3].astype(float)
         improve(term.memory, leaves, REFRESH, k, leaf, 0.0)
@@ -110,6 +110,8 @@ def cell_free(sinr_db, weight, **limits):
 
 @pytest.mark.parametrize("problem", [cell_free(22, 0.1), cell_free(10, 0.01, bs_cost=5)])
 def test_auto_narrows_the_gap_that_the_trees_leave(problem, monkeypatch):
+    sb.solve(problem, node_limit=0)  # so that `auto` is not first imported with the patched budget
+    monkeypatch.setattr(effort, "_TABLE_WORK", 1e7)  # cuts the searches off, as in a large network
     monkeypatch.setattr(minimising, "AUTO_WORK", 1e7)
     narrowed, again = (sb.solve(problem, node_limit=200, threads=n) for n in (1, 2))
     monkeypatch.setattr(minimising, "_NEGLIGIBLE_GAP", math.inf)
@@ -119,7 +121,7 @@ def test_auto_narrows_the_gap_that_the_trees_leave(problem, monkeypatch):
     assert (narrowed.objective, narrowed.lower_bound) == (again.objective, again.lower_bound)
 
 
-@pytest.mark.parametrize("checks", [3, 25, 150, 600])
+@pytest.mark.parametrize("checks", [3, 25, 150, 400])
 def test_it_stops_with_a_valid_bound_whenever_time_runs_out(checks):
     problem, asked = cell_free(22, 0.1), itertools.count()
 

@@ -12,7 +12,7 @@ from support import random_channels, random_limited_problem, random_problem
 import sparsebeam as sb
 from sparsebeam.problem.network import link_loads
 from sparsebeam.solvers import reference
-from sparsebeam.solvers.bounds import frontier
+from sparsebeam.solvers.bounds import effort, frontier
 from sparsebeam.solvers.bounds.exact import worker
 from sparsebeam.solvers.bounds.exact.tree_search import TreeSearch
 from sparsebeam.solvers.bounds.priced.tree import PricedTree, can_price
@@ -41,8 +41,8 @@ def dear_start(problem, root):
 @pytest.mark.parametrize(("tabulated_bss", "visits"), [(12, 8), (0, 2000), (0, 2)])
 @pytest.mark.parametrize("seed", range(60))
 def test_the_plain_tree_finds_the_optimum(seed, tabulated_bss, visits, monkeypatch):
-    monkeypatch.setattr(worker, "_MOST_TABULATED_BSS", tabulated_bss)
-    monkeypatch.setattr(worker, "_VISITS", (visits, visits))
+    monkeypatch.setattr(effort, "MOST_TABULATED_BSS", tabulated_bss)
+    monkeypatch.setattr(worker, "most_visits", lambda dual: visits)
     problem = small_problem(seed)
     every, root = sb.solve(problem, "full-search"), solve_root(problem, "exact")
     if isinstance(root, sb.Solution):
@@ -56,8 +56,8 @@ def test_the_plain_tree_finds_the_optimum(seed, tabulated_bss, visits, monkeypat
 
 @pytest.mark.parametrize(("tabulated_bss", "heap_bytes"), [(12, 2**20), (0, 2**20), (12, 0)])
 def test_the_priced_tree_finds_the_optimum(tabulated_bss, heap_bytes, monkeypatch):
-    monkeypatch.setattr(worker, "_MOST_TABULATED_BSS", tabulated_bss)
-    monkeypatch.setattr(frontier, "_HEAP_BYTES", heap_bytes)
+    monkeypatch.setattr(effort, "MOST_TABULATED_BSS", tabulated_bss)
+    monkeypatch.setattr(frontier, "MOST_BYTES", heap_bytes)
     closed = []
     for seed in range(120):
         problem = small_problem(seed)
@@ -71,30 +71,6 @@ def test_the_priced_tree_finds_the_optimum(tabulated_bss, heap_bytes, monkeypatc
         closed.append(tree.lower_bound >= optimum * (1 - 1e-6))
     assert len(closed) > 50
     assert np.mean(closed) > 0.9
-
-
-def test_the_roots_priced_terms_never_prune_the_optimum():
-    pruned = 0
-    for seed in range(120):
-        problem = small_problem(seed)
-        if sb.solve(problem, "exact").status != "optimal" or problem.num_users == 1:
-            continue
-        root = solve_root(problem, "exact")
-        # The terms then hold for all that beats a design 5% above the optimum.
-        optimum, links = sb.solve(problem, "full-search").objective, problem.mean_gain >= 0
-        priced, plain = new_incumbent(problem), new_incumbent(problem)
-        for incumbent in (priced, plain):
-            incumbent.offer(Candidate(links, 1.05 * optimum, root.power_mw))
-        terms = PricedTree(priced, root, Settings()).finish_root(Settings())
-        if terms is None or priced.value < 1.05 * optimum:
-            continue
-        assert terms[0].min(axis=0).sum() + terms[1] <= optimum * (1 + 1e-9), seed
-        tree = TreeSearch(plain, root)
-        tree.prune_by(*terms)
-        tree.run(math.inf, Settings())
-        assert plain.value == pytest.approx(optimum, rel=1e-6), seed
-        pruned += 1
-    assert pruned > 10
 
 
 @pytest.mark.parametrize(("antennas", "spread_db"), [(2, 10), (1, 30), (2, 100), (2, 150)])

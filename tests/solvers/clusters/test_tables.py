@@ -9,6 +9,7 @@ from support import random_channels
 
 import sparsebeam as sb
 from sparsebeam.solvers import reference
+from sparsebeam.solvers.bounds import effort
 from sparsebeam.solvers.bounds.exact import worker
 from sparsebeam.solvers.clusters.rules import BANNED, FORCED
 from sparsebeam.solvers.incumbent import Aim, Incumbent
@@ -58,7 +59,7 @@ def test_the_shared_table_is_the_least_over_all_subsets(antennas, spread_db):
 def test_a_search_never_overstates_and_finds_the_cheapest(
     antennas, spread_db, error_db, most_visits, monkeypatch
 ):
-    monkeypatch.setattr(worker, "_MOST_TABULATED_BSS", 0)
+    monkeypatch.setattr(effort, "MOST_TABULATED_BSS", 0)
     channels = random_channels(np.random.default_rng(spread_db), 5, antennas, 3, spread_db)
     error = error_db and (abs(channels) ** 2).mean(axis=2) * 10 ** (error_db / 10)
     problem = sb.Problem(channels, 6, 0, csi_error_var=error)
@@ -76,7 +77,7 @@ def test_a_search_never_overstates_and_finds_the_cheapest(
 @pytest.mark.parametrize("tabulated_bss", [0, 12])
 @pytest.mark.parametrize("seed", range(4))
 def test_the_roots_bound_is_that_of_the_reference(seed, tabulated_bss, monkeypatch):
-    monkeypatch.setattr(worker, "_MOST_TABULATED_BSS", tabulated_bss)
+    monkeypatch.setattr(effort, "MOST_TABULATED_BSS", tabulated_bss)
     problem = sb.Problem(random_channels(np.random.default_rng(seed), 7, 2, 9, 20), 5, 0, 3.0)
     one, q = root_table(problem, 1.0)
     table = reference.table(reference.Network.from_problem(problem), q)

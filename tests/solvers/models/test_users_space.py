@@ -76,8 +76,8 @@ def test_the_two_oracles_agree():
 )
 def test_the_uplink_powers_are_a_certificate(kind, spread_db, room_for_antennas, monkeypatch):
     if not room_for_antennas:
-        monkeypatch.setattr(loading, "_MODEST_FACTOR_DIMS", 0)
-        monkeypatch.setattr(loading, "_MODEST_COVARIANCE_DIMS", 0)
+        monkeypatch.setattr(loading, "LARGE_DIMS", 0)
+        monkeypatch.setattr(loading, "MODEST_BYTES", 0)
         monkeypatch.setattr(loading, "one_draw_sizes", loading.one_draw_sizes.__wrapped__)
     problem, links = hard_network(kind, spread_db, 7)
     dual = new_dual(problem)
@@ -120,7 +120,7 @@ def test_full_cooperation_equals_the_cone_program(conjugate):
 def test_the_search_is_the_same_with_entries_of_the_covariance_on_demand(monkeypatch):
     problem = sb.Problem(random_channels(np.random.default_rng(2), 14, 2, 6), 10, 0, 3.0)
     stored = sb.solve(problem, "search")
-    monkeypatch.setattr(loading, "_MODEST_COVARIANCE_DIMS", 0)
+    monkeypatch.setattr(loading, "MODEST_BYTES", 0)
     monkeypatch.setattr(loading, "one_draw_sizes", loading.one_draw_sizes.__wrapped__)
     sb.min_power(sb.Problem([[[1.0]]], 0, 0))  # so that the next dual is a new one
     assert loading.borrow_one_draw(problem).covariance_dims == 0

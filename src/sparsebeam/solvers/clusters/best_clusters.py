@@ -9,17 +9,15 @@ import math
 from sparsebeam._arrays import Reals
 from sparsebeam._jit.compiling import subroutine
 from sparsebeam.solvers.clusters.regression import NO_GAIN, ClusterSearch
-from sparsebeam.solvers.clusters.search import begin, climb, descend, may_descend, next_gain
+from sparsebeam.solvers.clusters.search import backtrack, begin, descend, may_descend, next_gain
 from sparsebeam.solvers.dual.interface import bound_x
-from sparsebeam.solvers.dual.state import Dual
-
-_TIE = 1e-12  # a cluster that is better by less is not looked for
+from sparsebeam.solvers.dual.state import FINEST_GAP, Dual
 
 
 @subroutine
 def _wanted(search: ClusterSearch, c: int) -> float:
     """The I_k below which a cluster of size c is of interest; 0 if none can be."""
-    wanted = search.found[c] * (1.0 - _TIE)
+    wanted = search.found[c] * (1.0 - FINEST_GAP)
     if c == search.exact_size:
         return wanted
     spare = search.least_term + search.window - search.link_price * c
@@ -42,7 +40,7 @@ def _visit(dual: Dual, search: ClusterSearch, max_size: int) -> None:
     """I_k of the cluster in hand, rounded down, and the gains of the BSs that may join it."""
     k, c = search.user, search.level
     search.x_bound[c] = x = bound_x(dual, search, c >= max_size)
-    interference = dual.sinr_target[k] / (x * (1.0 + search.slip))
+    interference = dual.sinr_target[k] / (x * (1.0 + search.rounding))
     if c < search.min_size:
         return
     search.least_interference[c, k] = min(search.least_interference[c, k], interference)
@@ -59,7 +57,7 @@ def _visit(dual: Dual, search: ClusterSearch, max_size: int) -> None:
 @subroutine
 def _close_unless_promising(dual: Dual, search: ClusterSearch, max_size: int) -> bool:
     """Lemma 4 for the branches left at this level: True if one is wanted, else note the bounds."""
-    k, target = search.user, dual.sinr_target[search.user] / (1.0 + search.slip)
+    k, target = search.user, dual.sinr_target[search.user] / (1.0 + search.rounding)
     for closing in range(0 if may_descend(dual, search) else 1, 2):
         x = search.x_bound[search.level]
         for c in range(search.level + 1, max_size + 1):
@@ -91,14 +89,5 @@ def tabulate_user(dual: Dual, search: ClusterSearch, rule: Reals, k: int, max_si
         descended = _close_unless_promising(dual, search, max_size)
         if descended:
             descend(dual, search)
-        elif not climb(search):
+        elif not backtrack(search):
             return
-
-
-@subroutine
-def add_best_cluster(dual: Dual, search: ClusterSearch, k: int, c: int) -> bool:
-    """Link user k to the best c BSs of its last search that met any; False if none has."""
-    row = k * (search.depth + 1) + c
-    for place in range(search.best_bss[row, search.depth]):
-        dual.links[k, search.best_bss[row, place]] = 1
-    return search.best_bss[row, search.depth] > 0

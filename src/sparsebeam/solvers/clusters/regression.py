@@ -15,13 +15,12 @@ from sparsebeam._arrays import Reals
 from sparsebeam._jit.compiling import subroutine
 from sparsebeam._jit.lanes import WIDTH, abs2, block, conj, repeated, total
 from sparsebeam._jit.workspace import Workspace, array, blank_memory, opener, padded, scalar, size
-from sparsebeam.solvers.dual.interface import listen, start_regression, write_equations
+from sparsebeam.solvers.clusters.subsets import MOST_TABULATED_BSS
+from sparsebeam.solvers.dual.elimination import LARGE_DIMS, MOST_UNKNOWNS
+from sparsebeam.solvers.dual.interface import start_regression, write_equations, write_gains
 from sparsebeam.solvers.dual.state import ROUNDING, Dual
 
-NO_GAIN = -1.0  # of a BS that cannot be added
-_MOST_BSS, _MOST_DIMS = 64, 512  # of a cluster; larger ones are bounded by all allowed links
-_MOST_DIMS_OF_A_DRAW = 64
-_LEAST_DEPTH = 12  # that of the largest table of subsets
+NO_GAIN = -math.inf  # of a BS that cannot be added
 _WORK_PER_VISIT = 2000.0  # beside the multiplications
 
 
@@ -29,14 +28,13 @@ class ClusterSearch(Workspace):
     depth = size()  # the largest cluster
     first_antenna = size()  # the column of `rows` after the users'
     most_visits = scalar(int)  # for one user; then what is left is only bounded
-    work = scalar(float)  # multiplications so far, roughly
 
     # The branch in hand, by level: a level is a number of BSs.
     user = scalar(int)
     level = scalar(int)
     first_level = scalar(int)  # the forced BSs
     visits = scalar(int)
-    slip = scalar(float)  # the share by which rounding can make a bound on x_k too small
+    rounding = scalar(float)  # the share by which it can make a bound on x_k too small
     added = array(int, "levels")  # the BS that leads to the next level
     barred = array(int, "bss")  # banned, in the cluster, or tried by an earlier branch
     own_column = scalar(int)  # the user's place among those that hear its stream
@@ -85,8 +83,9 @@ open_search = opener(ClusterSearch)
 
 def new_search(dual: Dual) -> ClusterSearch:
     users, bss, antennas, draws = dual.users, dual.bss, dual.antennas, dual.draws
-    most_dims = _MOST_DIMS if draws == 1 else _MOST_DIMS_OF_A_DRAW
-    depth = min(bss, _MOST_BSS, max(_LEAST_DEPTH, most_dims // antennas))
+    # Larger clusters are bounded by all allowed links. Each draw needs room of its own.
+    most_dims = LARGE_DIMS if draws == 1 else MOST_UNKNOWNS
+    depth = min(bss, MOST_UNKNOWNS, max(MOST_TABULATED_BSS, most_dims // antennas))
     sizes = {
         "depth": depth,
         "first_antenna": padded(dual.hearers),
@@ -107,7 +106,7 @@ def new_search(dual: Dual) -> ClusterSearch:
 
 
 def visit_work(dual: Dual) -> float:
-    """Roughly what one visit adds to `work` on one draw, at a cluster of three BSs."""
+    """Roughly what one visit adds to `dual.work` on one draw, at a cluster of three BSs."""
     users, bss, antennas = dual.hearers, dual.bss, dual.antennas
     return _WORK_PER_VISIT + antennas * (bss * users + 6 * antennas * (users + 3 * antennas))
 
@@ -122,7 +121,7 @@ def start_empty(dual: Dual, search: ClusterSearch, k: int) -> None:
     # An entry of G v is off by at most this share of sqrt(x_k), summed over all antennas.
     amplitude = 1.0 + 2.0 * math.sqrt(dual.dims * rise_over_noise)
     error = (dual.hearers + 4) * ROUNDING * amplitude
-    search.slip = error * (2.0 + error) + (dual.dims + dual.users) * ROUNDING
+    search.rounding = error * (2.0 + error) + (dual.dims + dual.users) * ROUNDING
 
 
 @subroutine
@@ -144,13 +143,8 @@ def regress_on_bs(dual: Dual, search: ClusterSearch, n: int) -> None:
 
     Each antenna adds one equation, which a step along its orthogonalised row meets.
     """
-    users, antennas, level, rows, z = (
-        dual.hearers,
-        dual.antennas,
-        search.level,
-        search.rows,
-        search.z,
-    )
+    users, antennas = dual.hearers, dual.antennas
+    level, rows, z = search.level, search.rows, search.z
     first, end = level * antennas, (level + 1) * antennas
     write_equations(dual, search, n)
     for row in range(first, end):
@@ -177,7 +171,7 @@ def regress_on_bs(dual: Dual, search: ClusterSearch, n: int) -> None:
                 z[level + 1, block(m)] -= step * rows[row, block(m)]
         _project_out(search, row, max(first, row + 1), end)
     search.added[level], search.level = n, level + 1
-    search.work += _WORK_PER_VISIT + 2.0 * antennas * end * (users + end)
+    dual.work += _WORK_PER_VISIT + 2.0 * antennas * end * (users + end)
 
 
 @subroutine
@@ -190,7 +184,7 @@ def measure(dual: Dual, search: ClusterSearch, z: Reals, row: int, leaf: bool) -
     search.visits += 1
     search.num_ranked[level] = search.num_tried[level] = 0
     if not leaf:
-        listen(dual, search, 0, dual.dims)
+        write_gains(dual, search, 0, dual.dims)
         for n in range(dual.bss):
             gain = 0.0
             for i in range(n * antennas, (n + 1) * antennas):
@@ -202,7 +196,7 @@ def measure(dual: Dual, search: ClusterSearch, z: Reals, row: int, leaf: bool) -
     for place in range(level):
         first = search.added[place] * antennas
         if leaf:
-            listen(dual, search, first, first + antennas)
+            write_gains(dual, search, first, first + antennas)
         for i in range(first, first + antennas):
             own_gain += search.antenna_gain[i]
     return own_gain if own_gain < math.inf else math.inf

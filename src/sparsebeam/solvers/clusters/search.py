@@ -47,6 +47,7 @@ def next_gain(dual: Dual, search: ClusterSearch, place: int) -> float:
 
 @subroutine
 def may_descend(dual: Dual, search: ClusterSearch) -> bool:
+    """Whether visits and time are left. If not, Lemma 4 still bounds the branches."""
     return search.visits < search.most_visits and not dual.interrupted
 
 
@@ -61,7 +62,7 @@ def descend(dual: Dual, search: ClusterSearch) -> None:
 
 
 @subroutine
-def climb(search: ClusterSearch) -> bool:
+def backtrack(search: ClusterSearch) -> bool:
     """Go one level up; False at the top, where the search ends."""
     level = search.level
     for rank in range(search.num_tried[level]):

@@ -18,7 +18,9 @@ from sparsebeam._jit.workspace import Workspace, array, opener, padded, size
 from sparsebeam.solvers.dual.interface import gain_of_subset, start_subsets
 from sparsebeam.solvers.dual.state import Dual
 
-LAST_BS, SIZE, PARENT, _AFTER_SUBTREE, BITS = range(5)
+# Up to here this table is the faster on crowded networks, and close on others.
+MOST_TABULATED_BSS = 12
+LAST_BS, SIZE, _AFTER_SUBTREE, BITS = range(4)
 
 
 class Subsets(Workspace):
@@ -26,7 +28,7 @@ class Subsets(Workspace):
     depth = size()  # the largest cluster in the tree
     first_user = size()  # the column at which G starts
 
-    tree = array(int, 5, "count")  # in depth-first order
+    tree = array(int, 4, "count")  # in depth-first order
 
     least_interference = array(float, "levels", "users")  # [c, k]: T_k(q, c)
 
@@ -48,17 +50,16 @@ open_subsets = opener(Subsets)
 def new_subsets(dual: Dual) -> Subsets:
     users, bss, antennas, draws = dual.users, dual.bss, dual.antennas, dual.draws
     tree = _depth_first(bss)
-    depth, dims = bss, bss * antennas
+    dims = dual.dims
     subsets = Subsets(
         count=tree.shape[1],
-        depth=depth,
+        depth=bss,
         first_user=padded(dims),
         users=users,
-        bss=bss,
         antennas=antennas,
-        levels=depth + 1,
+        levels=bss + 1,
         kept_subsets=tree.shape[1] if draws > 1 else 0,
-        schur_rows=depth * dims,
+        schur_rows=bss * dims,
         columns=padded(dims) + users,
     )
     subsets.tree[:] = tree
@@ -70,37 +71,22 @@ def _depth_first(bss: int) -> Indices:
     """All subsets, a column each."""
     rows: list[list[int]] = []
 
-    def extend(parent: int, first_bs: int, bss_in_it: int) -> None:
-        for bs in range(first_bs, bss):
-            rows.append(
-                row := [
-                    bs,
-                    bss_in_it,
-                    parent,
-                    0,
-                    1 << bs | (rows[parent][BITS] if parent >= 0 else 0),
-                ]
-            )
-            extend(len(rows) - 1, bs + 1, bss_in_it + 1)
+    def extend(parent_bits: int) -> None:
+        for bs in range(parent_bits.bit_length(), bss):
+            bits = parent_bits | 1 << bs
+            rows.append(row := [bs, bits.bit_count(), 0, bits])
+            extend(bits)
             row[_AFTER_SUBTREE] = len(rows)
 
-    extend(-1, 0, 1)
+    extend(0)
     return np.array(rows).T
 
 
 @subroutine
-def add_subset(dual: Dual, subsets: Subsets, k: int, subset: int) -> None:
-    """Link user k to the BSs of that subset."""
-    while subset >= 0:
-        dual.links[k, subsets.tree[LAST_BS, subset]] = 1
-        subset = subsets.tree[PARENT, subset]
-
-
-@subroutine
 def subset_after(subsets: Subsets, subset: int, depth: int) -> int:
-    return (
-        subset + 1 if subsets.tree[SIZE, subset] < depth else subsets.tree[_AFTER_SUBTREE, subset]
-    )
+    """The next subset of at most `depth` BSs, in depth-first order."""
+    has_children = subsets.tree[SIZE, subset] < depth
+    return subset + 1 if has_children else subsets.tree[_AFTER_SUBTREE, subset]
 
 
 @subroutine

@@ -10,13 +10,12 @@ from sparsebeam._arrays import Reals
 from sparsebeam._jit.compiling import subroutine
 from sparsebeam._jit.lanes import WIDTH, block, repeated, total
 from sparsebeam.solvers.dual.interface import arrange, evaluate
-from sparsebeam.solvers.dual.state import Dual
+from sparsebeam.solvers.dual.state import MOST_STEPS, Dual
 
 CONVERGED, ABOVE_CAP, INFEASIBLE, TROUBLE = range(4)
 
 # With no noise, channels count as known to this relative power: 11 digits of amplitude.
 CHANNEL_PRECISION = 1e-22
-_MAX_STEPS = 80
 _START_FACTOR = 8.0  # over the power that a user needs alone; it takes the fewest steps
 
 
@@ -108,7 +107,7 @@ def newton(dual: Dual, cap_mw: float, margin: float) -> int:
     q, interference = dual.q, dual.interference
     arrange(dual)
     dual.lower_mw = 0.0
-    for _ in range(_MAX_STEPS):
+    for _ in range(MOST_STEPS):
         evaluate(dual, 0.1 * margin)
         dual.upper_mw = math.inf
         if dual.interrupted:
@@ -157,6 +156,17 @@ def restore_noise(dual: Dual) -> None:
 
 
 @subroutine
+def drop_unproved(dual: Dual) -> tuple[bool, float]:
+    """Set q_k = 0 unless q_k <= `interference[k]`. Returns whether any was set, and sum(q)."""
+    dropped, remaining_mw = False, 0.0
+    for k in range(dual.users):
+        if dual.q[k] > 0 and not dual.q[k] <= dual.interference[k] < math.inf:
+            dual.q[k], dropped = 0.0, True
+        remaining_mw += dual.q[k]
+    return dropped, remaining_mw
+
+
+@subroutine
 def noiseless_bound_mw(dual: Dual, allowance_mw: float) -> float:
     """After `drop_noise`: sum(q) over users for whom q <= I(q), or 0 unless above the allowance.
 
@@ -165,12 +175,7 @@ def noiseless_bound_mw(dual: Dual, allowance_mw: float) -> float:
     dropped, remaining_mw = True, math.inf
     while dropped and remaining_mw > allowance_mw:
         evaluate(dual, 1e-12)
-        dropped, remaining_mw = False, 0.0
-        for k in range(dual.users):
-            if dual.q[k] > 0 and not dual.q[k] <= dual.interference[k] < math.inf:
-                dual.q[k] = 0.0
-                dropped = True
-            remaining_mw += dual.q[k]
+        dropped, remaining_mw = drop_unproved(dual)
     restore_noise(dual)
     return remaining_mw if remaining_mw > allowance_mw else 0.0
 
@@ -180,6 +185,13 @@ def priced_bound_mw(dual: Dual, allowance_mw: float) -> float:
     """Lemma 1 with Lambda = diag(nu): a bound on nu . power, sought only above the allowance."""
     drop_noise(dual, True)
     return noiseless_bound_mw(dual, allowance_mw)
+
+
+@subroutine
+def next_bs_weight(weight: float, use: float) -> float:
+    """1 + nu after a step towards a `use` of the BS's limit of 1. Any nu gives a valid bound."""
+    stepped = min(max(1.0, weight * min(max(use, 0.5), 2.0)), 1e9)
+    return stepped if abs(stepped / weight - 1.0) > 0.02 else weight
 
 
 @subroutine

@@ -4,6 +4,9 @@ from sparsebeam._arrays import Complexes, Reals
 from sparsebeam._jit.compiling import subroutine
 from sparsebeam._jit.lanes import WIDTH, abs2, block, conj, repeated
 
+LARGE_DIMS = 256  # of a matrix in the antennas' space, beyond which its factor is to be avoided
+MOST_UNKNOWNS = 64  # BSs or users, in a system that is solved again for every cluster
+
 
 @subroutine
 def eliminate_lanes(triangle: Complexes, pivots: Reals, products: Complexes, dims: int) -> None:

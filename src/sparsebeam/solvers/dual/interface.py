@@ -100,7 +100,7 @@ def write_equations(dual: Dual, search: Workspace, n: int) -> None:
 
 
 @operation
-def listen(dual: Dual, search: Workspace, first: int, end: int) -> None:
+def write_gains(dual: Dual, search: Workspace, first: int, end: int) -> None:
     """Set `antenna_gain`, which is |G v|^2 / D, on those antennas."""
 
 

@@ -1,6 +1,7 @@
 """The state of the dual fixed point, which every signal model extends with its own fields.
 
 Symbols are those of docs/theory.md. Channels are scaled so that every user's noise is 1.
+The tolerances and limits here are shared by all that is built on it.
 """
 
 import math
@@ -14,6 +15,15 @@ from sparsebeam.units import NEPERS_PER_DB
 ROUNDING = 2.3e-16
 # Lemma 4's own allowance for rounding can come to this, so a smaller gap is no reason to go on.
 FINEST_GAP = 1e-12
+SUM_ROUNDING = 1e-11  # of the terms of a long sum, which may cancel
+NEGLIGIBLE = 1e-6  # a share as good as none, from which a scale or a price can still grow back
+ROUGH = 1e-3  # the tolerance of an iteration that only steers, or whose every iterate is valid
+TINY = 1e-60  # between it and its inverse, squares and products stay within a double's range
+# Of an inner iteration: one that need not converge; one that nearly always does sooner; one that
+# has to; and a line search.
+FEW_STEPS, MANY_STEPS, MOST_STEPS, MOST_BACKTRACKS = 3, 20, 80, 6
+MODEST_BYTES, MOST_BYTES = 2**24, 2**28  # which any machine can spare; which a search may take
+NONE = -1  # in place of a user or a BS
 
 
 class Dual(Workspace):
@@ -54,7 +64,7 @@ class Dual(Workspace):
     lower_mw = scalar(float)  # Lemma 1: no design on these links has less weighted power
     upper_mw = scalar(float)  # Lemma 2: the weighted power of the design with these receivers
     conflicting = array(int, "users")  # the users in the last proof of infeasibility
-    evaluations = scalar(int)  # of I(q), so far
+    work = scalar(float)  # multiplications so far, roughly, by all the kernels that use this state
     interrupted = shared_flag()  # by the watchdog; kernels then return soon, and claim nothing
 
     # Scratch.
@@ -76,7 +86,7 @@ class Ensemble(Dual):
 @subroutine
 def reset(dual: Dual, sinr_db: Reals) -> None:
     """Take these targets, and start from full cooperation with no prices."""
-    dual.max_sinr_target, dual.wants_shares, dual.evaluations = 0.0, False, 0
+    dual.max_sinr_target, dual.wants_shares, dual.work = 0.0, False, 0.0
     for k in range(dual.users):
         dual.sinr_target[k] = math.exp(NEPERS_PER_DB * sinr_db[k])
         dual.max_sinr_target = max(dual.max_sinr_target, dual.sinr_target[k])
@@ -106,17 +116,33 @@ def gives_up(dual: Dual) -> bool:
 
 
 @subroutine
+def count_evaluation(dual: Dual) -> None:
+    """Add the work of a Newton step: three products of each receiver with G, and (1 - F)^-1."""
+    for k in range(dual.users):
+        if dual.fixed_interference[k] == 0:
+            dual.work += dual.users * (3.0 * dual.cluster_dims[k] + dual.users)
+
+
+@subroutine
+def take_work(dual: Dual, one: Dual) -> None:
+    """Move the count of what was done on one draw to the state of all draws."""
+    dual.work, one.work = dual.work + one.work, 0.0
+
+
+@subroutine
+def user_price(dual: Dual, k: int) -> float:
+    """pi_k, the sum of column k of (1 - F)^-1 (Lemma 2)."""
+    price = 0.0
+    for m in range(dual.users):
+        price += dual.inverse[m, k]
+    return price
+
+
+@subroutine
 def write_design(dual: Dual, beamformers: Complexes) -> None:
     """Lemma 2: w_k = u_k sqrt(pi_k gamma_k) / |g_k^H u_k|, into the zeroed `beamformers`."""
     for k in range(dual.users):
-        user_price = 0.0
-        for m in range(dual.users):
-            user_price += dual.inverse[m, k]
-        amplitude = math.sqrt(user_price * dual.signal_scale[k])
-        packed = 0
-        for n in range(dual.bss):
-            if dual.links[k, n]:
-                for a in range(dual.antennas):
-                    u = dual.receiver[k, packed + a]
-                    beamformers[k, n, a] = complex(amplitude * u.real, amplitude * u.imag)
-                packed += dual.antennas
+        amplitude = math.sqrt(user_price(dual, k) * dual.signal_scale[k])
+        for packed in range(dual.cluster_dims[k]):
+            n, a = divmod(dual.cluster_antennas[k, packed], dual.antennas)
+            beamformers[k, n, a] = amplitude * dual.receiver[k, packed]

@@ -11,7 +11,7 @@ import numpy as np
 from sparsebeam.problem import Problem, on_each_draw
 from sparsebeam.problem import network as _network
 from sparsebeam.problem.network import Links
-from sparsebeam.solvers.bounds.exact.worker import is_tabulated
+from sparsebeam.solvers.bounds.effort import is_tabulated
 from sparsebeam.solvers.bounds.max_min import quick as bounds
 from sparsebeam.solvers.bounds.max_min.best_clusters import follow_best_clusters, searched_users
 from sparsebeam.solvers.bounds.max_min.link_prices import LinkPrices

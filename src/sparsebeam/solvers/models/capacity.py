@@ -6,9 +6,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from sparsebeam.errors import InputError
+from sparsebeam.solvers.dual.state import MODEST_BYTES
 
 MOST_USERS = 10_000
-_SURELY_FREE_BYTES = 2**24
 
 
 def check_capacity(shape: tuple[int, int, int], needed_bytes: int, draws: int = 1) -> None:
@@ -20,7 +20,7 @@ def check_capacity(shape: tuple[int, int, int], needed_bytes: int, draws: int = 
             f"and the limit is {MOST_USERS:,}; split the network into regions, or schedule fewer "
             "users at a time"
         )
-    if needed_bytes < _SURELY_FREE_BYTES:
+    if needed_bytes < MODEST_BYTES:
         return
     for room_bytes, what, remedy in (
         (_physical_bytes(), "this machine has", "use a machine with more"),

@@ -12,11 +12,10 @@ from sparsebeam._arrays import Reals
 from sparsebeam._jit.compiling import kernel
 from sparsebeam._jit.workspace import Memory
 from sparsebeam.solvers.dual.duality import invert
+from sparsebeam.solvers.dual.state import NEGLIGIBLE, user_price
 from sparsebeam.solvers.models.one_draw.receivers import evaluate_receivers
 from sparsebeam.solvers.models.one_draw.state import open_one_draw
 
-# Of the user's strongest link. From here a vanished link can still come back.
-_LEAST_SCALE = 1e-6
 # Scales move this many times as far as the amplitudes ask, in logarithms. Below 2 it converges.
 _OVER_RELAXATION = 1.7
 
@@ -46,7 +45,7 @@ def minimise_group_norm(
                 strongest = max(strongest, scales[k, n])
             dual.offset[k] = 0.0
             for n in range(bss):
-                scales[k, n] = max(scales[k, n], _LEAST_SCALE * strongest)
+                scales[k, n] = max(scales[k, n], NEGLIGIBLE * strongest)
                 costs[k, n] = 0.5 * weights[k, n] / scales[k, n] + epsilon
                 dual.offset[k] += costs[k, n] * dual.bs_share[k, n]
         for k in range(users):
@@ -66,11 +65,9 @@ def minimise_group_norm(
         # At the optimum amplitude / scale is 1 on every link in use, and below 1 on the others.
         objective, violation, growth = 0.0, 0.0, 0.0
         for k in range(users):
-            user_price = 0.0
-            for m in range(users):
-                user_price += dual.inverse[m, k]
+            price = user_price(dual, k)
             for n in range(bss):
-                amplitude = amplitudes[k, n] = math.sqrt(user_price * dual.bs_share[k, n])
+                amplitude = amplitudes[k, n] = math.sqrt(price * dual.bs_share[k, n])
                 ratio = amplitude / scales[k, n]
                 objective += (weights[k, n] + epsilon * amplitude) * amplitude
                 violation += weights[k, n] * amplitude * abs(1.0 - ratio)

@@ -9,8 +9,9 @@ import math
 import numpy as np
 
 from sparsebeam._arrays import Complexes, Reals
-from sparsebeam._jit.compiling import kernel, subroutine
-from sparsebeam._jit.workspace import Memory
+from sparsebeam._jit.compiling import subroutine
+from sparsebeam._jit.workspace import Memory, complex_table
+from sparsebeam.solvers.dual.state import MANY_STEPS, MOST_BACKTRACKS, NEGLIGIBLE, SUM_ROUNDING
 from sparsebeam.solvers.relaxations.projection_dual import (
     Projector,
     evaluate,
@@ -19,12 +20,6 @@ from sparsebeam.solvers.relaxations.projection_dual import (
     whiten,
     write_nearest,
 )
-
-_TOLERANCE = 1e-11
-_TOLERANCE_AT_A_STALL = 1e-7  # where rounding allows no more
-_NEWTON_STEPS = 25
-_HALVINGS = 6
-_ATTEMPTS = 24
 
 
 def new_projector(channels: Complexes, targets: Reals, least_power: Complexes) -> Projector:
@@ -39,7 +34,8 @@ def new_projector(channels: Complexes, targets: Reals, least_power: Complexes) -
     space = Projector(
         users=users, dims=len(basis), rank=rank, both=2 * users, augmented=2 * users + 1
     )
-    _load(space.memory, np.ascontiguousarray(basis), np.ascontiguousarray(triangle))
+    space.attach("basis", complex_table(basis.T))
+    space.attach("channels", complex_table(triangle.T))
     space.noise[:], space.targets[:] = norms**-2, targets
 
     heard = abs(least_power @ directions.conj().T) ** 2  # [stream, user]
@@ -51,17 +47,6 @@ def new_projector(channels: Complexes, targets: Reals, least_power: Complexes) -
         space.unknowns[:users] = np.linalg.solve(balance, power * targets / signal).clip(0.0)
     space.unknowns[users:] = np.sqrt(signal)
     return space
-
-
-@kernel
-def _load(memory: Memory, basis: Complexes, triangle: Complexes) -> None:
-    """G = basis @ triangle."""
-    space = open_projector(memory)
-    for j in range(space.rank):
-        for i in range(space.dims):
-            space.basis[j, i] = basis[i, j]
-        for k in range(space.users):
-            space.channels[k, j] = triangle[j, k]
 
 
 @subroutine
@@ -81,7 +66,7 @@ def project(memory: Memory, start: Complexes, point: Complexes, nearest: Complex
 
     # The first attempt starts from the last projection; the others follow the way from `start`.
     reached, stride = 0.0, 1.0
-    for _ in range(_ATTEMPTS):
+    for _ in range(MANY_STEPS):
         if space.interrupted:
             break
         share = min(1.0, reached + stride)
@@ -117,21 +102,21 @@ def _newton(space: Projector) -> bool:
         if space.interrupted:
             return False
         residual = evaluate(space)
-        if residual < _TOLERANCE:
+        if residual < SUM_ROUNDING:
             return True
         if residual < least:
             least, length, steps = residual, 1.0, steps + 1
-            if steps > _NEWTON_STEPS:
-                return residual < _TOLERANCE_AT_A_STALL
+            if steps > MANY_STEPS:
+                return residual < NEGLIGIBLE
             linearise(space)
             if space.interrupted:
                 return False
             _eliminate(step, space.both)
             for i in range(2 * users):
                 before[i] = unknowns[i]
-        elif residual < _TOLERANCE_AT_A_STALL:
+        elif residual < NEGLIGIBLE:  # rounding allows no more
             return True
-        elif steps == 0 or length < 0.5**_HALVINGS:
+        elif steps == 0 or length < 0.5**MOST_BACKTRACKS:
             return False
         else:
             length *= 0.5

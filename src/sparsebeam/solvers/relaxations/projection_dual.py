@@ -25,7 +25,7 @@ import math
 from sparsebeam._arrays import Complexes
 from sparsebeam._jit.compiling import subroutine
 from sparsebeam._jit.lanes import abs2
-from sparsebeam._jit.workspace import Workspace, array, opener, shared_flag, size
+from sparsebeam._jit.workspace import Workspace, array, attached, opener, shared_flag, size
 
 
 class Projector(Workspace):
@@ -37,8 +37,8 @@ class Projector(Workspace):
     interrupted = shared_flag()  # by the watchdog; the projection then stays where it has come to
 
     # The network.
-    basis = array(complex, "rank", "dims")
-    channels = array(complex, "users", "rank")  # row k is zero beyond column k
+    basis = attached(complex)  # [rank, dims]
+    channels = attached(complex)  # [user, rank]: row k is zero beyond column k
     noise = array(float, "users")
     targets = array(float, "users")
 

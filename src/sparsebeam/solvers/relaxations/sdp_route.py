@@ -9,12 +9,9 @@ from sparsebeam.conic.sdp import ProjectionProgram, min_power_sdp
 from sparsebeam.problem import Problem
 from sparsebeam.problem.network import Links
 from sparsebeam.solution import Solution
+from sparsebeam.solvers.dual.state import FEW_STEPS, ROUGH
 from sparsebeam.solvers.relaxations import smoothing
 from sparsebeam.solvers.settings import Settings
-
-# Clarabel leaves a tight relaxation's eigenvalue ratio well below this.
-_RANK_ONE_RATIO = 1e-3
-_SHARES = (1.0, 0.25, 0.0625)
 
 
 class SdpRoute:
@@ -33,10 +30,12 @@ class SdpRoute:
         program = ProjectionProgram(self._unlimited, ascent.beams * unit)
 
         def project() -> float:
-            for share in _SHARES:
+            for attempt in range(FEW_STEPS):
+                share = 0.25**attempt  # as `projection.project` shortens its stride
                 result = program.solve(unit * ((1 - share) * ascent.beams + share * ascent.point))
                 ratio = result.eigenvalue_ratio or 0.0
-                if result.beamformers is not None and ratio < _RANK_ONE_RATIO:
+                # Clarabel leaves a tight relaxation's eigenvalue ratio well below that.
+                if result.beamformers is not None and ratio < ROUGH:
                     ascent.nearest[:] = result.beamformers.reshape(ascent.beams.shape) / unit
                     return share
                 if self._settings.out_of_time():

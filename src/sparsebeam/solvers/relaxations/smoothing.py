@@ -9,13 +9,11 @@ from typing import NamedTuple
 from sparsebeam._arrays import Complexes, Reals
 from sparsebeam._jit.compiling import kernel, subroutine
 from sparsebeam._jit.workspace import Memory
+from sparsebeam.solvers.dual.state import MANY_STEPS
 from sparsebeam.solvers.relaxations.projection import project
 
 # The columns of a history.
 THETA, SMOOTHED_OBJECTIVE, POWER, ACTIVE_LINKS, SHARE, COLUMNS = range(6)
-
-# The paper's rule alone can hold one theta for ever.
-_MOST_STEPS_PER_THETA = 20
 
 
 class Ascent(NamedTuple):
@@ -87,5 +85,6 @@ def accept_projection(ascent: Ascent, record: Reals) -> None:
     record[ACTIVE_LINKS] = links
 
     schedule[1] += 1
-    if abs(gain) < ascent.tau * theta or schedule[1] >= _MOST_STEPS_PER_THETA:
+    # The paper's rule alone can hold one theta for ever.
+    if abs(gain) < ascent.tau * theta or schedule[1] >= MANY_STEPS:
         schedule[0], schedule[1] = ascent.eta * theta, 0

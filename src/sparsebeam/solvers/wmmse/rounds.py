@@ -23,6 +23,7 @@ from sparsebeam.problem import Problem
 from sparsebeam.problem import network as _network
 from sparsebeam.problem.limits import with_trait
 from sparsebeam.solution import Solution, changed, links_of, rates_of
+from sparsebeam.solvers.dual.state import MANY_STEPS, NEGLIGIBLE, ROUGH, TINY
 from sparsebeam.solvers.fixed_links.rates.designs import (
     Preference,
     better,
@@ -35,11 +36,10 @@ from sparsebeam.solvers.wmmse.program import Program
 from sparsebeam.units import from_db
 
 ROUNDS = 300  # with a limit on the backhaul, where the rounds need not converge
-_MOST_ROUNDS, _WINDOW, _CONVERGED = 3000, 20, 1e-5  # without one: the gain in so many rounds
+# Without one, they end once many in a row gain less than this share, below which a user is dropped.
+_MOST_ROUNDS, _TOLERANCE = 3000, 1e-5
 SMOOTHING = 1e-9  # tau, as a share of the BS's power; the best of 1e-3 to 1e-10
 _THRESHOLDS = (0.01, 0.1, 1.0, 10.0, 100.0)  # times tau; the links above the best one are kept
-_DROPPED_USER, _GONE_USER = 1e-5, 1e-40  # of the highest rate, without a backhaul limit and with
-_LEAST_PRICE = 1e-7  # of a limit on power, as a share of its first
 
 
 def refused(problem: Problem, fairness: str) -> str:
@@ -58,12 +58,12 @@ def refused(problem: Problem, fairness: str) -> str:
 
 def design(problem: Problem, preference: Preference, settings: Settings) -> Solution:
     rounds = _Rounds(problem, preference.weights / preference.weights.max())
-    limited, values, count = rounds.capped.any(), deque([0.0], _WINDOW + 1), 0
+    limited, values, count = rounds.capped.any(), deque([0.0], MANY_STEPS + 1), 0
     while count < (ROUNDS if limited else _MOST_ROUNDS) and not settings.out_of_time():
-        values.append(rounds.listen())
-        if not values[-1] > 0 or (not limited and values[-1] < values[0] * (1 + _CONVERGED)):
+        values.append(rounds.measure())
+        if not values[-1] > 0 or (not limited and values[-1] < values[0] * (1 + _TOLERANCE)):
             break
-        rounds.turn_beams()
+        rounds.update_beams()
         settings.report(f"wmmse, round {(count := count + 1)}")
     beams = np.zeros(problem.channels.shape[-3:], dtype=np.complex128)
     beams[rounds.pool] = rounds.beams
@@ -111,7 +111,7 @@ class _Rounds:
 
         even = len(pool) / len(self._limits_mw) / self._limits_mw
         self._prices = np.append(even * weights.mean(), np.zeros(self.capped.sum()))
-        self._least_prices = _LEAST_PRICE * self._prices
+        self._least_prices = NEGLIGIBLE * self._prices
         self.beams = self._g
         if len(pool):
             H, ones, no_error = self._g.transpose(1, 2, 0), np.ones(len(pool)), np.zeros(bss)
@@ -126,7 +126,7 @@ class _Rounds:
         use = (squared(beams).sum(axis=(0, 2)) @ self._power_use[0] / self._limits_mw).max()
         return 1 / use if use > 0 else 1.0
 
-    def listen(self) -> float:
+    def measure(self) -> float:
         """Measure the SINRs. Returns the weighted sum of the rates, at the limits on power."""
         if not (users := len(self.pool)):
             return 0.0
@@ -137,10 +137,10 @@ class _Rounds:
         use = (bs_mw @ self._power_use[0] / self._limits_mw).max()
         return float(self._weights @ np.log1p(self._signal / (self._interference + use)))
 
-    def turn_beams(self) -> None:
+    def update_beams(self) -> None:
         sinr, total = self._signal / (1 + self._interference), 1 + self._interference + self._signal
         rates = np.log1p(sinr)
-        least = _GONE_USER if self.capped.any() else _DROPPED_USER
+        least = TINY if self.capped.any() else _TOLERANCE
         if not (kept := rates > least * rates.max()).all():
             self._links = self._links if len(self._links) < len(kept) else self._links[kept]
             self.pool, self._g, self._weights = self.pool[kept], self._g[kept], self._weights[kept]
@@ -154,5 +154,7 @@ class _Rounds:
         alpha = self._weights * sinr / total  # weight (1 + SINR) |receiver|^2
         H, root = self._g.transpose(1, 2, 0) * np.sqrt(alpha), np.sqrt(self._weights * (1 + sinr))
         program = Program(H, root, self._links, alpha @ self._error_var, use, self._limits)
-        point = program.solve(self._prices, self._least_prices, 1e-3 if self.capped.any() else 1e-5)
+        point = program.solve(
+            self._prices, self._least_prices, ROUGH if self.capped.any() else _TOLERANCE
+        )
         self._prices, self.beams, self._link_mw = point.prices, point.beams, point.link_mw

@@ -108,28 +108,8 @@ def _multiplier(
 
 
 @subroutine
-def _tighten_by_prices(dual: Dual, goal: Goal, node: Node, tree: Tree) -> bool:
-    """Like `tighten`, with the root's priced terms. The priced tree reports their bound."""
-    bound = tree.priced_constant
-    for k in range(dual.users):
-        tree.term[k] = math.inf
-        for c in range(node.min_size[k], node.max_size[k] + 1):
-            tree.term[k] = min(tree.term[k], tree.priced_term[c, k])
-        bound += tree.term[k]
-    slack = goal.best * (1.0 - PRUNING_TOLERANCE) - bound
-    for k in range(dual.users if slack > 0 else 0):
-        while tree.priced_term[node.min_size[k], k] > tree.term[k] + slack:
-            node.min_size[k] += 1
-        while tree.priced_term[node.max_size[k], k] > tree.term[k] + slack:
-            node.max_size[k] -= 1
-    return slack > 0
-
-
-@subroutine
 def tighten(dual: Dual, goal: Goal, node: Node, tree: Tree, last_row: int) -> bool:
     """Raise the node's bound and narrow its sizes with it; False if it cannot beat the best."""
-    if tree.has_priced_terms and not _tighten_by_prices(dual, goal, node, tree):
-        return False
     spare_cost, spare_load, spare_links = goal.cost_cap - node.bs_cost, 0.0, goal.max_links
     for n in range(dual.bss):
         spare_load += goal.bs_capacity[n]

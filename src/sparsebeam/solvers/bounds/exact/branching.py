@@ -2,25 +2,21 @@
 
 from sparsebeam._jit.compiling import kernel, subroutine
 from sparsebeam._jit.workspace import Memory
-from sparsebeam.solvers.bounds.exact.bounding import (
-    apply_rules,
-    count_active_bss,
-    tighten,
-)
+from sparsebeam.solvers.bounds.exact.bounding import apply_rules, count_active_bss, tighten
 from sparsebeam.solvers.bounds.exact.each_draw import relax_any, retabulate_any
 from sparsebeam.solvers.bounds.exact.node import (
     CURRENT,
     NEW_RULES,
     NEW_SIZES,
     TIGHT,
+    WORTHWHILE_SHARE,
     Node,
     Tree,
     open_node,
     open_tree,
 )
 from sparsebeam.solvers.bounds.exact.splitting import (
-    NONE,
-    learn,
+    learn_from_split,
     link_to_split,
     overloading_link,
     split_size,
@@ -31,26 +27,23 @@ from sparsebeam.solvers.bounds.exact.tables import Clusters, take_best_cluster
 from sparsebeam.solvers.clusters.regression import open_search
 from sparsebeam.solvers.clusters.rules import BANNED, FORCED
 from sparsebeam.solvers.clusters.subsets import open_subsets
-from sparsebeam.solvers.dual.state import Dual
+from sparsebeam.solvers.dual.state import NONE, Dual
 from sparsebeam.solvers.goal import PRUNING_TOLERANCE, Goal, open_goal
 from sparsebeam.solvers.models.table import open_dual
 
 # Why `explore` returns, and what else can become of a node.
 DONE, PAUSED, PRICE_LINKS, DECIDE_LINKS, _PRUNED, _OPEN = range(6)
-_UP_TO_DATE = -1
-_DIVE_NODES = 64
-_EVALUATIONS_PER_NODE = 12
-# A narrower range of sizes is worth a new solve once it multiplies a user's q by this.
-_WORTHWHILE_RISE = 1.3
 
 
 @kernel
 def explore_by_subsets(memories: tuple[Memory, ...], stack: Memory, node_limit: int) -> int:
+    """Theorem 1 in `_explore`, with T from the table of all subsets."""
     return _explore(open_subsets(memories[2]), memories, stack, node_limit)
 
 
 @kernel
 def explore_by_search(memories: tuple[Memory, ...], stack: Memory, node_limit: int) -> int:
+    """Theorem 1 in `_explore`, with T from each user's search (Lemma 4)."""
     return _explore(open_search(memories[2]), memories, stack, node_limit)
 
 
@@ -68,13 +61,13 @@ def _explore(
     node, state, tree.split_user = open_node(node_memory), _PRUNED, NONE
     while state == _OPEN or tree.height > 0:
         if state != _OPEN:
-            _pop(stack, tree, node_memory)
+            _pop(stack, tree, node_memory, 2 * dual.users)
         limit = node_limit if tree.height + 2 <= len(stack) else 0
         state = _bound(dual, goal, clusters, node, tree, limit)
         if state == PAUSED:
             _push(stack, tree, node_memory)
             return state
-        _learn_from_split(tree, state)
+        learn_from_split(tree, state == _OPEN)
         if state == _OPEN:
             state = _split(dual, goal, clusters, tree, node_memory, stack)
             if state != _OPEN:
@@ -89,35 +82,36 @@ def _bound(
     """Tighten the node and solve its relaxation in turn, until it is pruned or up to date."""
     last_row = clusters.depth + 1
     while True:
-        if node.freshness == NEW_RULES:
+        if node.relaxation == NEW_RULES:
             if not apply_rules(dual, goal, node):
                 return _PRUNED
             retabulate_any(dual, goal, clusters, node, tree)
-            node.freshness = NEW_SIZES
+            node.relaxation = NEW_SIZES
         if not tighten(dual, goal, node, tree, last_row):
             return _PRUNED
         if tree.nodes >= node_limit:
             return PAUSED
-        wanted = _freshness_wanted(dual, node, tree, last_row)
-        if wanted == _UP_TO_DATE:
+        wanted = _relaxation_wanted(dual, node, tree, last_row)
+        if wanted == NONE:
             return _OPEN
-        node.freshness = wanted
+        node.relaxation = wanted
         if not _solve(dual, goal, clusters, node, tree):
             return _PRUNED
 
 
 @subroutine
-def _freshness_wanted(dual: Dual, node: Node, tree: Tree, last_row: int) -> int:
-    """CURRENT or TIGHT if the relaxation is due to be solved again."""
-    sizes_fixed, outdated = True, node.freshness == NEW_SIZES
+def _relaxation_wanted(dual: Dual, node: Node, tree: Tree, last_row: int) -> int:
+    """CURRENT or TIGHT if the relaxation is due to be solved again, else NONE."""
+    sizes_fixed, outdated = True, node.relaxation == NEW_SIZES
     for k in range(dual.users):
         h = node.max_size[k]
         sizes_fixed &= node.min_size[k] == h
         if h < node.solved_max_size[k]:
-            outdated |= node.least_interference[min(h, last_row), k] > _WORTHWHILE_RISE * node.q[k]
+            rise = node.least_interference[min(h, last_row), k] - node.q[k]
+            outdated |= rise > WORTHWHILE_SHARE * node.q[k]
     if outdated:
         return TIGHT if sizes_fixed and tree.each_draw else CURRENT
-    return TIGHT if sizes_fixed and node.freshness != TIGHT else _UP_TO_DATE
+    return TIGHT if sizes_fixed and node.relaxation != TIGHT else NONE
 
 
 @subroutine
@@ -129,23 +123,12 @@ def _solve(dual: Dual, goal: Goal, clusters: Clusters, node: Node, tree: Tree) -
         allowance -= goal.cost_weight * goal.link_cost[k] * node.min_size[k]
     if goal.power_weight > 0:
         cap_mw = min(cap_mw, allowance / goal.power_weight)
-    margin = 1e-10 if node.freshness == TIGHT else 1e-5 if goal.has_power_limits else 1e-2
-    before = dual.evaluations
+    margin = 1e-10 if node.relaxation == TIGHT else 1e-5 if goal.has_power_limits else 1e-2
     alive = cap_mw > 0 and relax_any(dual, goal, clusters, node, tree, cap_mw, margin)
     # A slow relaxation counts as several, so that a limit on nodes is a limit on work.
-    searched = int(tree.extra_work / tree.node_work)
-    tree.nodes += 1 + max((dual.evaluations - before) // _EVALUATIONS_PER_NODE, searched)
-    tree.extra_work = 0.0
+    tree.nodes += 1 + int((dual.work - tree.counted_work) / tree.node_work)
+    tree.counted_work = dual.work
     return alive
-
-
-@subroutine
-def _learn_from_split(tree: Tree, state: int) -> None:
-    """If this node is the smaller half of a split on sizes, note what that gained."""
-    if tree.split_user != NONE:
-        left = tree.slack / tree.split_slack if state == _OPEN else 0.0
-        learn(tree, tree.split_user, tree.split_size, 1.0 - left if left < 1.0 else 0.0)
-        tree.split_user = NONE
 
 
 @subroutine
@@ -167,13 +150,13 @@ def _split(
         for user in range(dual.users):
             take_best_cluster(dual, clusters, node, user, node.max_size[user])
         if k == NONE and goal.has_power_limits and not node.priced:
-            node.freshness, node.priced = CURRENT, True
+            node.relaxation, node.priced = CURRENT, True
             return PRICE_LINKS
         k, n = link_to_split(dual, goal, node, tree, k, last_row)
         if k == NONE:
             _write_only_topology(dual, node)
             return DECIDE_LINKS
-    node.freshness, node.priced, node.rule[n, k] = NEW_RULES, False, BANNED
+    node.relaxation, node.priced, node.rule[n, k] = NEW_RULES, False, BANNED
     _push(stack, tree, node_memory)
     node.rule[n, k] = FORCED
     return _OPEN
@@ -185,11 +168,11 @@ def _split_on_bs(
 ) -> None:
     """BS n off goes on the stack. On stays in hand, with the same table unless no other can be."""
     node = open_node(node_memory)
-    freshness, node.freshness, node.bs_rule[n] = node.freshness, NEW_RULES, BANNED
+    relaxation, node.relaxation, node.bs_rule[n] = node.relaxation, NEW_RULES, BANNED
     _push(stack, tree, node_memory)
     node.bs_rule[n] = FORCED
     if count_active_bss(dual, goal, node) > 0:
-        node.freshness = freshness
+        node.relaxation = relaxation
 
 
 @subroutine
@@ -200,12 +183,13 @@ def _split_on_size(tree: Tree, node_memory: Memory, stack: Memory, k: int) -> No
     min_size, node.min_size[k] = node.min_size[k], c + 1
     _push(stack, tree, node_memory)
     node.min_size[k], node.max_size[k] = min_size, c
-    node.freshness, node.priced = NEW_SIZES, False
+    node.relaxation, node.priced = NEW_SIZES, False
     tree.split_user, tree.split_size, tree.split_slack = k, c, tree.slack
 
 
 @subroutine
 def _write_only_topology(dual: Dual, node: Node) -> None:
+    """The links of a node whose rules and sizes leave no choice."""
     for k in range(dual.users):
         only_forced = node.num_forced[k] == node.max_size[k]
         for n in range(dual.bss):
@@ -215,23 +199,25 @@ def _write_only_topology(dual: Dual, node: Node) -> None:
 
 @subroutine
 def _copy(source: Memory, destination: Memory) -> None:
+    """A node, word by word."""
     for word in range(len(source)):
         destination[word] = source[word]
 
 
 @subroutine
 def _push(stack: Memory, tree: Tree, node_memory: Memory) -> None:
+    """Put the node in hand on the stack."""
     _copy(node_memory, stack[tree.height])
     tree.height += 1
 
 
 @subroutine
-def _pop(stack: Memory, tree: Tree, node_memory: Memory) -> None:
-    """Take the newest node; now and then, while there is room, the one with the least bound."""
+def _pop(stack: Memory, tree: Tree, node_memory: Memory, dive_nodes: int) -> None:
+    """Take the newest node; after each dive, while there is room, the one with the least bound."""
     tree.height -= 1
     row = tree.height
     if tree.nodes >= tree.next_jump and tree.height < tree.roomy_height:
-        tree.next_jump = tree.nodes + _DIVE_NODES
+        tree.next_jump = tree.nodes + dive_nodes
         for other in range(tree.height):
             if open_node(stack[other]).bound < open_node(stack[row]).bound:
                 row = other

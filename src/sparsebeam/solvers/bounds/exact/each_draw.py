@@ -15,7 +15,7 @@ from sparsebeam.solvers.bounds.exact.relaxation import relax, retabulate
 from sparsebeam.solvers.bounds.exact.tables import Clusters, fix_links, take_best_cluster
 from sparsebeam.solvers.dual.duality import CONVERGED
 from sparsebeam.solvers.dual.interface import draw_of, find_fixed_point
-from sparsebeam.solvers.dual.state import ROUNDING, Dual, Ensemble
+from sparsebeam.solvers.dual.state import ROUNDING, Dual, Ensemble, take_work
 from sparsebeam.solvers.goal import Goal, assess, priced_limits_mw
 
 _open_row = row_opener(Node)
@@ -25,6 +25,7 @@ _open_row = row_opener(Node)
 def _retabulate_draws(
     draws: Ensemble, goal: Goal, clusters: Clusters, node: Node, tree: Tree
 ) -> None:
+    """`retabulate`, at each draw's own q where it has one."""
     if draws.each_draw:
         for k in range(draws.users):
             q_sum = 0.0
@@ -56,7 +57,7 @@ def _node_of_draw(draws: Ensemble, clusters: Clusters, node: Node, own: Node, d:
     for k in range(draws.users):
         own.min_size[k], own.max_size[k] = node.min_size[k], node.max_size[k]
         own.num_forced[k], own.num_allowed[k] = node.num_forced[k], node.num_allowed[k]
-        own.q[k], own.most_free[k], own.user_price[k] = node.draw_q[d, k], node.most_free[k], 1.0
+        own.q[k], own.user_price[k] = node.draw_q[d, k], 1.0
         for c in range(clusters.depth + 2):
             own.least_interference[c, k] = 0.0
     for n in range(draws.bss):
@@ -69,6 +70,7 @@ def _node_of_draw(draws: Ensemble, clusters: Clusters, node: Node, own: Node, d:
 def _relax_draw(
     one: Dual, goal: Goal, clusters: Clusters, own: Node, tree: Tree, cap_mw: float, margin: float
 ) -> bool:
+    """Lemma 3 on one draw; False on a proof that its power is at least the cap."""
     retabulate(one, goal, clusters, own, tree)
     for k in range(one.users):
         if own.least_interference[min(own.max_size[k], clusters.depth + 1), k] == math.inf:
@@ -83,14 +85,15 @@ def _relax_draws(
     clusters: Clusters,
     node: Node,
     tree: Tree,
-    power_cap_mw: float,
+    cap_mw: float,
     margin: float,
 ) -> bool:
+    """Theorem 3: `relax` on every draw, under what the others leave of the cap on the mean."""
     if not draws.each_draw:
-        return relax(draws, goal, clusters, node, tree, power_cap_mw, margin)
+        return relax(draws, goal, clusters, node, tree, cap_mw, margin)
     _take_prices(draws, clusters, node)
     limits_mw, own = priced_limits_mw(draws, goal), _open_row(tree.draw_node, 0)
-    spare_mw, first = (power_cap_mw + limits_mw) * draws.draws * (1.0 + 1e-12), draws.binding
+    spare_mw, first = (cap_mw + limits_mw) * draws.draws * (1.0 + 1e-12), draws.binding
     for k in range(draws.users):
         node.solved_max_size[k], node.user_price[k] = node.max_size[k], 0.0
         for d in range(draws.draws):
@@ -103,9 +106,10 @@ def _relax_draws(
         _node_of_draw(draws, clusters, node, own, d)
         for k in range(draws.users):
             spare_mw += own.q[k]
-        if spare_mw <= 0 or not _relax_draw(
-            one, goal, clusters, own, tree, spare_mw - limits_mw, margin
-        ):
+        own_mw = spare_mw - limits_mw
+        alive = spare_mw > 0 and _relax_draw(one, goal, clusters, own, tree, own_mw, margin)
+        take_work(draws, one)
+        if not alive:
             draws.binding = d
             return False
         for k in range(draws.users):
@@ -114,10 +118,10 @@ def _relax_draws(
             spare_mw -= node.draw_q[d, k]
     _retabulate_draws(draws, goal, clusters, node, tree)
     fixed_more = fix_links(clusters, draws, goal, node, tree)
-    if node.freshness == TIGHT:
-        _try_shared_clusters(draws, goal, clusters, node, power_cap_mw + limits_mw)
+    if node.relaxation == TIGHT:
+        _try_shared_clusters(draws, goal, clusters, node, cap_mw + limits_mw)
     if fixed_more:
-        node.freshness = NEW_RULES
+        node.relaxation = NEW_RULES
     return True
 
 

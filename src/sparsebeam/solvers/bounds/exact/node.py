@@ -2,13 +2,15 @@
 
 from sparsebeam._jit.workspace import Workspace, array, flag, opener, scalar
 
+WINDOW_LINKS = 0.3  # a difference between terms, in links, below which it may not decide
+WORTHWHILE_SHARE = 0.3  # of a user's q: a change that is worth a new solve, or a link with no price
 # A node's relaxation was solved tightly, or roughly, or before its sizes or its rules changed.
 TIGHT, CURRENT, NEW_SIZES, NEW_RULES = range(4)
 
 
 class Node(Workspace):
     bound = scalar(float)  # on the objective
-    freshness = scalar(int)
+    relaxation = scalar(int)
 
     min_size = array(int, "users")  # l_k <= |S_k| <= h_k
     max_size = array(int, "users")
@@ -27,7 +29,6 @@ class Node(Workspace):
     # Guesses, which steer the search and prove nothing.
     best_subset = array(float, "levels", "users")  # the one that reached T_k(q, c)
     user_price = array(float, "users")  # pi
-    most_free = array(int, "users")  # a search for more BSs than these has been cut off
     solved_max_size = array(int, "users")  # h when q was computed
     next_bs_weight = array(float, "bss")
     priced = flag()  # `next_bs_weight` comes from the exact search for prices
@@ -38,7 +39,7 @@ class Tree(Workspace):
     roomy_height = scalar(int)  # below it, there is room to jump to the node of least bound
     nodes = scalar(int)  # relaxations solved
     node_work = scalar(float)  # the multiplications of a typical one
-    extra_work = scalar(float)  # of searches for clusters, not yet counted as nodes
+    counted_work = scalar(float)  # the part of `dual.work` that is in `nodes`
     next_jump = scalar(int)
 
     # Of the node in hand.
@@ -47,11 +48,6 @@ class Tree(Workspace):
     cheapest_size = array(int, "users")  # at which that is reached
     constant = scalar(float)  # the rest of the bound
     slack = scalar(float)  # between the bound and the objective to beat
-
-    # Theorem 2 at the root, which holds at every node: `priced_constant` plus a term for each user.
-    has_priced_terms = flag()
-    priced_term = array(float, "levels", "users")  # [c, k]
-    priced_constant = scalar(float)
 
     # Of its relaxation.
     each_draw = flag()  # so a relaxation is one draw's, and no design
@@ -68,6 +64,7 @@ class Tree(Workspace):
     split_slack = scalar(float)
 
     # Pseudo-costs, [c, k]: the share of the slack that |S_k| <= c has closed in recent trials.
+    has_pseudo_costs = flag()  # with the table of all subsets they only mislead
     closed_share = array(float, "levels", "users")
     trials = array(float, "levels", "users")
 

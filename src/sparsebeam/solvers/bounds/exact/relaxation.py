@@ -7,30 +7,23 @@ best before proposes a q; only the table of all clusters can confirm it.
 import math
 
 from sparsebeam._jit.compiling import subroutine
-from sparsebeam.solvers.bounds.exact.node import Node, Tree
-from sparsebeam.solvers.bounds.exact.tables import (
-    Clusters,
-    tabulate,
-    take_best_cluster,
-    worth_following,
-)
+from sparsebeam.solvers.bounds.exact.node import WINDOW_LINKS, Node, Tree
+from sparsebeam.solvers.bounds.exact.tables import Clusters, tabulate, take_best_cluster
 from sparsebeam.solvers.dual.duality import (
     ABOVE_CAP,
     TROUBLE,
     drop_noise,
+    drop_unproved,
     newton,
+    next_bs_weight,
     restore_noise,
 )
 from sparsebeam.solvers.dual.interface import arrange, evaluate, prepare
-from sparsebeam.solvers.dual.state import Dual
+from sparsebeam.solvers.dual.state import FEW_STEPS, MANY_STEPS, NONE, Dual
 from sparsebeam.solvers.goal import Goal, assess, price_users, priced_limits_mw
 
-NOT_FOLLOWED = 1 << 40
-_MAX_ROUNDS = 16
-_REPRICINGS = 4
-_MAX_RISES = 3  # of the power at which infeasibility is looked for
 # A larger cluster's receiver is dear to compute, so its q stays fixed while it is worth few links.
-_LARGEST_FOLLOWED_DIMS, _MOST_FIXED_WORTH = 8, 0.3
+_LARGEST_FOLLOWED_DIMS = 8
 
 
 @subroutine
@@ -50,7 +43,7 @@ def _record(dual: Dual, goal: Goal, clusters: Clusters, node: Node, tree: Tree) 
 def retabulate(dual: Dual, goal: Goal, clusters: Clusters, node: Node, tree: Tree) -> None:
     """Bring T up to date with new rules, at the node's present q."""
     for k in range(dual.users):
-        dual.q[k], tree.followed_size[k] = node.q[k], NOT_FOLLOWED
+        dual.q[k], tree.followed_size[k] = node.q[k], NONE
     for n in range(dual.bss):
         dual.bs_weight[n] = node.bs_weight[n]
     prepare(dual)
@@ -68,8 +61,7 @@ def _start(dual: Dual, goal: Goal, clusters: Clusters, node: Node, tree: Tree) -
         h = node.solved_max_size[k] = node.max_size[k]
         dual.q[k] = node.least_interference[min(h, last_row), k]
         dear = h * dual.antennas > _LARGEST_FOLLOWED_DIMS and node.min_size[k] < h
-        link_worth = tree.link_price[k]
-        slight = goal.power_weight * dual.q[k] < _MOST_FIXED_WORTH * link_worth
+        slight = goal.power_weight * dual.q[k] < WINDOW_LINKS * tree.link_price[k]
         # Bounds found at other prices nu do not carry over, so with limits none is fixed.
         if dear and slight and not goal.has_power_limits:
             dual.fixed_interference[k], none_fixed = dual.q[k], False
@@ -88,9 +80,9 @@ def _take_best_clusters(dual: Dual, clusters: Clusters, node: Node, tree: Tree) 
     """Give the users the clusters that reached J, or all allowed links; True if none changed."""
     same = True
     for k in range(dual.users):
-        tree.followed_size[k] = NOT_FOLLOWED
+        tree.followed_size[k] = NONE
         if dual.fixed_interference[k] == 0:
-            if worth_following(clusters, node, tree, k):
+            if node.max_size[k] <= clusters.depth:
                 tree.followed_size[k] = node.max_size[k]
             take_best_cluster(dual, clusters, node, k, tree.followed_size[k])
             key = 0
@@ -104,7 +96,7 @@ def _take_best_clusters(dual: Dual, clusters: Clusters, node: Node, tree: Tree) 
 @subroutine
 def _least_over_clusters(dual: Dual, clusters: Clusters, tree: Tree, k: int) -> float:
     """At most J_k(q)."""
-    if tree.followed_size[k] == NOT_FOLLOWED:
+    if tree.followed_size[k] == NONE:
         return dual.interference[k]
     return clusters.least_interference[tree.followed_size[k], k]
 
@@ -133,13 +125,9 @@ def _proves_infeasible(dual: Dual, goal: Goal, clusters: Clusters, node: Node, t
     while dropped and remaining_mw > 0:
         evaluate(dual, 1e-12)
         tabulate(clusters, dual, goal, node, tree, True)
-        dropped, remaining_mw = False, 0.0
         for k in range(dual.users):
-            least = _least_over_clusters(dual, clusters, tree, k)
-            if dual.q[k] > 0 and not dual.q[k] <= least:
-                dual.q[k] = 0.0
-                dropped = True
-            remaining_mw += dual.q[k]
+            dual.interference[k] = _least_over_clusters(dual, clusters, tree, k)
+        dropped, remaining_mw = drop_unproved(dual)
     restore_noise(dual)
     # An evaluation that was cut short may have left the noise in the table.
     return remaining_mw > 0 and not dual.interrupted
@@ -147,13 +135,11 @@ def _proves_infeasible(dual: Dual, goal: Goal, clusters: Clusters, node: Node, t
 
 @subroutine
 def _reprice(dual: Dual, goal: Goal) -> bool:
-    """One step towards the prices nu that give the best bound. Any prices give a valid one."""
+    """One step towards the prices nu that give the best bound; False if they are near enough."""
     moved = False
     for n in range(dual.bss):
-        use = goal.bs_power_mw[n] / goal.bs_limit_mw[n]
-        weight = min(max(1.0, dual.bs_weight[n] * min(max(use, 0.5), 2.0)), 1e9)
-        if abs(weight / dual.bs_weight[n] - 1.0) > 0.02:
-            dual.bs_weight[n], moved = weight, True
+        weight = next_bs_weight(dual.bs_weight[n], goal.bs_power_mw[n] / goal.bs_limit_mw[n])
+        dual.bs_weight[n], moved = weight, moved or weight != dual.bs_weight[n]
     return moved
 
 
@@ -177,22 +163,22 @@ def relax(
     clusters: Clusters,
     node: Node,
     tree: Tree,
-    power_cap_mw: float,
+    most_mw: float,
     margin: float,
 ) -> bool:
-    """Raise the node's q and T; False on a proof that the power is at least the cap.
+    """Raise the node's q and T; False on a proof that the power is at least `most_mw`.
 
     Where rounding allows neither, the node's bounds stay as they were.
     """
     none_fixed = _start(dual, goal, clusters, node, tree)
     _take_best_clusters(dual, clusters, node, tree)
-    repricings = _REPRICINGS if goal.has_power_limits and not node.priced else 0
+    repricings = FEW_STEPS if goal.has_power_limits and not node.priced else 0
     level_mw, rises = 0.0, 0  # without a cap, a q of this size is tried as a proof of infeasibility
     for k in range(dual.users):
         level_mw += 1e6 * dual.q[k]
 
-    for _ in range(_MAX_ROUNDS):
-        cap_mw = power_cap_mw + priced_limits_mw(dual, goal)
+    for _ in range(MANY_STEPS):
+        cap_mw = most_mw + priced_limits_mw(dual, goal)
         outcome = newton(dual, min(cap_mw, level_mw), margin)
         if outcome == TROUBLE:
             break
@@ -215,7 +201,7 @@ def relax(
             if _proves_infeasible(dual, goal, clusters, node, tree):
                 return False
             level_mw, rises = 1e3 * level_mw, rises + 1
-            if rises > _MAX_RISES:
+            if rises > FEW_STEPS:
                 break
         elif same_clusters:
             # The allowance for rounding in T is wider than the margin.

@@ -5,14 +5,12 @@ import math
 from sparsebeam._jit.compiling import subroutine
 from sparsebeam.solvers.bounds.exact.bounding import size_term
 from sparsebeam.solvers.bounds.exact.node import Node, Tree
-from sparsebeam.solvers.bounds.exact.tables import Clusters, is_exact, take_best_cluster
+from sparsebeam.solvers.bounds.exact.tables import Clusters, take_best_cluster
 from sparsebeam.solvers.clusters.rules import FREE
-from sparsebeam.solvers.dual.state import Dual
+from sparsebeam.solvers.dual.state import NONE, Dual
 from sparsebeam.solvers.goal import Goal
 
-NONE = -1  # in place of a user or a BS
-_PRIOR_TRIALS = 0.3
-_MEMORY = 0.9
+_MEMORY = 0.9  # of the pseudo-costs, from one trial to the next
 
 
 @subroutine
@@ -22,10 +20,13 @@ def split_size(node: Node, tree: Tree, k: int) -> int:
 
 
 @subroutine
-def learn(tree: Tree, k: int, c: int, closed_share: float) -> None:
-    """Update the pseudo-cost of |S_k| <= c, a moving mean."""
-    tree.closed_share[c, k] = _MEMORY * tree.closed_share[c, k] + closed_share
-    tree.trials[c, k] = _MEMORY * tree.trials[c, k] + 1.0
+def learn_from_split(tree: Tree, is_open: bool) -> None:
+    """If the node is the half |S_k| <= c of a split, update that pseudo-cost, a moving mean."""
+    k, c, tree.split_user = tree.split_user, tree.split_size, NONE
+    if k != NONE and tree.has_pseudo_costs:
+        left = tree.slack / tree.split_slack if is_open else 0.0
+        tree.closed_share[c, k] = _MEMORY * tree.closed_share[c, k] + (1 - left if left < 1 else 0)
+        tree.trials[c, k] = _MEMORY * tree.trials[c, k] + 1.0
 
 
 @subroutine
@@ -37,17 +38,17 @@ def user_to_split(dual: Dual, goal: Goal, clusters: Clusters, node: Node, tree: 
     chosen, top_score, last_row = NONE, -1.0, clusters.depth + 1
     for k in range(dual.users):
         h = node.max_size[k]
-        known = is_exact(clusters, node, k) or h == node.num_allowed[k] or h == node.num_forced[k]
+        known = h <= clusters.depth or h == node.num_allowed[k] or h == node.num_forced[k]
         if node.min_size[k] == h and known:
             continue
         c = split_size(node, tree, k)
-        row = min(c, last_row)
+        row, prior = min(c, last_row), 1.0 - _MEMORY  # an untried split counts as closing all
+        pseudo_cost = (tree.closed_share[row, k] + prior) / (tree.trials[row, k] + prior)
         raised, q = node.least_interference[row, k], node.q[k]
         harm = node.user_price[k] * (raised - q) * raised / q
-        record = (tree.closed_share[row, k] + _PRIOR_TRIALS) / (tree.trials[row, k] + _PRIOR_TRIALS)
         larger = size_term(goal, node, tree, k, c + 1, last_row) - tree.term[k]
         larger = min(max(larger, 0.0), tree.slack) + 0.01 * tree.link_price[k]
-        score = math.sqrt(math.sqrt(harm)) * record * (larger if larger > 0 else 1.0)
+        score = math.sqrt(math.sqrt(harm)) * pseudo_cost * (larger if larger > 0 else 1.0)
         if score > top_score or chosen == NONE:
             chosen, top_score = k, score
     return chosen

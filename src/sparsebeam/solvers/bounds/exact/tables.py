@@ -5,26 +5,23 @@ import math
 from sparsebeam._jit.compiling import subroutine
 from sparsebeam._jit.dispatch import by_workspace
 from sparsebeam.solvers.bounds.exact.bounding import size_term
-from sparsebeam.solvers.bounds.exact.node import Node, Tree
+from sparsebeam.solvers.bounds.exact.node import WINDOW_LINKS, WORTHWHILE_SHARE, Node, Tree
 from sparsebeam.solvers.clusters import subsets as shared
-from sparsebeam.solvers.clusters.best_clusters import add_best_cluster, tabulate_user
+from sparsebeam.solvers.clusters.best_clusters import tabulate_user
 from sparsebeam.solvers.clusters.regression import ClusterSearch
 from sparsebeam.solvers.clusters.rules import BANNED, FORCED, FREE
 from sparsebeam.solvers.clusters.subsets import Subsets
-from sparsebeam.solvers.dual.state import Dual
+from sparsebeam.solvers.dual.state import NONE, Dual
 from sparsebeam.solvers.goal import PRUNING_TOLERANCE, Goal
 
 Clusters = Subsets | ClusterSearch
-
-_WINDOW_LINKS = 0.5  # sizes whose term is this near the least are searched to the end
-_FREE_LINK_WORTH = 0.2  # of the user's q; with no price at all, every size would be searched
-_SIZES_ABOVE_CHEAPEST = 2  # beyond that, J_k on all allowed links is nearly as good, and cheaper
 
 
 @subroutine
 def _tabulate_all(
     subsets: Subsets, dual: Dual, goal: Goal, node: Node, tree: Tree, only_confirm: bool
 ) -> None:
+    """T_k(q, c), exactly, from all subsets up to the size that is needed."""
     tree.tabulated = tree.confirming_depth if only_confirm else tree.bounding_depth
     shared.tabulate(dual, subsets, node.rule, node.num_forced, node.best_subset, tree.tabulated)
 
@@ -33,44 +30,37 @@ def _tabulate_all(
 def _search_each(
     search: ClusterSearch, dual: Dual, goal: Goal, node: Node, tree: Tree, only_confirm: bool
 ) -> None:
-    tree.tabulated, search.power_weight, work_before = search.depth, goal.power_weight, search.work
+    """T_k(q, c) by each user's search: exact near its least term, else bounded by Lemma 4."""
+    tree.tabulated, search.power_weight = search.depth, goal.power_weight
     for k in range(dual.users):
         h, followed = node.max_size[k], tree.followed_size[k]
         search.exact_size = followed
         search.min_size = max(node.min_size[k], min(h, search.depth + 1) if only_confirm else 0)
         search.link_price = max(tree.link_price[k], goal.cost_weight * goal.link_cost[k])
-        if search.link_price == 0:
-            search.link_price = _FREE_LINK_WORTH * goal.power_weight * dual.q[k]
-        search.window = _WINDOW_LINKS * search.link_price
+        if search.link_price == 0:  # or every size would be searched
+            search.link_price = WORTHWHILE_SHARE * goal.power_weight * dual.q[k]
+        search.window = WINDOW_LINKS * search.link_price
         for c in range(1, search.depth + 1):
             search.known[c] = max(dual.q[k], node.least_interference[c, k])
         skip = only_confirm and (followed != h or dual.q[k] == 0)
         tabulate_user(dual, search, node.rule, k, 0 if skip else min(h, search.depth))
-        if followed == h and not skip and search.visits >= search.most_visits:
-            node.most_free[k] = h - int(node.num_forced[k]) - 1
-    tree.extra_work += search.work - work_before
-
-
-@subroutine
-def _any_size(subsets: Subsets, node: Node, tree: Tree, k: int) -> bool:
-    return True
-
-
-@subroutine
-def _near_cheapest(search: ClusterSearch, node: Node, tree: Tree, k: int) -> bool:
-    cheapest = max(tree.cheapest_size[k], node.min_size[k])
-    return is_exact(search, node, k) and node.max_size[k] <= cheapest + _SIZES_ABOVE_CHEAPEST
 
 
 @subroutine
 def _add_subset(subsets: Subsets, dual: Dual, node: Node, k: int, c: int) -> bool:
-    shared.add_subset(dual, subsets, k, int(node.best_subset[c, k]))
+    """Link user k to the subset that reached T_k(q, c)."""
+    for n in range(dual.bss):
+        dual.links[k, n] = subsets.tree[shared.BITS, int(node.best_subset[c, k])] >> n & 1
     return True
 
 
 @subroutine
 def _add_found(search: ClusterSearch, dual: Dual, node: Node, k: int, c: int) -> bool:
-    return add_best_cluster(dual, search, k, c)
+    """Link user k to the best c BSs of its last search that met any; False if none has."""
+    row = k * (search.depth + 1) + c
+    for place in range(search.best_bss[row, search.depth]):
+        dual.links[k, search.best_bss[row, place]] = 1
+    return search.best_bss[row, search.depth] > 0
 
 
 @subroutine
@@ -106,6 +96,7 @@ def _fix_by_subsets(subsets: Subsets, dual: Dual, goal: Goal, node: Node, tree: 
 
 @subroutine
 def _fix_none(search: ClusterSearch, dual: Dual, goal: Goal, node: Node, tree: Tree) -> bool:
+    """A search meets too few clusters to rule on a link."""
     return False
 
 
@@ -114,16 +105,7 @@ fix_links = by_workspace({Subsets: _fix_by_subsets, ClusterSearch: _fix_none})
 # tabulate(clusters, dual, goal, node, tree, only_confirm) fills `clusters.least_interference` at
 # `dual.q`, up to the row `tree.tabulated`. To confirm q <= J(q) needs only the followed sizes.
 tabulate = by_workspace({Subsets: _tabulate_all, ClusterSearch: _search_each})
-# worth_following(clusters, node, tree, k): whether to seek the best cluster of size h_k for J_k.
-worth_following = by_workspace({Subsets: _any_size, ClusterSearch: _near_cheapest})
 _add_best = by_workspace({Subsets: _add_subset, ClusterSearch: _add_found})
-
-
-@subroutine
-def is_exact(clusters: Clusters, node: Node, k: int) -> bool:
-    """Whether T_k(q, h_k) can be had exactly."""
-    h = node.max_size[k]
-    return h <= clusters.depth and h - node.num_forced[k] <= node.most_free[k]
 
 
 @subroutine
@@ -131,7 +113,7 @@ def take_best_cluster(dual: Dual, clusters: Clusters, node: Node, k: int, c: int
     """Give user k the cluster that reached T_k(q, c); where none did, all that it may use."""
     for n in range(dual.bss):
         dual.links[k, n] = 0
-    if c > clusters.depth or not _add_best(clusters, dual, node, k, c):
+    if c == NONE or c > clusters.depth or not _add_best(clusters, dual, node, k, c):
         least_rule = FORCED if node.num_forced[k] == node.max_size[k] else FREE
         for n in range(dual.bss):
             dual.links[k, n] = node.rule[n, k] >= least_rule

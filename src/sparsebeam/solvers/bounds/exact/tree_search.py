@@ -4,14 +4,11 @@ Between rounds they share the best design, and idle workers take nodes from busy
 depends on the clock or on the number of threads, except where a time limit ends the search.
 """
 
-from sparsebeam._arrays import Reals
+from sparsebeam.solvers.bounds.effort import TURN_WORK, WORKERS
 from sparsebeam.solvers.bounds.exact.worker import Worker
 from sparsebeam.solvers.incumbent import Incumbent, Root
 from sparsebeam.solvers.parallel import task_runner
 from sparsebeam.solvers.settings import Settings
-
-_WORKERS = 8
-_ROUND_WORK = 2e7
 
 
 class TreeSearch:
@@ -21,7 +18,6 @@ class TreeSearch:
         first.take_root(root)
         first.push(first.node.memory)
         self.node_work = first.tree.node_work
-        self._priced_terms: tuple[Reals, float] | None = None
 
     @property
     def nodes(self) -> int:
@@ -36,15 +32,9 @@ class TreeSearch:
         """On the aim's objective; infinite once it is proved that there is no design."""
         return min(worker.lower_bound for worker in self._workers)
 
-    def prune_by(self, terms: Reals, constant: float) -> None:
-        """The root's priced terms, by size and user."""
-        self._priced_terms = terms, constant
-        for tree in (worker.tree for worker in self._workers):
-            tree.has_priced_terms, tree.priced_term[:], tree.priced_constant = True, terms, constant
-
     def run(self, node_limit: float, settings: Settings) -> None:
         """Search until `nodes` reaches the limit. Even a limit of 0 bounds the root."""
-        round_nodes = max(1, int(_ROUND_WORK / self.node_work))
+        round_nodes = max(1, int(TURN_WORK / self.node_work))
         with task_runner(settings.threads) as run_all:
             while busy := [worker for worker in self._workers if worker.tree.height]:
                 left = int(min(node_limit - self.nodes, round_nodes * len(busy)))
@@ -61,13 +51,11 @@ class TreeSearch:
                 self._share_nodes()
 
     def _share_nodes(self) -> None:
-        for place in range(_WORKERS):
+        for place in range(WORKERS):
             donor = max(self._workers, key=lambda worker: worker.tree.height)
             if donor.tree.height < 2:
                 return
             if place == len(self._workers):
                 self._workers.append(Worker(self._incumbent))
-                if self._priced_terms is not None:
-                    self.prune_by(*self._priced_terms)
             if not self._workers[place].tree.height:
                 donor.hand_over(self._workers[place])

@@ -6,55 +6,30 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparsebeam._jit.workspace import blank_memory
-from sparsebeam.problem import Problem, on_each_draw
 from sparsebeam.problem import network as _network
+from sparsebeam.problem import on_each_draw
+from sparsebeam.solvers.bounds.effort import is_tabulated, most_visits, node_work
 from sparsebeam.solvers.bounds.exact import branching
 from sparsebeam.solvers.bounds.exact.node import NEW_RULES, Node, Tree
 from sparsebeam.solvers.bounds.exact.tables import Clusters
-from sparsebeam.solvers.clusters.regression import new_search, visit_work
+from sparsebeam.solvers.clusters.regression import new_search
 from sparsebeam.solvers.clusters.rules import BANNED, FREE
 from sparsebeam.solvers.clusters.subsets import new_subsets
 from sparsebeam.solvers.dual import duality
-from sparsebeam.solvers.dual.state import Dual
+from sparsebeam.solvers.dual.state import MODEST_BYTES
 from sparsebeam.solvers.fixed_links.design import bound_power
 from sparsebeam.solvers.goal import PRUNING_TOLERANCE
 from sparsebeam.solvers.incumbent import Incumbent, Root
-from sparsebeam.solvers.models.table import model_of, new_dual
+from sparsebeam.solvers.models.table import new_dual
 from sparsebeam.solvers.settings import Settings
-
-# Up to here the table of all subsets is the faster on crowded networks, and close on others.
-_MOST_TABULATED_BSS = 12
-_STACK_BYTES = 16 * 2**20
-_LEAST_ROWS = 8
-_VISITS_PER_NODE = 20  # of each user's search, typically
-_VISITS = (8, 2000)  # the range of the limit on one search
-_MOST_TABLE_WORK = 1e9  # on each draw
-_TABLES_OF_A_DRAW = 3
-
-
-def is_tabulated(problem: Problem) -> bool:
-    return problem.num_bs <= _MOST_TABULATED_BSS and model_of(problem).has_subsets
-
-
-def _node_work(problem: Problem, dual: Dual) -> float:
-    """The multiplications of a typical node, roughly."""
-    users, bss, antennas, dims = dual.users, dual.bss, dual.antennas, dual.dims
-    if is_tabulated(problem):
-        work = (2**bss - 1) * (dims + users + 30) * (antennas + 2) * 3.0
-    else:
-        work = _VISITS_PER_NODE * users * visit_work(dual)
-    work += (dims + users) ** 2 * users
-    work *= problem.num_draws * (_TABLES_OF_A_DRAW if on_each_draw(problem) else 1)
-    return work if problem.bs_max_power_dbm is None else 4 * work
 
 
 class Worker:
-    def __init__(self, incumbent: Incumbent, stack_rows: int | None = None) -> None:
+    def __init__(self, incumbent: Incumbent) -> None:
         self.problem = problem = incumbent.problem
         self._aim = incumbent.aim
         users, bss = problem.num_users, problem.num_bs
         self.dual = new_dual(problem, for_subsets=is_tabulated(problem))
-        draws = problem.num_draws
         self.goal = incumbent.new_goal()
         self.clusters: Clusters
         if is_tabulated(problem):
@@ -62,21 +37,20 @@ class Worker:
             self._explore = branching.explore_by_subsets
         else:
             self.clusters = new_search(self.dual)
-            visits = _MOST_TABLE_WORK / (users * visit_work(self.dual))
-            self.clusters.most_visits = int(np.clip(visits, *_VISITS))
+            self.clusters.most_visits = most_visits(self.dual)
             self.dual.wants_shares = True  # to choose a link to split on
             self._explore = branching.explore_by_search
         sizes = {"users": users, "bss": bss, "levels": self.clusters.depth + 2}
         if each_draw := on_each_draw(problem):
             header, words = blank_memory(Node, **sizes, own_draws=0)
-        self.node = Node(**sizes, own_draws=draws if each_draw else 0)
+        self.node = Node(**sizes, own_draws=problem.num_draws if each_draw else 0)
         self.tree = Tree(**sizes, node_words=words if each_draw else 0)
         if each_draw:
             self.tree.each_draw, self.tree.draw_node[0, : len(header)] = True, header
         deepest = (2 * users + 1) * bss + 2
-        rows = max(_LEAST_ROWS, min(deepest * 16, _STACK_BYTES // self.node.memory.nbytes))
-        rows = stack_rows or rows
-        self.tree.node_work = _node_work(problem, self.dual)
+        rows = min(deepest * 16, MODEST_BYTES // self.node.memory.nbytes) + 3  # for one split
+        self.tree.node_work = node_work(problem, self.dual)
+        self.tree.has_pseudo_costs = not is_tabulated(problem)
         self.stack = np.empty((rows, len(self.node.memory)), dtype=np.int64)
         self.tree.roomy_height = max(0, rows - deepest)
         self.undecided_bound = math.inf  # the least bound of the nodes that were given up
@@ -89,9 +63,9 @@ class Worker:
 
     def take_root(self, root: Root) -> None:
         """Make the node in hand the set of all topologies."""
-        node, bss = self.node, self.problem.num_bs
-        node.freshness, node.user_price[:] = NEW_RULES, 1.0
-        node.min_size[:], node.max_size[:], node.most_free[:] = 1, bss, bss
+        node = self.node
+        node.relaxation, node.user_price[:] = NEW_RULES, 1.0
+        node.min_size[:], node.max_size[:] = 1, self.problem.num_bs
         node.q[:] = root.q
         if root.draw_q is not None:
             node.draw_q[:] = root.draw_q

@@ -4,7 +4,7 @@ from sparsebeam._arrays import Indices, Reals
 from sparsebeam._jit.compiling import kernel, subroutine
 from sparsebeam._jit.workspace import Memory
 from sparsebeam.solvers.clusters.regression import NO_GAIN, ClusterSearch, open_search
-from sparsebeam.solvers.clusters.search import begin, climb, descend, may_descend, next_gain
+from sparsebeam.solvers.clusters.search import backtrack, begin, descend, may_descend, next_gain
 from sparsebeam.solvers.dual.interface import arrange, bound_x, evaluate, prepare
 from sparsebeam.solvers.dual.state import Dual
 from sparsebeam.solvers.models.table import open_dual
@@ -38,7 +38,7 @@ def branch_bound(dual: Dual, search: ClusterSearch, size: int) -> float:
 
 @subroutine
 def x_to_beat(dual: Dual, search: ClusterSearch, bounds: Reals, row: int) -> float:
-    return max(dual.sinr_target[search.user] / (1.0 + search.slip) / bounds[row, 1], _NO_X)
+    return max(dual.sinr_target[search.user] / (1.0 + search.rounding) / bounds[row, 1], _NO_X)
 
 
 @subroutine
@@ -54,7 +54,7 @@ def write_bounds(
     dual: Dual, search: ClusterSearch, bounds: Reals, row: int, best_x: float, open_x: float
 ) -> None:
     """`open_x` bounds the branches that were not searched."""
-    target = dual.sinr_target[search.user] / (1.0 + search.slip)
+    target = dual.sinr_target[search.user] / (1.0 + search.rounding)
     if not dual.interrupted:
         bounds[row, 0] = max(bounds[row, 0], target / max(best_x * BETTER, open_x))
     if best_x > _NO_X:
@@ -80,7 +80,7 @@ def _search(
             descend(dual, search)
         else:
             open_x = max(open_x, x)
-            if not climb(search):
+            if not backtrack(search):
                 break
     write_bounds(dual, search, bounds, row, best_x, open_x)
 

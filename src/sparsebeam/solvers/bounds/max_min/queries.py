@@ -52,7 +52,6 @@ class Questions:
     def __init__(self, problem: Problem, dual: Dual) -> None:
         self._dual, self._search = dual, new_search(dual)
         self._rule = np.zeros((dual.bss, dual.users))
-        self._other_work = 0.0
         self.largest_size = self._search.depth
         shares_covariance = model_of(problem).has_subsets and dual.draws == 1
         small = dual.dims <= _MOST_SCREENED_DIMS and dual.antennas <= _MOST_SCREENED_ANTENNAS
@@ -61,7 +60,7 @@ class Questions:
     @property
     def work(self) -> float:
         """Multiplications so far, roughly."""
-        return self._search.work + self._other_work
+        return self._dual.work
 
     @cached_property
     def _screen(self) -> Screen:
@@ -123,7 +122,7 @@ class Questions:
     def tangents(self, users: Indices, weights: Reals, clusters: Links) -> Tangents:
         count, dual = len(users), self._dual
         answer = Tangents(np.zeros(count), np.zeros((count, dual.users)), np.zeros(weights.shape))
-        self._other_work += count * dual.draws * visit_work(dual)
+        dual.work += count * dual.draws * visit_work(dual)
         evaluate_clusters(dual.memory, _whole(users), _real(weights), _real(clusters), *answer)
         return answer
 

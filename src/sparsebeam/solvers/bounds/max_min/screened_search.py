@@ -23,7 +23,7 @@ from sparsebeam.solvers.bounds.max_min.screening import (
     start_screen,
 )
 from sparsebeam.solvers.clusters.regression import ClusterSearch, open_search
-from sparsebeam.solvers.clusters.search import begin, climb, descend, may_descend
+from sparsebeam.solvers.clusters.search import backtrack, begin, descend, may_descend
 from sparsebeam.solvers.dual.interface import add_bs, bound_x, prepare
 from sparsebeam.solvers.dual.state import Dual
 from sparsebeam.solvers.models.table import open_dual
@@ -39,7 +39,7 @@ def _try_pairs(
     search.num_tried[level] += 1
     search.barred[first] = True
     search.visits += 1
-    search.work += dual.dims * dual.antennas * dual.antennas * (level + 2)
+    dual.work += dual.dims * dual.antennas * dual.antennas * (level + 2)
     eliminate_bs(dual, screen, k, level, first)
     judge_last_bss(dual, screen, level + 1)
     while not dual.interrupted:
@@ -93,7 +93,7 @@ def search_screened(
             x = branch_bound(dual, search, size)
             if not (x > best_x * BETTER and may_descend(dual, search)):
                 open_x = max(open_x, x)
-                if not climb(search):
+                if not backtrack(search):
                     break
             elif search.level == size - 2:
                 best_x = _try_pairs(dual, search, screen, best_x, answers, row)

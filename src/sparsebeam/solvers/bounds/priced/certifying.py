@@ -12,9 +12,9 @@ import math
 
 from sparsebeam._jit.compiling import subroutine
 from sparsebeam._jit.lanes import WIDTH, abs2, block, conj, minimum, repeated, root, total
-from sparsebeam.solvers.bounds.exact.node import Node
+from sparsebeam.solvers.bounds.exact.node import WINDOW_LINKS, Node
 from sparsebeam.solvers.bounds.priced.prices import (
-    TOLERANCE_LINKS,
+    POOL,
     Prices,
     appraise,
     remember,
@@ -22,10 +22,8 @@ from sparsebeam.solvers.bounds.priced.prices import (
     sweep,
 )
 from sparsebeam.solvers.clusters.regression import NO_GAIN, ClusterSearch, measure
-from sparsebeam.solvers.clusters.search import begin, climb, descend, may_descend, next_gain
-from sparsebeam.solvers.dual.state import Dual
-
-_MOST_SWEEPS = 12
+from sparsebeam.solvers.clusters.search import backtrack, begin, descend, may_descend, next_gain
+from sparsebeam.solvers.dual.state import MANY_STEPS, ROUGH, Dual
 
 
 @subroutine
@@ -33,10 +31,8 @@ def certify_user(
     dual: Dual, search: ClusterSearch, prices: Prices, node: Node, k: int, least_found: float
 ) -> None:
     """`least_term[c, k]` for the node's sizes. The last row is for all that are too deep."""
-    min_size, max_size = (
-        min(node.min_size[k], search.depth + 1),
-        min(node.max_size[k], search.depth + 1),
-    )
+    last_row = search.depth + 1
+    min_size, max_size = min(node.min_size[k], last_row), min(node.max_size[k], last_row)
     for c in range(min_size, max_size + 1):
         prices.most_y[c] = 1.0 / node.least_interference[c, k]
         prices.found[c] = prices.least_term[c, k] = math.inf
@@ -58,14 +54,14 @@ def certify_user(
         descended = _close_unless_promising(dual, search, prices, min_size, max_size)
         if descended:
             descend(dual, search)
-        elif not climb(search):
+        elif not backtrack(search):
             return
 
 
 @subroutine
 def _wanted(prices: Prices, k: int, c: int) -> float:
     """The term below which a cluster of size c is of interest."""
-    return min(prices.found[c], prices.least_found + prices.window_links * prices.link_price[k])
+    return min(prices.found[c], prices.least_found + WINDOW_LINKS * prices.link_price[k])
 
 
 @subroutine
@@ -78,22 +74,24 @@ def _floor(prices: Prices, k: int, c: int) -> float:
 @subroutine
 def _visit(dual: Dual, search: ClusterSearch, prices: Prices, min_size: int, max_size: int) -> None:
     """The term of the cluster in hand, and the gains of the BSs that may join it."""
-    k, c, trial = search.user, search.level, prices.users * prices.pool
+    k, c, trial = search.user, search.level, prices.users * POOL
     _update_inverse(dual, search, prices, c)
-    _try_cluster(search, prices, trial, _wanted(prices, k, c) if c >= min_size else -math.inf)
+    _try_cluster(dual, search, prices, trial, _wanted(prices, k, c) if c >= min_size else -math.inf)
     _widen(dual, search, prices, trial)
     gain = measure(dual, search, prices.z, 0, c >= max_size)
     leakage = 0.0
     for m in range(dual.users):
         leakage += abs2(prices.z[0, m])
-    prices.fixed_gain[c] = gain + leakage * (1.0 + 2.0 * search.slip)
+    prices.fixed_gain[c] = gain + leakage * (1.0 + 2.0 * search.rounding)
     for j in range(prices.partners):
         m = prices.partner[k, j]
         prices.leakage[c, j] = abs2(prices.z[0, m]) * dual.q[m]
         prices.fixed_gain[c] -= abs2(prices.z[0, m])
-    prices.level_y[c] = prices.x[trial] / prices.sinr_target[k]
+    prices.level_y[c] = prices.x[trial] / dual.sinr_target[k]
     if min_size <= c <= max_size:
-        prices.least_term[c, k] = min(prices.least_term[c, k], _term_bound(search, prices, c, 0.0))
+        prices.least_term[c, k] = min(
+            prices.least_term[c, k], _term_bound(dual, search, prices, c, 0.0)
+        )
         prices.found[c] = min(prices.found[c], prices.term[trial])
         prices.least_found = min(prices.least_found, prices.term[trial])
         remember(prices, k, trial)
@@ -111,7 +109,7 @@ def _close_unless_promising(
             break
         added_gain, last = added_gain + gain, c
         if c >= min_size:
-            prices.branch_bound[c] = _term_bound(search, prices, c, added_gain)
+            prices.branch_bound[c] = _term_bound(dual, search, prices, c, added_gain)
             if prices.branch_bound[c] < _wanted(prices, k, c) and may_descend(dual, search):
                 return True
     for c in range(max(search.level + 1, min_size), last + 1):
@@ -120,10 +118,12 @@ def _close_unless_promising(
 
 
 @subroutine
-def _term_bound(search: ClusterSearch, prices: Prices, c: int, added_gain: float) -> float:
+def _term_bound(
+    dual: Dual, search: ClusterSearch, prices: Prices, c: int, added_gain: float
+) -> float:
     """Lemma 5 for the cluster in hand with BSs of that much gain, at the best of eight tau."""
     k, level, most_y = search.user, search.level, prices.most_y[c]
-    per_target = (1.0 + search.slip) / prices.sinr_target[k]
+    per_target = (1.0 + search.rounding) / dual.sinr_target[k]
     own_y = max(prices.level_y[level], 1e-3 * most_y)
     tau = slope_at(prices, k, own_y)
     last_tau = 0.5 * slope_at(prices, k, min(own_y + added_gain * per_target, most_y))
@@ -143,7 +143,7 @@ def _term_bound(search: ClusterSearch, prices: Prices, c: int, added_gain: float
     for lane in range(WIDTH):
         if bound < prices.lanes[lane] < math.inf:
             bound = prices.lanes[lane]
-    prices.work += 400.0
+    dual.work += 400.0
     return bound
 
 
@@ -164,11 +164,13 @@ def _update_inverse(dual: Dual, search: ClusterSearch, prices: Prices, level: in
             scaled = conj(prices.column[block(m)]) * search.inverse_norm[row]
             for i in range(partners):
                 inverse[first + i, block(m)] -= prices.column[i] * scaled
-    prices.work += (dual.antennas + 2.0) * partners * partners
+    dual.work += (dual.antennas + 2.0) * partners * partners
 
 
 @subroutine
-def _try_cluster(search: ClusterSearch, prices: Prices, trial: int, wanted: float) -> None:
+def _try_cluster(
+    dual: Dual, search: ClusterSearch, prices: Prices, trial: int, wanted: float
+) -> None:
     """From the node's y, descend until the term is known well enough, or to be above `wanted`."""
     k, level, partners = search.user, search.level, prices.partners
     key = 0
@@ -178,20 +180,18 @@ def _try_cluster(search: ClusterSearch, prices: Prices, trial: int, wanted: floa
     prices.x[trial] = search.x[level]
     for j in range(partners):
         m = prices.partner[k, j]
-        prices.y[trial, j], prices.v[trial, j] = (
-            prices.max_y[m],
-            search.z[level, m] * search.root_q[m],
-        )
+        prices.y[trial, j] = prices.max_y[m]
+        prices.v[trial, j] = search.z[level, m] * search.root_q[m]
         for i in range(0, partners, WIDTH):
             row = prices.level_inverse[level * partners + j, block(i)]
             prices.inverse[trial * partners + j, block(i)] = row
-    tolerance = TOLERANCE_LINKS * prices.link_price[k]
-    regret = appraise(prices, k, trial)
-    for _ in range(_MOST_SWEEPS):
+    tolerance = ROUGH * prices.link_price[k]
+    regret = appraise(dual, prices, k, trial)
+    for _ in range(MANY_STEPS):
         if not regret > tolerance or prices.term[trial] - regret > wanted:
             break
-        sweep(prices, k, trial, max(tolerance, 0.1 * regret) / partners)
-        regret = appraise(prices, k, trial)
+        sweep(dual, prices, k, trial, max(tolerance, 0.1 * regret) / partners)
+        regret = appraise(dual, prices, k, trial)
 
 
 @subroutine
@@ -200,9 +200,8 @@ def _widen(dual: Dual, search: ClusterSearch, prices: Prices, trial: int) -> Non
     k, users, z = search.user, dual.users, prices.z
     for j in range(prices.partners):
         m = prices.partner[k, j]
-        prices.push[m] = (
-            (prices.max_y[m] - prices.y[trial, j]) * search.root_q[m] * prices.v[trial, j]
-        )
+        fall = prices.max_y[m] - prices.y[trial, j]
+        prices.push[m] = fall * search.root_q[m] * prices.v[trial, j]
     for m in range(0, users, WIDTH):
         z[0, block(m)] = search.z[search.level, block(m)] + prices.push[block(m)]
     for row in range(search.level * dual.antennas):

@@ -14,29 +14,26 @@ import math
 from sparsebeam._jit.compiling import subroutine
 from sparsebeam._jit.lanes import WIDTH, abs2, block, conj
 from sparsebeam._jit.workspace import Workspace, array, opener, scalar, size
+from sparsebeam.solvers.dual.state import NEGLIGIBLE, ROUGH, Dual
 
 _MOST_PARTNERS = 16
-TOLERANCE_LINKS = 3e-3  # of a term
-WINDOW_LINKS = 0.3
-_POOL = 12
-_LEAST_COPY = 1e-6  # of the node's y
+POOL = 12  # the best clusters of each user, on which its prices are tuned
+ROUNDS = 8  # of that tuning, before each search over all clusters
+IGNORED = 6.0  # a cluster so many `softness` above the best has no weight there
 
 
 class Prices(Workspace):
     users = size()
     partners = size()  # of each user
-    pool = size()  # the clusters that each user remembers
-    work = scalar(float)  # multiplications so far, roughly
 
     partner = array(int, "users", "partners")
     price = array(float, "users", "partners")  # lambda_km
     own_price = array(float, "users")  # Lambda_k, what the others pay for their copies of y_k
     link_price = array(float, "users")
     power_weight = scalar(float)  # epsilon
-    sinr_target = array(float, "users")
     max_y = array(float, "users")  # 1 / q of the node
 
-    # A cluster's state. Entry `k * pool + slot` is in user k's pool, and the last is on trial.
+    # A cluster's state. Entry `k * POOL + slot` is in user k's pool, and the last is on trial.
     cluster_size = array(int, "entries")  # 0 in an empty slot
     cluster_key = array(int, "entries")
     y = array(float, "entries", "partners")
@@ -55,11 +52,9 @@ class Prices(Workspace):
     # The search over all clusters.
     least_term = array(float, "levels", "users")  # [c, k]: no cluster of size c has a lower one
     user_bound = array(float, "users")  # the least of them
-    unproved = scalar(float)  # by how much their sum is low because searches were cut off
     most_y = array(float, "levels")  # 1 / T_k(q, c)
     found = array(float, "levels")  # the least term met, of each size
     least_found = scalar(float)
-    window_links = scalar(float)  # a size's best cluster is sought if this near the least term
     branch_bound = array(float, "levels")
 
     # Its branch in hand, by level.
@@ -76,17 +71,16 @@ open_prices = opener(Prices)
 
 
 def new_prices(users: int, depth: int) -> Prices:
-    partners, entries = min(users - 1, _MOST_PARTNERS), users * _POOL + 1
+    partners, entries = min(users - 1, _MOST_PARTNERS), users * POOL + 1
     prices = Prices(
         users=users,
         partners=partners,
-        pool=_POOL,
         entries=entries,
         entries_by_partners=entries * partners,
         levels=depth + 2,
         levels_by_partners=(depth + 1) * partners,
     )
-    prices.term[:], prices.window_links = math.inf, WINDOW_LINKS
+    prices.term[:] = math.inf
     return prices
 
 
@@ -97,7 +91,7 @@ def slope_at(prices: Prices, k: int, own_y: float) -> float:
 
 
 @subroutine
-def _move_copy(prices: Prices, entry: int, j: int, y: float) -> None:
+def _move_copy(dual: Dual, prices: Prices, entry: int, j: int, y: float) -> None:
     """Set one y_m, which is a rank-one update of the regression."""
     first, inverse = entry * prices.partners, prices.inverse
     change, v_j = y - prices.y[entry, j], prices.v[entry, j]
@@ -111,16 +105,16 @@ def _move_copy(prices: Prices, entry: int, j: int, y: float) -> None:
         row = conj(prices.column[block(m)]) * gain
         for i in range(prices.partners):
             inverse[first + i, block(m)] -= prices.column[i] * row
-    prices.work += prices.partners * (prices.partners + 8.0)
+    dual.work += prices.partners * (prices.partners + 8.0)
 
 
 @subroutine
-def sweep(prices: Prices, k: int, entry: int, tolerance: float) -> None:
+def sweep(dual: Dual, prices: Prices, k: int, entry: int, tolerance: float) -> None:
     """Coordinate descent on y: bring each worth, tau |v_m|^2 / gamma_k, to its price lambda_km.
 
     The step is exact for Lambda_k = 0 and short otherwise. One that gains little is left out.
     """
-    per_target, first = 1.0 / prices.sinr_target[k], entry * prices.partners
+    per_target, first = 1.0 / dual.sinr_target[k], entry * prices.partners
     tau = slope_at(prices, k, prices.x[entry] * per_target)
     for j in range(prices.partners):
         y, max_y = prices.y[entry, j], prices.max_y[prices.partner[k, j]]
@@ -130,27 +124,25 @@ def sweep(prices: Prices, k: int, entry: int, tolerance: float) -> None:
             x, diagonal = prices.x[entry], prices.inverse[first + j, j].real
             ratio, reserve = math.sqrt(price / worth), leakage / diagonal
             y += ((x + ratio * reserve) / (ratio * (x + reserve)) - 1.0) / diagonal
-            _move_copy(
-                prices, entry, j, min(y, max_y) if y > _LEAST_COPY * max_y else _LEAST_COPY * max_y
-            )
+            y = min(y, max_y) if y > NEGLIGIBLE * max_y else NEGLIGIBLE * max_y
+            _move_copy(dual, prices, entry, j, y)
             tau = slope_at(prices, k, prices.x[entry] * per_target)
-    prices.work += 20.0 * prices.partners
+    dual.work += 20.0 * prices.partners
 
 
 @subroutine
-def appraise(prices: Prices, k: int, entry: int) -> float:
+def appraise(dual: Dual, prices: Prices, k: int, entry: int) -> float:
     """Set the entry's `term`, and return the most by which the best y can undercut it."""
-    own_y = prices.x[entry] / prices.sinr_target[k]
-    worth = slope_at(prices, k, own_y) / prices.sinr_target[k]
+    own_y = prices.x[entry] / dual.sinr_target[k]
+    worth = slope_at(prices, k, own_y) / dual.sinr_target[k]
     term = prices.link_price[k] * prices.cluster_size[entry]
     term += prices.power_weight / own_y - prices.own_price[k] * own_y
     regret = 0.0
     for j in range(prices.partners):
         excess = prices.price[k, j] - worth * abs2(prices.v[entry, j])
         term += prices.price[k, j] * prices.y[entry, j]
-        regret += (
-            excess * prices.y[entry, j] - min(excess, 0.0) * prices.max_y[prices.partner[k, j]]
-        )
+        max_y = prices.max_y[prices.partner[k, j]]
+        regret += excess * prices.y[entry, j] - min(excess, 0.0) * max_y
     prices.term[entry] = term if own_y > 0 and term < math.inf else math.inf
     return regret
 
@@ -158,14 +150,14 @@ def appraise(prices: Prices, k: int, entry: int) -> float:
 @subroutine
 def remember(prices: Prices, k: int, trial: int) -> None:
     """Put the cluster on trial in user k's pool, in place of its old self or of the worst."""
-    worst = k * prices.pool
-    for entry in range(k * prices.pool, (k + 1) * prices.pool):
+    worst = k * POOL
+    for entry in range(k * POOL, (k + 1) * POOL):
         if prices.cluster_key[entry] == prices.cluster_key[trial]:
             worst = entry
             break
         if prices.term[entry] > prices.term[worst]:
             worst = entry
-    if prices.term[trial] < prices.term[worst] + TOLERANCE_LINKS * prices.link_price[k]:
+    if prices.term[trial] < prices.term[worst] + ROUGH * prices.link_price[k]:
         prices.cluster_size[worst] = prices.cluster_size[trial]
         prices.cluster_key[worst] = prices.cluster_key[trial]
         prices.x[worst], prices.term[worst] = prices.x[trial], prices.term[trial]

@@ -5,18 +5,14 @@ import math
 from sparsebeam._jit.compiling import kernel, subroutine
 from sparsebeam._jit.workspace import Memory
 from sparsebeam.solvers.bounds.exact.node import Node, open_node
-from sparsebeam.solvers.bounds.exact.splitting import NONE
 from sparsebeam.solvers.bounds.priced.ascent import ascend, sum_own_prices, update_pool
 from sparsebeam.solvers.bounds.priced.certifying import certify_user
-from sparsebeam.solvers.bounds.priced.prices import Prices, open_prices
+from sparsebeam.solvers.bounds.priced.prices import ROUNDS, Prices, open_prices
 from sparsebeam.solvers.clusters.regression import open_search
 from sparsebeam.solvers.dual.interface import prepare
+from sparsebeam.solvers.dual.state import NONE, SUM_ROUNDING
 from sparsebeam.solvers.goal import PRUNING_TOLERANCE
 from sparsebeam.solvers.models.table import open_dual
-
-_ROUNDS = 8  # on the pools, for each search over all clusters
-_SOFTNESS_LINKS = 0.1
-_SUM_ROUNDING = 1e-12  # of the terms that cancel in the bound
 
 
 @kernel
@@ -37,38 +33,29 @@ def price_node(
         dual.bs_weight[n] = node.bs_weight[n]
     prepare(dual)
     sum_own_prices(prices)
-    for _ in range(_ROUNDS):
-        ascend(prices, node, step, _SOFTNESS_LINKS)
+    for _ in range(ROUNDS):
+        ascend(dual, prices, node, step)
 
-    bound, prices.unproved = constant - _SUM_ROUNDING * abs(constant), 0.0
+    bound = constant - SUM_ROUNDING * abs(constant)
     for k in range(dual.users):
-        softness = _SOFTNESS_LINKS * prices.link_price[k]
-        certify_user(dual, search, prices, node, k, update_pool(prices, node, k, softness))
+        certify_user(dual, search, prices, node, k, update_pool(dual, prices, node, k))
         least = math.inf
         for c in range(min(node.min_size[k], last_row), min(node.max_size[k], last_row) + 1):
             least = min(least, prices.least_term[c, k])
         prices.user_bound[k] = least
-        bound += least * (1.0 - math.copysign(_SUM_ROUNDING, least))
-        bound -= _SUM_ROUNDING * prices.own_price[k] * prices.max_y[k]
-        if search.visits >= search.most_visits:
-            prices.unproved += max(prices.least_found - least, 0.0)
+        bound += least * (1.0 - math.copysign(SUM_ROUNDING, least))
+        bound -= SUM_ROUNDING * prices.own_price[k] * prices.max_y[k]
     if bound > node.bound:
         node.bound = bound
     slack = best * (1.0 - PRUNING_TOLERANCE) - bound
-    if slack > 0:
-        _narrow_sizes(prices, node, slack, last_row)
-    return _most_mixed(prices, node, last_row)
-
-
-@subroutine
-def _narrow_sizes(prices: Prices, node: Node, slack: float, last_row: int) -> None:
-    """Drop the sizes at either end whose term alone uses up the slack."""
-    for k in range(prices.users):
+    # Drop the sizes at either end whose term alone uses up the slack.
+    for k in range(dual.users if slack > 0 else 0):
         ceiling = prices.user_bound[k] + slack
         while prices.least_term[min(node.min_size[k], last_row), k] > ceiling:
             node.min_size[k] += 1
         while prices.least_term[min(node.max_size[k], last_row), k] > ceiling:
             node.max_size[k] -= 1
+    return _most_mixed(prices, node, last_row)
 
 
 @subroutine

@@ -7,8 +7,7 @@ from sparsebeam._arrays import Complexes
 from sparsebeam._jit.compiling import subroutine
 from sparsebeam._jit.lanes import WIDTH, abs2, block, conj, repeated, total
 from sparsebeam.solvers.bounds.relaxed.term import Term
-
-_LEAST_PIVOT = 1e-14  # of its diagonal entry
+from sparsebeam.solvers.dual.state import ROUNDING
 
 
 @subroutine
@@ -24,9 +23,10 @@ def inner(left: Complexes, i: int, right: Complexes, j: int, rows: int) -> Any:
 
 @subroutine
 def factor(term: Term) -> None:
+    """U^H U = `matrix`, in place. A pivot that is lost to rounding is raised to that rounding."""
     matrix, order = term.matrix, term.order
     for i in range(order):
-        least_pivot = _LEAST_PIVOT * matrix[i, i].real
+        least_pivot = order * ROUNDING * matrix[i, i].real
         for j in range(i - i % WIDTH, order, WIDTH):
             matrix[i, block(j)] -= inner(matrix, i, matrix, j, i)
         term.inverse_pivot[i] = scale = 1.0 / math.sqrt(max(matrix[i, i].real, least_pivot))

@@ -10,32 +10,25 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsebeam._arrays import Reals
-from sparsebeam.problem import Problem, on_each_draw
 from sparsebeam.problem import network as _network
-from sparsebeam.solvers.bounds.frontier import Frontier
-from sparsebeam.solvers.bounds.relaxed.forest import Forest
+from sparsebeam.problem import on_each_draw
+from sparsebeam.solvers.bounds.multipliers import design_multipliers
+from sparsebeam.solvers.bounds.priced.prices import ROUNDS
 from sparsebeam.solvers.bounds.relaxed.prices import Prices, costs_of, first_prices
 from sparsebeam.solvers.bounds.relaxed.rounding import search_near
 from sparsebeam.solvers.bounds.relaxed.tables import fits_tables, new_term
+from sparsebeam.solvers.bounds.relaxed.term import FEW_DRAWS
 from sparsebeam.solvers.bounds.relaxed.tuning import tune
+from sparsebeam.solvers.bounds.relaxed.user_trees import UserTrees
 from sparsebeam.solvers.clusters.rules import BANNED, FORCED, FREE
-from sparsebeam.solvers.dual import duality
-from sparsebeam.solvers.fixed_links.kernels import run_least_power
+from sparsebeam.solvers.dual.state import ROUGH, TINY
 from sparsebeam.solvers.goal import PRUNING_TOLERANCE
 from sparsebeam.solvers.incumbent import Incumbent, Root
 from sparsebeam.solvers.models.table import watched_dual
 from sparsebeam.solvers.settings import Settings
 
-_WORK_BY_SIZE, _LARGEST_SIZE, _MOST_PAID_DRAWS = 1.25e7, 150.0, 2
-_ROOT_ROUNDS, _ROUNDS = 5, 12
-_FEW_DRAWS, _ROUNDS_ON_FEW_DRAWS, _ROUNDS_ON_ALL_DRAWS = 20, 16, 4
-# The work on the trees in a turn: over that on the prices, and over the last turn's.
-_LEAST_GROWTH, _GROWTH_FACTOR = 0.5, 2.0
-_NEXT_TURN = 0.7  # of the last turn's work, without which no other is begun
-_SLOW, _STUCK = 0.1, 0.02  # a turn that closes less of the gap ends a node, or its tuning
+_SLOW = 0.1  # a turn that closes less of the gap ends a node, and its square ends the tuning
 _SMALL_GAP = 5e-3
-_UNDECIDED = 0.05  # the least z (1 - z) of a BS to split on
-_SAFE_RANGE = (1e-60, 1e60)
 
 
 class _Open(NamedTuple):
@@ -51,28 +44,22 @@ def can_relax(incumbent: Incumbent, root: Root) -> bool:
     return (
         incumbent.best is not None
         and not on_each_draw(problem)
-        and bool(((_SAFE_RANGE[0] < scales) & (scales < _SAFE_RANGE[1])).all())
+        and bool(((scales > TINY) & (scales < 1 / TINY)).all())
         and fits_tables(problem)
     )
-
-
-def usual_work(problem: Problem) -> float:
-    """What `auto` spends. Beyond a hundred BSs it grows only with the users."""
-    size = min(math.prod(problem.channels.shape[-3:]) ** 0.5, _LARGEST_SIZE)
-    return _WORK_BY_SIZE * problem.num_users * size * min(problem.num_draws, _MOST_PAID_DRAWS)
 
 
 class RelaxedBound:
     def __init__(self, incumbent: Incumbent, root: Root, settings: Settings) -> None:
         self._incumbent, self._root, self._settings = incumbent, root, settings
-        self._open: Frontier[_Open] = Frontier(16 * incumbent.problem.mean_gain.size)
+        self._open: list[_Open] = []
         self._turns, self._growth = 0, 0.0
         self._in_use: tuple[Reals, Reals] | None = None  # links and BSs, not yet rounded
         self.work, self.exhausted = 0.0, False
 
     @property
     def lower_bound(self) -> float:
-        return max(self._open.least_bound, 0.0) if self._open else 0.0
+        return max(min((node.bound for node in self._open), default=0.0), 0.0)
 
     def run(self, work: float) -> None:
         """At least one turn, and then until `self.work` is about that much."""
@@ -82,9 +69,9 @@ class RelaxedBound:
                 self.exhausted = not self._start()
             while not (self.exhausted or settings.out_of_time()):
                 self._take_turn()
-                turn_work, self.work = self._forest.term.work - self.work, self._forest.term.work
+                turn_work, self.work = self._trees.term.work - self.work, self._trees.term.work
                 settings.report("branching", self._incumbent.value, self.lower_bound)
-                if self.work + _NEXT_TURN * turn_work + self._growth / 2 > work:
+                if self.work + turn_work > work:
                     self._use_rest(work - self.work)
                     break
                 if self._turns > 1 and self._turns.bit_count() == 1:
@@ -92,28 +79,26 @@ class RelaxedBound:
             self._round()
 
     def _start(self) -> bool:
-        """The multipliers of the best design, epsilon pi_k F_km q_m^2, are the first prices."""
+        """Tune the root's prices from the multipliers of the best design; False if it cannot."""
         incumbent, root, settings = self._incumbent, self._root, self._settings
         problem, costs = incumbent.problem, costs_of(incumbent, root)
         assert incumbent.best is not None
-        dual = watched_dual(problem, settings)
-        dual.fixed_interference[:], dual.links[:] = 0.0, incumbent.best.links
+        dual, weight = watched_dual(problem, settings), incumbent.aim.power_weight / costs.unit
         dual.bs_weight[:] = root.bs_weight
-        outcome = run_least_power(dual.memory, math.inf, 1e-2, False)[0]
-        if outcome != duality.CONVERGED or (term := new_term(problem, root, settings)) is None:
+        worth = weight * design_multipliers(dual, incumbent.best.links, root.q)
+        if not dual.upper_mw < math.inf or (term := new_term(problem, root, settings)) is None:
             return False
-        weight, y = incumbent.aim.power_weight / costs.unit, np.minimum(root.q / dual.q, 1.0)
-        worth = weight * dual.inverse.sum(axis=0)[:, None] * dual.coupling * dual.q**2 / root.q
+        y = np.minimum(root.q / dual.q, 1.0)
         prices = first_prices(costs, worth, dual.link_gain * root.q[:, None])
         term.power_price[:] = weight * root.q
         settings.watch(term)
-        self._forest = Forest(term, _network.usable_links(problem), incumbent.best.links, y)
-        term.draws = min(problem.num_draws, _FEW_DRAWS)
-        prices, _ = tune(self._forest, prices, _ROOT_ROUNDS, False, settings)
-        if problem.num_draws > _FEW_DRAWS:
-            prices, _ = tune(self._forest, prices, _ROUNDS_ON_FEW_DRAWS, True, settings)
+        self._trees = UserTrees(term, _network.usable_links(problem), incumbent.best.links, y)
+        term.draws = min(problem.num_draws, FEW_DRAWS)
+        prices, _ = tune(self._trees, prices, ROUNDS // 2, False, settings)
+        if problem.num_draws > FEW_DRAWS:
+            prices, _ = tune(self._trees, prices, 2 * ROUNDS, True, settings)
         term.draws = problem.num_draws
-        self._open.push(_Open(-math.inf, prices, 1.0))
+        self._open.append(_Open(-math.inf, prices, 1.0))
         return True
 
     def _take_turn(self) -> None:
@@ -121,39 +106,38 @@ class RelaxedBound:
         prices, self._turns = node.prices, self._turns + 1
         undecided = np.where(prices.bs_rule == FREE, prices.bs_use * (1 - prices.bs_use), 0.0)
         n = int((undecided * (prices.costs.bs_cost + prices.active_price)).argmax())
-        if node.gain < _SLOW and undecided[n] > _UNDECIDED:
+        if node.gain < _SLOW and undecided[n] > ROUGH:
             for rule in (FORCED, BANNED):
                 half = self._raised(node._replace(prices=prices.ruled(n, rule)))
-                self._open.push(half._replace(gain=0.0))
+                self._open.append(half._replace(gain=0.0))
         else:
-            self._open.push(raised := self._raised(node))
-            self.exhausted = max(node.gain, raised.gain) < _STUCK
+            self._open.append(raised := self._raised(node))
+            self.exhausted = max(node.gain, raised.gain) < _SLOW**2
         self.exhausted |= self._gap(self.lower_bound) < _SMALL_GAP
 
     def _raised(self, node: _Open) -> _Open:
-        forest, settings, before = self._forest, self._settings, self._forest.term.work
-        rounds = _ROUNDS if forest.term.draws <= _FEW_DRAWS else _ROUNDS_ON_ALL_DRAWS
-        prices, link_use = tune(forest, node.prices, rounds, True, settings)
+        trees, settings, before = self._trees, self._settings, self._trees.term.work
+        rounds = math.ceil(ROUNDS * min(FEW_DRAWS / trees.term.draws, 1) ** 0.5)
+        prices, link_use = tune(trees, node.prices, rounds, True, settings)
         self._in_use = link_use, prices.bs_use
-        growth = max(self._growth, _LEAST_GROWTH * (forest.term.work - before))
-        self._growth = 0.0 if forest.grow(growth, settings) else _GROWTH_FACTOR * growth
-        bound = max(node.bound, prices.bound(forest.bounds()))
+        # The work on the trees doubles in each turn, from half of that on the prices.
+        growth = max(self._growth, (trees.term.work - before) / 2)
+        self._growth = 0.0 if trees.grow(growth, settings) else 2 * growth
+        bound = max(node.bound, prices.bound(trees.bounds()))
         gain = 1 - self._gap(bound) / self._gap(node.bound) if bound > -math.inf else 0.0
         return _Open(bound, prices, gain)
 
     def _use_rest(self, work: float) -> None:
         """With the prices unchanged the leaves keep their bounds, so all work goes to splits."""
-        node, forest = self._pop(), self._forest
-        if work > 0 and node.prices is forest.prices:
-            forest.grow(work, self._settings)
-            node = node._replace(bound=max(node.bound, node.prices.bound(forest.bounds())))
-        self._open.push(node)
-        self.work = forest.term.work
+        node, trees = self._pop(), self._trees
+        if work > 0 and node.prices is trees.prices:
+            trees.grow(work, self._settings)
+            node = node._replace(bound=max(node.bound, node.prices.bound(trees.bounds())))
+        self._open.append(node)
+        self.work = trees.term.work
 
     def _pop(self) -> _Open:
-        node = self._open.pop(math.inf)
-        assert node is not None
-        return node
+        return self._open.pop(int(np.argmin([node.bound for node in self._open])))
 
     def _gap(self, bound: float) -> float:
         return max(1 - bound / self._incumbent.value, PRUNING_TOLERANCE)

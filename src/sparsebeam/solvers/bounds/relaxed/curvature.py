@@ -15,6 +15,7 @@ from sparsebeam._jit.lanes import WIDTH, block, conj, real, repeated
 from sparsebeam.solvers.bounds.relaxed.algebra import inner, whiten_responses
 from sparsebeam.solvers.bounds.relaxed.receivers import receive
 from sparsebeam.solvers.bounds.relaxed.term import (
+    FEW_DRAWS,
     Term,
     error_row,
     first_antenna,
@@ -22,11 +23,10 @@ from sparsebeam.solvers.bounds.relaxed.term import (
     view_of,
 )
 
-_SAMPLED_DRAWS = 16
-
 
 @subroutine
 def _respond_in_users_space(term: Term) -> None:
+    """W_i = C_i v: v_m e_m for a copy, and G_n^H G_n v for a BS."""
     users, antennas, response = term.users, term.antennas, term.response
     for place in range(term.num_moving):
         i = term.moving[place]
@@ -35,10 +35,10 @@ def _respond_in_users_space(term: Term) -> None:
             continue
         first = (i - users) * antennas
         for m in range(0, users, WIDTH):
-            echo = repeated(0j)
+            part = repeated(0j)
             for row in range(first, first + antennas):
-                echo += conj(term.channel[row, block(m)]) * term.heard[row]
-            term.halfway[block(m)] = echo
+                part += conj(term.channel[row, block(m)]) * term.heard[row]
+            term.halfway[block(m)] = part
         for m in range(users):
             response[m, place] = 0j if m == term.user else term.halfway[m]
 
@@ -51,9 +51,9 @@ def _respond_in_antennas_space(term: Term, d: int) -> None:
         i, slope = term.moving[place], 0.0
         per_t = 1.0 / term.point[i]
         for bs_place in range(term.num_active):
-            n, share, echo = term.active[bs_place], 0.0, 0j
+            n, share, part = term.active[bs_place], 0.0, 0j
             if i < users:
-                echo = -term.v[d, i] * per_t
+                part = -term.v[d, i] * per_t
                 share = term.error_share[error_row(term, n), i] if term.has_error else 0.0
             elif i == users + n:
                 share = term.noise_share[view_of(term, 0), n]
@@ -63,9 +63,8 @@ def _respond_in_antennas_space(term: Term, d: int) -> None:
             for a in range(term.antennas):
                 row = bs_place * term.antennas + a
                 u = term.solution[row]
-                entry = (
-                    u * (share * per_t * per_t) + term.channel[first + a, min(i, users - 1)] * echo
-                )
+                entry = u * (share * per_t * per_t)
+                entry += term.channel[first + a, min(i, users - 1)] * part
                 response[row, place] = entry
                 slope += (conj(u) * entry).real
         term.draw_slope[place] = slope
@@ -78,6 +77,7 @@ def _respond_in_antennas_space(term: Term, d: int) -> None:
 
 @subroutine
 def _add_outer(term: Term, vector: Reals, weight: float) -> None:
+    """curvature += weight vector vector^T, in the upper triangle."""
     for i in range(term.num_moving):
         for j in range(i - i % WIDTH, term.num_moving, WIDTH):
             term.curvature[i, block(j)] += (weight * vector[i]) * vector[block(j)]
@@ -98,9 +98,8 @@ def _add_draw(term: Term, d: int, weight: float) -> None:
     factor = 2.0 * weight if term.in_users_space else -2.0 * weight
     for i in range(count):
         for j in range(i - i % WIDTH, count, WIDTH):
-            term.curvature[i, block(j)] += factor * real(
-                inner(response, i, response, j, term.order)
-            )
+            products = real(inner(response, i, response, j, term.order))
+            term.curvature[i, block(j)] += factor * products
     term.work += term.order * count * (2.0 * count + 50.0)
     if term.in_users_space:
         return
@@ -127,7 +126,7 @@ def write_curvature(term: Term, factored: bool) -> None:
         term.moving_slope[i] = term.slope[term.moving[i]]
     stride, own_slope, scale = 0.0, 0.0, tau / (term.draws * term.margin)
     for d in range(term.draws):
-        stride += term.mix[d] ** 2 * term.x[d] / _SAMPLED_DRAWS
+        stride += term.mix[d] ** 2 * term.x[d] / FEW_DRAWS
         own_slope += term.mix[d] ** 2 * term.own_slope[d]
     passed = 0.5
     for d in range(term.draws):

@@ -12,18 +12,20 @@ from numpy.typing import NDArray
 from sparsebeam._arrays import Indices, Reals
 from sparsebeam._jit.compiling import kernel, subroutine
 from sparsebeam._jit.workspace import Memory
+from sparsebeam.solvers.bounds.priced.prices import IGNORED
 from sparsebeam.solvers.bounds.relaxed.certifying import certified_term, write_cut
 from sparsebeam.solvers.bounds.relaxed.newton import take_step
 from sparsebeam.solvers.bounds.relaxed.receivers import evaluate
 from sparsebeam.solvers.bounds.relaxed.term import Term, open_term, view_of
 from sparsebeam.solvers.clusters.rules import BANNED, FORCED, FREE
+from sparsebeam.solvers.dual.state import FEW_STEPS, MANY_STEPS, NONE, ROUGH
 
 # What `improve` is asked. Of a leaf: a step, or a split. Of a user: a tight bound, or a higher one.
 REFRESH, SPLIT, CERTIFY, GROW = range(4)
-_MOST_STEPS = (1, 3, 25, 25)  # on one leaf, by task
-_TOLERANCE, _LOOKAHEAD = 1e-3, 0.015  # in units of a user's mean part of the objective
-_WHOLE = 0.999
-_NO_BS = -1
+# In units of a user's mean part of the objective: how soft the least term is while the prices are
+# tuned, and how far above it a leaf then still has weight.
+SOFTNESS = 0.003
+NEAR = IGNORED * SOFTNESS
 
 
 class Leaves(NamedTuple):
@@ -40,15 +42,15 @@ class Leaves(NamedTuple):
 @subroutine
 def _turn_on_strongest(term: Term) -> bool:
     """Of the free BSs that are not fully on; False if there is none, or no room for it."""
-    k, users, strongest, top_amplitude = term.user, term.users, _NO_BS, -1.0
+    k, users, strongest, top_amplitude = term.user, term.users, NONE, -1.0
     for n in range(term.bss):
         z, amplitude = term.point[users + n], term.amplitude[view_of(term, 0) * users + k, n]
         fits = z > 0 or term.num_active < term.most_active
         if term.rule[n] == FREE and z < 1 and fits and amplitude > top_amplitude:
             strongest, top_amplitude = n, amplitude
-    if strongest != _NO_BS:
+    if strongest != NONE:
         term.point[k] = term.point[users + strongest] = 1.0
-    return strongest != _NO_BS
+    return strongest != NONE
 
 
 @subroutine
@@ -69,10 +71,10 @@ def _load(term: Term, leaves: Leaves, leaf: int) -> None:
 @subroutine
 def _link_to_split(term: Term, leaves: Leaves, leaf: int) -> int:
     """The BS of the largest z_n that is not whole."""
-    chosen, top_z = _NO_BS, 0.0
+    chosen, top_z = NONE, 0.0
     for n in range(term.bss):
         z = float(leaves.point[term.user, leaf, term.users + n])
-        if top_z < z < _WHOLE:
+        if top_z < z < 1.0 - ROUGH:
             chosen, top_z = n, z
     return chosen
 
@@ -82,18 +84,19 @@ def _settle(term: Term, leaves: Leaves, leaf: int, level: float, task: int) -> N
     """Step until the leaf's bound is at the level, or its value shows that it must be split."""
     k = term.user
     _load(term, leaves, leaf)
-    for steps in range(_MOST_STEPS[task] + 1):
+    most_steps = 1 if task == REFRESH else FEW_STEPS if task == SPLIT else MANY_STEPS
+    for steps in range(most_steps + 1):
         for i in range(term.users + term.bss):
             leaves.point[k, leaf, i] = term.point[i]
         leaves.own_y[k, leaf], leaves.value[k, leaf] = term.own_y, term.value
-        if task in (REFRESH, SPLIT) and steps == _MOST_STEPS[task]:
+        if task in (REFRESH, SPLIT) and steps == most_steps:
             return
-        if task == GROW and term.value < level and _link_to_split(term, leaves, leaf) != _NO_BS:
+        if task == GROW and term.value < level and _link_to_split(term, leaves, leaf) != NONE:
             return
         if not write_cut(term):
             break
         leaves.bound[k, leaf] = bound = max(leaves.bound[k, leaf], certified_term(term))
-        if bound >= min(level, term.value - _TOLERANCE):
+        if bound >= min(level, term.value - ROUGH):
             return
         if term.interrupted or not take_step(term):
             break
@@ -129,13 +132,13 @@ def _raise_bound(term: Term, leaves: Leaves, task: int, work: float) -> bool:
             if leaves.bound[k, other] < leaves.bound[k, leaf]:
                 leaf = other
         term.work += 10.0 * leaves.number[k] + 50.0 * term.bss
-        n, value = _NO_BS, leaves.value[k, leaf]
+        n, value = NONE, leaves.value[k, leaf]
         if task == GROW and leaves.number[k] < leaves.bound.shape[1]:
-            n, level = _link_to_split(term, leaves, leaf), level + _LOOKAHEAD
+            n, level = _link_to_split(term, leaves, leaf), level + NEAR
         else:
             task = CERTIFY
-        settled = not leaves.bound[k, leaf] < value - _TOLERANCE
-        if n != _NO_BS and (settled or value < level):
+        settled = not leaves.bound[k, leaf] < value - ROUGH
+        if n != NONE and (settled or value < level):
             _split(term, leaves, leaf, n, level, task)
         elif settled:
             return True
@@ -155,6 +158,6 @@ def improve(memory: Memory, leaves: Leaves, task: int, k: int, leaf: int, work: 
         _settle(term, leaves, leaf, math.inf, task)
         return True
     n = _link_to_split(term, leaves, leaf)
-    if n != _NO_BS and leaves.number[k] < leaves.bound.shape[1]:
+    if n != NONE and leaves.number[k] < leaves.bound.shape[1]:
         _split(term, leaves, leaf, n, math.inf, task)
     return True

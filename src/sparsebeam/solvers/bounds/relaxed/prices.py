@@ -11,12 +11,10 @@ import numpy as np
 from sparsebeam._arrays import Reals
 from sparsebeam.problem import network as _network
 from sparsebeam.solvers.clusters.rules import BANNED, FORCED, FREE
+from sparsebeam.solvers.dual.state import NEGLIGIBLE, SUM_ROUNDING
 from sparsebeam.solvers.incumbent import Incumbent, Root
 
-COPY_PRICES = (1e-9, 1e6)  # the range of lambda_km
-_COPY_STEP, _SHARE_STEP, _BUDGET_STEP = 1.2, 0.3, 0.15
-_OFF_PRICE = 100.0  # of a link to a BS that is ruled off
-_SUM_ROUNDING = 1e-12  # of the terms that cancel in the bound
+_LINK_STEP = 0.3  # by which the price of a link follows its use
 
 
 class Budget(NamedTuple):
@@ -25,7 +23,7 @@ class Budget(NamedTuple):
     load: Reals | float
     axes: tuple[int, ...]
     cap: Reals
-    step: float
+    scale: float  # of the step in its price
 
 
 class Costs(NamedTuple):
@@ -47,14 +45,14 @@ def costs_of(incumbent: Incumbent, root: Root) -> Costs:
     loads, budgets = _network.link_loads(problem)[:, None], []
     if problem.bs_max_load is not None:
         # An exact fit must stay one, however its loads are summed.
-        cap = np.minimum(_network.bs_capacities(problem), loads.sum()) * (1 + _SUM_ROUNDING)
-        budgets.append(Budget(loads, (0,), cap[None], _BUDGET_STEP / loads.mean() ** 2))
+        cap = np.minimum(_network.bs_capacities(problem), loads.sum()) * (1 + SUM_ROUNDING)
+        budgets.append(Budget(loads, (0,), cap[None], 1 / loads.mean() ** 2))
     if problem.max_links_per_user is not None:
         cap = np.minimum(problem.max_links_per_user, bss)[:, None] * 1.0
-        budgets.append(Budget(1.0, (1,), cap, _BUDGET_STEP))
+        budgets.append(Budget(1.0, (1,), cap, 1.0))
     if problem.max_links is not None:
         cap = np.full((1, 1), float(problem.max_links))
-        budgets.append(Budget(1.0, (0, 1), cap, _BUDGET_STEP / users))
+        budgets.append(Budget(1.0, (0, 1), cap, 1 / users))
     priced = root.bs_weight > 1
     limits_mw = (root.bs_weight[priced] - 1) @ _network.bs_power_limits_mw(problem)[priced]
     return Costs(
@@ -79,11 +77,12 @@ class Prices(NamedTuple):
     @property
     def own_price(self) -> Reals:
         """Lambda_k, rounded up."""
-        return self.copy_price.sum(axis=0) * (1 + _SUM_ROUNDING)
+        return self.copy_price.sum(axis=0) * (1 + SUM_ROUNDING)
 
     def by_variable(self) -> Reals:
         """`[user, variable]`: of each copy, and then of each link."""
-        link_price = self.costs.link_cost + self.share + _OFF_PRICE * (self.bs_rule == BANNED)
+        # A link to a BS that is ruled off costs as much as the whole design.
+        link_price = self.costs.link_cost + self.share + len(self.share) * (self.bs_rule == BANNED)
         for budget, price in zip(self.costs.budgets, self.budget_prices, strict=True):
             link_price += budget.load * price
         return np.hstack([self.copy_price, link_price])
@@ -92,7 +91,7 @@ class Prices(NamedTuple):
         """Theorem 5 from bounds on the users' terms, in the units of the objective."""
         costs = self.costs
         bs_price, paid = costs.bs_cost + self.active_price, self.share.sum(axis=0)
-        unpaid = bs_price * (1 - _SUM_ROUNDING) - paid
+        unpaid = bs_price * (1 - SUM_ROUNDING) - paid
         parts = [
             *terms,
             *unpaid[(self.bs_rule == FORCED) | (self.bs_rule == FREE) & (unpaid < 0)],
@@ -100,7 +99,7 @@ class Prices(NamedTuple):
             -self.active_price * costs.most_active,
             -costs.limits_cost,
         ]
-        return float(math.fsum(parts) - _SUM_ROUNDING * np.abs(parts).sum()) * costs.unit
+        return float(math.fsum(parts) - SUM_ROUNDING * np.abs(parts).sum()) * costs.unit
 
     def ruled(self, n: int, rule: float) -> "Prices":
         """With BS n on, and so paid for, or off."""
@@ -115,38 +114,41 @@ class Prices(NamedTuple):
         """
         costs, users = self.costs, len(own_y)
         copies, links = point[:, :users], point[:, users:]
-        rate = _COPY_STEP / (copies + own_y)
-        copy_price = np.clip(self.copy_price * np.exp(rate * (copies - own_y)), *COPY_PRICES)
-        np.fill_diagonal(copy_price, 0.0)
+        rate = 1 / (copies + own_y)
+        copy_price = _in_range(self.copy_price * np.exp(rate * (copies - own_y)))
         budget_prices, link_rate = [], np.zeros_like(links)
         for budget, price in zip(costs.budgets, self.budget_prices, strict=True):
             excess = (budget.load * links).sum(axis=budget.axes, keepdims=True) - budget.cap
-            budget_prices.append(np.maximum(price + budget.step * excess, 0.0))
-            link_rate += 2 * budget.step * budget.load**2
+            budget_prices.append(np.maximum(price + _LINK_STEP * budget.scale * excess / 2, 0.0))
+            link_rate += _LINK_STEP * budget.scale * budget.load**2
         prices = self._replace(copy_price=copy_price, budget_prices=tuple(budget_prices))
         if costs.shares_bss:
-            prices, link_rate = prices._shared(links), link_rate + _SHARE_STEP
+            prices, link_rate = prices._shared(links), link_rate + _LINK_STEP
         return prices, np.hstack([copy_price * rate, link_rate])
 
     def _shared(self, links: Reals) -> "Prices":
         """Those who use a BS most pay more of it. Its use is the level that keeps the sum."""
         costs, free = self.costs, self.bs_rule == FREE
-        wanted = self.share + _SHARE_STEP * links
+        wanted = self.share + _LINK_STEP * links
         sums = np.sort(wanted, axis=0)[::-1].cumsum(axis=0) - costs.bs_cost - self.active_price
         level = (sums / np.arange(1, len(links) + 1)[:, None]).max(axis=0).clip(0.0)
-        bs_use = np.where(free, np.minimum(level / _SHARE_STEP, 1.0), self.bs_rule == FORCED)
+        bs_use = np.where(free, np.minimum(level / _LINK_STEP, 1.0), self.bs_rule == FORCED)
         excess = bs_use.sum() / costs.most_active - 1
         return self._replace(
             share=np.maximum(wanted - level, 0.0) * free,
-            active_price=max(self.active_price + _SHARE_STEP * min(excess, 1.0), 0.0),
+            active_price=max(self.active_price + _LINK_STEP * min(excess, 1.0), 0.0),
             bs_use=bs_use,
         )
 
 
+def _in_range(copy_price: Reals) -> Reals:
+    """No user pays for its own y."""
+    return copy_price.clip(NEGLIGIBLE, 1 / NEGLIGIBLE) * (1 - np.eye(len(copy_price)))
+
+
 def first_prices(costs: Costs, copy_price: Reals, interest: Reals) -> Prices:
     """Each BS's cost is shared by `interest`, which is `[user, bs]`."""
-    copy_price = np.clip(np.nan_to_num(copy_price), *COPY_PRICES)
-    np.fill_diagonal(copy_price, 0.0)
+    copy_price = _in_range(copy_price)
     share = costs.bs_cost * np.nan_to_num(interest / interest.sum(axis=0))
     budget_prices, bss = tuple(np.zeros_like(b.cap) for b in costs.budgets), len(costs.bs_cost)
     return Prices(costs, copy_price, share, budget_prices, 0.0, np.full(bss, FREE), np.ones(bss))

@@ -9,11 +9,7 @@ from sparsebeam._jit.compiling import subroutine
 from sparsebeam._jit.lanes import WIDTH, abs2, block, conj, repeated, total
 from sparsebeam.solvers.bounds.relaxed.algebra import factor, solve
 from sparsebeam.solvers.bounds.relaxed.term import Term, error_row, first_antenna, view_of
-
-_OWN_Y_RANGE = (1e-12, 2.0)
-_OWN_ERROR_ROUNDS, _OWN_ERROR_TOLERANCE = 8, 0.01
-_MEAN_ROUNDS = 20
-_USERS_SPACE_SHARE = 0.7  # of the users; with more active antennas, their space is the cheaper
+from sparsebeam.solvers.dual.state import FINEST_GAP, MANY_STEPS, ROUGH
 
 
 @subroutine
@@ -31,7 +27,7 @@ def list_active(term: Term) -> None:
             term.active[term.num_active], term.noise[term.num_active] = n, noise
             term.num_active += 1
     dims = term.num_active * term.antennas
-    term.in_users_space = term.has_gram and dims > _USERS_SPACE_SHARE * term.users
+    term.in_users_space = term.has_gram and dims > term.users
     term.order = term.users if term.in_users_space else dims
     term.work += 30.0 * term.bss + 20.0 * term.has_error * term.num_active * term.users
 
@@ -60,20 +56,20 @@ def _write_users_space(term: Term) -> float:
 @subroutine
 def _write_antennas_space(term: Term, d: int) -> None:
     """B_k of (2), with g_k on the right side."""
-    k, users, order, loud = term.user, term.users, term.order, term.interferers
+    k, users, order, scaled = term.user, term.users, term.order, term.interferers
     for m in range(users):
         term.by_user[m] = 0.0 if m == k else 1.0 / math.sqrt(term.point[m])
     for j in range(order):
         row = first_antenna(term, d, term.active[j // term.antennas]) + j % term.antennas
         term.right_side[j] = term.channel[row, k]
         for m in range(0, users, WIDTH):
-            loud[j, block(m)] = term.channel[row, block(m)] * term.by_user[block(m)]
+            scaled[j, block(m)] = term.channel[row, block(m)] * term.by_user[block(m)]
         for column in range(j - j % WIDTH, order, WIDTH):
             term.matrix[j, block(column)] = repeated(0j)
         for i in range(j + 1):
             parts = repeated(0j)
             for m in range(0, users, WIDTH):
-                parts += loud[i, block(m)] * conj(loud[j, block(m)])
+                parts += scaled[i, block(m)] * conj(scaled[j, block(m)])
             term.matrix[i, j] = total(parts)
         term.matrix[j, j] += term.noise[j // term.antennas]
     term.work += users * (order * (1.5 * order + 30.0) + 100.0) + 30.0 * order * order
@@ -117,15 +113,15 @@ def _solve_own_y(term: Term) -> None:
     The harmonic mean of the 1 / a_d is concave in r = 1 / Y, so Newton's method rises to it.
     """
     guess, wanted = term.point[term.user], 1.0 + term.sinr_target[term.user]
-    r = 1.0 / _OWN_Y_RANGE[1]
-    for _ in range(_MEAN_ROUNDS):
+    r = 1.0  # as no Y is above the root's
+    for _ in range(MANY_STEPS):
         mean, fall = 0.0, 0.0
         for d in range(term.draws):
             rest = max(term.x[d] - term.own_slope[d] * guess, 0.0)
             term.mix[d] = a = 1.0 / (1.0 + term.own_slope[d] + rest * r)
             mean += a / term.draws
             fall += a * a * rest / term.draws
-        rise = min((wanted * mean - 1.0) * mean / fall, 1.0 / _OWN_Y_RANGE[0] - r)
+        rise = min((wanted * mean - 1.0) * mean / fall, 1.0 / FINEST_GAP - r)
         if not rise > 1e-10 * r:
             break
         r += rise
@@ -136,14 +132,14 @@ def _solve_own_y(term: Term) -> None:
 def evaluate(term: Term) -> None:
     """`own_y` and `value`. A user's own channel error makes Y(t) a fixed point."""
     k = term.user
-    for turn in range(_OWN_ERROR_ROUNDS):
+    for turn in range(MANY_STEPS):
         if turn:
             term.point[k] = term.own_y
         list_active(term)
         for d in range(term.draws):
             receive(term, d)
         _solve_own_y(term)
-        if not (term.has_error and abs(term.own_y / term.point[k] - 1.0) > _OWN_ERROR_TOLERANCE):
+        if not (term.has_error and abs(term.own_y / term.point[k] - 1.0) > ROUGH):
             break
     term.value = term.power_price[k] / term.own_y - term.own_price[k] * term.own_y
     for i in range(term.users + term.bss):

@@ -8,21 +8,18 @@ from sparsebeam._jit.workspace import aligned_zeros, complex_table, padded
 from sparsebeam.problem import Problem
 from sparsebeam.problem.views import heard_at, num_views
 from sparsebeam.solvers.bounds.relaxed.term import Term
-from sparsebeam.solvers.dual.state import ROUNDING
+from sparsebeam.solvers.dual.elimination import LARGE_DIMS, MOST_UNKNOWNS
+from sparsebeam.solvers.dual.state import MOST_BYTES, ROUGH, ROUNDING
 from sparsebeam.solvers.incumbent import Root
 from sparsebeam.solvers.settings import Settings
 from sparsebeam.units import from_db
 
 _MOST_ENTRIES = 5e7  # of the table of channels, which then takes 0.8 GB
-_MOST_DIMS, _LEAST_ACTIVE = 128, 4  # in the antennas' space
-_MOST_GRAM_USERS, _MOST_GRAM_ENTRIES, _MOST_ACTIVE = 64, 4e6, 64  # in the users' space
-_MOST_HEARERS = 48
-_MOST_WHITENING_ERROR = 1e-3
 
 
 def fits_tables(problem: Problem) -> bool:
     entries = num_views(problem) * np.prod(problem.channels.shape[-3:])
-    return bool(entries <= _MOST_ENTRIES) and problem.channels.shape[-1] <= _MOST_DIMS
+    return bool(entries <= _MOST_ENTRIES) and problem.channels.shape[-1] <= LARGE_DIMS
 
 
 def new_term(problem: Problem, root: Root, settings: Settings) -> Term | None:
@@ -74,7 +71,7 @@ def _whitener(variances: Reals, covariances: Complexes) -> tuple[Complexes, Real
     users, antennas, _ = covariances.shape
     values, vectors = np.linalg.eigh(np.eye(antennas) + covariances.sum(axis=0))
     error = 8 * (users + 4 * antennas) * antennas * ROUNDING * values[-1] / values[0]
-    if not 0 < error < _MOST_WHITENING_ERROR:
+    if not 0 < error < ROUGH:
         return None
     whitener = (vectors / np.sqrt(values)).conj().T
     errors = covariances + variances[:, None, None] * np.eye(antennas)
@@ -86,8 +83,8 @@ def _allocated(problem: Problem, has_error: bool) -> Term:
     users, bss, antennas = problem.channels.shape[-3:]
     views = num_views(problem)
     has_gram = views == 1 and not has_error
-    has_gram &= users <= _MOST_GRAM_USERS and bss * users**2 <= _MOST_GRAM_ENTRIES
-    most_active = min(bss, _MOST_ACTIVE if has_gram else max(_MOST_DIMS // antennas, _LEAST_ACTIVE))
+    has_gram &= users <= MOST_UNKNOWNS and 16 * bss * users**2 <= MOST_BYTES
+    most_active = min(bss, MOST_UNKNOWNS if has_gram else LARGE_DIMS // antennas)
     term = Term(
         users=users,
         bss=bss,
@@ -97,8 +94,7 @@ def _allocated(problem: Problem, has_error: bool) -> Term:
         all_draws=problem.num_draws,
         num_views=views,
         most_active=most_active,
-        most_hearers=_MOST_HEARERS,
-        most_moving=_MOST_HEARERS + most_active,
+        most_moving=MOST_UNKNOWNS + most_active,
         # Rows that lie a power of two apart would compete for the same lines of the cache.
         most_order=padded(users if has_gram else most_active * antennas) | WIDTH,
     )

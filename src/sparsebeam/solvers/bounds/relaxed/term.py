@@ -21,6 +21,8 @@ from sparsebeam._jit.workspace import (
     size,
 )
 
+FEW_DRAWS = 20  # enough for what only steers: the first prices, and the curvature
+
 
 class Term(Workspace):
     users = size()
@@ -28,8 +30,7 @@ class Term(Workspace):
     antennas = size()
     draws = scalar(int)  # those in use; only all of them give a bound
     most_active = size()  # BSs with z_n > 0
-    most_hearers = size()  # whose copies take part in a Newton step
-    work = scalar(float)  # multiplications so far, roughly
+    work = scalar(float)  # as `Dual.work`
     interrupted = shared_flag()
 
     # The problem. A view is the network on one draw, or as one stream meets it.
@@ -71,7 +72,7 @@ class Term(Workspace):
     slope = array(float, "variables")
     margin = scalar(float)  # by which it has been divided
     leakage = array(float, "users")
-    reach = array(float, "bss")  # the mean square of sum_m |g_mn| |v_m|
+    gain_bound = array(float, "bss")  # the mean square of sum_m |g_mn| |v_m|
     heard = array(complex, "dims")  # G v, on the last draw
 
     # One draw's linear system, in either space.
@@ -105,6 +106,7 @@ open_term = opener(Term)
 
 @subroutine
 def view_of(term: Term, d: int) -> int:
+    """The view that the user in hand has of draw d."""
     return term.user if term.by_stream else d
 
 
@@ -116,6 +118,7 @@ def first_antenna(term: Term, d: int, n: int) -> int:
 
 @subroutine
 def error_row(term: Term, n: int) -> int:
+    """BS n's row of `error_share`."""
     return view_of(term, 0) * term.bss + n
 
 

@@ -9,18 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsebeam._arrays import Indices, Reals
-from sparsebeam.solvers.bounds.relaxed.forest import Forest
-from sparsebeam.solvers.bounds.relaxed.leaves import REFRESH, SPLIT
+from sparsebeam.solvers.bounds.effort import CALL_WORK
+from sparsebeam.solvers.bounds.priced.prices import IGNORED, POOL
+from sparsebeam.solvers.bounds.relaxed.leaves import NEAR, REFRESH, SOFTNESS, SPLIT
 from sparsebeam.solvers.bounds.relaxed.prices import Prices
+from sparsebeam.solvers.bounds.relaxed.user_trees import UserTrees
+from sparsebeam.solvers.dual.state import MANY_STEPS, ROUGH
 from sparsebeam.solvers.settings import Settings
 
-# In units of a user's mean part of the objective: how far above the least a leaf is refreshed, and
-# how much further for each round that it was not; how far it is split; and how far it is mixed in.
-_NEAR, _AGEING, _SPLIT_NEAR, _FAR = 0.045, 0.005, 0.015, 3.0
-_REFRESHED, _SPLIT, _MIXED = 6, 1, 12  # at most, of one user's leaves in a round
-_MIXING_STEPS, _FIRST_SOFTNESS, _SOFTNESS, _LEAST_LOG_WEIGHT = 15, 0.015, 0.003, -8.0
-_LEAST_REGRET = 5e-4
-_STEP_WORK, _ENTRY_WORK = 2e6, 15.0
+_PASSES = 20  # of NumPy over the answers, in one step of the mix
 
 
 class Answers(NamedTuple):
@@ -40,52 +37,41 @@ class Answers(NamedTuple):
 
 
 def tune(
-    forest: Forest, prices: Prices, rounds: int, splits: bool, settings: Settings
+    trees: UserTrees, prices: Prices, rounds: int, splits: bool, settings: Settings
 ) -> tuple[Prices, Reals]:
-    """The new prices, which the forest then has, and how far each link is in use."""
+    """The new prices, which the trees then have, and how far each link is in use."""
     last: Answers | None = None
-    forest.reprice(prices)
+    trees.reprice(prices)
     for _ in range(rounds):
-        forest.round += 1
-        excess = _excess(forest)
-        excess -= _AGEING * (forest.round - forest.refreshed[:, : excess.shape[1]])
-        forest.visit(REFRESH, *_lowest(excess, _REFRESHED, _NEAR), settings)
+        leaves, excess = _best_leaves(trees, POOL)
+        trees.visit(REFRESH, leaves, excess < NEAR, settings)
         if splits:
-            forest.visit(SPLIT, *_lowest(_excess(forest), _SPLIT, _SPLIT_NEAR), settings)
-        answers = _best_answers(forest)
+            leaves, excess = _best_leaves(trees, 1)
+            trees.visit(SPLIT, leaves, excess < NEAR, settings)
+        answers = _best_answers(trees)
         if last is not None:  # the last mix keeps the prices from swinging back
             answers = Answers(*map(np.hstack, zip(answers, last, strict=True)))
         stepped, last, steps = _best_step(prices, answers)
-        forest.term.work += steps * (_STEP_WORK + _ENTRY_WORK * answers.point.size)
+        trees.term.work += steps * _PASSES * (CALL_WORK + answers.point.size)
         if settings.out_of_time() or not np.isfinite(stepped.by_variable()).all():
             break
-        forest.reprice(prices := stepped)
+        trees.reprice(prices := stepped)
     assert last is not None
-    return prices, last.point[:, 0, forest.term.users :]
+    return prices, last.point[:, 0, trees.term.users :]
 
 
-def _excess(forest: Forest) -> Reals:
-    values = forest.values()
-    return values - values.min(axis=1, keepdims=True)
+def _best_leaves(trees: UserTrees, count: int) -> tuple[Indices, Reals]:
+    """`[user, place]`: its leaves of least value, and their excess over the least."""
+    excess = trees.excess()
+    leaves = np.argpartition(excess, min(count, excess.shape[1]) - 1, axis=1)[:, :count]
+    return leaves, np.take_along_axis(excess, leaves, axis=1)
 
 
-def _least(excess: Reals, count: int) -> Indices:
-    return np.argpartition(excess, min(count, excess.shape[1]) - 1, axis=1)[:, :count]
-
-
-def _lowest(excess: Reals, count: int, below: float) -> tuple[Indices, Indices]:
-    """Users and leaves."""
-    leaves = _least(excess, count)
-    users, places = np.nonzero(np.take_along_axis(excess, leaves, axis=1) < below)
-    return users, leaves[users, places]
-
-
-def _best_answers(forest: Forest) -> Answers:
-    excess, users = _excess(forest), np.arange(forest.term.users)[:, None]
-    leaves = _least(excess, _MIXED)
-    leaves = np.where(excess[users, leaves] < _FAR, leaves, excess.argmin(axis=1)[:, None])
-    point, own_y = forest.leaves.point[users, leaves], forest.leaves.own_y[users, leaves]
-    return Answers(point.astype(float), own_y, forest.term.power_price[:, None] / own_y)
+def _best_answers(trees: UserTrees) -> Answers:
+    (leaves, excess), users = _best_leaves(trees, POOL), np.arange(trees.term.users)[:, None]
+    leaves = np.where(excess < np.inf, leaves, leaves[users, excess.argmin(axis=1)[:, None]])
+    point, own_y = trees.leaves.point[users, leaves], trees.leaves.own_y[users, leaves]
+    return Answers(point.astype(float), own_y, trees.term.power_price[:, None] / own_y)
 
 
 def _best_step(prices: Prices, answers: Answers) -> tuple[Prices, Answers, int]:
@@ -94,9 +80,9 @@ def _best_step(prices: Prices, answers: Answers) -> tuple[Prices, Answers, int]:
     Returns those prices, the mix, and how many steps that took.
     """
     users, terms, squares = len(answers.point), answers.terms(prices), answers.point**2
-    log_weights = np.maximum((terms.min(axis=1, keepdims=True) - terms) / _FIRST_SOFTNESS, -4.0)
+    log_weights = np.maximum((terms.min(axis=1, keepdims=True) - terms) / SOFTNESS, -IGNORED)
     steps = 0
-    while (steps := steps + 1) <= _MIXING_STEPS:
+    while (steps := steps + 1) <= MANY_STEPS:
         weights = np.exp(log_weights)
         weights /= weights.sum(axis=1, keepdims=True)
         mix = answers.mixed(weights)
@@ -105,11 +91,11 @@ def _best_step(prices: Prices, answers: Answers) -> tuple[Prices, Answers, int]:
         spread = (weights[:, None] @ squares - mix.point**2)[:, 0]
         own_spread = (weights * (answers.own_y - mix.own_y) ** 2).sum(axis=1)
         stiffness = (rates * spread).sum(axis=1) + rates[:, :users].sum(axis=0) * own_spread
-        regret = answers.terms(stepped) + _SOFTNESS * log_weights
+        regret = answers.terms(stepped) + SOFTNESS * log_weights
         regret -= (weights * regret).sum(axis=1, keepdims=True)
-        if (weights * abs(regret)).sum() < _LEAST_REGRET * users:
+        if (weights * abs(regret)).sum() < ROUGH * users:
             break
-        log_weights -= np.clip(regret / (_SOFTNESS + stiffness[:, None]), -1.0, 1.0)
+        log_weights -= np.clip(regret / (SOFTNESS + stiffness[:, None]), -1.0, 1.0)
         log_weights -= log_weights.max(axis=1, keepdims=True)
-        log_weights = np.maximum(log_weights, _LEAST_LOG_WEIGHT)
+        log_weights = np.maximum(log_weights, -IGNORED)
     return stepped, mix, steps

@@ -12,20 +12,15 @@ from sparsebeam._arrays import Indices, Reals
 from sparsebeam._jit.compiling import kernel, subroutine
 from sparsebeam._jit.workspace import Memory, Workspace, array, flag, opener, scalar
 from sparsebeam.solvers.clusters.rules import BANNED, FORCED, FREE
-from sparsebeam.solvers.dual.duality import ABOVE_CAP, CONVERGED, TROUBLE
+from sparsebeam.solvers.dual.duality import ABOVE_CAP, CONVERGED, TROUBLE, next_bs_weight
 from sparsebeam.solvers.dual.interface import find_least_power
-from sparsebeam.solvers.dual.state import Dual
+from sparsebeam.solvers.dual.state import NONE, ROUGH, SUM_ROUNDING, Dual
 from sparsebeam.solvers.goal import PRUNING_TOLERANCE, Goal, open_goal, price_users
 from sparsebeam.solvers.models.table import open_dual
 
-# What `relax` returns in place of a BS to split on.
-PRUNED, DECIDED = -1, -2
-_NO_BS = -1
+PRUNED, DECIDED = range(-2, 0)  # what `relax` returns in place of a BS to split on
 _LEAST_SHARE = 0.02
-_MARGIN = 1e-3
-_SUM_ROUNDING = 1e-11
-_ORDERS = 5
-_BY_WORTH, _BY_LIMIT, _BY_NET_COST, _BY_REDUCED_COST, _BY_COST = range(_ORDERS)
+_BY_WORTH, _BY_LIMIT, _BY_NET_COST, _BY_REDUCED_COST, _BY_COST, _ORDERS = range(6)
 
 
 class BsNode(Workspace):
@@ -72,7 +67,7 @@ def relax(memories: tuple[Memory, ...], rounds: int) -> int:
         if outcome != CONVERGED:
             return PRUNED
         _make_cut(dual, goal, node, cut)
-        node.bound = max(node.bound, _bound(dual, goal, node, cut, _NO_BS, FREE))
+        node.bound = max(node.bound, _bound(dual, goal, node, cut, NONE, FREE))
         if not node.bound < threshold:
             return PRUNED
         _rule_on_bss(dual, goal, node, cut, threshold)
@@ -134,7 +129,7 @@ def _solve(dual: Dual, goal: Goal, node: BsNode) -> int:
     for k in range(dual.users):
         dual.q[k] = node.q[k]
     cap_mw = (cap_mw + priced_limits_mw) * (1.0 + 1e-9) / least_share
-    outcome = find_least_power(dual, cap_mw, _MARGIN, node.has_q)
+    outcome = find_least_power(dual, cap_mw, ROUGH, node.has_q)
     if outcome == CONVERGED:
         node.has_q = True
         for k in range(dual.users):
@@ -158,26 +153,23 @@ def _sort(orders: Indices, row: int, keys: Reals, sign: float, count: int) -> No
 
 @subroutine
 def _make_cut(dual: Dual, goal: Goal, node: BsNode, cut: Cut) -> None:
+    """Theorem 4 at the solved z: Q rounded down, and each a_n = s_n / z_n rounded up."""
     price_users(dual, goal)
     cut.total_mw, rounding_error = 0.0, 0.0
     for k in range(dual.users):
-        cut.total_mw += dual.q[k] * (1.0 - _SUM_ROUNDING)
+        cut.total_mw += dual.q[k] * (1.0 - SUM_ROUNDING)
         rounding_error = max(rounding_error, dual.rounding_error[k])
     # A receiver is off by the root of what I(q) is, relative to the whole.
-    slip = 2.0 * math.sqrt(rounding_error * dual.upper_mw)
+    error = 2.0 * math.sqrt(rounding_error * dual.upper_mw)
     for n in range(dual.bss):
         cut.power_mw[n] = 0.0
         for k in range(dual.users):
             cut.power_mw[n] += goal.user_price[k] * dual.bs_share[k, n]
-        amplitude = math.sqrt(dual.bs_weight[n] * cut.power_mw[n]) + slip
+        amplitude = math.sqrt(dual.bs_weight[n] * cut.power_mw[n]) + error
         cut.worth_mw[n] = amplitude * amplitude / node.share[n]
-        priced = node.power_price[n] > 0
-        cut.priced_limit_mw[n] = (
-            node.power_price[n] * goal.bs_limit_mw[n] * (1.0 + 1e-9) if priced else 0.0
-        )
-        cut.net_cost[n] = (
-            goal.cost_weight * goal.bs_cost[n] - goal.power_weight * cut.priced_limit_mw[n]
-        )
+        limit_mw = goal.bs_limit_mw[n] * (1.0 + 1e-9) if node.power_price[n] > 0 else 0.0
+        cut.priced_limit_mw[n] = priced_mw = node.power_price[n] * limit_mw
+        cut.net_cost[n] = goal.cost_weight * goal.bs_cost[n] - goal.power_weight * priced_mw
         cut.reduced_cost[n] = cut.net_cost[n] - goal.power_weight * cut.worth_mw[n]
     _sort(cut.orders, _BY_WORTH, cut.worth_mw, -1.0, dual.bss)
     _sort(cut.orders, _BY_LIMIT, cut.priced_limit_mw, -1.0, dual.bss)
@@ -188,6 +180,7 @@ def _make_cut(dual: Dual, goal: Goal, node: BsNode, cut: Cut) -> None:
 
 @subroutine
 def _next_free(node: BsNode, cut: Cut, order: int, held: int) -> int:
+    """The next BS in that order that is free, and not the one `held`."""
     while True:
         n = cut.orders[order, cut.places[order]]
         cut.places[order] += 1
@@ -222,11 +215,8 @@ def _bound(dual: Dual, goal: Goal, node: BsNode, cut: Cut, held: int, rule: floa
             reduced_cost += cut.reduced_cost[_next_free(node, cut, _BY_REDUCED_COST, held)]
             cost += goal.bs_cost[_next_free(node, cut, _BY_COST, held)]
         weighted_mw = cut.total_mw * (cut.total_mw / worth_mw)
-        if (
-            count < goal.min_active_bs
-            or cost > goal.cost_cap
-            or weighted_mw - limits_mw > goal.power_cap_mw
-        ):
+        too_much = cost > goal.cost_cap or weighted_mw - limits_mw > goal.power_cap_mw
+        if count < goal.min_active_bs or too_much:
             continue
         bound = max(goal.cost_weight * cost, reduced_cost + 2.0 * goal.power_weight * cut.total_mw)
         if net_cost + goal.power_weight * weighted_mw > bound:
@@ -237,6 +227,7 @@ def _bound(dual: Dual, goal: Goal, node: BsNode, cut: Cut, held: int, rule: floa
 
 @subroutine
 def _rule_on_bss(dual: Dual, goal: Goal, node: BsNode, cut: Cut, threshold: float) -> None:
+    """Rule on each BS whose absence or presence alone lifts the bound to the threshold."""
     for n in range(dual.bss):
         if node.rule[n] == FREE and _bound(dual, goal, node, cut, n, BANNED) >= threshold:
             node.rule[n] = FORCED
@@ -246,12 +237,12 @@ def _rule_on_bss(dual: Dual, goal: Goal, node: BsNode, cut: Cut, threshold: floa
 
 @subroutine
 def _move_prices(dual: Dual, goal: Goal, node: BsNode, cut: Cut) -> bool:
-    """Towards the nu at which each BS's power is at most z_n^2 P_n. Any nu gives a valid bound."""
+    """Towards the nu at which each BS's power is at most z_n^2 P_n. False if it is near enough."""
     moved = False
     for n in range(dual.bss):
         use = cut.power_mw[n] / (goal.bs_limit_mw[n] * node.share[n] * node.share[n])
-        weight = min(max(1.0, (1.0 + node.power_price[n]) * min(max(use, 0.5), 2.0)), 1e9)
-        if abs(weight / (1.0 + node.power_price[n]) - 1.0) > 0.01:
+        weight = next_bs_weight(1.0 + node.power_price[n], use)
+        if weight != 1.0 + node.power_price[n]:
             node.power_price[n], moved = weight - 1.0, True
     return moved
 
@@ -283,6 +274,7 @@ def _move_shares(dual: Dual, goal: Goal, node: BsNode, cut: Cut) -> bool:
 
 @subroutine
 def _next_share(goal: Goal, node: BsNode, cut: Cut, n: int, count_price_mw: float) -> float:
+    """z_n (a_n / price_n)^(3/4), within its range."""
     price_mw = count_price_mw - cut.priced_limit_mw[n]
     if goal.power_weight > 0:
         price_mw += goal.cost_weight * goal.bs_cost[n] / goal.power_weight

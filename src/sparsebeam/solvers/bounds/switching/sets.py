@@ -5,17 +5,17 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from sparsebeam.solvers.bounds.effort import CALL_WORK
 from sparsebeam.solvers.bounds.switching.relaxation import BsNode, Cut, relax
 from sparsebeam.solvers.clusters.rules import BANNED, FORCED, FREE
 from sparsebeam.solvers.dual import duality
+from sparsebeam.solvers.dual.state import MANY_STEPS
 from sparsebeam.solvers.fixed_links.design import bound_power
 from sparsebeam.solvers.incumbent import Candidate, Incumbent, Root
 from sparsebeam.solvers.models.table import new_dual
 from sparsebeam.solvers.settings import Settings
 
 Active = NDArray[np.bool_]  # [bs]
-
-_CALL_WORK = 4e4  # of Python and of the sorting, in multiplications
 
 
 class BsSets:
@@ -31,17 +31,14 @@ class BsSets:
         self.node, self.cut = BsNode(users=users, bss=bss), Cut(bss=bss)
         self.cut.orders[:] = np.arange(bss)
         self._link_floor = float(self._goal.link_cost.sum()) * self._goal.cost_weight
-        self._memories = tuple(
-            part.memory for part in (self._dual, self._goal, self.node, self.cut)
-        )
-        self._calls = 0
+        self._memories = self._dual.memory, self._goal.memory, self.node.memory, self.cut.memory
         dims = min(self._dual.dims, self._goal.max_active_bs * self._dual.antennas * 2)
         self.step_work = problem.num_draws * (3.0 * dims + users) * users**2
         self.take_root()
 
     @property
     def work(self) -> float:
-        return self._calls * _CALL_WORK + self._dual.evaluations * self.step_work
+        return self._dual.work
 
     def take_root(self) -> None:
         """Make the node in hand that of all sets."""
@@ -56,7 +53,7 @@ class BsSets:
         self.node.rule[:], self.node.bound = np.where(active, FORCED, BANNED), 0.0
 
     def relax(self, rounds: int, to_beat: float) -> int:
-        self._calls += 1
+        self._dual.work += CALL_WORK
         self._goal.best = to_beat - self._link_floor
         return relax(self._memories, rounds)
 
@@ -68,7 +65,7 @@ class BsSets:
         allowance = to_beat - aim.cost_weight * cost
         if allowance <= 0 or cost > aim.cost_cap:
             return None, math.inf
-        self._calls += 1 if problem.bs_max_power_dbm is None else 30
+        dual.work += CALL_WORK * (1 if problem.bs_max_power_dbm is None else MANY_STEPS)
         dual.links[:], dual.bs_weight[:] = links, 1.0
         cap_mw = allowance / aim.power_weight if aim.power_weight > 0 else math.inf
         outcome, least_mw, power_mw = bound_power(problem, dual, cap_mw)

@@ -4,16 +4,14 @@ import math
 from typing import NamedTuple
 
 from sparsebeam._jit.workspace import Memory
+from sparsebeam.solvers.bounds.effort import CALL_WORK
 from sparsebeam.solvers.bounds.frontier import Frontier
 from sparsebeam.solvers.bounds.switching.relaxation import DECIDED, PRUNED
 from sparsebeam.solvers.bounds.switching.sets import BsSets
 from sparsebeam.solvers.clusters.rules import BANNED, FORCED
-from sparsebeam.solvers.goal import PRUNING_TOLERANCE
+from sparsebeam.solvers.dual.state import FEW_STEPS, MANY_STEPS
 from sparsebeam.solvers.incumbent import Incumbent, Root
 from sparsebeam.solvers.settings import Settings
-
-_ROOT_ROUNDS, _ROUNDS = 20, 2
-_STEPS_PER_NODE, _NODE_OVERHEAD = 6, 5e4
 
 
 class _Open(NamedTuple):
@@ -23,16 +21,17 @@ class _Open(NamedTuple):
 
 
 class BsTree:
-    """It has the interface of `exact.proof.Proof`."""
+    """It has the interface of `proof.Proof`."""
 
     tabulated, promising = False, True
 
     def __init__(self, incumbent: Incumbent, root: Root, settings: Settings) -> None:
         self._incumbent, self._sets = incumbent, BsSets(incumbent, root, settings)
-        self._open: Frontier[_Open] = Frontier(self._sets.node.memory.nbytes)
+        self._open: Frontier[_Open] = Frontier(incumbent, self._sets.node.memory.nbytes)
         self._solved_bound = math.inf  # the least bound of the sets that were solved
-        self.nodes, self.node_work = 0, _STEPS_PER_NODE * self._sets.step_work + _NODE_OVERHEAD
-        self._bound_node(_ROOT_ROUNDS)
+        # A node takes a few steps in z, and each of those a few in q.
+        self.nodes, self.node_work = 0, FEW_STEPS**2 * self._sets.step_work + CALL_WORK
+        self._bound_node(MANY_STEPS)
 
     @property
     def finished(self) -> bool:
@@ -40,21 +39,17 @@ class BsTree:
 
     @property
     def lower_bound(self) -> float:
-        return min(self._threshold, self._solved_bound, self._open.least_bound)
-
-    @property
-    def _threshold(self) -> float:
-        return self._incumbent.value * (1 - PRUNING_TOLERANCE)
+        return min(self._solved_bound, self._open.lower_bound)
 
     def run(self, node_limit: float, settings: Settings) -> None:
         node = self._sets.node
         while self.nodes + 2 <= node_limit and not settings.out_of_time():
-            if (parent := self._open.pop(self._threshold)) is None:
+            if (parent := self._open.pop()) is None:
                 return
             for rule in (BANNED, FORCED):
                 node.memory[:] = parent.node
                 node.rule[parent.bs] = rule
-                self._bound_node(_ROUNDS)
+                self._bound_node(FEW_STEPS)
                 self.nodes += 1
             if settings.reporter is not None:
                 settings.report("branching", self._incumbent.value, self.lower_bound)
@@ -62,7 +57,7 @@ class BsTree:
     def _bound_node(self, rounds: int) -> None:
         sets, incumbent = self._sets, self._incumbent
         bs = sets.relax(rounds, incumbent.value)
-        if bs == DECIDED and sets.relax(_ROOT_ROUNDS, incumbent.value) == DECIDED:
+        if bs == DECIDED and sets.relax(MANY_STEPS, incumbent.value) == DECIDED:
             candidate, bound = sets.solve(incumbent.value)
             self._solved_bound = min(self._solved_bound, bound)
             if candidate is not None:

@@ -9,7 +9,7 @@ import math
 
 from sparsebeam._jit.compiling import subroutine
 from sparsebeam._jit.lanes import WIDTH, abs2, block, repeated, total
-from sparsebeam.solvers.dual.state import ROUNDING, gives_up
+from sparsebeam.solvers.dual.state import ROUNDING, gives_up, take_work
 from sparsebeam.solvers.models.many_draws.state import ManyDraws, at_q
 from sparsebeam.solvers.models.one_draw.receivers import evaluate_receivers
 from sparsebeam.solvers.models.one_draw.state import OneDraw
@@ -50,6 +50,7 @@ def _add_draw(draws: ManyDraws, one: OneDraw, d: int, k: int) -> None:
 
 @subroutine
 def _take_means(draws: ManyDraws, k: int) -> None:
+    """Scale user k's sums from z to a = z / mean z, and round I_k down."""
     per_mean = draws.draws / draws.signal_sum[k]
     per_square = per_mean * per_mean / draws.draws
     for d in range(draws.draws):
@@ -70,7 +71,7 @@ def _take_means(draws: ManyDraws, k: int) -> None:
 
 @subroutine
 def evaluate_average(draws: ManyDraws, accuracy: float) -> None:
-    draws.evaluations += 1
+    """Lemma 6: I(q) and its tangent b + F x, at one q for all draws."""
     for k in range(draws.users):
         draws.interference[k] = draws.offset[k] = draws.fixed_interference[k]
         draws.signal_sum[k] = draws.signal_spread[k] = 0.0
@@ -83,6 +84,7 @@ def evaluate_average(draws: ManyDraws, accuracy: float) -> None:
             return
         one = at_q(draws, d)
         evaluate_receivers(one, accuracy)
+        take_work(draws, one)
         for k in range(draws.users):
             if draws.fixed_interference[k] == 0:
                 _add_draw(draws, one, d, k)

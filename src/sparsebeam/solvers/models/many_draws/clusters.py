@@ -8,36 +8,33 @@ import math
 
 from sparsebeam._jit.compiling import subroutine
 from sparsebeam._jit.workspace import row_opener
-from sparsebeam.solvers.clusters.regression import (
-    NO_GAIN,
-    ClusterSearch,
-)
+from sparsebeam.solvers.clusters.regression import NO_GAIN, ClusterSearch
 from sparsebeam.solvers.dual.interface import add_bs, bound_x, start_user
-from sparsebeam.solvers.dual.state import ROUNDING
+from sparsebeam.solvers.dual.state import MOST_STEPS, NEGLIGIBLE, ROUNDING, take_work
 from sparsebeam.solvers.models.many_draws.state import ManyDraws, one_of
 
 _open_row = row_opener(ClusterSearch)
-_LEAST_X = 1e-9  # of the mean, in the weights of a draw without any
-_MOST_STEPS = 60
 
 
 @subroutine
 def start_draws(draws: ManyDraws, search: ClusterSearch, k: int) -> None:
-    search.user, search.level, slip = k, 0, 0.0
+    """The empty cluster of user k, on every draw."""
+    search.user, search.level, rounding = k, 0, 0.0
     for d in range(draws.draws):
         own = _open_row(search.searches, d)
         start_user(one_of(draws, d), own, k)
-        slip = max(slip, own.slip)
-    search.slip = slip + (1.0 + slip) * 3 * (draws.draws + 8) * ROUNDING
+        rounding = max(rounding, own.rounding)
+    search.rounding = rounding + (1.0 + rounding) * 3 * (draws.draws + 8) * ROUNDING
 
 
 @subroutine
 def add_to_draws(draws: ManyDraws, search: ClusterSearch, n: int) -> None:
+    """Go one level down on every draw, to the cluster with BS n too."""
     for d in range(draws.draws):
         own = _open_row(search.searches, d)
-        own.level, own.work = search.level, 0.0
+        own.level = search.level
         add_bs(one_of(draws, d), own, n)
-        search.work += own.work
+        take_work(draws, one_of(draws, d))
     search.added[search.level] = n
     search.level += 1
 
@@ -47,7 +44,7 @@ def _weigh_each(draws: ManyDraws, search: ClusterSearch, mean_x: float) -> None:
     """1 / mean(1 / x) <= mean(a^2 x) / mean(a)^2 for any a; here a is 1 / x."""
     a_sum = 0.0
     for d in range(draws.draws):
-        search.draw_weight[d] = a = 1.0 / max(search.draw_x[d] / mean_x, _LEAST_X)
+        search.draw_weight[d] = a = 1.0 / max(search.draw_x[d] / mean_x, NEGLIGIBLE)
         a_sum += a
     for d in range(draws.draws):
         search.draw_weight[d] = draws.draws * (search.draw_weight[d] / a_sum) ** 2
@@ -57,17 +54,17 @@ def _weigh_each(draws: ManyDraws, search: ClusterSearch, mean_x: float) -> None:
 def _weigh_average(draws: ManyDraws, search: ClusterSearch, mean_x: float) -> None:
     """w = gamma a^2 / (D (mean(a (2 - a)) - 1 / (1 + gamma))), at a = y / (x + y).
 
-    Newton's method climbs to the y with mean(a) = 1 / (1 + gamma), the one that meets the target.
+    Newton's method rises to the y with mean(a) = 1 / (1 + gamma), the one that meets the target.
     """
     count, target = draws.draws, draws.sinr_target[search.user]
     y = 0.0
     for d in range(count):
-        y += 1.0 / max(search.draw_x[d], _LEAST_X * mean_x)
+        y += 1.0 / max(search.draw_x[d], NEGLIGIBLE * mean_x)
     y, wanted = count / (y * target), count / (1.0 + target)
-    for _ in range(_MOST_STEPS):
+    for _ in range(MOST_STEPS):
         a_sum, slope = 0.0, 0.0
         for d in range(count):
-            search.draw_weight[d] = a = y / (max(search.draw_x[d], _LEAST_X * mean_x) + y)
+            search.draw_weight[d] = a = y / (max(search.draw_x[d], NEGLIGIBLE * mean_x) + y)
             a_sum += a
             slope += a * (1.0 - a)
         y *= 1.0 + (wanted - a_sum) / slope
@@ -82,14 +79,15 @@ def _weigh_average(draws: ManyDraws, search: ClusterSearch, mean_x: float) -> No
 
 @subroutine
 def bound_draws(draws: ManyDraws, search: ClusterSearch, leaf: bool) -> float:
+    """Lemma 7: sum_d w_d x_kd of the cluster in hand; unless it is a `leaf`, also the gains."""
     level, mean_x = search.level, 0.0
     for d in range(draws.draws):
         own = _open_row(search.searches, d)
-        own.level, own.work = level, 0.0
+        own.level = level
         search.draw_x[d] = bound_x(one_of(draws, d), own, leaf)
         search.draw_weight[d] = 1.0 / draws.draws
         mean_x += search.draw_x[d] / draws.draws
-        search.work += own.work
+        take_work(draws, one_of(draws, d))
     if 0 < mean_x < math.inf:
         if draws.each_draw:
             _weigh_each(draws, search, mean_x)
@@ -97,20 +95,16 @@ def bound_draws(draws: ManyDraws, search: ClusterSearch, leaf: bool) -> float:
             _weigh_average(draws, search, mean_x)
     search.visits += 1
     search.num_ranked[level] = search.num_tried[level] = 0
-    x = 0.0
+    x, gains = 0.0, search.unranked_gain
     for n in range(draws.bss):
-        search.unranked_gain[level, n] = 0.0
+        gains[level, n] = 0.0
     for d in range(draws.draws):
         x += search.draw_weight[d] * search.draw_x[d]
         if not leaf:
             own = _open_row(search.searches, d)
             for n in range(draws.bss):
-                search.unranked_gain[level, n] += (
-                    search.draw_weight[d] * own.unranked_gain[level, n]
-                )
+                gains[level, n] += search.draw_weight[d] * own.unranked_gain[level, n]
     for n in range(draws.bss):
-        gain = search.unranked_gain[level, n]
-        search.unranked_gain[level, n] = (
-            NO_GAIN if search.barred[n] else gain if gain < math.inf else math.inf
-        )
+        gain = gains[level, n] if gains[level, n] < math.inf else math.inf
+        gains[level, n] = NO_GAIN if search.barred[n] else gain
     return x if x < math.inf else math.inf

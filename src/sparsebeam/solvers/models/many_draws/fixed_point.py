@@ -16,6 +16,7 @@ from sparsebeam.solvers.dual.duality import (
     newton,
     priced_bound_mw,
 )
+from sparsebeam.solvers.dual.state import take_work, user_price
 from sparsebeam.solvers.models.many_draws.state import (
     ManyDraws,
     hand_down_links,
@@ -33,7 +34,6 @@ def _solve_each(draws: ManyDraws, cap_mw: float, margin: float, warm: bool) -> i
             last_sum += draws.draw_q[d, k]
         draws.q_scale[k] = draws.q[k] * draws.draws / last_sum
     draws.lower_mw, draws.upper_mw, upper_mw, first = 0.0, math.inf, 0.0, draws.binding
-    draws.evaluations += 1
     for turn in range(draws.draws):
         if draws.interrupted:
             return TROUBLE
@@ -44,6 +44,7 @@ def _solve_each(draws: ManyDraws, cap_mw: float, margin: float, warm: bool) -> i
             one.q[k] = draws.draw_q[d, k] * draws.q_scale[k]
             has_start &= 0 < one.q[k] < math.inf
         outcome = least_power(one, (cap_mw - draws.lower_mw) * draws.draws, margin, has_start)
+        take_work(draws, one)
         draws.lower_mw += one.lower_mw / draws.draws
         if outcome != CONVERGED:
             draws.binding = d
@@ -67,17 +68,17 @@ def _take_means(draws: ManyDraws, k: int) -> None:
     for n in range(0, draws.bss, WIDTH):
         draws.bs_share[k, block(n)] = repeated(0.0)
     for d in range(draws.draws):
-        one, user_price = one_of(draws, d), 0.0
+        one = one_of(draws, d)
+        price = user_price(one, k)
         for m in range(draws.users):
-            user_price += one.inverse[m, k]
             draws.inverse[m, k] += one.inverse[m, k] * one.q[k]
         for n in range(0, draws.bss, WIDTH):
-            draws.bs_share[k, block(n)] += user_price * one.bs_share[k, block(n)]
-        draws.draw_q[d, k], draws.draw_price[d, k] = one.q[k], user_price
+            draws.bs_share[k, block(n)] += price * one.bs_share[k, block(n)]
+        draws.draw_q[d, k], draws.draw_price[d, k] = one.q[k], price
         draws.rounding_error[k] = max(draws.rounding_error[k], one.rounding_error[k])
         draws.next_q[k] += one.next_q[k] / draws.draws
         q_sum += one.q[k]
-        priced_q_sum += user_price * one.q[k]
+        priced_q_sum += price * one.q[k]
         interference_sum += one.interference[k]
     per_price = q_sum / priced_q_sum
     draws.q[k], draws.interference[k] = q_sum / draws.draws, interference_sum / draws.draws
@@ -91,6 +92,7 @@ def _take_means(draws: ManyDraws, k: int) -> None:
 
 @subroutine
 def draws_fixed_point(draws: ManyDraws, cap_mw: float, margin: float) -> int:
+    """q* = I(q*) of the average, or of each draw, from the last q."""
     if not draws.each_draw:
         return newton(draws, cap_mw, margin)
     outcome = _solve_each(draws, cap_mw, margin, True)
@@ -99,6 +101,7 @@ def draws_fixed_point(draws: ManyDraws, cap_mw: float, margin: float) -> int:
 
 @subroutine
 def draws_least_power(draws: ManyDraws, cap_mw: float, margin: float, warm: bool) -> int:
+    """The same with a start of its own unless `warm`, and with a proof where there is no q*."""
     if not draws.each_draw:
         return least_power(draws, cap_mw, margin, warm)
     return _solve_each(draws, cap_mw, margin, warm)
@@ -106,6 +109,7 @@ def draws_least_power(draws: ManyDraws, cap_mw: float, margin: float, warm: bool
 
 @subroutine
 def draws_bound_at_prices(draws: ManyDraws, allowance_mw: float) -> float:
+    """Lemma 1 with Lambda = diag(nu); for "each", the mean of the draws' bounds."""
     if not draws.each_draw:
         return priced_bound_mw(draws, allowance_mw)
     if not draws.upper_mw < math.inf:  # not all draws have been solved

@@ -9,6 +9,7 @@ from sparsebeam.solvers.models.many_draws.state import ManyDraws, one_of
 
 @subroutine
 def prepare_draws(draws: ManyDraws) -> None:
+    """Ready each draw's R for the scores."""
     for d in range(draws.draws):
         prepare_scoring(one_of(draws, d))
 

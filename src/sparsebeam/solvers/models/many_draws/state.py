@@ -11,7 +11,7 @@ from sparsebeam._jit.compiling import kernel, subroutine
 from sparsebeam._jit.lanes import WIDTH, abs2, block, conj
 from sparsebeam._jit.workspace import Memory, array, opener, row_opener
 from sparsebeam.solvers.dual.interface import arrange, prepare
-from sparsebeam.solvers.dual.state import Ensemble, reset
+from sparsebeam.solvers.dual.state import Ensemble, reset, user_price
 from sparsebeam.solvers.models.one_draw.state import OneDraw
 
 
@@ -53,6 +53,7 @@ def with_settings(draws: ManyDraws, d: int) -> OneDraw:
 
 @subroutine
 def hand_down_links(draws: ManyDraws, one: OneDraw) -> None:
+    """Give that draw the clusters S_k, and the I_k that are held fixed."""
     for k in range(draws.users):
         one.fixed_interference[k] = draws.fixed_interference[k]
         for n in range(draws.bss):
@@ -70,6 +71,7 @@ def at_q(draws: ManyDraws, d: int) -> OneDraw:
 
 @subroutine
 def arrange_draws(draws: ManyDraws) -> None:
+    """List the clusters on every draw."""
     for d in range(draws.draws):
         hand_down_links(draws, one_of(draws, d))
         arrange(one_of(draws, d))
@@ -77,6 +79,7 @@ def arrange_draws(draws: ManyDraws) -> None:
 
 @subroutine
 def prepare_draws(draws: ManyDraws) -> None:
+    """D and R of every draw, at its q."""
     for d in range(draws.draws):
         prepare(at_q(draws, d))
 
@@ -106,15 +109,13 @@ def write_beamformers(memory: Memory, beamformers: Complexes) -> None:
             share = 1.0 if draws.each_draw else draws.signal[d, k]
             if share == 0:
                 continue
-            user_price, signal = 0.0, 0j
-            for m in range(draws.users):
-                user_price += one.inverse[m, k] if draws.each_draw else draws.inverse[m, k]
+            price, signal = user_price(one, k) if draws.each_draw else user_price(draws, k), 0j
             for packed in range(one.cluster_dims[k]):
                 i = one.cluster_antennas[k, packed]
                 own = conj(one.raw_channel[i, k]) if one.has_error_cov else one.channel_h[k, i]
                 signal += one.receiver[k, packed] * own
             scale = signal.conjugate() * (1.0 / abs2(signal))
-            scale *= share * math.sqrt(user_price * draws.sinr_target[k])
+            scale *= share * math.sqrt(price * draws.sinr_target[k])
             for packed in range(one.cluster_dims[k]):
                 n, a = divmod(one.cluster_antennas[k, packed], draws.antennas)
                 beamformers[d, k, n, a] = scale * one.receiver[k, packed]

@@ -35,7 +35,7 @@ def average_gains(draws: ManyDraws, subsets: Subsets, depth: int) -> None:
 
 @subroutine
 def look_up(draws: ManyDraws, subsets: Subsets, subset: int, depth: int) -> None:
+    """Every z_k of that subset, as `average_gains` has left it."""
+    c = subsets.tree[SIZE, subset]
     for k in range(0, draws.users, WIDTH):
-        subsets.mmse_gain[subsets.tree[SIZE, subset], block(k)] = subsets.mean_gain[
-            subset, block(k)
-        ]
+        subsets.mmse_gain[c, block(k)] = subsets.mean_gain[subset, block(k)]

@@ -30,12 +30,13 @@ def start_regression(beams: LocalBeams, search: ClusterSearch, k: int) -> float:
             q = beams.q_over_noise[beams.hearer[k, j]]
             heard += abs2(beams.mean[beams.pair[k, j], block(n)]) * q
         rise = maximum(rise, heard / beams.noise[block(n)])
-    search.work += beams.bss * beams.users / 4
+    beams.work += beams.bss * beams.users / 4
     return 1.0 + total(rise)
 
 
 @subroutine
 def write_equations(beams: LocalBeams, search: ClusterSearch, n: int) -> None:
+    """G_n sqrt(q), conj(g_kn) and D_kn."""
     k = search.user
     for j in range(0, beams.hearers, WIDTH):
         search.equations[0, block(j)] = repeated(0j)
@@ -45,7 +46,8 @@ def write_equations(beams: LocalBeams, search: ClusterSearch, n: int) -> None:
 
 
 @subroutine
-def listen(beams: LocalBeams, search: ClusterSearch, first: int, end: int) -> None:
+def write_gains(beams: LocalBeams, search: ClusterSearch, first: int, end: int) -> None:
+    """|G_n v|^2 / D_kn on those BSs."""
     k = search.user
     for n in range(first - first % WIDTH, end, WIDTH):
         heard = repeated(0j)
@@ -53,11 +55,12 @@ def listen(beams: LocalBeams, search: ClusterSearch, first: int, end: int) -> No
             weight = search.v[j] * beams.per_amplitude[beams.hearer[k, j]]
             heard += weight * beams.mean[beams.pair[k, j], block(n)]
         search.antenna_gain[block(n)] = abs2(heard) / beams.noise[block(n)]
-    search.work += (end - first + WIDTH) * beams.num_hearers[k]
+    beams.work += (end - first + WIDTH) * beams.num_hearers[k]
 
 
 @subroutine
 def covariance_between(beams: LocalBeams, k: int, n: int, other: int) -> complex:
+    """R_n,other = sum_m q_m g_mn conj(g_m,other), for stream k."""
     entry = 0j
     for j in range(beams.num_hearers[k]):
         pair, q = beams.pair[k, j], beams.q_over_noise[beams.hearer[k, j]]
@@ -67,9 +70,11 @@ def covariance_between(beams: LocalBeams, k: int, n: int, other: int) -> complex
 
 @subroutine
 def received_power(beams: LocalBeams, k: int, n: int) -> float:
+    """R_nn = D_kn + sum_m q_m |g_mn|^2."""
     return noise_at(beams, k, n) + heard_power(beams, k, n)
 
 
 @subroutine
 def own_channel(beams: LocalBeams, k: int, n: int) -> complex:
+    """conj(g_kn)."""
     return conj(channel_of(beams, k, 0, n))

@@ -8,10 +8,10 @@ from sparsebeam._arrays import Reals
 from sparsebeam._jit.workspace import complex_table, padded
 from sparsebeam.problem import Problem
 from sparsebeam.problem.moments import Moments
+from sparsebeam.solvers.dual.elimination import LARGE_DIMS
 from sparsebeam.solvers.models.capacity import check_capacity
 from sparsebeam.solvers.models.moments.state import LocalBeams, load
 
-_MOST_FACTOR_DIMS = 512
 # Every worker of every solve reads the same table, which at 1,000 BSs is hundreds of MB.
 _mean_tables = WeakKeyDictionary[Moments, Reals]()
 
@@ -22,20 +22,13 @@ def new_beams(problem: Problem, for_subsets: bool = False) -> LocalBeams:
     assert moments is not None
     users, bss, _ = shape = moments.shape
     hearers = int(np.bincount(moments._pairs[1]).max())
-    factor_dims = max(min(bss, _MOST_FACTOR_DIMS), hearers)
+    factor_dims = max(min(bss, LARGE_DIMS), hearers)
     reals = 2 * users * padded(users) + 8 * users * padded(bss) + 2 * factor_dims**2
     check_capacity(shape, 8 * reals + moments._pair_mean.nbytes)
     if (means := _mean_tables.get(moments)) is None:
         means = _mean_tables[moments] = complex_table(moments._pair_mean)
-    beams = LocalBeams(
-        users=users,
-        bss=bss,
-        antennas=1,
-        dims=bss,
-        draws=1,
-        hearers=hearers,
-        factor_dims=factor_dims,
-    )
+    sizes = {"users": users, "bss": bss, "antennas": 1, "dims": bss, "draws": 1}
+    beams = LocalBeams(**sizes, hearers=hearers, factor_dims=factor_dims)
     beams.attach("mean", means)
     beams.attach("variance", moments._variance_rows())
     load(beams.memory, *moments._pairs, problem.sinr_db, problem.noise_dbm)

@@ -15,7 +15,7 @@ implement(
         interface.prepare: state.take_q,
         interface.start_regression: clusters.start_regression,
         interface.write_equations: clusters.write_equations,
-        interface.listen: clusters.listen,
+        interface.write_gains: clusters.write_gains,
         interface.prepare_scoring: state.take_q,
         interface.covariance_between: clusters.covariance_between,
         interface.received_power: clusters.received_power,

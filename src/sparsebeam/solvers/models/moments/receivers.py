@@ -11,12 +11,19 @@ import math
 from sparsebeam._jit.compiling import subroutine
 from sparsebeam._jit.lanes import WIDTH, abs2, block, conj, repeated, root, total
 from sparsebeam.solvers.dual.elimination import eliminate, rotate_in, substitute
-from sparsebeam.solvers.dual.state import FINEST_GAP, ROUNDING, gives_up, hold_interference
+from sparsebeam.solvers.dual.state import (
+    FINEST_GAP,
+    ROUNDING,
+    count_evaluation,
+    gives_up,
+    hold_interference,
+)
 from sparsebeam.solvers.models.moments.state import LocalBeams, channel_of, noise_at, take_q
 
 
 @subroutine
 def list_clusters(beams: LocalBeams) -> None:
+    """The BSs of each S_k, packed to the left."""
     for k in range(beams.users):
         if not hold_interference(beams, k):
             size = 0
@@ -67,6 +74,7 @@ def _solve_in_bs_space(beams: LocalBeams, k: int, size: int) -> float:
 
 @subroutine
 def _inner(beams: LocalBeams, i: int, j: int, size: int) -> complex:
+    """The inner product of rows i and j of `scaled`."""
     terms = repeated(0j)
     for n in range(0, size, WIDTH):
         terms += conj(beams.scaled[i, block(n)]) * beams.scaled[j, block(n)]
@@ -149,7 +157,8 @@ def _couple(beams: LocalBeams, k: int, size: int) -> float:
 
 @subroutine
 def evaluate_beams(beams: LocalBeams, accuracy: float) -> None:
-    beams.evaluations += 1
+    """I(q) and its tangent b + F x: by Lemma 4 where that is accurate, else by the quotient."""
+    count_evaluation(beams)
     take_q(beams)
     for k in range(beams.users):
         if gives_up(beams):

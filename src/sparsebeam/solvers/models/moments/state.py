@@ -75,6 +75,7 @@ def load(
 
 @kernel
 def write_beamformers(memory: Memory, beamformers: Complexes) -> None:
+    """Lemma 2, into the zeroed `[user, bs, 1]`."""
     write_design(open_beams(memory), beamformers)
 
 
@@ -86,6 +87,7 @@ def channel_of(beams: LocalBeams, k: int, j: int, n: int) -> complex:
 
 @subroutine
 def take_q(beams: LocalBeams) -> None:
+    """q_m over user m's noise, which is the weight of its physical gains."""
     for m in range(0, beams.users, WIDTH):
         beams.q_over_noise[block(m)] = beams.q[block(m)] * beams.per_noise[block(m)]
 

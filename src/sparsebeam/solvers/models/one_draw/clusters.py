@@ -9,11 +9,10 @@ from sparsebeam.solvers.clusters.scores import MOST_CANDIDATES
 from sparsebeam.solvers.models.one_draw.covariance import covariance_entry, prepare_covariance
 from sparsebeam.solvers.models.one_draw.state import OneDraw
 
-_TURNS_PER_SCORING = 2  # of one user, roughly
-
 
 @subroutine
 def start_regression(draw: OneDraw, search: ClusterSearch, k: int) -> float:
+    """sqrt(q) of the other users. Returns max R_ii / D_i."""
     for m in range(draw.users):
         search.root_q[m] = math.sqrt(draw.q[m])
     search.root_q[k], search.own_column = 0.0, k
@@ -22,6 +21,7 @@ def start_regression(draw: OneDraw, search: ClusterSearch, k: int) -> float:
 
 @subroutine
 def write_equations(draw: OneDraw, search: ClusterSearch, n: int) -> None:
+    """G_n sqrt(q), conj(g_kn) and D_n."""
     for a in range(draw.antennas):
         i = n * draw.antennas + a
         for m in range(0, draw.users, WIDTH):
@@ -30,7 +30,8 @@ def write_equations(draw: OneDraw, search: ClusterSearch, n: int) -> None:
 
 
 @subroutine
-def listen(draw: OneDraw, search: ClusterSearch, first: int, end: int) -> None:
+def write_gains(draw: OneDraw, search: ClusterSearch, first: int, end: int) -> None:
+    """|G v|^2 / D on those antennas."""
     users, channel_h, v = draw.users, draw.channel_h, search.v
     for i in range(first - first % WIDTH, end, WIDTH):
         even, odd = repeated(0j), repeated(0j)
@@ -38,7 +39,7 @@ def listen(draw: OneDraw, search: ClusterSearch, first: int, end: int) -> None:
             even += v[m] * channel_h[m, block(i)]
             odd += v[m + 1] * channel_h[min(m + 1, users - 1), block(i)]  # v is padded with 0
         search.antenna_gain[block(i)] = abs2(even + odd) / draw.diagonal[block(i)]
-    search.work += (end - first + WIDTH) * users
+    draw.work += (end - first + WIDTH) * users
 
 
 @subroutine
@@ -48,7 +49,7 @@ def prepare_scoring(draw: OneDraw) -> None:
         entries = 0
         for k in range(draw.users):
             entries += MOST_CANDIDATES * draw.antennas * draw.cluster_dims[k]
-        prepare_covariance(draw, entries // _TURNS_PER_SCORING)
+        prepare_covariance(draw, entries)
     if draw.has_covariance:
         for i in range(draw.dims):
             for j in range(i - i % WIDTH):
@@ -57,14 +58,17 @@ def prepare_scoring(draw: OneDraw) -> None:
 
 @subroutine
 def covariance_between(draw: OneDraw, k: int, i: int, j: int) -> complex:
+    """R_ij, for i != j."""
     return draw.covariance[i, j] if draw.has_covariance else covariance_entry(draw, i, j)
 
 
 @subroutine
 def received_power(draw: OneDraw, k: int, i: int) -> float:
+    """R_ii."""
     return draw.received[i]
 
 
 @subroutine
 def own_channel(draw: OneDraw, k: int, i: int) -> complex:
+    """conj(g_ki)."""
     return draw.channel_h[k, i]

@@ -76,6 +76,7 @@ def prepare_covariance(draw: OneDraw, entries: int) -> None:
 
 @subroutine
 def prepare_noise(draw: OneDraw) -> None:
+    """D and R_ii at a new q, and all of R only if it is always wanted."""
     prepare_covariance(draw, 0)
 
 

@@ -16,12 +16,8 @@ from sparsebeam.solvers.models.one_draw.state import OneDraw
 @subroutine
 def solve_side_by_side(draw: OneDraw, first: int, count: int, dims: int) -> None:
     """u = R_S^-1 g for the users `order[first:][:count]`, none with more than `dims` antennas."""
-    triangle, pivots, antenna, lanes = (
-        draw.triangle,
-        draw.pivots,
-        draw.cluster_antennas,
-        block(0),
-    )
+    triangle, pivots = draw.triangle, draw.pivots
+    antenna, lanes = draw.cluster_antennas, block(0)
     last_row = dims * (dims - 1) // 2
     for i in range(dims):
         pivots[i, lanes] = repeated(math.inf)

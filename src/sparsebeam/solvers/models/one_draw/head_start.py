@@ -9,16 +9,15 @@ import numpy as np
 from sparsebeam.problem import Problem
 from sparsebeam.problem.checks import frozen
 from sparsebeam.problem.limits import with_trait
+from sparsebeam.solvers.dual.elimination import LARGE_DIMS
 from sparsebeam.solvers.dual.state import Dual
 from sparsebeam.solvers.models.one_draw.loading import Shape, one_draw_sizes
 from sparsebeam.solvers.models.one_draw.state import OneDraw, load
 
-# With fewer antennas, in all or for each user, the steps that it saves cost less than it does.
-_LEAST_DIMS, _LEAST_DIMS_PER_USER = 256, 4
-
 
 def smaller_twin(problem: Problem, dual: Dual) -> Dual | None:
-    if (dims := dual.dims) < _LEAST_DIMS or dims < _LEAST_DIMS_PER_USER * problem.num_users:
+    assert isinstance(dual, OneDraw)
+    if dual.dims < max(LARGE_DIMS, dual.users_space_dims):  # it would cost more than it saves
         return None
     if with_trait("channel_error", problem.limits) or not dual.links.all():
         return None

@@ -13,18 +13,18 @@ import numpy as np
 from sparsebeam._arrays import Indices, Reals
 from sparsebeam.problem import Problem
 from sparsebeam.problem import network as _network
-from sparsebeam.solvers.dual.state import Dual
+from sparsebeam.solvers.dual.state import FEW_STEPS, Dual
 from sparsebeam.solvers.models.one_draw.state import OneDraw, write_beamformers
 
-_FEW_PRICES, _CLUSTERS_PER_PRICE = 7, 3
+_FEW_PRICES = 7
 
 
 def hessian_if_cheaper(problem: Problem, dual: Dual, priced: Indices) -> Reals | None:
-    """It costs a QR for each cluster, and differences cost a solve for each price."""
+    """It costs a QR for each cluster, and differences cost a few Newton steps for each price."""
     assert isinstance(dual, OneDraw)
     if dual.has_error_cov:
         return None
-    if len(priced) > _FEW_PRICES and _CLUSTERS_PER_PRICE * len(priced) > len(_by_cluster(dual)):
+    if len(priced) > _FEW_PRICES and FEW_STEPS * len(priced) > len(_by_cluster(dual)):
         return power_hessian(problem, dual, priced)
     return None
 

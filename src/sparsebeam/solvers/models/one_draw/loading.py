@@ -10,14 +10,11 @@ from sparsebeam._arrays import Reals
 from sparsebeam._jit.lanes import WIDTH
 from sparsebeam._jit.workspace import borrowed, complex_table, padded
 from sparsebeam.problem import Problem
+from sparsebeam.solvers.dual.elimination import LARGE_DIMS
+from sparsebeam.solvers.dual.state import MODEST_BYTES
 from sparsebeam.solvers.models.capacity import check_capacity
 from sparsebeam.solvers.models.one_draw.state import SIDE_BY_SIDE_DIMS, OneDraw, load
 from sparsebeam.units import from_db
-
-# Square arrays of these sizes are kept however few the users are: 16 MB, and twice 1 MB.
-_MODEST_COVARIANCE_DIMS, _MODEST_FACTOR_DIMS = 1024, 256
-_ROOMY_COPIES = 4
-_SURELY_SMALL = 1000  # channel coefficients
 
 
 class Shape(NamedTuple):
@@ -47,12 +44,11 @@ def shape_of(problem: Problem) -> tuple[int, ...]:
 def one_draw_sizes(shape: Shape, copies: int = 1) -> dict[str, int]:
     """Many `copies`, one for each draw, share the room for square arrays."""
     users, bss, antennas, has_error_cov, wants_covariance = shape
-    dims, room = bss * antennas, min(1.0, math.sqrt(_ROOMY_COPIES / copies))
+    dims, room = bss * antennas, 1 / math.sqrt(copies)
     lane_dims = min(dims, SIDE_BY_SIDE_DIMS)
     users_space_dims = max(SIDE_BY_SIDE_DIMS, 2 * users)
-    keeps_covariance = wants_covariance or dims <= max(
-        room * _MODEST_COVARIANCE_DIMS, 4 * room * users
-    )
+    modest_dims = math.isqrt(MODEST_BYTES // np.dtype(complex).itemsize)
+    keeps_covariance = wants_covariance or dims <= room * max(modest_dims, 4 * users)
     return {
         "users": users,
         "bss": bss,
@@ -62,7 +58,7 @@ def one_draw_sizes(shape: Shape, copies: int = 1) -> dict[str, int]:
         "hearers": users,
         "triangle_rows": lane_dims * (lane_dims + 1) // 2,
         "covariance_dims": dims if keeps_covariance else 0,
-        "factor_dims": min(dims, max(int(room * _MODEST_FACTOR_DIMS), users_space_dims)),
+        "factor_dims": min(dims, max(int(room * LARGE_DIMS), users_space_dims)),
         "users_space_dims": users_space_dims,
         "raw_dims": dims if has_error_cov else 0,
         "raw_antennas": antennas if has_error_cov else 0,
@@ -104,8 +100,7 @@ def attach_errors(draw: OneDraw, tables: dict[str, Reals]) -> None:
 
 def _allocated(*fields: Any) -> OneDraw:
     sizes = one_draw_sizes(shape := Shape(*fields))
-    if shape.users * sizes["dims"] > _SURELY_SMALL:
-        check_capacity(shape[:3], needed_bytes(sizes))
+    check_capacity(shape[:3], needed_bytes(sizes))
     draw = OneDraw(**sizes)
     draw.wants_covariance = shape.wants_covariance
     return draw

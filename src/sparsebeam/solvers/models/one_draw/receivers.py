@@ -9,7 +9,14 @@ I_k is a sum of positive terms, and an error in u_k enters it only squared.
 
 from sparsebeam._jit.compiling import subroutine
 from sparsebeam._jit.lanes import WIDTH, abs2, block, conj, repeated, total
-from sparsebeam.solvers.dual.state import FINEST_GAP, ROUNDING, gives_up, hold_interference
+from sparsebeam.solvers.dual.state import (
+    FEW_STEPS,
+    FINEST_GAP,
+    ROUNDING,
+    count_evaluation,
+    gives_up,
+    hold_interference,
+)
 from sparsebeam.solvers.models.one_draw.covariance import prepare_covariance
 from sparsebeam.solvers.models.one_draw.factors import (
     factor_covariance,
@@ -24,8 +31,6 @@ from sparsebeam.solvers.models.one_draw.users_space import (
     solve_users_space,
 )
 from sparsebeam.solvers.models.one_draw.whitening import unwhiten_receiver
-
-_REFINING_PASSES = 3
 
 
 @subroutine
@@ -129,7 +134,7 @@ def _evaluate_in_users_space(draw: OneDraw, first: int, accuracy: float) -> bool
             return False
         else:
             factor_square_root(draw, k, True)
-            passes = _REFINING_PASSES
+            passes = FEW_STEPS
     return True
 
 
@@ -153,7 +158,7 @@ def evaluate_receivers(draw: OneDraw, accuracy: float) -> None:
     The error of I is its square, or without forming R the number itself, times ROUNDING^2.
     D is always left up to date, and R if `wants_covariance`.
     """
-    draw.evaluations += 1
+    count_evaluation(draw)
     if gives_up(draw):
         return
     prepare_covariance(draw, 0 if draw.wants_covariance else _entries_needed(draw))

@@ -106,4 +106,5 @@ def load(
 
 @kernel
 def write_beamformers(memory: Memory, beamformers: Complexes) -> None:
+    """Lemma 2, into the zeroed `[user, bs, antenna]`."""
     write_design(open_one_draw(memory), beamformers)

@@ -80,6 +80,7 @@ def start_subsets(draw: OneDraw, subsets: Subsets, depth: int) -> None:
 
 @subroutine
 def gain_of_subset(draw: OneDraw, subsets: Subsets, subset: int, depth: int) -> None:
+    """z_k(S + n) = z_k(S) + g_kn^H R_nn^-1 g_kn, in the Schur complement that S leaves."""
     n, c = subsets.tree[LAST_BS, subset], subsets.tree[SIZE, subset]
     if draw.antennas == 4:
         _eliminate_4(draw, subsets, n, c, c < depth)

@@ -8,6 +8,7 @@ Whatever the error of v, it bounds I_k from below (Lemma 4).
 """
 
 import math
+import sys
 
 from sparsebeam._jit.compiling import subroutine
 from sparsebeam._jit.lanes import WIDTH, abs2, block, repeated, root
@@ -16,8 +17,8 @@ from sparsebeam.solvers.dual.state import ROUNDING
 from sparsebeam.solvers.models.one_draw.state import OneDraw
 
 # q_m C_mm is raised to this, so that y is finite. It moves no I_k by more than K times as much.
-_LEAST_SNR = 1e-30
-_LEAST_GAIN = 1e-270  # stands in for C_mm = 0
+_LEAST_SNR = ROUNDING * ROUNDING
+_LEAST_GAIN = sys.float_info.min / _LEAST_SNR  # stands in for C_mm = 0
 
 
 @subroutine

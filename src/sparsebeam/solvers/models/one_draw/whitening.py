@@ -13,9 +13,6 @@ from sparsebeam._jit.lanes import WIDTH, abs2, block, conj, maximum, real, repea
 from sparsebeam.solvers.dual.state import ROUNDING
 from sparsebeam.solvers.models.one_draw.state import OneDraw
 
-# With no noise, a covariance counts as known to this share of its diagonal.
-_COVARIANCE_PRECISION = 1e-11
-
 
 @subroutine
 def bs_noise(draw: OneDraw, n: int) -> float:
@@ -40,8 +37,8 @@ def _factor_noise(draw: OneDraw, n: int) -> None:
             entry = total(terms)
             if b == a:
                 noise = white
-                if draw.noise_floor > 0:
-                    noise = max(noise, _COVARIANCE_PRECISION * entry.real)
+                if draw.noise_floor > 0:  # a covariance is known to as many digits as a channel
+                    noise = max(noise, math.sqrt(draw.noise_floor) * entry.real)
                     for m in range(draw.users):
                         heard = draw.q[m] * abs2(draw.raw_channel[i, m])
                         noise = max(noise, draw.noise_floor * heard)
