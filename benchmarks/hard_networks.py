@@ -13,10 +13,11 @@ import numpy as np
 
 import sparsebeam as sb
 from benchmarks.common import ROOT, Rows, warm_up
-from sparsebeam.solvers import minimising
 from sparsebeam.solvers.bounds import proof
 from sparsebeam.solvers.bounds.relaxed.bound import RelaxedBound, can_relax
 from sparsebeam.solvers.incumbent import Incumbent, Root, candidate_of
+from sparsebeam.solvers.sequences import minimising
+from sparsebeam.solvers.sequences.least_cost import weighted_aim
 from sparsebeam.solvers.settings import Settings
 
 sys.path.insert(0, str(ROOT / "tests"))
@@ -117,7 +118,7 @@ def hard_problem(seed: int) -> tuple[sb.Problem, bool | None]:
 def _relaxed_bound(problem: sb.Problem, design: sb.Solution) -> float | None:
     """Started at once from that design, and not cut down to any."""
     root = minimising.solve_root(problem, "auto")
-    incumbent = Incumbent(problem, minimising.weighted_aim(problem))
+    incumbent = Incumbent(problem, weighted_aim(problem))
     incumbent.offer(candidate_of(design, incumbent.aim))
     if not (isinstance(root, Root) and can_relax(incumbent, root)):
         return None

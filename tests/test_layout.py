@@ -18,14 +18,15 @@ LAYERS = [
     "plots io scenarios",
     "questions",
     "methods",
-    "solvers.max_min solvers.sum_rate solvers.wmmse solvers.bounds.max_min",
-    "solvers.feasibility",
-    "solvers.minimising solvers.topologies",
+    "solvers.sequences solvers.wmmse solvers.topologies",
     "solvers.large_kernels",
-    "solvers.bounds solvers.local_search",
+    "solvers.bounds",
+    "solvers.sequences.cost_search",
+    "solvers.search solvers.objectives",
     "solvers.relaxations",
     "solvers.incumbent solvers.goal",
     "solvers.fixed_links",
+    "solvers.budgets solvers.effort",
     "solvers.models",
     "solvers.clusters",
     "solvers.dual",
@@ -64,7 +65,7 @@ def own_imports(path):
 
 
 def layer(module):
-    return LAYER[next(part for part in LAYER if f"{module}.".startswith(f"{part}."))]
+    return LAYER[max((part for part in LAYER if f"{module}.".startswith(f"{part}.")), key=len)]
 
 
 def test_imports_point_one_way():
@@ -107,7 +108,7 @@ def test_only_one_folder_touches_numba():
 
 def test_methods_holds_the_table_and_one_file_a_method():
     files = {path.stem for path in (SOURCE / "methods").glob("*.py")}
-    shared = {"__init__", "table", "own", "given_links"}
+    shared = {"__init__", "table", "own", "given_links", "start"}
     assert files == shared | {name.replace("-", "_") for name in METHODS}
 
 

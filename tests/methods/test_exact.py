@@ -12,9 +12,10 @@ from support import (
 
 import sparsebeam as sb
 from sparsebeam.scenarios import CELL_FREE_NOISE_DBM, Scenario
-from sparsebeam.solvers import minimising, settings
+from sparsebeam.solvers import settings
 from sparsebeam.solvers.bounds import proof
 from sparsebeam.solvers.bounds.exact import worker
+from sparsebeam.solvers.sequences import minimising
 
 
 @pytest.mark.parametrize("method", ["exact", "auto"])

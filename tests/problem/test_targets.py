@@ -88,7 +88,7 @@ def test_rounding_in_a_covariance_is_removed_once():
         problem.replace(channels=CHANNELS[:2], sinr_db=0, noise_dbm=0)
 
 
-def test_goal_values_are_linear_with_defaults_and_counts_that_fit():
+def test_goal_values_are_linear_with_defaults():
     problem = sb.Problem(CHANNELS, 0, 0, max_power_dbm=20, max_links_per_user=[1, 9, np.inf])
     values = {name: np.array(each).tolist() for name, each in _network.goal_values(problem).items()}
     assert values == {
@@ -96,9 +96,6 @@ def test_goal_values_are_linear_with_defaults_and_counts_that_fit():
         "bs_limit_mw": [np.inf] * 3,
         "link_load": [1] * 3,
         "bs_capacity": [np.inf] * 3,
-        "usable": [[True] * 3] * 3,
-        "max_active_bs": 3,
-        "max_size": [1, 3, 3],
         "max_links": 9,
         "user_limit_mw": [np.inf] * 3,
     }

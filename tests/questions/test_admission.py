@@ -7,7 +7,7 @@ from support import DATA, assert_valid_design, case_network, random_channels
 import sparsebeam as sb
 from sparsebeam.problem import only_users
 from sparsebeam.questions import admission
-from sparsebeam.solvers.feasibility import any_design
+from sparsebeam.solvers.sequences.feasibility import any_design
 
 
 def overloaded_problem(seed):

@@ -260,7 +260,7 @@ def test_with_no_time_it_still_has_what_the_rule_gives(limit):
         ({}, {"weights": [1, 2]}, r"one per user \(16\)"),
         ({}, {"weights": np.nan}, "weights"),
         ({}, {"fairness": "max-min"}, '"sum" or "proportional"'),
-        ({}, {"method": "exact"}, "no method 'exact': choose from auto, wmmse"),
+        ({}, {"method": "exact"}, "no method 'exact': choose from auto, search, wmmse"),
         ({}, {"size": 2}, "auto has no option 'size'"),
         ({"bs_cost": 1}, {}, "cannot honour the cost bs_cost"),
         ({"link_load": 2}, {}, "cannot honour the cost link_load"),

@@ -23,7 +23,8 @@ from sparsebeam.problem import every_draw
 from sparsebeam.solvers.bounds import effort
 from sparsebeam.solvers.bounds.exact import worker
 from sparsebeam.solvers.incumbent import Incumbent
-from sparsebeam.solvers.minimising import solve_root, weighted_aim
+from sparsebeam.solvers.sequences.least_cost import weighted_aim
+from sparsebeam.solvers.sequences.minimising import solve_root
 from sparsebeam.solvers.settings import Settings
 
 both_kinds = pytest.mark.parametrize("over_draws", ["each", "average"])

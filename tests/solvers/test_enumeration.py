@@ -20,7 +20,8 @@ import sparsebeam as sb
 from sparsebeam.solvers.bounds import effort
 from sparsebeam.solvers.bounds.exact.tree_search import TreeSearch
 from sparsebeam.solvers.incumbent import Incumbent
-from sparsebeam.solvers.minimising import solve_root, weighted_aim
+from sparsebeam.solvers.sequences.least_cost import weighted_aim
+from sparsebeam.solvers.sequences.minimising import solve_root
 from sparsebeam.solvers.settings import Settings
 
 

@@ -7,7 +7,7 @@ from support import random_channels
 import sparsebeam as sb
 from sparsebeam.checking.acceptance import bound_beside
 from sparsebeam.solvers.bounds.exact.tree_search import TreeSearch
-from sparsebeam.solvers.max_min.standing import Margin
+from sparsebeam.solvers.fixed_links.margin.bracket import Margin
 
 PROBLEM = sb.Problem(random_channels(np.random.default_rng(0), 3, 2, 3), 5, 0, max_links=7)
 

@@ -17,11 +17,14 @@ from support import (
 
 import sparsebeam as sb
 from sparsebeam.scenarios import Scenario
+from sparsebeam.solvers import effort
+from sparsebeam.solvers.bounds.max_min.queries import Queries
 from sparsebeam.solvers.clusters.rules import FREE
+from sparsebeam.solvers.fixed_links.margin.bracket import Bracket
 from sparsebeam.solvers.fixed_links.margin.shifts import shifted
-from sparsebeam.solvers.max_min import sequence
-from sparsebeam.solvers.max_min.climb import Climb
-from sparsebeam.solvers.max_min.standing import Standing
+from sparsebeam.solvers.objectives.margin import MarginObjective
+from sparsebeam.solvers.search.starts import Starts
+from sparsebeam.solvers.sequences import max_min as sequence
 from sparsebeam.solvers.settings import Settings
 
 
@@ -76,7 +79,7 @@ def test_the_bound_with_prices_on_links_holds(size):
 def test_prices_on_links_lower_the_bound(monkeypatch):
     problem = cell_free(16, 4, 8, bs_max_power_dbm=23, max_links_per_user=4)
     priced = sb.max_min_sinr(problem)
-    monkeypatch.setattr(sequence, "_takes_link_prices", lambda climb: False)
+    monkeypatch.setattr(sequence, "_takes_link_prices", lambda *_: False)
     assert priced.margin_upper_bound_db < sb.max_min_sinr(problem).margin_upper_bound_db - 0.2
     assert priced.margin_upper_bound_db < priced.margin_db + 0.5
 
@@ -92,13 +95,15 @@ def test_bss_that_no_user_may_use_cost_no_proof():
 
 def test_the_screened_search_finds_what_a_plain_inverse_does():
     problem = cell_free(24, 2, 12, max_power_dbm=50, max_links_per_user=3)
-    climb = Climb(Standing(problem, Settings()))
-    edge, _ = climb.push(climb.edges.start(climb.budgets.starts()[0]), Settings(), 1e-3)
-    assert climb.edges.revisit(edge, Settings())
-    q, weights, targets = (getattr(climb.dual, n).copy() for n in ("q", "bs_weight", "sinr_target"))
+    margin = MarginObjective(Bracket(problem, Settings()), Settings())
+    margin.user_prices(margin.settle(Starts(margin).widest()))
+    queries = Queries(problem, margin.dual)
+    q, weights, targets = (
+        getattr(margin.dual, n).copy() for n in ("q", "bs_weight", "sinr_target")
+    )
     users, rules = np.arange(12), np.full((12, 24), float(FREE))
-    short = climb.questions.best_clusters(users, users * 0 + 3, weights, rules)
-    found = climb.questions.best_clusters(users, users * 0 + 3, weights, rules, 10**6)
+    short = queries.best_clusters(users, users * 0 + 3, weights, rules)
+    found = queries.best_clusters(users, users * 0 + 3, weights, rules, 10**6)
     g = (problem.channels * 10 ** (94 / 20))[:, list(itertools.combinations(range(24), 3))]
     g = g.reshape(12, -1, 6)
     for k in users:
@@ -122,13 +127,12 @@ def test_it_never_loses_to_the_strongest_links(budget, axis, draws, time_limit):
     assert found.margin_db <= found.margin_upper_bound_db < math.inf
 
 
-def test_chains_of_moves_pay_where_every_bs_is_full(monkeypatch):
+def test_the_walks_pay_where_every_bs_is_full(monkeypatch):
     problem = sb.Problem(np.load(DATA / "cases" / "random_19x4x48.npy"), 0, -132.2)
     problem = problem.replace(max_power_dbm=40, bs_max_load=4)
-    monkeypatch.setattr(sequence, "_CHAIN_STARTS", 0)
-    plain = sb.max_min_sinr(problem, method="search")
-    monkeypatch.setattr(sequence, "_CHAIN_STARTS", 1)
     chained = sb.max_min_sinr(problem, method="search")
+    monkeypatch.setattr(effort, "margin_walks", lambda _: effort.Walks(0.0, 0, 0))
+    plain = sb.max_min_sinr(problem, method="search")
     assert_valid_design(shifted(problem, chained.margin_db), chained)
     assert chained.margin_db > plain.margin_db + 0.1
 

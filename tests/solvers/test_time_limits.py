@@ -4,6 +4,7 @@ import itertools
 import math
 import re
 import threading
+import time
 import warnings
 
 import numpy as np
@@ -15,14 +16,19 @@ from sparsebeam._jit.compiling import solving_clock_s
 from sparsebeam._jit.watching import timer
 from sparsebeam.methods.table import METHODS
 from sparsebeam.problem import only_users
+from sparsebeam.solvers import effort
 from sparsebeam.solvers import settings as settings_module
 from sparsebeam.solvers.dual import duality
 from sparsebeam.solvers.fixed_links.design import solve_links
 from sparsebeam.solvers.fixed_links.kernels import run_least_power
 from sparsebeam.solvers.incumbent import Incumbent
-from sparsebeam.solvers.local_search import rough, walkers
-from sparsebeam.solvers.minimising import solve_root, weighted_aim
 from sparsebeam.solvers.models.table import new_dual
+from sparsebeam.solvers.objectives.cost import CostObjective
+from sparsebeam.solvers.search.search import Search
+from sparsebeam.solvers.search.starts import Starts
+from sparsebeam.solvers.sequences import cost_search
+from sparsebeam.solvers.sequences.least_cost import weighted_aim
+from sparsebeam.solvers.sequences.minimising import solve_root
 from sparsebeam.solvers.settings import Settings
 from sparsebeam.solvers.verdict import OUT_OF_TIME
 from sparsebeam.solvers.watchdog import Watchdog
@@ -42,7 +48,7 @@ def as_if_large(monkeypatch):
     """Small networks take the path of large ones, and have no grace."""
     monkeypatch.setattr(settings_module, "_LONG_STEP_WORK", 0)
     monkeypatch.setattr(settings_module, "GRACE_S", 0.0)
-    monkeypatch.setattr(rough, "_LARGE_WORK", 0)
+    monkeypatch.setattr(effort, "_LARGE_WORK", 0)
 
 
 @pytest.fixture
@@ -65,16 +71,19 @@ def test_the_watchdog_reaches_into_a_running_kernel_and_cleans_up():
     problem, stop = case_network("random_7x4x16"), threading.Event()
     incumbent, threads = Incumbent(problem, weighted_aim(problem)), threading.active_count()
     with Settings(watchdog=Watchdog(stop, True)) as settings:
-        walker = walkers._Walker(incumbent, solve_root(problem, ""), settings)
-        walker.walk.wanted_turns = 10**7
-        walker.advance(1e5)
+        cost = CostObjective(incumbent, solve_root(problem, ""), settings)
+        search, point = Search(cost), cost.settle(Starts(cost).strongest(5))
+        search.allow(math.inf)
         (stopper := threading.Timer(0.02, stop.set)).start()
-        walker.advance(math.inf)
-        assert walker.dual.interrupted and walker.walk.wanted_turns > 0
+        search.walk(point, patience=10**9)
+        stopper.join()
+        for _ in range(1000):
+            if not cost.dual.interrupted:
+                time.sleep(0.01)
+        assert cost.dual.interrupted
         stop.clear()
         assert settings.out_of_time()
-    stopper.join()
-    assert not walker.dual.interrupted and threading.active_count() == threads
+    assert not cost.dual.interrupted and threading.active_count() == threads
 
 
 def test_a_small_problem_starts_no_thread(monkeypatch):
@@ -100,22 +109,23 @@ def test_stopped_at_once_it_is_no_worse_than_dynamic_clustering(name, weight, am
     assert min(point.objective for point in sb.pareto_front(problem, time_limit=0)) <= baseline
 
 
-def test_thinning_improves_on_the_scan():
+def test_thinning_improves_on_the_rules():
     problem = case_network("random_19x4x48")
-    incumbent = Incumbent(problem, weighted_aim(problem))
-    search = rough.RoughSearch(incumbent, solve_root(problem, ""), Settings())
-    search.scan()
-    scanned = incumbent.value
-    assert scanned == pytest.approx(sb.solve(problem, "dynamic-clustering").objective, rel=1e-3)
-    search.thin()
-    assert incumbent.value < 0.95 * scanned
+    incumbent, root = Incumbent(problem, weighted_aim(problem)), solve_root(problem, "")
+    cost_search.try_rules(incumbent, root, Settings())
+    of_rules = incumbent.value
+    assert of_rules <= sb.solve(problem, "dynamic-clustering").objective * (1 + 1e-6)
+    with CostObjective(incumbent, root, Settings()) as cost:
+        cost.dual.wants_shares = True
+        cost_search._thin(cost, cost.settle(incumbent.best.links))
+    assert incumbent.value < 0.95 * of_rules
 
 
 def test_the_kernels_design_is_returned_with_no_time_to_solve_again(as_if_large):
     problem, stop = case_network("random_7x4x16"), threading.Event()
     incumbent = Incumbent(problem, weighted_aim(problem))
     with Settings(watchdog=Watchdog(stop, True)) as settings:
-        walkers.descend(incumbent, solve_root(problem, ""), settings)
+        cost_search.descend(incumbent, solve_root(problem, ""), settings)
         kept = incumbent.best
         stop.set()
         design = incumbent.checked_design(settings)

@@ -143,6 +143,13 @@ class Workspace:
         work._adopt(words)
         return work
 
+    def copy(self) -> Self:
+        """Of one that has nothing `attached`."""
+        work, words = object.__new__(type(self)), self.memory.view(np.int64)
+        work.views = self.views
+        work._adopt(words.copy() if len(words) < _SMALL_WORDS else _aligned_copy(words))
+        return work
+
     def _adopt(self, words: Memory) -> None:
         self.memory = words.view(self.word) if self.word.names else words
         header_bytes = words.data.cast("B")
@@ -164,6 +171,11 @@ def aligned_zeros(length: int, dtype: type = np.float64) -> NDArray[Any]:
     unaligned: NDArray[Any] = np.zeros(length + WIDTH, dtype=dtype)
     skip = -(ctypes.addressof(ctypes.c_char.from_buffer(unaligned.data)) // 8) % WIDTH
     return unaligned[skip : skip + length]
+
+
+def _aligned_copy(words: Memory) -> Memory:
+    (aligned := aligned_zeros(len(words), np.int64))[:] = words
+    return aligned
 
 
 def complex_table(values: NDArray[np.complex128]) -> NDArray[np.float64]:

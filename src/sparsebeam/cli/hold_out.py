@@ -9,12 +9,10 @@ from numpy.typing import NDArray
 from sparsebeam.errors import InputError
 from sparsebeam.problem import Problem, only_users
 from sparsebeam.questions.hold_out import LinkTrial, Score, score_design, try_links
-from sparsebeam.questions.margin import shifted
+from sparsebeam.questions.margin import margin_on_links_db, shifted
 from sparsebeam.solution import Solution
 from sparsebeam.solution.answers import Figures, percent
 from sparsebeam.solution.display import counted, index_ranges, power_words, rate_words
-from sparsebeam.solvers.max_min.sequence import edge_of, unreached_users
-from sparsebeam.solvers.settings import Settings
 
 _MOST_NAMED, _MOST_RATES = 12, 40
 
@@ -48,9 +46,7 @@ def try_design(design: Solution, other: OtherDraws) -> HeldOut:
     trial = try_links(shifted(problem, design.margin_db) if design.margin_db else problem, links)
     if design.margin_db is None and trial.status != "infeasible":
         return held._replace(trial=trial)
-    reaches_all = not len(unreached_users(problem, links))
-    margin_db = edge_of(problem, links, Settings()).met_db if reaches_all else -math.inf
-    return held._replace(trial=trial, margin_db=margin_db)
+    return held._replace(trial=trial, margin_db=margin_on_links_db(problem, links))
 
 
 def record(held: HeldOut) -> dict[str, Any]:

@@ -3,10 +3,11 @@
 import math
 
 from sparsebeam.problem import Problem
+from sparsebeam.problem.network import Links
 from sparsebeam.solution import Solution
-from sparsebeam.solvers.minimising import solve_weighted
+from sparsebeam.solvers.sequences.least_cost import solve_weighted
 from sparsebeam.solvers.settings import Settings
 
 
-def run(problem: Problem, settings: Settings) -> Solution:
-    return solve_weighted(problem, "exact", math.inf, settings)
+def run(problem: Problem, settings: Settings, start: Links | None = None) -> Solution:
+    return solve_weighted(problem, "exact", math.inf, settings, start)

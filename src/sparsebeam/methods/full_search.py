@@ -12,8 +12,8 @@ from sparsebeam.problem import network as _network
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.dual import duality
 from sparsebeam.solvers.fixed_links.design import bound_power, design_of
-from sparsebeam.solvers.minimising import nothing_found, solve_root
 from sparsebeam.solvers.models.table import new_dual
+from sparsebeam.solvers.sequences.minimising import nothing_found, solve_root
 from sparsebeam.solvers.settings import Settings
 from sparsebeam.solvers.verdict import is_better, relabelled
 

@@ -2,13 +2,16 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from sparsebeam._arrays import Complexes, Reals
 from sparsebeam.checking.acceptance import checked_design
-from sparsebeam.checking.violations import evaluate, in_words, link_violations
+from sparsebeam.checking.violations import beamformer_array, evaluate, in_words, link_violations
 from sparsebeam.problem import Problem, without_link_budgets
+from sparsebeam.problem import checks as _checks
 from sparsebeam.problem import network as _network
 from sparsebeam.problem.network import Links
-from sparsebeam.solution import Solution
+from sparsebeam.solution import Solution, links_of
 from sparsebeam.solvers.fixed_links.design import solve_links
 from sparsebeam.solvers.models.table import borrowed_dual
 from sparsebeam.solvers.settings import Settings
@@ -24,6 +27,23 @@ class Choice(NamedTuple):
     beamformers: Complexes | None = None  # in the uplink, the combiners
     user_power_mw: Reals | None = None  # in the uplink
     reason: str = ""
+
+
+def choice_in(problem: Problem, given: Any, what: str) -> Choice:
+    """Of bool links `[user, bs]`, of beamformers, which have more axes, or of a `Solution`."""
+    user_power_mw = None
+    if isinstance(given, Solution):
+        if given.direction == problem.direction == "uplink":
+            user_power_mw = given.user_power_mw
+        given = given.beamformers
+    if given is None:
+        return Choice(reason="it returned no design")
+    array = _checks.numeric_array(given, what, "biufc")
+    if array.dtype.kind == "b" or (array.ndim < 3 and array.dtype.kind != "c"):
+        return Choice(_checks.link_mask(array, what, problem.num_users, problem.num_bs))
+    if not np.isfinite(beamformers := beamformer_array(problem, array, what)).all():
+        return Choice(reason="its beamformers hold NaN or infinity")
+    return Choice(links_of(beamformers), beamformers, user_power_mw)
 
 
 def allowed(problem: Problem) -> Links | bool:

@@ -9,15 +9,18 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from sparsebeam._users_code import call_users_code
-from sparsebeam.checking.violations import beamformer_array
 from sparsebeam.errors import InputError
-from sparsebeam.methods.given_links import Choice, as_it_is, design_on, full_cooperation, result
+from sparsebeam.methods.given_links import (
+    Choice,
+    as_it_is,
+    choice_in,
+    design_on,
+    full_cooperation,
+    result,
+)
 from sparsebeam.problem import Problem
-from sparsebeam.problem import checks as _checks
-from sparsebeam.solution import Solution, links_of
+from sparsebeam.solution import Solution
 from sparsebeam.solvers.settings import Settings
 from sparsebeam.solvers.verdict import without_design
 
@@ -71,7 +74,9 @@ class OwnMethod:
 
     def choose(self, problem: Problem, settings: Settings, /, **options: Any) -> Choice:
         """What it returns, whether or not that meets the targets."""
-        return _choice(problem, self._call(problem, settings, options), self.name)
+        return choice_in(
+            problem, self._call(problem, settings, options), f"the result of {self.name}"
+        )
 
     def _call(self, problem: Problem, settings: Settings, options: dict[str, Any]) -> Any:
         if "seed" in self._keywords:
@@ -124,21 +129,3 @@ def _imported(text: str, folder: Path) -> OwnMethod:
     if not callable(function := getattr(module, name, None)):
         raise InputError(f"method {text}: {module_name} has no function {name}; check the name")
     return OwnMethod(function, f"{module_name}:{name}")
-
-
-def _choice(problem: Problem, returned: Any, name: str) -> Choice:
-    """Of bool links `[user, bs]`, of beamformers, which have more axes, or of a `Solution`."""
-    user_power_mw = None
-    if isinstance(returned, Solution):
-        if returned.direction == problem.direction == "uplink":
-            user_power_mw = returned.user_power_mw
-        returned = returned.beamformers
-    if returned is None:
-        return Choice(reason="it returned no design")
-    what = f"the result of {name}"
-    array = _checks.numeric_array(returned, what, "biufc")
-    if array.dtype.kind == "b" or (array.ndim < 3 and array.dtype.kind != "c"):
-        return Choice(_checks.link_mask(array, what, problem.num_users, problem.num_bs))
-    if not np.isfinite(beamformers := beamformer_array(problem, array, what)).all():
-        return Choice(reason="its beamformers hold NaN or infinity")
-    return Choice(links_of(beamformers), beamformers, user_power_mw)

@@ -16,6 +16,7 @@ from sparsebeam._jit.compiling import solving_clock_s
 from sparsebeam.errors import InputError
 from sparsebeam.methods.given_links import Choice
 from sparsebeam.methods.own import OwnMethod, resolved
+from sparsebeam.methods.start import Start, start_for
 from sparsebeam.problem import Problem, check_problem
 from sparsebeam.problem import checks as _checks
 from sparsebeam.problem.limits import LIMITS, Family
@@ -59,6 +60,7 @@ def solve(
     time_limit: float | None = None,
     seed: int = 0,
     *,
+    start: Start = None,
     node_limit: int | None = None,
     threads: int = 1,
     stop: Event | None = None,
@@ -74,14 +76,19 @@ def solve(
             links or complex beamformers.
         time_limit: seconds after which the best design so far is returned.
         seed: of the random choices in "search" and "smoothed-l0".
+        start: an earlier solution, or its links, for "search", "auto" and "exact" to begin at. It
+            is repaired where it no longer fits. "search" changes a link only if that pays.
         node_limit: the most nodes of branch and bound, in "exact" and "auto".
-        threads: for "exact", "search" and "auto". The result is the same for any count.
+        threads: for the branching of "exact" and "auto". The result is the same for any count.
         stop: once this event is set, the best design so far is returned.
         progress: is called with a `Progress` on changes, up to ten times a second, and at the end.
         options: the method's own keywords, such as `size` of "strongest".
     """
     check_problem(problem)
+    given, options = start_for(method, problem, start, options)
     method = check_request(method, problem.limits, options, problem.channels.ndim == 4)
+    if given.links is not None:
+        options["start"] = given.links
     settings = checked_settings(time_limit, seed, node_limit, threads)
     if time_limit is None and stop is None and progress is None:
         return run_method(method, problem, settings, **options)

@@ -153,7 +153,6 @@ _ENTRIES = (
         kind=bool,
         used=lambda design: design.links,
         violation="BS {bs} serves user {user}, against {name}",
-        goal_field="usable",
         default=True,
     ),
     Limit(
@@ -206,7 +205,6 @@ _ENTRIES = (
         range=(1.0, 1e15),
         allows_inf=True,
         used=lambda design: design.links.any(axis=0).sum(),
-        goal_field="max_active_bs",
     ),
     Limit(
         name="max_links_per_user",
@@ -221,7 +219,6 @@ _ENTRIES = (
         range=(1.0, 1e15),
         allows_inf=True,
         used=lambda design: design.links.sum(axis=1),
-        goal_field="max_size",
     ),
     Limit(
         name="max_links",

@@ -15,6 +15,8 @@ import numpy as np
 
 from sparsebeam._jit.compiling import solving_clock_s
 from sparsebeam.checking.acceptance import bound_beside, precoding_of
+from sparsebeam.methods.own import OwnMethod
+from sparsebeam.methods.start import SEARCHES, Start, start_for
 from sparsebeam.methods.table import (
     Method,
     check_request,
@@ -29,9 +31,11 @@ from sparsebeam.problem import network as _network
 from sparsebeam.problem.limits import with_trait
 from sparsebeam.problem.network import Links
 from sparsebeam.solution import Solution
-from sparsebeam.solvers.feasibility import TRIAL_WORK, any_design
+from sparsebeam.solvers.effort import TRIAL_WORK
 from sparsebeam.solvers.fixed_links import diagnosis, dimensions
 from sparsebeam.solvers.progress import Callback
+from sparsebeam.solvers.sequences.feasibility import any_design
+from sparsebeam.solvers.sequences.least_cost import by_margin
 from sparsebeam.solvers.settings import GRACE_S, Settings, has_long_steps
 from sparsebeam.solvers.verdict import OUT_OF_TIME, relabelled, without_design
 from sparsebeam.units import from_db
@@ -40,7 +44,6 @@ Users = tuple[int, ...]
 _TRIAL_WORK = 2e9
 _TRIALS_PER_FAILED_SEARCH, _TRIALS_PER_FAILED_WALK = 40, 8
 _FULL_SEARCHES = 8  # that may end undecided; after them, a trial is only a short walk
-_JOINING_SIZE = 2  # BSs with which a user joins the last design
 _SOLVES_TO_LEAVE = 10  # of a time limit, for choosing the links of the users that are served
 
 
@@ -50,6 +53,7 @@ def admit(
     time_limit: float | None = None,
     seed: int = 0,
     *,
+    start: Start = None,
     node_limit: int | None = None,
     threads: int = 1,
     stop: Event | None = None,
@@ -61,31 +65,50 @@ def admit(
     `rejected_users` names them, and their beamformers are zero. The objective and its bound are
     those of the users served, and `stats["most_users_proved"]` says whether serving more is ruled
     out. Another choice of users might cost less, so "optimal" needs a proof that none of those left
-    out can be served even alone.
+    out can be served even alone. The users whom `start` serves are tried first, on its links.
     """
     check_problem(problem)
+    given, options = start_for(method, problem, start, options)
     method = check_request(method, problem.limits, options, problem.channels.ndim == 4)
     settings = checked_settings(time_limit, seed, node_limit, threads)
     with supervised(problem, settings, stop, progress) as settings:
-        solution = _admit(problem, str(method), settings, partial(run_method, method, **options))
+        run = partial(_run, method, options)
+        solution = _admit(problem, str(method), settings, run, given.links)
     settings.report_done(solution.objective, solution.lower_bound)
     return solution
 
 
+def _run(
+    method: str | OwnMethod,
+    options: dict[str, Any],
+    problem: Problem,
+    settings: Settings,
+    start: Links | None,
+) -> Solution:
+    return run_method(
+        method, problem, settings, **options, **{} if start is None else {"start": start}
+    )
+
+
 def _admit(
-    problem: Problem, method: str, settings: Settings, run: Callable[[Problem, Settings], Solution]
+    problem: Problem,
+    method: str,
+    settings: Settings,
+    run: Callable[[Problem, Settings, Links | None], Solution],
+    start: Links | None,
 ) -> Solution:
     everyone, started_s = tuple(range(problem.num_users)), solving_clock_s()
-    trials = _Trials(problem, settings)
+    trials = _Trials(problem, settings, start)
     # There the method's own first solve is the trial, which is too long to do twice.
     fits = _network.fits_budgets(problem, _network.usable_links(problem))
     if fits and has_long_steps(problem) and not is_rule(method) and method != "full-search":
-        if (solution := run(problem, settings)).beamformers is not None:
+        if (solution := run(problem, settings, start)).beamformers is not None:
             return _with_everyone(solution)
         trials.record(everyone, solution)
-    elif not fits and settings.interrupts:
+    elif not fits:
         # A search for links that fit can take any time, and fewer users may yet have to do.
-        trials.record(everyone, any_design(problem, trials.settings.sparing(0.5), patient=True))
+        half = trials.settings.sparing(0.5)
+        trials.record(everyone, any_design(problem, half, True, start, last_resort=by_margin))
     if trials.servable(everyone):
         served = everyone
     else:
@@ -100,7 +123,10 @@ def _admit(
     solution = without_design("unknown", method, OUT_OF_TIME)
     if not (settings.interrupts and settings.out_of_time()):
         served = max(served, trials.best[0], key=len)
-        solution = run(only_users(problem, served), settings)
+        admitted = only_users(problem, served)
+        solution = run(admitted, settings, None if start is None else start[list(served)])
+        if solution.beamformers is None and method in SEARCHES and served == trials.best[0]:
+            solution = run(admitted, settings, trials.best[1].links)
     if solution.beamformers is None:
         if is_rule(method):  # A design of ours must not pass for its own.
             return without_design("unknown", method, solution.reason)
@@ -150,7 +176,7 @@ def _with_everyone(solution: Solution) -> Solution:
 class _Trials:
     """Remembers which sets of users can be served, and counts the trials against the budget."""
 
-    def __init__(self, problem: Problem, settings: Settings) -> None:
+    def __init__(self, problem: Problem, settings: Settings, start: Links | None) -> None:
         self.problem, self.settings = problem, settings._replace(node_limit=None)
         self._greedy_settings = self.settings.with_grace()
         size = problem.num_users + sum(problem.antennas)
@@ -162,10 +188,10 @@ class _Trials:
         self.conclusive = True
         self.refuted: set[frozenset[int]] = set()
         self._full_searches_left = _FULL_SEARCHES
-        self._joining_links: Links | None = None  # None where no links have to be chosen
-        if not _network.fits_budgets(problem, usable := _network.usable_links(problem)):
-            ranks = _network.strength_ranks(problem, usable)
-            self._joining_links = usable & (ranks < _JOINING_SIZE)
+        self.start = start
+        self.first_users = (
+            () if start is None else tuple(np.flatnonzero(start.any(axis=1)).tolist())
+        )
 
     def leave_time(self, solve_s: float) -> None:
         """End the trials early, for choosing links, unless time is short even for the users."""
@@ -219,10 +245,14 @@ class _Trials:
         return self._power_mw[key]
 
     def _links_near(self, users: Users) -> Links | None:
-        """Those of the best design so far, and the strongest for users that it leaves out."""
-        if self.best is None or self._joining_links is None:
+        """Those of the start, as long as no design serves more users, and then the best one's."""
+        if self.start is not None and len(self.best[0] if self.best else ()) < len(
+            self.first_users
+        ):
+            return self.start[list(users)]
+        if self.best is None:
             return None
-        links = self._joining_links.copy()
+        links = np.zeros((self.problem.num_users, self.problem.num_bs), dtype=bool)
         links[list(self.best[0])] = self.best[1].links
         return links[list(users)]
 
@@ -234,13 +264,19 @@ def _most_users(trials: _Trials) -> Users:
     problem = trials.problem
     strength = (_network.link_gains(problem) * _network.usable_links(problem)).sum(axis=1)
     easiest_first = np.argsort(-strength / from_db(problem.sinr_db), kind="stable").tolist()
+    easiest_first.sort(key=lambda user: user not in trials.first_users)
     # Many users first, in case time runs out. Each of them can then also be served alone.
-    start = _longest_start(trials, tuple(easiest_first), 0) if has_long_steps(problem) else ()
-    others = tuple(user for user in easiest_first[len(start) :] if trials.servable((user,)))
-    if not (order := start + others):
+    known = (
+        len(trials.first_users) if trials.first_users and trials.servable(trials.first_users) else 0
+    )
+    first = tuple(easiest_first[:known])
+    if has_long_steps(problem):
+        first = _longest_prefix(trials, tuple(easiest_first), known)
+    others = tuple(user for user in easiest_first[len(first) :] if trials.servable((user,)))
+    if not (order := first + others):
         return ()
-    start = _longest_start(trials, order, max(1, len(start)))
-    best = _swapped(trials, _filled(trials, start, order), order)
+    first = _longest_prefix(trials, order, max(1, len(first)))
+    best = _swapped(trials, _filled(trials, first, order), order)
     if trials.overdue:
         return tuple(sorted(best))
     # `order` lacks the users whose trial alone was undecided, and a proof has to count them.
@@ -260,7 +296,7 @@ def _most_users(trials: _Trials) -> Users:
     return tuple(sorted(best))
 
 
-def _longest_start(trials: _Trials, order: Users, served: int) -> Users:
+def _longest_prefix(trials: _Trials, order: Users, served: int) -> Users:
     """Of `order`, whose first `served` are servable. It gallops, as small trials are quick."""
     too_many = len(order) + 1
     while too_many - served > 1:

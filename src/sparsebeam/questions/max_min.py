@@ -14,6 +14,7 @@ from sparsebeam.checking.violations import evaluate
 from sparsebeam.errors import InputError
 from sparsebeam.methods.given_links import Choice, as_it_is, why_not_allowed
 from sparsebeam.methods.own import OwnMethod
+from sparsebeam.methods.start import Start, start_for
 from sparsebeam.methods.table import (
     Method,
     check_request,
@@ -24,18 +25,18 @@ from sparsebeam.methods.table import (
 from sparsebeam.problem import Problem, check_problem
 from sparsebeam.problem import network as _network
 from sparsebeam.solution import Solution, changed, mean_per_user
+from sparsebeam.solvers.effort import AUTO_WORK
 from sparsebeam.solvers.fixed_links.diagnosis import named
+from sparsebeam.solvers.fixed_links.margin.bracket import Bracket, Margin
 from sparsebeam.solvers.fixed_links.margin.power_limits import PowerLimits
 from sparsebeam.solvers.fixed_links.margin.shifts import RESOLUTION_DB, shifted, shifts_db
-from sparsebeam.solvers.max_min.sequence import (
-    edge_of,
+from sparsebeam.solvers.progress import Callback
+from sparsebeam.solvers.sequences.max_min import (
     highest_shift,
+    margin_of,
     quick_bound_db,
     unreached_users,
 )
-from sparsebeam.solvers.max_min.standing import Margin
-from sparsebeam.solvers.minimising import AUTO_WORK
-from sparsebeam.solvers.progress import Callback
 from sparsebeam.solvers.settings import Settings
 from sparsebeam.solvers.verdict import without_design
 
@@ -49,6 +50,7 @@ def max_min_sinr(
     *,
     method: Method = "auto",
     seed: int = 0,
+    start: Start = None,
     stop: Event | None = None,
     progress: Callback | None = None,
     **options: Any,
@@ -66,18 +68,19 @@ def max_min_sinr(
         method: "auto" chooses the links. "search" leaves out its branching, and "exact" branches
             until it has a proof. Any other method of `solve` only gives the links, which then get
             the best beamformers. So may your function; its own beamformers are scored as they are.
+        start: as in `solve`.
         options: the method's own keywords, such as `size` of "strongest".
     """
     check_problem(problem, needs_targets=False)
     if not problem.has_targets:
         problem = problem.replace(sinr_db=0.0)
+    given, options = start_for(method, problem, start, options)
     method = check_method(method, problem, options)
     check_power_limit(problem)
     settings = checked_settings(time_limit, seed, None, 1)
     with supervised(problem, settings, stop, progress) as settings:
         if isinstance(method, str) and method in _BRANCHING_WORK:
-            margin = highest_shift(problem, settings, _BRANCHING_WORK[method])
-            solution = _solution(problem, METHOD, margin)
+            solution = _searched(problem, _BRANCHING_WORK[method], given, settings)
         else:
             solution = _of_method(problem, method, settings, options)
     settings.report_done()
@@ -89,6 +92,15 @@ def check_method(method: Any, problem: Problem, options: Iterable[str]) -> str |
     if isinstance(method, str) and method == "full-search":
         raise InputError("max-min SINR has no full-search: use exact, which also ends in a proof")
     return check_request(method, problem.limits, options, problem.channels.ndim == 4)
+
+
+def _searched(problem: Problem, work: float, start: Choice, settings: Settings) -> Solution:
+    margin = highest_shift(bracket := Bracket(problem, settings), settings, work, start.links)
+    # Time may run out before new beamformers on its links are as good as its own.
+    if start.beamformers is not None and margin.cut_short:
+        shift_db = _shift_met(problem, start._replace(user_power_mw=None))
+        margin = bracket.margin if bracket.offer(start.beamformers, shift_db) else margin
+    return _solution(problem, METHOD, margin)
 
 
 def _of_method(
@@ -104,7 +116,7 @@ def _of_method(
         reason = f"its links give {named('user', unreached)} no channel"
         return without_design("unknown", str(method), reason)
     if choice.beamformers is None:
-        margin = edge_of(problem, links, settings)
+        margin = margin_of(problem, links, settings)
     else:
         shift_db = _shift_met(problem, choice)
         if (design := as_it_is(shifted(problem, shift_db), choice)).beamformers is None:

@@ -13,6 +13,7 @@ from sparsebeam.checking.violations import evaluate, in_words
 from sparsebeam.errors import InputError
 from sparsebeam.methods.given_links import FAILS_CHECK, Choice, allowed, why_not_allowed
 from sparsebeam.methods.own import OwnMethod, resolved
+from sparsebeam.methods.start import Start, start_for
 from sparsebeam.methods.table import (
     METHODS,
     Method,
@@ -29,14 +30,14 @@ from sparsebeam.problem.network import Links
 from sparsebeam.questions.max_min import power_remedy
 from sparsebeam.solution import Fairness, Solution, changed, rates_of
 from sparsebeam.solvers.fixed_links.diagnosis import named
-from sparsebeam.solvers.fixed_links.rates.designs import Preference, checked_rates
+from sparsebeam.solvers.fixed_links.rates.designs import Preference, better, checked_rates
 from sparsebeam.solvers.progress import Callback
+from sparsebeam.solvers.sequences import sum_rate as search
 from sparsebeam.solvers.settings import Settings
-from sparsebeam.solvers.sum_rate import search
 from sparsebeam.solvers.verdict import without_design
 from sparsebeam.solvers.wmmse import rounds as wmmse
 
-_OWN_METHODS = ("auto", "wmmse")
+_OWN_METHODS = ("auto", "search", "wmmse")
 SUM_RATE_METHODS = (
     *_OWN_METHODS,
     "full-cooperation",
@@ -54,6 +55,7 @@ def max_sum_rate(
     fairness: Fairness = "sum",
     method: Method = "auto",
     seed: int = 0,
+    start: Start = None,
     stop: Event | None = None,
     progress: Callback | None = None,
     **options: Any,
@@ -66,19 +68,25 @@ def max_sum_rate(
     Args:
         weights: one per user, 1 by default. A user of weight 0 gets only its target.
         fairness: "proportional" maximises the weighted sum of the rates' logarithms.
-        method: "auto" searches the links, and "wmmse" is Dai and Yu's method. "full-cooperation"
-            and a rule only give the links, which then get the best beamformers. So may your
-            function; its own beamformers are scored as they are.
+        method: "auto" and "search" search the links, and "wmmse" is Dai and Yu's method.
+            "full-cooperation" and a rule only give the links, which then get the best beamformers.
+            So may your function; its own beamformers are scored as they are.
+        start: as in `solve`. From it, "search" changes a link only if that pays.
         options: the method's own keywords, such as `size` of "strongest".
     """
     check_problem(problem, needs_targets=False, chooses_rates=True)
     preference = checked_preference(weights, fairness, problem.num_users)
+    given, options = start_for(method, problem, start, options)
     method = check_method(method, problem, fairness, options)
     check_limits(problem)
     settings = checked_settings(time_limit, seed, None, 1)
     with supervised(problem, settings, stop, progress) as settings:
-        if method == "auto":
-            solution = search.over_all_links(problem, preference, settings)
+        if method in ("auto", "search"):
+            explores = method == "auto" or given.links is None
+            solution = search.over_all_links(problem, preference, settings, given.links, explores)
+            if given.beamformers is not None:
+                own = _of_choice(problem, preference, given, settings.with_grace())
+                solution = better(solution, own)
         elif method == "wmmse":
             solution = wmmse.design(problem, preference, settings)
         else:
@@ -156,7 +164,17 @@ def _of_method(
         if (best := search.on_strongest(problem, preference, choice, settings)) is not None:
             return best
         options = {"size": 1}  # for the reason
-    chosen = choice_of(method, problem, settings, **options)
+    solution = _of_choice(
+        problem, preference, choice_of(method, problem, settings, **options), settings
+    )
+    if method != "strongest" or solution.links is None:
+        return solution
+    return changed(solution, stats={"size": int(solution.links.sum(axis=1).max())})
+
+
+def _of_choice(
+    problem: Problem, preference: Preference, chosen: Choice, settings: Settings
+) -> Solution:
     if (links := chosen.links) is None:
         return without_design("unknown", "", chosen.reason)
     if reason := why_not_allowed(problem, links) or _overload(problem, links):
@@ -166,9 +184,7 @@ def _of_method(
     solution = search.on_links(problem, preference, links, settings)
     if solution.beamformers is None:
         return without_design("unknown", "", f"its links give no design: {solution.reason}")
-    return changed(
-        solution, stats={"size": int(links.sum(axis=1).max())} if method == "strongest" else None
-    )
+    return solution
 
 
 def _as_it_is(

@@ -8,34 +8,29 @@ import math
 
 from sparsebeam._jit.compiling import subroutine
 from sparsebeam._jit.lanes import WIDTH, block, repeated, total
-from sparsebeam._jit.workspace import Workspace, array, flag, opener, scalar
+from sparsebeam._jit.workspace import array, flag, opener, scalar
+from sparsebeam.solvers.budgets import Budgets, count_links
 from sparsebeam.solvers.dual.state import Dual
 
 PRUNING_TOLERANCE = 1e-8  # a node has to promise this share more than the best design
 
 
-class Goal(Workspace):
-    cost_weight = scalar(float)
+class Goal(Budgets):
     power_weight = scalar(float)  # epsilon
-    link_cost = array(float, "users")  # a_k
-    bs_cost = array(float, "bss")
-
     cost_cap = scalar(float)
     power_cap_mw = scalar(float)
-    usable = array(int, "users", "bss")
-    link_load = array(float, "users")
-    bs_capacity = array(float, "bss")
     bs_limit_mw = array(float, "bss")  # P_n
     user_limit_mw = array(float, "users")  # in the uplink, where q is the users' power
-    max_size = array(int, "users")
-    max_links = scalar(int)
-    max_active_bs = scalar(int)
-    min_active_bs = scalar(int)  # for their antennas to be enough
-    has_caps = flag()  # `max_size` or `max_links`
-    switches_off = flag()  # `bs_cost` or `max_active_bs`
-    has_capacities = flag()
     has_power_limits = flag()  # of BSs
     has_user_limits = flag()
+
+    # The budgets by which the trees also prune.
+    link_load = array(float, "users")
+    bs_capacity = array(float, "bss")
+    has_capacities = flag()
+    max_links = scalar(int)
+    min_active_bs = scalar(int)  # for their antennas to be enough
+    switches_off = flag()  # `bs_cost` or `max_active_bs`
 
     best = scalar(float)  # the objective to beat
     best_links = array(int, "users", "bss")
@@ -47,32 +42,11 @@ class Goal(Workspace):
     best_beamformers = array(float, "kept_users", "parts")  # real and imaginary parts in turn
 
     # Of the design in `dual`, as `assess` last found them.
-    cost = scalar(float)
-    num_links = scalar(int)
-    num_active_bs = scalar(int)
-    bs_load = array(float, "bss")
     bs_power_mw = array(float, "bss")
     user_price = array(float, "users")  # pi_k, the derivative of the total power by I_k
 
 
 open_goal = opener(Goal)
-
-
-@subroutine
-def count_links(dual: Dual, goal: Goal) -> None:
-    """The cost, the links and the active BSs, and the load on each BS's backhaul."""
-    cost, goal.num_links, goal.num_active_bs = 0.0, 0, 0
-    for n in range(dual.bss):
-        load = 0.0
-        for k in range(dual.users):
-            cost += goal.link_cost[k] * dual.links[k, n]
-            load += goal.link_load[k] * dual.links[k, n]
-            goal.num_links += dual.links[k, n]
-        goal.bs_load[n] = load
-        if load > 0:
-            cost += goal.bs_cost[n]
-            goal.num_active_bs += 1
-    goal.cost = cost
 
 
 @subroutine
@@ -120,9 +94,12 @@ def _keep_design(dual: Dual, goal: Goal) -> None:
 
 
 @subroutine
-def assess(dual: Dual, goal: Goal, eligible: bool) -> None:
-    """Measure the design of Lemma 2, and keep its links if it is within the limits and the best."""
-    count_links(dual, goal)
+def assess(dual: Dual, goal: Goal, eligible: bool) -> float:
+    """Keep the links in `dual` if Lemma 2's design is within the limits and the best so far.
+
+    Returns its objective; infinite if it breaks a limit.
+    """
+    count_links(goal, dual.links)
     price_users(dual, goal)
     power_mw = dual.upper_mw
     if goal.has_power_limits:
@@ -135,20 +112,11 @@ def assess(dual: Dual, goal: Goal, eligible: bool) -> None:
             powers_mw += bs_powers_mw
         power_mw = total(powers_mw)
     objective = goal.cost_weight * goal.cost + goal.power_weight * power_mw
-    keep = eligible and objective < goal.best * (1.0 - 1e-12)
-    keep &= goal.cost <= goal.cost_cap and power_mw <= goal.power_cap_mw
-    keep &= within_user_limits(dual, goal)
+    within = eligible and goal.fit and goal.cost <= goal.cost_cap
+    within &= power_mw <= goal.power_cap_mw and within_user_limits(dual, goal)
     for n in range(dual.bss):
-        keep &= goal.bs_load[n] <= goal.bs_capacity[n]
-        keep &= goal.bs_power_mw[n] <= goal.bs_limit_mw[n]
-    keep &= goal.num_links <= goal.max_links and goal.num_active_bs <= goal.max_active_bs
-    if goal.has_caps:
-        for k in range(dual.users):
-            size = 0
-            for n in range(dual.bss):
-                size += dual.links[k, n]
-            keep &= size <= goal.max_size[k]
-    if keep:
+        within &= goal.bs_power_mw[n] <= goal.bs_limit_mw[n]
+    if within and objective < goal.best * (1.0 - 1e-12):
         goal.best, goal.best_cost, goal.best_power_mw = objective, goal.cost, power_mw
         goal.improved = True
         for k in range(dual.users):
@@ -156,3 +124,4 @@ def assess(dual: Dual, goal: Goal, eligible: bool) -> None:
                 goal.best_links[k, n] = dual.links[k, n]
         if goal.keeps_design:
             _keep_design(dual, goal)
+    return objective if within else math.inf

@@ -1,7 +1,7 @@
 """What one minimisation aims at, and the best topologies that it has met."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -9,12 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparsebeam._arrays import Complexes
-from sparsebeam._jit.workspace import Memory
 from sparsebeam.checking.acceptance import checked_design
 from sparsebeam.problem import Problem
 from sparsebeam.problem import network as _network
-from sparsebeam.problem.limits import LIMITS
 from sparsebeam.solution import Solution
+from sparsebeam.solvers.budgets import Shared
 from sparsebeam.solvers.fixed_links.design import solve_links
 from sparsebeam.solvers.fixed_links.dimensions import fewest_bss
 from sparsebeam.solvers.goal import Goal
@@ -44,6 +43,9 @@ class Aim(NamedTuple):
     @property
     def counts_cost(self) -> bool:
         return self.cost_weight > 0 or self.cost_cap < math.inf
+
+
+LEAST_POWER = Aim(0.0, 1.0, 1.0)
 
 
 class Root(NamedTuple):
@@ -84,57 +86,27 @@ def _keeps_designs(problem: Problem) -> bool:
     return has_long_steps(problem) and problem.num_draws == 1
 
 
-def _blank_goal(users: int, bss: int, antennas: int, keeps_design: bool) -> Goal:
-    kept_users = users if keeps_design else 0
-    return Goal(users=users, bss=bss, kept_users=kept_users, parts=2 * bss * antennas)
-
-
-def _set_limits(goal: Goal, problem: Problem, names: Iterable[str]) -> None:
-    for field, value in _network.goal_values(problem, names).items():
+def _new_goal(problem: Problem, more: Sequence[Shared], keeps_design: bool) -> Goal:
+    users, bss, antennas = problem.channels.shape[-3:]
+    goal = Goal.of(problem, more, kept_users=users * keeps_design, parts=2 * bss * antennas)
+    goal.keeps_design, goal.best = keeps_design, math.inf
+    for field, value in _network.goal_values(problem).items():
         if np.ndim(value):
             getattr(goal, field)[:] = value
         else:
             setattr(goal, field, value)
-
-
-def _lift_limits(goal: Goal, users: int, bss: int) -> None:
-    _set_limits(goal, Problem(np.ones((users, bss, 1)), 0.0, 0.0), LIMITS)
-    goal.link_cost[:], goal.best = 1.0, math.inf
+    goal.user_limit_mw[:] *= 1 + 1e-9
+    senders_mw = min(goal.bs_limit_mw.sum(), goal.user_limit_mw.sum())
+    goal.power_cap_mw = min(goal.power_cap_mw, senders_mw) * (1 + 1e-9)
+    goal.has_capacities = not _network.fits_backhaul(problem, goal.usable)
+    goal.has_power_limits = bool(np.isfinite(goal.bs_limit_mw).any())
+    goal.has_user_limits = problem.user_max_power_dbm is not None
+    return goal
 
 
 @lru_cache(maxsize=16)
-def _unlimited_goal(users: int, bss: int, antennas: int) -> Memory:
-    """To copy it is quicker than to set its fields, which shows in a small solve."""
-    _lift_limits(goal := _blank_goal(users, bss, antennas, False), users, bss)
-    return goal.memory
-
-
-def _goal(problem: Problem, aim: Aim, keeps_design: bool) -> Goal:
-    users, bss, antennas = problem.channels.shape[-3:]
-    goal = _blank_goal(users, bss, antennas, keeps_design)
-    if keeps_design:
-        _lift_limits(goal, users, bss)
-        goal.keeps_design = True
-    else:
-        goal.memory[:] = _unlimited_goal(users, bss, antennas)
-    goal.cost_weight, goal.power_weight, link_cost, goal.cost_cap, bs_cost = aim
-    if not (isinstance(link_cost, float) and link_cost == 1.0):
-        goal.link_cost[:] = link_cost
-    if problem.limits:
-        _set_limits(goal, problem, problem.limits)
-        goal.usable[:] = _network.usable_links(problem)
-        goal.user_limit_mw[:] *= 1 + 1e-9
-        senders_mw = min(goal.bs_limit_mw.sum(), goal.user_limit_mw.sum())
-        goal.power_cap_mw = min(goal.power_cap_mw, senders_mw) * (1 + 1e-9)
-        goal.has_capacities = not _network.fits_backhaul(problem, goal.usable)
-        goal.has_power_limits = bool(np.isfinite(goal.bs_limit_mw).any())
-        goal.has_user_limits = problem.direction == "uplink"
-        goal.has_caps = goal.max_links < users * bss or goal.max_size.min() < bss
-        if bs_cost is not None:
-            goal.bs_cost[:] = bs_cost
-        if switches_off(problem, aim):
-            goal.switches_off, goal.min_active_bs = True, fewest_bss(problem)
-    return goal
+def _unlimited_goal(users: int, bss: int) -> Goal:
+    return _new_goal(Problem(np.ones((users, bss, 1)), 0.0, 0.0), (), False)
 
 
 class Incumbent:
@@ -142,15 +114,35 @@ class Incumbent:
         self.problem, self.aim = problem, aim
         self.value = math.inf
         self._improvements: list[Candidate] = []
+        self._goal: Goal | None = None
         self._checked: tuple[Candidate, Solution] | None = None
 
     def new_goal(self) -> Goal:
         """The aim and the limits for one thread's kernels, with nothing to beat yet."""
-        return _goal(self.problem, self.aim, _keeps_designs(self.problem))
+        problem, aim = self.problem, self.aim
+        if self._goal is None:
+            capped = [Shared(np.array([aim.cost_cap]), aim.link_cost)] * (aim.cost_cap < math.inf)
+            keeps_design = _keeps_designs(problem)
+            if problem.limits or capped or keeps_design:
+                self._goal = _new_goal(problem, capped, keeps_design)
+            else:
+                self._goal = _unlimited_goal(problem.num_users, problem.num_bs)
+        # To copy one is quicker than to set its fields, which shows in a small solve.
+        goal = self._goal.copy()
+        goal.cost_weight, goal.power_weight, goal.link_cost[:], goal.cost_cap, bs_cost = aim
+        if bs_cost is not None:
+            goal.bs_cost[:] = bs_cost
+        if problem.limits and switches_off(problem, aim):
+            goal.switches_off, goal.min_active_bs = True, fewest_bss(problem)
+        return goal
 
     @property
     def best(self) -> Candidate | None:
         return self._improvements[-1] if self._improvements else None
+
+    @property
+    def is_checked(self) -> bool:
+        return self._checked is not None and self._checked[0] is self.best
 
     def offer(self, candidate: Candidate) -> None:
         value = self.value_of(candidate)
@@ -180,10 +172,8 @@ class Incumbent:
                 parts = goal.best_beamformers.copy()
                 beamformers = parts.view(np.complex128).reshape(self.problem.channels.shape)
             goal.improved = goal.has_design = False
-            links = goal.best_links.copy()
-            # Where links are free, the walk counts them in a unit of its own.
-            cost = self.aim.cost_of(links) if self.problem.link_weight == 0 else goal.best_cost
-            self.offer(Candidate(links, cost, goal.best_power_mw, beamformers))
+            links = goal.best_links != 0
+            self.offer(Candidate(links, goal.best_cost, goal.best_power_mw, beamformers))
 
     def value_of(self, candidate: Candidate) -> float:
         return self.aim.cost_weight * candidate.cost + self.aim.power_weight * candidate.power_mw

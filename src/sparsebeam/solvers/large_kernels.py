@@ -15,9 +15,6 @@ from sparsebeam.solvers.clusters.regression import ClusterSearch
 from sparsebeam.solvers.clusters.subsets import Subsets
 from sparsebeam.solvers.fixed_links.kernels import run_least_power
 from sparsebeam.solvers.goal import Goal
-from sparsebeam.solvers.local_search.moves import Walk
-from sparsebeam.solvers.local_search.neighbours import Neighbours
-from sparsebeam.solvers.local_search.walk import advance
 from sparsebeam.solvers.models.table import model_of
 
 
@@ -35,7 +32,6 @@ def search_calls(dual: type[Workspace], tabulated: bool, free_links: bool) -> li
     )
     return [
         least_power,
-        Call(advance, (_memories(dual, Goal, Neighbours, Walk), 0.0)),
         Call(explore, (_memories(dual, Goal, table, Tree, Node), np.zeros((2, 2), np.int64), 0)),
     ]
 

@@ -45,7 +45,7 @@ class Settings(NamedTuple):
         end_s = self.deadline_s
         if self.watchdog is not None:
             end_s = min(end_s, self.watchdog.stopped_s())
-        return solving_clock_s() >= end_s + self.grace_s
+        return end_s < math.inf and solving_clock_s() >= end_s + self.grace_s
 
     def with_grace(self, factor: float = 1.0) -> "Settings":
         """The same, but out of time only so many GRACE_S after the deadline or the stop."""

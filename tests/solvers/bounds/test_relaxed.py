@@ -17,20 +17,23 @@ from support import (
 )
 
 import sparsebeam as sb
+from sparsebeam.methods import auto
 from sparsebeam.scenarios import CELL_FREE_NOISE_DBM, Scenario
-from sparsebeam.solvers import minimising
-from sparsebeam.solvers.bounds import effort
+from sparsebeam.solvers import effort
+from sparsebeam.solvers.bounds import effort as bounds_effort
 from sparsebeam.solvers.bounds.relaxed import bound, tables
 from sparsebeam.solvers.bounds.relaxed.bound import RelaxedBound, can_relax
 from sparsebeam.solvers.bounds.relaxed.leaves import REFRESH, improve
 from sparsebeam.solvers.incumbent import Incumbent, Root, candidate_of
+from sparsebeam.solvers.sequences import minimising
+from sparsebeam.solvers.sequences.least_cost import weighted_aim
 from sparsebeam.solvers.settings import Settings
 
 
 def relaxed_from(problem, design, work):
     """With the root; None where the bound does not apply."""
     root = minimising.solve_root(problem, "exact")
-    incumbent = Incumbent(problem, minimising.weighted_aim(problem))
+    incumbent = Incumbent(problem, weighted_aim(problem))
     if isinstance(root, Root) and design.links is not None:
         incumbent.offer(candidate_of(design, incumbent.aim))
         if can_relax(incumbent, root):
@@ -110,12 +113,11 @@ def cell_free(sinr_db, weight, **limits):
 
 @pytest.mark.parametrize("problem", [cell_free(22, 0.1), cell_free(10, 0.01, bs_cost=5)])
 def test_auto_narrows_the_gap_that_the_trees_leave(problem, monkeypatch):
-    sb.solve(problem, node_limit=0)  # so that `auto` is not first imported with the patched budget
-    monkeypatch.setattr(effort, "_TABLE_WORK", 1e7)  # cuts the searches off, as in a large network
-    monkeypatch.setattr(minimising, "AUTO_WORK", 1e7)
+    monkeypatch.setattr(bounds_effort, "_TABLE_WORK", 1e7)  # as in a large network
+    for module in (effort, auto):
+        monkeypatch.setattr(module, "AUTO_WORK", 1e7)
     narrowed, again = (sb.solve(problem, node_limit=200, threads=n) for n in (1, 2))
-    monkeypatch.setattr(minimising, "_NEGLIGIBLE_GAP", math.inf)
-    monkeypatch.setattr(minimising, "_HOPEFUL_GAP", math.inf)
+    monkeypatch.setattr(minimising, "can_relax", lambda incumbent, root: False)
     assert_valid_design(problem, narrowed)
     assert narrowed.gap < 0.02 and sb.solve(problem, node_limit=200).gap > 0.08
     assert (narrowed.objective, narrowed.lower_bound) == (again.objective, again.lower_bound)
@@ -130,25 +132,9 @@ def test_it_stops_with_a_valid_bound_whenever_time_runs_out(checks):
             return next(asked) >= checks
 
     design = sb.solve(problem, "search")
-    incumbent = Incumbent(problem, minimising.weighted_aim(problem))
+    incumbent = Incumbent(problem, weighted_aim(problem))
     incumbent.offer(candidate_of(design, incumbent.aim))
     relaxed = RelaxedBound(incumbent, minimising.solve_root(problem, "exact"), Hurried())
     relaxed.run(math.inf)
     assert 0 <= relaxed.lower_bound <= incumbent.value
     assert checks < next(asked) < checks + 20
-
-
-def test_among_full_bss_a_wide_gap_brings_fresh_starts(monkeypatch):
-    channels = Scenario.cell_free(num_bs=20, antennas=2, num_users=10).draw(3).channels
-    problem, seeds = sb.Problem(channels, 15, -94, bs_max_load=2), []
-    walk = minimising._walk_from_lean
-
-    def recorded(incumbent, root, settings):
-        seeds.append(settings.seed)
-        walk(incumbent, root, settings)
-
-    monkeypatch.setattr(minimising, "_walk_from_lean", recorded)
-    monkeypatch.setattr(minimising, "_DOUBTFUL_SHARE", 1.0)
-    searched, auto = sb.solve(problem, "search"), sb.solve(problem)
-    assert_valid_design(problem, auto)
-    assert seeds[-4:] == [1, 2, 3, 4] and auto.objective <= searched.objective

@@ -18,7 +18,8 @@ import sparsebeam as sb
 from sparsebeam.solvers.bounds.switching.sets import BsSets
 from sparsebeam.solvers.bounds.switching.tree import BsTree
 from sparsebeam.solvers.incumbent import Incumbent
-from sparsebeam.solvers.minimising import solve_root, weighted_aim
+from sparsebeam.solvers.sequences.least_cost import weighted_aim
+from sparsebeam.solvers.sequences.minimising import solve_root
 from sparsebeam.solvers.settings import Settings
 
 

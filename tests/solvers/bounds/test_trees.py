@@ -17,7 +17,7 @@ from sparsebeam.solvers.bounds.exact import worker
 from sparsebeam.solvers.bounds.exact.tree_search import TreeSearch
 from sparsebeam.solvers.bounds.priced.tree import PricedTree, can_price
 from sparsebeam.solvers.incumbent import Aim, Candidate, Incumbent
-from sparsebeam.solvers.minimising import solve_root
+from sparsebeam.solvers.sequences.minimising import solve_root
 from sparsebeam.solvers.settings import Settings
 
 

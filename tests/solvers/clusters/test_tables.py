@@ -13,7 +13,7 @@ from sparsebeam.solvers.bounds import effort
 from sparsebeam.solvers.bounds.exact import worker
 from sparsebeam.solvers.clusters.rules import BANNED, FORCED
 from sparsebeam.solvers.incumbent import Aim, Incumbent
-from sparsebeam.solvers.minimising import solve_root
+from sparsebeam.solvers.sequences.minimising import solve_root
 from sparsebeam.solvers.settings import Settings
 
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import sparsebeam as sb
+from sparsebeam.problem import memory
 from sparsebeam.solvers.models import capacity
 from sparsebeam.solvers.models.one_draw.loading import Shape, needed_bytes, one_draw_sizes
 from sparsebeam.solvers.models.one_draw.state import OneDraw
@@ -16,11 +17,11 @@ def test_too_many_users_are_refused():
 
 @pytest.mark.parametrize(
     ("room", "remedy"),
-    [("_physical_bytes", "machine with more"), ("_address_space_left_bytes", "ulimit -v")],
+    [("_free_bytes", "machine with more"), ("_address_space_left_bytes", "ulimit -v")],
 )
 def test_too_little_memory_is_refused(room, remedy, monkeypatch):
-    monkeypatch.setattr(capacity, room, lambda: 5e7)
-    with pytest.raises(sb.InputError, match=rf"2000 users needs 0.09\d* GB.* 0.05 GB: .*{remedy}"):
+    monkeypatch.setattr(memory, room, lambda: 5e7)
+    with pytest.raises(sb.InputError, match=rf"2,000 users needs 0.09\d* GB.* 0.05 GB.*{remedy}"):
         sb.min_power(sb.Problem(np.ones((2000, 1, 1)), -60, 0))
 
 

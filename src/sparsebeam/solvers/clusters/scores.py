@@ -21,6 +21,7 @@ MOST_SCORED_DIMS = 160  # as scoring costs the fourth power of the size
 class ClusterScores(Workspace):
     antenna = array(int, "dims")  # those that the clusters share
     candidates = array(int, "bss")  # the BSs that may join them
+    surcharge = array(float, "bss")  # on a candidate's Lambda
     lane_interference = array(float, WIDTH)
     work = scalar(float)  # multiplications so far, roughly
 
@@ -65,7 +66,7 @@ def score_by_elimination(
             row = i * (i - 1) // 2
             for j in range(i):
                 triangle[row + j, lane] = covariance_between(dual, k, here, antenna[j])
-            pivots[i, lane] = received_power(dual, k, here)
+            pivots[i, lane] = received_power(dual, k, here) + scores.surcharge[here // antennas]
             triangle[last_row + i, lane] = own_channel(dual, k, here)
     pivots[dims, lanes] = repeated(0.0)
     eliminate_lanes(triangle, pivots, scores.products, dims)

@@ -9,7 +9,7 @@ import math
 from sparsebeam._arrays import Complexes, Reals
 from sparsebeam._jit.compiling import subroutine
 from sparsebeam._jit.lanes import WIDTH, block, repeated
-from sparsebeam._jit.workspace import Workspace, array, flag, scalar, shared_flag, size
+from sparsebeam._jit.workspace import Workspace, array, flag, opener, scalar, shared_flag, size
 from sparsebeam.units import NEPERS_PER_DB
 
 ROUNDING = 2.3e-16
@@ -73,6 +73,10 @@ class Dual(Workspace):
     shortfall = array(float, "users")  # how far below the fixed point that puts q
     saved_q = array(float, "users")
     saved_bs_weight = array(float, "bss")
+
+
+# For kernels that read only what all signal models share, and so are compiled once for all.
+open_any_dual = opener(Dual)
 
 
 class Ensemble(Dual):

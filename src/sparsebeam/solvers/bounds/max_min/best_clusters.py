@@ -1,6 +1,6 @@
 """The normalised fixed point q = t J(q), which is the optimum where power needs no prices.
 
-Each user takes its best cluster at the q of the present edge, and the new links go to their edge.
+Each user takes its best cluster at the q of the present margin, and the new links go to theirs.
 Of the budgets only the clusters' sizes count here, so under others it is only a bound.
 """
 
@@ -11,11 +11,11 @@ import numpy as np
 from sparsebeam._arrays import Indices, Reals
 from sparsebeam.problem import on_each_draw
 from sparsebeam.problem.network import Links
-from sparsebeam.solvers.bounds.max_min.queries import TIE, Found
+from sparsebeam.solvers.bounds.max_min.queries import TIE, Found, Queries
 from sparsebeam.solvers.bounds.max_min.quick import ALLOWANCE
 from sparsebeam.solvers.clusters.rules import BANNED, FORCED, FREE
 from sparsebeam.solvers.fixed_links.margin.shifts import all_targets_move
-from sparsebeam.solvers.max_min.climb import Climb
+from sparsebeam.solvers.objectives.margin import MarginObjective
 from sparsebeam.solvers.settings import Settings
 from sparsebeam.units import to_db
 
@@ -25,30 +25,29 @@ _LARGEST_EXCHANGED = 6
 _TRIAL_USERS = 2  # whose long searches show whether the others' can end
 
 
-def searched_users(climb: Climb) -> Indices:
+def searched_users(objective: MarginObjective, queries: Queries) -> Indices:
     """Those whose best cluster of the largest size takes a search, and can be searched for."""
-    sizes = climb.budgets.largest_sizes
-    has_choice = sizes < climb.budgets.usable.sum(axis=1)
-    return np.flatnonzero(has_choice & (sizes <= climb.questions.largest_size))
+    sizes = objective.budgets.max_size
+    has_choice = sizes < objective.budgets.usable.sum(axis=1)
+    return np.flatnonzero(has_choice & (sizes <= queries.largest_size))
 
 
-def follow_best_clusters(climb: Climb, settings: Settings) -> None:
-    standing, budgets = climb.standing, climb.budgets
-    if (edge := climb.best) is None or not len(users := searched_users(climb)):
+def follow_best_clusters(objective: MarginObjective, queries: Queries, settings: Settings) -> None:
+    bracket, budgets = objective.bracket, objective.budgets
+    if objective.best is None or not len(users := searched_users(objective, queries)):
         return
-    links = budgets.usable.copy()
-    links[users] = edge.links[users]
-    bounds = climb.limits.real and not on_each_draw(climb.problem)
-    hard_rounds, most_hard_rounds = 0, 2 + _MOST_LONG_ROUNDS * (bounds and budgets.only_sizes)
+    known, links = objective.best.state, budgets.usable != 0
+    links[users] = known.links[users]
+    bounds = objective.limits.real and not on_each_draw(objective.problem)
+    hard_rounds, most_hard_rounds = 0, 2 + _MOST_LONG_ROUNDS * (bounds and budgets.has_only_sizes)
     for _ in range(_MOST_ROUNDS):
-        if (links != edge.links).any():
-            # No floor, as a user that does not hold up the edge may have to move for the proof.
-            edge = climb.edges.push(edge.moved_to(links), settings, climb.gap_db)
-            if budgets.fit(links) and standing.offer(edge.beamformers, edge.met_db):
-                climb.best = edge._replace(beamformers=None)
-        if not standing.goes_on(settings) or not climb.edges.revisit(edge, settings):
+        if (links != known.links).any():
+            # No floor, as a user that does not hold up the margin may have to move for the proof.
+            known = objective.solver.narrow(known.moved_to(links), settings, objective.gap_db)
+            known = objective.offer(known)
+        if not bracket.goes_on(settings) or not objective.solver.revisit(known, settings):
             return
-        choice = _Choice(climb, links)
+        choice = _Choice(objective, queries, links)
         if len(hard := choice.search(users, _SHORT_VISITS)):
             if (hard_rounds := hard_rounds + 1) > most_hard_rounds:
                 return
@@ -56,10 +55,10 @@ def follow_best_clusters(climb: Climb, settings: Settings) -> None:
                 choice.search_to_the_end(hard)
             else:
                 choice.exchange(hard, hard_rounds)
-        if climb.dual.interrupted:
+        if objective.dual.interrupted:
             continue
         if bounds:
-            _rule_out(climb, edge.shift_db, choice.least)
+            _rule_out(objective, known.shift_db, choice.least)
         if (choice.links == links).all() and not (len(hard) and hard_rounds <= 2):
             return
         links = choice.links
@@ -68,10 +67,15 @@ def follow_best_clusters(climb: Climb, settings: Settings) -> None:
 class _Choice:
     """The best clusters so far at the dual's q, and `least` <= J(q)."""
 
-    def __init__(self, climb: Climb, links: Links) -> None:
-        self._climb, self._weights, self.links = climb, climb.dual.bs_weight.copy(), links.copy()
-        self._interference, self.least = (climb.dual.interference.copy() for _ in range(2))
-        self._rules = np.where(climb.budgets.usable, FREE, BANNED)
+    def __init__(self, objective: MarginObjective, queries: Queries, links: Links) -> None:
+        self._queries = queries
+        self._objective, self._weights, self.links = (
+            objective,
+            objective.dual.bs_weight.copy(),
+            links.copy(),
+        )
+        self._interference, self.least = (objective.dual.interference.copy() for _ in range(2))
+        self._rules = np.where(objective.budgets.usable, FREE, BANNED)
 
     def search(self, users: Indices, visits: int) -> Indices:
         """Returns the users whose search was cut off."""
@@ -80,7 +84,7 @@ class _Choice:
         return users[~found.exact]
 
     def search_to_the_end(self, users: Indices) -> None:
-        visits = self._climb.questions.affordable_visits(len(users))
+        visits = self._queries.affordable_visits(len(users))
         if not len(self.search(users[:_TRIAL_USERS], visits)):
             self.search(users[_TRIAL_USERS:], visits)
 
@@ -88,7 +92,7 @@ class _Choice:
         """Exchange so many BSs of a cluster at a time, for as long as that helps."""
         sizes = self.links.sum(axis=1)
         users = users[(sizes[users] > count) & (sizes[users] <= _LARGEST_EXCHANGED)]
-        while len(users) and not self._climb.dual.interrupted:
+        while len(users) and not self._objective.dual.interrupted:
             before = self._interference.copy()
             rows = [
                 (k, leaving)
@@ -102,10 +106,10 @@ class _Choice:
             users = np.flatnonzero(self._interference < before)
 
     def _ask(self, users: Indices, rules: Reals, visits: int) -> Found:
-        climb = self._climb
+        objective = self._objective
         known = Found(np.zeros(len(users)), self._interference[users], self.links[users])
-        sizes = climb.budgets.largest_sizes[users]
-        found = climb.questions.best_clusters(users, sizes, self._weights, rules, visits, known)
+        sizes = objective.budgets.max_size[users]
+        found = self._queries.best_clusters(users, sizes, self._weights, rules, visits, known)
         for k, interference, cluster in zip(users, *found[1:], strict=True):
             if interference < self._interference[k] * (1 - TIE):
                 self._interference[k], self.links[k] = interference, cluster
@@ -113,10 +117,10 @@ class _Choice:
 
 
 @np.errstate(divide="ignore", invalid="ignore")
-def _rule_out(climb: Climb, shift_db: float, least: Reals) -> None:
+def _rule_out(objective: MarginObjective, shift_db: float, least: Reals) -> None:
     """At targets so much higher that q <= J(q), Lemma 3 puts every design's q* above J(q)."""
-    rows = climb.limits.rows
-    use = (rows @ least).max() if climb.limits.uplink else least.sum()
-    rise = ALLOWANCE * np.append(climb.dual.q / least, 1 / use).max()
-    if rise > 0 and all_targets_move(climb.problem, shift_db):
-        climb.standing.rule_out(shift_db + to_db(rise))
+    rows = objective.limits.rows
+    use = (rows @ least).max() if objective.limits.uplink else least.sum()
+    rise = ALLOWANCE * np.append(objective.dual.q / least, 1 / use).max()
+    if rise > 0 and all_targets_move(objective.problem, shift_db):
+        objective.bracket.rule_out(shift_db + to_db(rise))

@@ -1,4 +1,4 @@
-"""Questions about single users at the dual's q, a row each, and each at BS weights of its own."""
+"""Queries about single users at the dual's q, a row each, and each at BS weights of its own."""
 
 from sparsebeam._arrays import Indices, Reals
 from sparsebeam._jit.compiling import kernel, subroutine

@@ -13,11 +13,11 @@ import numpy as np
 from sparsebeam._arrays import Indices, Reals
 from sparsebeam.problem.network import Links
 from sparsebeam.solvers.bounds.max_min.best_clusters import searched_users
-from sparsebeam.solvers.bounds.max_min.queries import Found
+from sparsebeam.solvers.bounds.max_min.queries import Found, Queries
 from sparsebeam.solvers.bounds.max_min.quick import ALLOWANCE
 from sparsebeam.solvers.clusters.rules import BANNED, FORCED, FREE
-from sparsebeam.solvers.max_min.climb import Climb
-from sparsebeam.solvers.max_min.standing import Standing
+from sparsebeam.solvers.fixed_links.margin.newton import MarginSolver
+from sparsebeam.solvers.objectives.margin import MarginObjective
 from sparsebeam.solvers.settings import Settings
 from sparsebeam.units import to_db
 
@@ -34,31 +34,33 @@ _HARD_FAMILIES = 10  # that may share the work of a proof
 _SMALL_DB = 0.08  # a gap that is worth no further round
 _MOST_WORK = 1e10
 _TUNING_DRAWS = 4  # Any prices are valid, so of many draws a few are enough to find them.
+_Tools = tuple[MarginSolver, Queries]  # of all draws, or of a few
 
 
 class LinkPrices:
     """The sum of q, and that of the BSs' and users' prices, are both 1."""
 
-    def __init__(self, climb: Climb) -> None:
-        assert climb.best is not None and climb.best.q is not None
-        self._climb, self._shift_db = climb, climb.best.shift_db
-        self._tuning, problem = climb, climb.problem
+    def __init__(self, objective: MarginObjective, queries: Queries) -> None:
+        assert objective.best is not None
+        problem, best = objective.problem, objective.best.state
+        self._objective, self._shift_db = objective, best.shift_db
+        self._on_all = self._tuning = objective.solver, queries
         if problem.num_draws > 2 * _TUNING_DRAWS:
-            few = problem.replace(channels=problem.channels[:_TUNING_DRAWS])
-            self._tuning = Climb(Standing(few, Settings()))
-        usable, users = climb.budgets.usable, climb.problem.num_users
-        self._per_mw = 1 / climb.limits.sender_mw
-        self._q, self._rise = climb.best.q / climb.best.q.sum(), 1.0
-        prices = climb.best.prices.values
+            few = MarginSolver(problem.replace(channels=problem.channels[:_TUNING_DRAWS]))
+            self._tuning = few, Queries(few.problem, few.dual)
+        usable, users = objective.budgets.usable != 0, problem.num_users
+        self._per_mw = 1 / objective.limits.sender_mw
+        self._q, self._rise = best.q / best.q.sum(), 1.0
+        prices = best.prices.values
         self._limit_prices = 0.5 * prices + 0.2 / len(prices)
         self._user_prices = 0.3 * self._q  # c_k
 
         self._users: Indices = np.arange(users)
         self._rules = np.where(usable, FORCED, BANNED)
-        searched = searched_users(climb)
+        searched = searched_users(objective, queries)
         self._rules[searched] = np.where(usable[searched], FREE, BANNED)
         self._free = np.zeros(users, dtype=np.int64)  # how many links are left to choose
-        self._free[searched] = climb.budgets.largest_sizes[searched]
+        self._free[searched] = objective.budgets.max_size[searched]
         self._shares = usable.astype(float)  # of the family's sum, by link
         self._extra = np.zeros(users)  # e_f: how far that sum is above c_k
         # At the last look.
@@ -67,35 +69,35 @@ class LinkPrices:
         self._coupling, self._bs_share = np.zeros((users, users)), np.zeros(usable.shape)
 
     def rounds(self, settings: Settings) -> Iterator[Links]:
-        """Lower the standing's bound, and after each round give each user's best cluster."""
-        climb, standing = self._climb, self._climb.standing
-        tools = {climb.questions, self._tuning.questions}
+        """Lower the bracket's bound, and after each round give each user's best cluster."""
+        bracket = self._objective.bracket
+        tools = {self._on_all[1], self._tuning[1]}
         most_work = sum(each.work for each in tools) + _MOST_WORK
-        early, hoped_db = settings.sparing(0.6), math.inf
+        early, likely_db = settings.sparing(0.6), math.inf
         for step in _STEPS:
             tuned = self._tune(step, early)
-            before_db, hoped_db = hoped_db, self._confirm(settings, _SHORT_VISITS)
-            if not standing.goes_on(settings):
+            before_db, likely_db = likely_db, self._confirm(settings, _SHORT_VISITS)
+            if not bracket.goes_on(settings):
                 return
             yield self._clusters[self._best_rows()]
             small = (
-                hoped_db < standing.met_db + _SMALL_DB or abs(before_db - hoped_db) < _SMALL_DB / 3
+                likely_db < bracket.met_db + _SMALL_DB or abs(before_db - likely_db) < _SMALL_DB / 3
             )
             if small or not tuned or sum(each.work for each in tools) > most_work:
                 break
-        if hoped_db < standing.missed_db - _SMALL_DB:
-            self._confirm(settings, climb.questions.affordable_visits(_HARD_FAMILIES))
-            if standing.goes_on(settings):
+        if likely_db < bracket.missed_db - _SMALL_DB:
+            self._confirm(settings, self._on_all[1].affordable_visits(_HARD_FAMILIES))
+            if bracket.goes_on(settings):
                 yield self._clusters[self._best_rows()]
 
     def _tune(self, step: float, settings: Settings) -> bool:
         """One round. Its later prices are averaged, as they circle the best ones."""
-        settings.watch(self._tuning.dual)
+        settings.watch(self._tuning[0].dual)
         sums = np.zeros(len(self._limit_prices)), np.zeros(len(self._q))
         for turn in range(_TURNS):
-            if not self._climb.standing.goes_on(settings) or not self._turn(step, turn):
+            if not self._objective.bracket.goes_on(settings) or not self._turn(step, turn):
                 return False
-            self._climb.standing.report()
+            self._objective.bracket.report()
             for total, prices in zip(sums, self._prices(), strict=True):
                 total += prices * turn
         whole = sums[0].sum() + sums[1].sum()
@@ -119,7 +121,7 @@ class LinkPrices:
         link_use = self._rise * self._bs_share * self._per_mw  # at the least signal, without pi
         peak = (self._shares * link_use).sum(axis=1)
         sent = weight * signal[self._users]
-        limit_use = self._climb.limits.rows @ (self._rise * sent @ self._bs_share)
+        limit_use = self._objective.limits.rows @ (self._rise * sent @ self._bs_share)
         user_use = np.bincount(self._users, sent * np.minimum(peak, 1.0))
         self._move_links(rows, link_use[rows], peak[rows], step)
         mean_use = self._limit_prices @ limit_use + self._user_prices @ user_use
@@ -133,19 +135,20 @@ class LinkPrices:
             self._split(weight * (signal * self._q / (signal @ self._q))[self._users])
         return True
 
-    def _look(self, climb: Climb, rows: Indices, visits: int, room: float) -> bool:
+    def _look(self, tools: _Tools, rows: Indices, visits: int, room: float) -> bool:
         """These families' best clusters at their prices, with their I_k and tangents."""
         users, free = self._users[rows], self._free[rows]
-        climb.edges.aim_at(self._shift_db)
-        climb.dual.q[:] = self._q
+        objective, (solver, queries) = self._objective, tools
+        solver.aim_at(self._shift_db)
+        solver.dual.q[:] = self._q
         forced, shares = self._rules[rows] == FORCED, self._shares[rows]
         free_share = (shares * (self._rules[rows] == FREE)).max(axis=1)
         shares /= ((shares * forced).sum(axis=1) + free * free_share)[:, None]
         self._shares[rows], sums = shares, self._user_prices[users] + self._extra[rows]
         weights = (
-            climb.limits.bs_weights(self._limit_prices) + sums[:, None] * shares * self._per_mw
+            objective.limits.bs_weights(self._limit_prices) + sums[:, None] * shares * self._per_mw
         )
-        self._evaluate(climb, rows, weights)
+        self._evaluate(tools, rows, weights)
         self._least[rows] = np.where(free > 0, 0.0, self._interference[rows])
         if len(open_rows := rows[free > 0]):
             # A family that is far from its user's best needs only a bound.
@@ -153,21 +156,21 @@ class LinkPrices:
             lost = ~self._clusters.any(axis=1)
             to_beat = np.where(lost, math.inf, np.minimum(self._interference, enough))
             known = Found(self._least[open_rows], to_beat[open_rows], self._clusters[open_rows])
-            sizes, weights = climb.budgets.largest_sizes[users[free > 0]], weights[free > 0]
-            found = climb.questions.best_clusters(
+            sizes, weights = objective.budgets.max_size[users[free > 0]], weights[free > 0]
+            found = queries.best_clusters(
                 users[free > 0], sizes, weights, self._rules[open_rows], visits, known
             )
             new = (found.clusters != known.clusters).any(axis=1)
             self._clusters[open_rows], self._least[open_rows] = found.clusters, found.least
-            self._evaluate(climb, open_rows[new], weights[new])
-        return not climb.dual.interrupted
+            self._evaluate(tools, open_rows[new], weights[new])
+        return not solver.dual.interrupted
 
-    def _evaluate(self, climb: Climb, rows: Indices, weights: Reals) -> None:
+    def _evaluate(self, tools: _Tools, rows: Indices, weights: Reals) -> None:
         """Without a channel, I_k is infinite. A failure gives 0, which proves nothing."""
-        gain = climb.dual.link_gain[self._users[rows]]
+        gain = tools[0].dual.link_gain[self._users[rows]]
         heard = (gain * self._clusters[rows]).any(axis=1)
         self._interference[rows], rows = math.inf, rows[heard]
-        tangents = climb.questions.tangents(self._users[rows], weights[heard], self._clusters[rows])
+        tangents = tools[1].tangents(self._users[rows], weights[heard], self._clusters[rows])
         self._interference[rows] = np.nan_to_num(tangents.interference, posinf=0.0)
         self._coupling[rows], self._bs_share[rows] = tangents.coupling, tangents.bs_share
 
@@ -222,7 +225,7 @@ class LinkPrices:
         """Split the open families that matter most, each on its cluster's busiest free link."""
         users, free = len(self._q), (self._rules == FREE) & self._clusters
         rows = np.flatnonzero(free.any(axis=1) & (importance > 0.05 / users))
-        rows = rows[self._climb.budgets.largest_sizes[self._users[rows]] > 1]
+        rows = rows[self._objective.budgets.max_size[self._users[rows]] > 1]
         rows = rows[np.argsort(-importance[rows])][: _FAMILIES_PER_USER * users - len(self._users)]
         bss = np.where(free[rows], self._bs_share[rows] * self._per_mw, -1.0).argmax(axis=1)
         # A family without that link may be left with too few for a cluster of the largest size.
@@ -243,23 +246,23 @@ class LinkPrices:
 
         Returns the bound that would hold if the searches had missed no cluster.
         """
-        climb, rows, hoped_db = self._climb, np.arange(len(self._users)), math.inf
-        settings.watch(climb.dual)
+        objective, rows, likely_db = self._objective, np.arange(len(self._users)), math.inf
+        settings.watch(objective.dual)
         for _ in range(_CONFIRMING_TURNS):
-            if settings.out_of_time() or not self._look(climb, rows, visits, 1.0):
+            if settings.out_of_time() or not self._look(self._on_all, rows, visits, 1.0):
                 break
             needed = self._q[self._users] + self._extra
-            proved, hoped = (needed / self._least).max(), (needed / self._interference).max()
-            if proved > 0 and hoped > 0:
-                climb.standing.rule_out(self._shift_db + to_db(ALLOWANCE * proved))
-                hoped_db = min(hoped_db, self._shift_db + to_db(hoped))
+            proved, likely = (needed / self._least).max(), (needed / self._interference).max()
+            if proved > 0 and likely > 0:
+                objective.bracket.rule_out(self._shift_db + to_db(ALLOWANCE * proved))
+                likely_db = min(likely_db, self._shift_db + to_db(likely))
             weight = np.zeros(len(rows))
             weight[self._best_rows()] = 1.0
-            if self._balance(weight) is None or hoped < _SETTLED * self._rise:
+            if self._balance(weight) is None or likely < _SETTLED * self._rise:
                 break
-            if visits > _SHORT_VISITS and proved > _SETTLED * hoped:  # It would fail again.
+            if visits > _SHORT_VISITS and proved > _SETTLED * likely:  # It would fail again.
                 break
-        return hoped_db
+        return likely_db
 
 
 _BY_FAMILY = (

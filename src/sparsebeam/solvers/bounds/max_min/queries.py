@@ -1,6 +1,6 @@
 """Asks the kernels about single users' clusters, at the dual's q and targets.
 
-A question is a row: a user, BS weights, and a rule for each link. It leaves the dual's links and
+A query is a row: a user, BS weights, and a rule for each link. It leaves the dual's links and
 weights changed, and its answers are worth nothing if the dual was interrupted.
 """
 
@@ -48,7 +48,7 @@ class Tangents(NamedTuple):
     bs_share: Reals
 
 
-class Questions:
+class Queries:
     def __init__(self, problem: Problem, dual: Dual) -> None:
         self._dual, self._search = dual, new_search(dual)
         self._rule = np.zeros((dual.bss, dual.users))

@@ -1,4 +1,4 @@
-"""The edge of given links: Newton's method on the shift, while the prices of the limits move.
+"""The margin of given links: Newton's method on the shift, while the prices of the limits move.
 
 Each step is one solve of least weighted power Q. It gives a design, once scaled to the limits. It
 also gives a bound, as no design within the limits has Q > 1, and Q rises at least as fast as the
@@ -25,14 +25,15 @@ from sparsebeam.solvers.settings import Settings
 from sparsebeam.units import NEPERS_PER_DB, from_db
 
 FINEST_DB = RESOLUTION_DB / 4
+_LEAST_TARGET = float(from_db(SINR_DB_RANGE[0]))
 _CAP = 30.0  # times the limits; a solve gives up above it
 _MOST_STEPS = 250
 _FIRST_RETREAT_DB = 6.0
 _MARGINS = 1e-11, 1e-5  # of a solve, by the gap that is left
 
 
-class Edge(NamedTuple):
-    """What is known of the edge of some links, and where to go on."""
+class LinkMargin(NamedTuple):
+    """What is known of the margin of some links, and where to go on."""
 
     links: Links
     prices: Prices
@@ -42,9 +43,9 @@ class Edge(NamedTuple):
     missed_db: float = math.inf  # on these links, and within `PowerLimits`
     beamformers: Complexes | None = None  # unchecked, for `met_db`; only if that is above the floor
 
-    def moved_to(self, links: Links, least_prices: Reals | float = 0.0) -> "Edge":
+    def moved_to(self, links: Links, least_prices: Reals | float = 0.0) -> "LinkMargin":
         """A start on other links."""
-        return Edge(links, self.prices.for_new_links(least_prices), self.shift_db, self.q)
+        return LinkMargin(links, self.prices.for_new_links(least_prices), self.shift_db, self.q)
 
 
 class _Point(NamedTuple):
@@ -62,65 +63,67 @@ def _db(ratio: float) -> float:
     return math.log(ratio) / NEPERS_PER_DB if ratio > 0 else -math.inf
 
 
-class Edges:
+class MarginSolver:
     """Solves one problem on any links."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.dual, self.limits = problem, new_dual(problem), PowerLimits(problem)
         self.dual.wants_shares = True
-        self.solves = 0
+        self._targets = from_db(problem.sinr_db)
         self._lowest_db, self._highest_db = shifts_db(problem)
 
-    def start(self, links: Links) -> Edge:
+    def start(self, links: Links) -> LinkMargin:
         """At 0 dB for the highest target."""
-        return Edge(links, Prices.even(len(self.limits.rows)), -float(self.problem.sinr_db.max()))
+        return LinkMargin(
+            links, Prices.even(len(self.limits.rows)), -float(self.problem.sinr_db.max())
+        )
 
-    def push(
+    def narrow(
         self,
-        edge: Edge,
+        known: LinkMargin,
         settings: Settings,
         gap_db: float = FINEST_DB,
         floor_db: float = -math.inf,
         gain_share: float = 0.0,
-        wants_design: bool = True,
-    ) -> Edge:
-        """Narrow the edge down to `gap_db`, or to that share of its gain over `floor_db`.
+        designs_above_db: float = -math.inf,
+    ) -> LinkMargin:
+        """Narrow the margin down to `gap_db`, or to that share of its gain over `floor_db`.
 
-        It ends once the edge is known to be below the floor. Without a floor, the clock waits for
-        a first design if one is wanted.
+        It ends once the margin is known to be below the floor. Without a floor, the clock waits for
+        a first design, unless none is wanted.
         """
-        self.dual.links[:], self.dual.interrupted = edge.links, False
-        prices, q, shift_db = edge.prices, edge.q, max(edge.shift_db, floor_db)
+        self.dual.links[:], self.dual.interrupted = known.links, False
+        prices, q, shift_db = known.prices, known.q, max(known.shift_db, floor_db)
         # At the present prices, the last shift with a design, and the lowest without one.
         solved_db, failed_db, retreat_db = -math.inf, math.inf, _FIRST_RETREAT_DB
         watched, open_db = False, math.inf
         for _ in range(_MOST_STEPS):
-            if floor_db > -math.inf or edge.q is not None or not wants_design:
+            if floor_db > -math.inf or known.q is not None or designs_above_db == math.inf:
                 if not watched:
                     settings.watch(self.dual)
                     watched = True
                 if settings.out_of_time():
                     break
             shift_db = min(max(shift_db, self._lowest_db), self._highest_db)
-            outcome = self._solve(shift_db, prices, q, min(open_db, edge.missed_db - edge.met_db))
+            outcome = self._solve(shift_db, prices, q, min(open_db, known.missed_db - known.met_db))
             point = self._measure(prices, shift_db) if outcome == duality.CONVERGED else None
             if point is None:
                 if outcome in (duality.ABOVE_CAP, duality.INFEASIBLE):
-                    edge = edge._replace(missed_db=min(edge.missed_db, shift_db))
-                below_db, failed_db = max(solved_db, edge.met_db, floor_db), shift_db
+                    known = known._replace(missed_db=min(known.missed_db, shift_db))
+                below_db, failed_db = max(solved_db, known.met_db, floor_db), shift_db
                 if failed_db - below_db <= gap_db or shift_db <= self._lowest_db:
                     break
                 shift_db = max((below_db + failed_db) / 2, failed_db - retreat_db)
                 retreat_db *= 2
                 continue
-            edge = edge._replace(prices=prices, shift_db=shift_db)
-            edge = self._noted(edge, point, floor_db if wants_design else math.inf)
+            known = known._replace(prices=prices, shift_db=shift_db)
+            known = self._noted(known, point, max(floor_db, designs_above_db))
             wanted_db = gap_db
             if gain_share and floor_db > -math.inf:
-                wanted_db = max(gap_db, gain_share * (edge.met_db - floor_db))
-            if edge.missed_db <= max(edge.met_db + wanted_db, floor_db + gap_db, self._lowest_db):
+                wanted_db = max(gap_db, gain_share * (known.met_db - floor_db))
+            if known.missed_db <= max(known.met_db + wanted_db, floor_db + gap_db, self._lowest_db):
                 break
-            if edge.met_db >= self._highest_db:
+            if known.met_db >= self._highest_db:
                 break
             q, solved_db = self.dual.q / point.spent, shift_db
             open_db = point.high_db - point.low_db
@@ -131,29 +134,27 @@ class Edges:
                     prices = prices.stepped(point.use, NEPERS_PER_DB * wanted_db)
                     failed_db = math.inf
                 shift_db = max(shift_db + point.high_db, floor_db)
-            elif edge.met_db < shift_db + point.low_db - wanted_db / 4:
+            elif known.met_db < shift_db + point.low_db - wanted_db / 4:
                 shift_db = max(shift_db + point.low_db - wanted_db / 16, floor_db)
             else:
                 shift_db += point.high_db + wanted_db / 16
             if shift_db >= failed_db:
                 shift_db = (solved_db + failed_db) / 2
-        return edge
+        return known
 
-    def revisit(self, edge: Edge, settings: Settings) -> bool:
-        """Leave the dual at the edge's last solve; False if that fails."""
+    def revisit(self, known: LinkMargin, settings: Settings) -> bool:
+        """Leave the dual at the last solve of these links; False if that fails."""
         settings.watch(self.dual)
-        self.dual.links[:] = edge.links
-        return self._solve(edge.shift_db, edge.prices, edge.q, 0.0) == duality.CONVERGED
+        self.dual.links[:] = known.links
+        return self._solve(known.shift_db, known.prices, known.q, 0.0) == duality.CONVERGED
 
     def aim_at(self, shift_db: float) -> None:
-        self.dual.sinr_target[:] = from_db(
-            np.maximum(self.problem.sinr_db + shift_db, SINR_DB_RANGE[0])
-        )
+        targets = self._targets * math.exp(NEPERS_PER_DB * shift_db)
+        np.maximum(targets, _LEAST_TARGET, out=self.dual.sinr_target)
         self.dual.max_sinr_target = self.dual.sinr_target.max()
 
     def _solve(self, shift_db: float, prices: Prices, q: Reals | None, gap_db: float) -> int:
         dual, limits = self.dual, self.limits
-        self.solves += 1
         self.aim_at(shift_db)
         dual.bs_weight[:] = 1.0 if limits.uplink else limits.bs_weights(prices.values)
         if q is not None:
@@ -194,14 +195,14 @@ class Edges:
             low_db = high_db = -_db(most)
         return _Point(use, float(spent), met_db, missed_db, low_db, high_db)
 
-    def _noted(self, edge: Edge, point: _Point, floor_db: float) -> Edge:
-        missed_db = min(edge.missed_db, edge.shift_db + point.missed_db)
-        edge = edge._replace(q=self.dual.q.copy(), missed_db=missed_db)
-        met_db = min(edge.shift_db + point.met_db, self._highest_db)
-        if not met_db > edge.met_db or met_db < self._lowest_db:
-            return edge
+    def _noted(self, known: LinkMargin, point: _Point, floor_db: float) -> LinkMargin:
+        missed_db = min(known.missed_db, known.shift_db + point.missed_db)
+        known = known._replace(q=self.dual.q.copy(), missed_db=missed_db)
+        met_db = min(known.shift_db + point.met_db, self._highest_db)
+        if not met_db > known.met_db or met_db < self._lowest_db:
+            return known
         beamformers = None
         if met_db > floor_db:
             beamformers = beamformers_of(self.problem, self.dual)
             beamformers *= 1.0 if self.limits.uplink else point.use.max() ** -0.5
-        return edge._replace(met_db=met_db, beamformers=beamformers)
+        return known._replace(met_db=met_db, beamformers=beamformers)

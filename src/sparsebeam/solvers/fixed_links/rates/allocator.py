@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsebeam._arrays import Indices
 from sparsebeam._jit.workspace import Memory
 from sparsebeam.problem import Problem
 from sparsebeam.problem import network as _network
@@ -14,14 +13,11 @@ from sparsebeam.solution import Solution
 from sparsebeam.solvers.fixed_links.design import beamformers_of
 from sparsebeam.solvers.fixed_links.kernels import turn_beams
 from sparsebeam.solvers.fixed_links.rates.designs import Preference, checked_rates, nats_per_bit
-from sparsebeam.solvers.fixed_links.rates.state import Allocation, Terms
+from sparsebeam.solvers.fixed_links.rates.state import NEW, Allocation, Terms
 from sparsebeam.solvers.fixed_links.rates.sweeping import sweep, take_links
 from sparsebeam.solvers.models.table import new_dual
 from sparsebeam.solvers.settings import Settings
 from sparsebeam.units import from_db
-
-NEW = -1.0  # as a user's rate
-TOLERANCE = 4e-4  # the share of the value that tells two choices of links apart
 
 
 class Effort(NamedTuple):
@@ -34,7 +30,7 @@ TRIAL, START = Effort(3, 1e-3), Effort(10, 2e-3)
 POLISH, PATIENT = Effort(60, 2e-6, 1e-6), Effort(400, 1e-5, 1e-6)
 _SWEEPS_WITH_FLOORS = 4  # times as many while no design meets them
 _REACH = 2.0  # the estimate may still rise by so many of its last changes
-_MOST_HOPE = 0.005  # of the estimate's lead over the design, this share of the value counts
+_MOST_LEAD = 0.005  # of the estimate's lead over the design, this share of the value counts
 
 
 class Saved(NamedTuple):
@@ -43,7 +39,7 @@ class Saved(NamedTuple):
 
 
 class Allocator:
-    """Holds one point of the iteration, and keeps the best design that it has come across."""
+    """Holds one point of the iteration."""
 
     def __init__(self, problem: Problem, preference: Preference, settings: Settings) -> None:
         self.problem, self.preference, self.settings = problem, preference, settings
@@ -57,29 +53,13 @@ class Allocator:
         most_mw = min(self.terms.power_limit_mw[-1], self.terms.power_limit_mw[:-1].sum())
         self.terms.rate_unit = min(1.0, most_mw * dual.link_gain.max() + 1e-100)
         self.memories = self.terms.memory, self.point.memory, dual.memory.view(np.int64)
-        self.worth, self.sum_rate = -math.inf, 0.0
-        self._best: Saved | None = None  # by its value
-
-        # Work is counted in about nanoseconds, so that results do not depend on the clock.
-        self.work = self.sweep_work = 0.0
-        dims = np.arange(bss + 1) * dual.antennas
-        by_size = 200 + dims * (users + 4 * np.minimum(dims, max(dual.hearers, 24)))
-        self._user_work = dual.draws * (dims > 0) * by_size
-
-    @property
-    def has_design(self) -> bool:
-        return self._best is not None
+        self.worth = -math.inf
 
     def save(self) -> Saved:
         return Saved(self.worth, self.point.memory.copy())
 
     def restore(self, saved: Saved) -> None:
         self.worth, self.point.memory[:] = saved
-
-    def weigh(self, sizes: Indices) -> None:
-        """Take note of what a sweep costs with clusters of these sizes."""
-        users, bss = self.terms.users, self.terms.bss
-        self.sweep_work = float(self._user_work[sizes].sum()) + 2700 + users * (users + 7 * bss)
 
     def start(self, links: Links, effort: Effort, bar: float = -math.inf) -> Saved:
         self._place(links)
@@ -111,21 +91,18 @@ class Allocator:
             point.strength[:] = np.minimum(limits_mw[:-1], limits_mw[-1] / len(weights))
         else:
             point.price[:] = weights
-        self.weigh(links.sum(axis=1))
 
     def settle(self, effort: Effort, bar: float = -math.inf) -> float:
         """Sweep on the point's links, unless its worth will stay below `bar`. Returns the worth."""
         memories, point, memory = self.memories, self.point, self.dual.memory
         self.terms.slack = effort.slack
         self.worth = point.value = value = last = -math.inf
-        self.work += 8000
         if not take_links(*memories):
             return self.worth
         timed = self.settings.watchdog is not None
         for count in range(effort.sweeps * _SWEEPS_WITH_FLOORS):
             turn_beams(memory, count == 0)
             value, estimate = sweep(*memories)
-            self.work += self.sweep_work
             change, last = abs(estimate - last), estimate
             if value == -math.inf:  # The floors are not met yet.
                 ends = count >= effort.sweeps and bar > -math.inf and not estimate > bar
@@ -138,22 +115,9 @@ class Allocator:
             if ends or (timed and self.settings.out_of_time()):
                 break
         if value > -math.inf:
-            hope = min(estimate - value, _MOST_HOPE * point.scale)
-            self.worth = value + hope if math.isfinite(hope) else -math.inf
-            if self._best is None or value > self._best.worth:
-                self._best = Saved(value, point.memory.copy())
-                self.sum_rate = float(point.design_rate.sum()) / nats_per_bit(self.problem)
+            lead = min(estimate - value, _MOST_LEAD * point.scale)
+            self.worth = value + lead if math.isfinite(lead) else -math.inf
         return self.worth
-
-    def polish(self, saved: Saved) -> None:
-        if saved.worth > -math.inf:
-            self.restore(saved)
-            self.weigh(self.point.links.sum(axis=1))
-            self.settle(POLISH)
-
-    def report(self, stage: str) -> None:
-        if self.settings.reporter is not None:
-            self.settings.report(f"{stage}, sum rate {self.sum_rate:.5g}")
 
     def aim_beams(self) -> None:
         """Give the dual the directions of the point's design."""
@@ -162,10 +126,9 @@ class Allocator:
         dual.q[:], dual.bs_weight[:] = point.design_q, point.design_bs_weight
         turn_beams(dual.memory, True)
 
-    def design(self) -> Solution:
-        """The best one, checked."""
-        assert self._best is not None
-        self.restore(self._best)
+    def design(self, saved: Saved) -> Solution:
+        """That point's, checked."""
+        self.restore(saved)
         self.aim_beams()
         problem, point, dual = self.problem, self.point, self.dual
         served, uplink = point.design_rate > 0, self.terms.uplink

@@ -79,8 +79,7 @@ def checked_rates(
     )
 
 
-def better(first: Solution, second: Solution) -> Solution:
-    """The first, unless the second has a design of more utility."""
-    if second.utility is None or (first.utility is not None and first.utility >= second.utility):
-        return first
-    return second
+def better(first: Solution | None, second: Solution | None) -> Solution:
+    """The first, unless there is none or the second has a design of more utility."""
+    found = [each for each in (first, second) if each is not None]
+    return max(found, key=lambda each: -math.inf if each.utility is None else each.utility)

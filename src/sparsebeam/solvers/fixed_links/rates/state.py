@@ -8,7 +8,8 @@ strength p_k, which is its received signal in the downlink and its user's power 
 """
 
 from sparsebeam._jit.workspace import Workspace, array, flag, opener, scalar, size
-from sparsebeam.solvers.dual.state import Dual
+
+NEW = -1.0  # as a user's rate, which is then read off its dual power
 
 
 class Terms(Workspace):
@@ -85,5 +86,3 @@ class Allocation(Workspace):
 
 
 open_terms, open_allocation = opener(Terms), opener(Allocation)
-# These kernels read only what all signal models share, so they are compiled once for all.
-open_shared = opener(Dual)

@@ -9,7 +9,7 @@ import math
 from sparsebeam._jit.compiling import kernel, subroutine
 from sparsebeam._jit.lanes import WIDTH, block
 from sparsebeam._jit.workspace import Memory
-from sparsebeam.solvers.dual.state import Dual
+from sparsebeam.solvers.dual.state import Dual, open_any_dual
 from sparsebeam.solvers.fixed_links.rates.keeping import (
     can_meet_floors,
     fit_backhaul,
@@ -23,7 +23,6 @@ from sparsebeam.solvers.fixed_links.rates.state import (
     Allocation,
     Terms,
     open_allocation,
-    open_shared,
     open_terms,
 )
 from sparsebeam.solvers.fixed_links.rates.stepping import FIRST_ELASTICITY, find_costs, step
@@ -57,7 +56,12 @@ def _price_idle_bs(terms: Terms, point: Allocation, dual: Dual, n: int) -> None:
 def take_links(terms_memory: Memory, point_memory: Memory, dual_memory: Memory) -> bool:
     """Ready the point and the dual for new links. False if they cannot meet the floors."""
     terms, point = open_terms(terms_memory), open_allocation(point_memory)
-    dual, possible = open_shared(dual_memory), True
+    dual, possible, mean_price, top_mw = open_any_dual(dual_memory), True, 0.0, 0.0
+    for k in range(terms.users):
+        mean_price, top_mw = (
+            mean_price + point.price[k] / terms.users,
+            max(top_mw, point.strength[k]),
+        )
     for k in range(terms.users):
         gain = 0.0
         for n in range(terms.bss):
@@ -69,6 +73,9 @@ def take_links(terms_memory: Memory, point_memory: Memory, dual_memory: Memory) 
             point.rate[k] = point.sinr[k] = point.strength[k] = point.price[k] = 0.0
         elif point.rate[k] > 0:
             point.sinr[k] = math.expm1(point.rate[k])
+        elif point.price[k] == point.strength[k] == 0:  # It joins the others.
+            point.price[k] = mean_price
+            point.strength[k] = min(top_mw, terms.power_limit_mw[k]) if terms.uplink else 0.0
         for n in range(terms.bss):
             terms.member[n, k] = dual.links[k, n] = point.links[k, n] = point.links[k, n] * served
     for n in range(terms.bss):
@@ -206,7 +213,7 @@ def _estimate(terms: Terms, point: Allocation) -> None:
 def sweep(terms_memory: Memory, point_memory: Memory, dual_memory: Memory) -> tuple[float, float]:
     """After the model's `evaluate`. Returns the best design's value, and the estimate."""
     terms, point = open_terms(terms_memory), open_allocation(point_memory)
-    dual = open_shared(dual_memory)
+    dual = open_any_dual(dual_memory)
     _take_directions(terms, dual)
     if terms.has_floors and not can_meet_floors(terms, dual):
         _balance(terms, point)

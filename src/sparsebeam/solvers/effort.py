@@ -1,0 +1,69 @@
+"""What each stage gets, by size.
+
+Work counts multiplications, roughly, so that a result repeats on any machine and at any load.
+"""
+
+import math
+from typing import NamedTuple
+
+from sparsebeam.problem import Problem
+from sparsebeam.problem.limits import with_trait
+
+AUTO_WORK = 6e8  # for branching
+TRIAL_WORK = AUTO_WORK / 10  # the same, where any design will do
+BRIEF_WORK = AUTO_WORK / 400  # the same, before the walks, with the table of subsets
+DESCENT_WORK = 2e11  # which only the largest networks reach
+TURN_WORK = 5e4  # of Python, around one solve
+SOLVE_FACTOR = 4.0  # on the work of a solve: its small systems are slow for their size
+_WALK_WORK = 2e8
+_MOST_TURNS = 130
+_MOST_PAID_DRAWS = 16
+_UNDER_BS_LIMITS = 5  # times the effort, as they couple the users' choices
+_FEW_LINKS = 40
+_LARGE_WORK = 1.5e6
+
+
+class Walks(NamedTuple):
+    work: float
+    patience: int  # in turns without a better design
+    restarts: float  # how many walks follow the first two, each after a random move
+
+
+def paid_draws(problem: Problem) -> int:
+    """Effort grows with the draws only so far."""
+    return min(problem.num_draws, _MOST_PAID_DRAWS)
+
+
+def coupling_factor(problem: Problem) -> int:
+    return _UNDER_BS_LIMITS if with_trait("couples_users", problem.limits) else 1
+
+
+def is_tiny(problem: Problem) -> bool:
+    """Whether a tree is likely to end before a descent has begun."""
+    return problem.num_draws == 1 and problem.num_users * problem.num_bs <= _FEW_LINKS
+
+
+def is_large(problem: Problem) -> bool:
+    """Whether the rules, if they began only at the deadline, could outlast the grace."""
+    users, bss, antennas = problem.channels.shape[-3:]
+    solves = 1 if problem.bs_max_power_dbm is None else _UNDER_BS_LIMITS**2
+    return solves * problem.num_draws * users**2 * bss * antennas > _LARGE_WORK
+
+
+def cost_walks(problem: Problem, share: float = 1.0) -> Walks:
+    factor = coupling_factor(problem)
+    turns = min(problem.num_users * problem.num_bs, _MOST_TURNS)
+    work = _WALK_WORK * factor * paid_draws(problem)
+    return Walks(share * work, int(factor * turns / 2), 0)
+
+
+def margin_walks(problem: Problem) -> Walks:
+    """A turn takes several solves."""
+    return Walks(15 * _WALK_WORK, _MOST_TURNS // 2, 1)
+
+
+def rate_walks(problem: Problem, solve_work: float) -> Walks:
+    """Its local optima are many, so it takes many short walks."""
+    work = max(problem.num_users**2 * problem.num_bs / 7000, 0.25) * problem.num_draws
+    work = max(min(work, 8.0) * _WALK_WORK, 20 * solve_work)
+    return Walks(work, 10, math.inf)

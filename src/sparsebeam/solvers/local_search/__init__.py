@@ -1,1 +1,0 @@
-"""Good designs without a proof. `walkers` drives it."""

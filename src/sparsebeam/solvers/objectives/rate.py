@@ -1,0 +1,152 @@
+"""The highest weighted sum of the rates, or of their logarithms. The value is that sum, in nats."""
+
+import math
+
+import numpy as np
+
+from sparsebeam._arrays import Reals
+from sparsebeam._jit.lanes import WIDTH
+from sparsebeam.problem import Problem
+from sparsebeam.problem.network import Links
+from sparsebeam.solution import Solution
+from sparsebeam.solvers.budgets import Budgets, Shared
+from sparsebeam.solvers.effort import TURN_WORK
+from sparsebeam.solvers.fixed_links.kernels import turn_beams
+from sparsebeam.solvers.fixed_links.rates.allocator import (
+    NEW,
+    PATIENT,
+    POLISH,
+    START,
+    TRIAL,
+    Allocator,
+    Effort,
+    Saved,
+)
+from sparsebeam.solvers.fixed_links.rates.designs import Preference, carrying_links, nats_per_bit
+from sparsebeam.solvers.fixed_links.rates.sweeping import take_links
+from sparsebeam.solvers.objectives.interface import Objective, Point
+from sparsebeam.solvers.objectives.replies import Replies, predict_replies, take_replies
+from sparsebeam.solvers.search.choosing import Choice
+from sparsebeam.solvers.search.moves import Moves
+from sparsebeam.solvers.settings import Settings
+
+_NEAR_MISS = 0.05  # of a user's mean part in the value: such links get a second look
+# Thinning reckons with a share of the rates on all links, and lets a BS's last user overhang.
+_SHARES_AND_OVERHANGS = (1.0, 0.7), (0.6, 0.7), (1.0, 0.1)
+
+
+class RateObjective(Objective):
+    """The links of a point are those of the users that it serves. Its state is a `Saved`."""
+
+    tolerance = 1e-3
+    has_fixed_point = False
+    deepest_loss = 0.4
+    num_candidates = WIDTH
+    drift_per_turn = 0.2
+    turn_work = 3 * TURN_WORK
+
+    def __init__(self, problem: Problem, preference: Preference, settings: Settings) -> None:
+        self._allocator = allocator = Allocator(problem, preference, settings)
+        terms, self.preference = allocator.terms, preference
+        floors = Shared(terms.capacity * (1 + 1e-11), terms.floor, bs_row=np.arange(terms.bss))
+        budgets = Budgets.of(problem, [floors] * (terms.has_floors and terms.has_backhaul))
+        super().__init__(problem, settings, allocator.dual, budgets)
+        self.must_serve, self.is_monotone = terms.must_serve != 0, not terms.has_backhaul
+        wanted = self.must_serve | (terms.weight > 0)
+        budgets.usable[:] = carrying_links(problem) & wanted[:, None]
+        self._replies: Replies | None = None
+        self._design: Saved | None = None  # the best, without what further sweeps may add
+        self._sum_rate = 0.0
+
+    def keep_to(self, settings: Settings) -> None:
+        self.settings = self._allocator.settings = settings
+
+    def design(self) -> Solution | None:
+        return None if self._design is None else self._allocator.design(self._design)
+
+    def _report(self) -> None:
+        self.settings.report(f"choosing links, sum rate {self._sum_rate:.5g}")
+
+    def polish(self, point: Point | None) -> None:
+        if point is not None:
+            self._allocator.restore(point.state)
+            self._point(self._allocator.settle(POLISH), -math.inf)
+
+    def start(self, links: Links) -> Point | None:
+        """With the patience that links need which only just meet the floors."""
+        point = self._point(self._allocator.start(links, PATIENT).worth, -math.inf)
+        if point and point.score > self.best_score:
+            self.best, self.best_score = point, point.score
+        return point
+
+    def _settle(
+        self, links: Links, bar: float, near: Point | None, moved: tuple[Moves, Choice] | None
+    ) -> Point | None:
+        allocator, point = self._allocator, self._allocator.point
+        # Where many users' clusters are new, which of them are worth serving is open again.
+        if near is None or (not moved and (links != near.links).any(axis=1).sum() > 2):
+            return self._point(allocator.start(links, START, bar).worth, bar)
+        allocator.restore(near.state)
+        point.links[:] = links
+        if moved:
+            take_replies(self._memories, moved[1].memory)
+            return self._point(allocator.settle(TRIAL, bar), bar)
+        point.rate[links.any(axis=1) & (point.rate == 0)] = NEW
+        lower = bar - _NEAR_MISS * point.scale / len(links)
+        if allocator.settle(Effort(4, 1e-3), lower) > lower:
+            allocator.settle(Effort(12, 1e-4), bar)
+        return self._point(allocator.worth, bar)
+
+    def _point(self, worth: float, bar: float) -> Point | None:
+        """Of the allocator's own."""
+        point = self._allocator.point
+        is_best = point.value > (-math.inf if self._design is None else self._design.worth)
+        if not (worth > bar or (is_best and worth > -math.inf)):
+            return None
+        links, saved = point.links != 0, self._allocator.save()
+        fits = self.budgets.count(links).fit
+        if fits and is_best:
+            self._design = Saved(point.value, saved.memory)
+            self._sum_rate = float(point.design_rate.sum()) / nats_per_bit(self.problem)
+        link_worth = point.scale / max(int(np.count_nonzero(links)), len(links))
+        found = Point(links, worth, worth if fits else -math.inf, link_worth, saved)
+        return found if worth > bar else None
+
+    def _user_prices(self, point: Point, held: bool) -> Reals:
+        allocator = self._allocator
+        allocator.restore(point.state)
+        take_links(*allocator.memories)
+        turn_beams(self.dual.memory, True)
+        return allocator.point.price if allocator.terms.uplink else allocator.point.strength
+
+    def predict(self, point: Point, moves: Moves) -> None:
+        if self._replies is None:
+            users, count = moves.gain.shape
+            self._replies = Replies(users=users, bss=self.dual.bss, moves=count)
+            self._memories = (*self._allocator.memories, self._replies.memory)
+        super().predict(point, moves)
+        predict_replies(self._memories, moves.memory)
+
+    @np.errstate(all="ignore")
+    def more_starts(self, widest: Links) -> list[Links]:
+        """Under a backhaul: at each BS, the links that add most for the rate that they take."""
+        terms, dual = self._allocator.terms, self.dual
+        self._allocator.aim_first_beams(widest)
+        amplitude = np.where(dual.links != 0, np.sqrt(dual.bs_share * dual.link_gain), 0.0)
+        part = np.nan_to_num(amplitude / amplitude.sum(axis=1, keepdims=True))  # of the signal
+        most = np.where(widest, terms.capacity, 0.0).max(axis=1)
+        full_rate = np.minimum(np.log1p(dual.q / dual.interference), most)
+        kept = (part == part.max(axis=1, keepdims=True)) & self.must_serve[:, None]
+        starts = []
+        for share, overhang in _SHARES_AND_OVERHANGS:
+            rate = np.maximum(share * full_rate, terms.floor).clip(min=1e-100)
+            # Without a link, the SINR falls by about its part.
+            loss = -np.log1p(-part.clip(max=1 - 1e-9)) * -np.expm1(-rate)[:, None]
+            per_nat = terms.weight / rate ** (1 + terms.proportional)
+            order = np.argsort(np.where(kept, -math.inf, -loss * per_nat[:, None]), axis=0)
+            loads = np.take_along_axis(rate[:, None] * (part > 0), order, axis=0)
+            chosen = np.zeros(widest.shape, dtype=bool)
+            fits = loads.cumsum(axis=0) - overhang * loads <= terms.capacity
+            np.put_along_axis(chosen, order, fits, axis=0)
+            starts.append((chosen | kept) & (part > 0))
+        return starts

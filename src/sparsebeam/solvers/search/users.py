@@ -1,0 +1,61 @@
+"""Moves of whole users, where not all must be served: one off, one on, or one for another.
+
+No first-order gain sees what the others' beams win or lose by it, so each is settled.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sparsebeam.problem.network import Links
+from sparsebeam.solvers.objectives.interface import Objective, Point
+
+_RIVALS = 3  # that are tried in exchange for one user
+
+
+def switch_users(objective: Objective, point: Point, clusters: Links, work: float) -> Point:
+    """While that pays. A user that goes on gets its row of `clusters`, which fit all together."""
+    free = ~objective.must_serve & (clusters * objective.dual.link_gain).any(axis=1)
+    most_work, improved = objective.work + work, True
+    while improved:
+        improved = False
+        for users in _switches(objective, point, clusters, free):
+            if objective.work >= most_work or objective.settings.out_of_time():
+                return point
+            if improved and len(users) > 1:
+                break
+            links = point.links.copy()
+            for k in users:
+                links[k] = False if links[k].any() else clusters[k]
+            least = 0.1 * objective.tolerance * point.link_worth * np.count_nonzero(point.links)
+            if better := objective.settle(links, point.value + least, point):
+                point, improved = better, True
+    return point
+
+
+def lone_users(objective: Objective, clusters: Links) -> Iterator[Point]:
+    """Where interference rules, the best design may serve few. The strongest users come first."""
+    if objective.must_serve.any():
+        return
+    for k in np.argsort(-(clusters * objective.dual.link_gain).sum(axis=1)):
+        links = clusters & (np.arange(len(clusters)) == k)[:, None]
+        if not links.any() or objective.settings.out_of_time():
+            return
+        if (point := objective.settle(links, objective.best_score / 2)) is None:
+            return
+        yield point
+
+
+def _switches(
+    objective: Objective, point: Point, clusters: Links, free: Links
+) -> Iterator[tuple[int, ...]]:
+    """Each user alone; then the strongest unserved ones, each for one that is in its way."""
+    dual, served = objective.dual, point.links.any(axis=1)
+    price = objective.user_prices(point)
+    harm = price[:, None] * dual.coupling
+    yield from ((k,) for k in np.argsort(price * dual.interference).tolist() if free[k])
+    leaving = np.flatnonzero(free & served)
+    by_gain = np.argsort(-(clusters * dual.link_gain).sum(axis=1))
+    joining = by_gain[(free & ~served)[by_gain]].tolist()
+    rivals = leaving[np.argsort(-harm[leaving], axis=0)[:_RIVALS]].tolist()
+    yield from ((k, by_user[k]) for by_user in rivals for k in joining)

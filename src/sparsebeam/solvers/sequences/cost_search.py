@@ -1,0 +1,155 @@
+"""How the search goes about the least cost. Its designs go to the incumbent."""
+
+import math
+
+import numpy as np
+
+from sparsebeam._jit.compiling import solving_clock_s
+from sparsebeam.problem.network import Links
+from sparsebeam.solvers import effort
+from sparsebeam.solvers.incumbent import Candidate, Incumbent, Root, has_free_links, switches_off
+from sparsebeam.solvers.objectives.cost import CostObjective
+from sparsebeam.solvers.objectives.interface import Point
+from sparsebeam.solvers.search.bss import BsSearch, bss_of
+from sparsebeam.solvers.search.search import DESCENT_TURNS, Search
+from sparsebeam.solvers.search.starts import Starts
+from sparsebeam.solvers.settings import Settings
+
+_FIRST_SIZE = 3
+_WORTH_A_CHANGE = 0.02  # in links' worth: a start keeps its links where a move gains less
+_THINNED = 0.3  # of the links beyond one a user, in one step
+_OVERTAKING = 12  # times the reserve's time: about when the usual descent overtakes one from it
+
+
+def descend(incumbent: Incumbent, root: Root, settings: Settings) -> None:
+    """From each user's few strongest BSs or, if that fails, from all."""
+    problem, aim = incumbent.problem, incumbent.aim
+    switching, free = switches_off(problem, aim), has_free_links(problem, aim)
+    if free and not switching:
+        incumbent.offer_full_cooperation(root)
+        return
+    with CostObjective(incumbent, root, settings) as cost:
+        search, starts, point = Search(cost, priced=True), Starts(cost), None
+        if not free:
+            point = search.descend(cost.start(starts.strongest(_FIRST_SIZE), afresh=True))
+        if point is None and not search.is_over:
+            point = search.descend(cost.start(starts.strongest(problem.num_bs), afresh=not free))
+        _fit_and_switch(search, starts, point, switching)
+
+
+def repair(
+    incumbent: Incumbent, root: Root, start: Links, settings: Settings, keeps: bool = True
+) -> None:
+    """From these links. If it `keeps` them, it changes only what has to change, and what pays well.
+
+    Their own solve always ends, so that no time limit leaves a design worse than the start.
+    """
+    switching = switches_off(incumbent.problem, incumbent.aim)
+    with CostObjective(incumbent, root, settings.with_grace(math.inf)) as cost:
+        search, starts = Search(cost), Starts(cost)
+        if keeps:
+            cost.tolerance = _WORTH_A_CHANGE
+        point = cost.settle(start := starts.repaired(start))
+        cost.keep_to(settings if cost.best else settings.with_grace())
+        if switching and cost.best:
+            search.use_bss(bss_of(start))
+        _fit_and_switch(search, starts, search.descend(point or cost.start(start)), switching)
+
+
+def _fit_and_switch(search: Search, starts: Starts, point: Point | None, switching: bool) -> None:
+    """Walk on until the links fit the budgets, and then move whole BSs."""
+    cost, work = search.objective, effort.cost_walks(search.objective.problem).work
+    if point is not None and not switching and cost.best is None and cost.budgets.kinds:
+        search.priced = True
+        search.allow(work)
+        search.walk(cost.resumed(point, True) or point, 2 * DESCENT_TURNS, until_design=True)
+        search.priced = False
+        search.allow(work)
+        search.descend(cost.best and cost.resumed(cost.best, False))
+    if switching:
+        point = (bss := BsSearch(search, starts)).close_gradually(point)
+        search.allow(2 * work)
+        bss.descend(point)
+
+
+def try_rules(incumbent: Incumbent, root: Root, settings: Settings) -> None:
+    with CostObjective(incumbent, root, settings) as cost:
+        cost.beat_incumbent()
+        Starts(cost).try_rules()
+
+
+def explore(incumbent: Incumbent, root: Root, settings: Settings, share: float = 1.0) -> None:
+    """From the best design so far, with that share of the usual work."""
+    problem, walks = incumbent.problem, effort.cost_walks(incumbent.problem, share)
+    if incumbent.best is None:
+        return
+    with CostObjective(incumbent, root, settings) as cost:
+        search, cost.is_exact = Search(cost), False
+        if (point := cost.settle(incumbent.best.links != 0)) is None:
+            return
+        if switches_off(problem, incumbent.aim):
+            search.allow(walks.work)
+            BsSearch(search, Starts(cost)).explore(point)
+        if not has_free_links(problem, incumbent.aim):
+            search.explore(point, walks)
+
+
+class Reserve:
+    """The best rule, thinned, in case a time limit or a stop cuts the search short.
+
+    A large network finds it before the search, and a small one only once time has run out.
+    A descent from it is quicker but ends a few percent higher, so the search does not start there.
+    """
+
+    def __init__(self, incumbent: Incumbent, root: Root, settings: Settings) -> None:
+        self._incumbent, self._root, self._settings = incumbent, root, settings
+        self._searched = False
+        if settings.watchdog is not None and effort.is_large(incumbent.problem):
+            started_s = solving_clock_s()
+            self._search()
+            short = settings.seconds_left() < _OVERTAKING * (solving_clock_s() - started_s)
+            if short and incumbent.best is not None and not settings.out_of_time():
+                repair(incumbent, root, incumbent.best.links, settings)
+
+    def if_out_of_time(self) -> Candidate | None:
+        """None while there is time, so that a call that is not cut short repeats."""
+        if not self._settings.out_of_time():
+            return None
+        if not self._searched:
+            self._search()
+        return self._incumbent.best
+
+    def _search(self) -> None:
+        incumbent, root, settings = self._incumbent, self._root, self._settings
+        self._searched = True
+        incumbent.offer_full_cooperation(root)
+        settings.report("trying the rules", incumbent.value, incumbent.first_bound(root))
+        if settings.with_grace().out_of_time():
+            return
+        with CostObjective(incumbent, root, settings.with_grace()) as cost:
+            cost.is_exact, cost.dual.wants_shares = not effort.is_large(incumbent.problem), True
+            cost.beat_incumbent()
+            (starts := Starts(cost)).try_rules()
+            cost.keep_to(settings)
+            if not settings.out_of_time() and (point := cost.best or cost.settle(starts.widest())):
+                _thin(cost, point)
+
+
+def _thin(cost: CostObjective, point: Point) -> None:
+    """Drop ever smaller batches of links while that pays. Such large clusters are slow to score."""
+    dual, share = cost.dual, _THINNED
+    while not cost.settings.out_of_time():
+        link_mw = cost.user_prices(point)[:, None] * dual.bs_share
+        spare = np.flatnonzero(point.links & (link_mw < link_mw.max(axis=1, keepdims=True)))
+        # A link of little power may still cancel much, where its BS hears much.
+        scores = link_mw * (1 + dual.q @ dual.link_gain / dual.antennas)
+        weakest_first, thinner = spare[np.argsort(scores.flat[spare], kind="stable")], None
+        while thinner is None and len(spare) and share > _THINNED / 10:
+            links = point.links.copy()
+            links.flat[weakest_first[: math.ceil(share * len(spare))]] = False
+            bar = point.score + cost.budgets.count(links).cost * cost.budgets.cost_weight
+            thinner = cost.settle(links, bar, point)
+            share /= 1 if thinner else 2
+        if thinner is None:
+            return
+        point = thinner

@@ -1,0 +1,137 @@
+"""The steps towards the highest sum rate: on the links of a rule, and over all links.
+
+What a rule does has the grace of a time limit, and the search begins with the same.
+"""
+
+import numpy as np
+
+from sparsebeam.problem import Problem, without_link_budgets
+from sparsebeam.problem.link_rules import gain_ranks
+from sparsebeam.problem.network import Links
+from sparsebeam.solution import Solution, changed
+from sparsebeam.solvers import effort
+from sparsebeam.solvers.fixed_links.rates.designs import Preference, better
+from sparsebeam.solvers.objectives.interface import Point
+from sparsebeam.solvers.objectives.rate import RateObjective
+from sparsebeam.solvers.search.bss import BsSearch
+from sparsebeam.solvers.search.search import Search
+from sparsebeam.solvers.search.starts import Starts
+from sparsebeam.solvers.search.users import lone_users, switch_users
+from sparsebeam.solvers.sequences.floors import at_floors
+from sparsebeam.solvers.settings import Settings
+from sparsebeam.solvers.verdict import without_design
+
+_BEST_STARTS = 3
+_MOST_USERS = 0.6
+
+
+def on_links(
+    problem: Problem, preference: Preference, links: Links, settings: Settings
+) -> Solution:
+    """The best design in which a user has all of its `links`, or is not served."""
+    objective = RateObjective(problem, preference, settings.with_grace())
+    if point := objective.settle(links):
+        objective.polish(_with_best_users(objective, point, links))
+    if (design := objective.design()) is not None:
+        return design
+    floor = _from_floors(objective, without_link_budgets(problem), links)
+    objective.polish(objective.best)
+    return better(floor, objective.design())
+
+
+def on_strongest(
+    problem: Problem, preference: Preference, usable: Links, settings: Settings
+) -> Solution | None:
+    """The same on each user's strongest BSs, at the best size for all."""
+    objective = RateObjective(problem, preference, settings.with_grace())
+    ranks, starts = (
+        np.where(usable, gain_ranks(problem.mean_gain, usable), usable.size),
+        Starts(objective),
+    )
+    sizes = range(int(usable.sum(axis=1).max()))
+    too_many = next(
+        (size for size in sizes if not objective.budgets.count(ranks <= size).fit), len(sizes)
+    )
+    starts.scan(np.where(ranks < too_many, ranks, usable.size))
+    for point, links in starts.points[:_BEST_STARTS]:
+        objective.polish(_with_best_users(objective, point, links))
+    if (design := objective.design()) is None or design.links is None:
+        return None
+    return changed(design, stats={"size": int(design.links.sum(axis=1).max())})
+
+
+def over_all_links(
+    problem: Problem,
+    preference: Preference,
+    settings: Settings,
+    start: Links | None = None,
+    explores: bool = True,
+) -> Solution:
+    objective, floor = RateObjective(problem, preference, settings.with_grace()), None
+    starts, usable = Starts(objective), objective.budgets.usable != 0
+    if start is not None:
+        starts.settle(starts.fitted(start))
+    points = _first_points(objective, starts)
+    if objective.best is None:
+        floor = _from_floors(objective, problem, usable)
+    if (best := objective.best) is None:
+        return better(floor, None)
+    # With all links and most users served, interference leaves little else to choose.
+    serves_most = best.links.any(axis=1).mean() > _MOST_USERS
+    if not (objective.is_monotone and serves_most and objective.budgets.count(usable).fit):
+        objective.keep_to(settings)
+        _search(objective, starts, points or [best], explores)
+        objective.keep_to(settings.with_grace())
+    objective.polish(objective.best)
+    return better(floor, objective.design())
+
+
+def _first_points(objective: RateObjective, starts: Starts) -> list[Point]:
+    """Of the rules, with the users that they serve best, and of its own starts; the best first."""
+    rules, work = starts.try_rules(), _walks(objective).work
+    points = [point for point, _ in rules]
+    for place, (point, links) in enumerate(rules[:_BEST_STARTS]):
+        if not place or objective.work < 0.15 * work:
+            points[place] = _with_best_users(objective, point, links)
+    if rules and objective.is_monotone:
+        objective.polish(points[0])
+        for point in sorted(lone_users(objective, rules[0][1]), key=lambda point: -point.score):
+            if objective.work < work / 2:
+                points.append(_with_best_users(objective, point, rules[0][1]))
+    elif not (objective.is_monotone or objective.settings.out_of_time()):
+        points += filter(None, map(objective.settle, objective.more_starts(starts.widest())))
+    return sorted(points, key=lambda point: -point.score)
+
+
+def _search(objective: RateObjective, starts: Starts, points: list[Point], explores: bool) -> None:
+    search, walks = Search(objective), _walks(objective)
+    if objective.budgets.limits_bss:
+        bss = BsSearch(search, starts)
+        bss.close_gradually(objective.settle(starts.widest(caps_bss=False)) if explores else None)
+        search.allow(walks.work / 2)
+        points = [bss.descend(objective.best) or points[0]]
+    end = max(walks.work, objective.work + walks.work / 2)
+    search.allow(end - objective.work)
+    optima = filter(None, map(search.descend, points[: _BEST_STARTS if explores else 1]))
+    for point in sorted(optima, key=lambda point: -point.score)[: 2 * explores]:
+        search.walk(point, walks.patience)
+    search.explore(points[0], walks._replace(work=(end - objective.work) * explores))
+
+
+def _from_floors(objective: RateObjective, problem: Problem, usable: Links) -> Solution:
+    if not objective.must_serve.any():
+        return without_design("unknown", "", "rounding spoils the iteration at these gains")
+    floor, links = at_floors(problem, objective.preference, usable, objective.settings)
+    if links is not None:
+        objective.start(links.copy())
+    return floor
+
+
+def _with_best_users(objective: RateObjective, point: Point, links: Links) -> Point:
+    """Under a backhaul, the walk chooses the users better."""
+    share = 0.4 if objective.is_monotone else 0.05
+    return switch_users(objective, point, links, share * _walks(objective).work)
+
+
+def _walks(objective: RateObjective) -> effort.Walks:
+    return effort.rate_walks(objective.problem, objective.solve_work)

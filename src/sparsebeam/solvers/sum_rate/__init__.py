@@ -1,1 +1,0 @@
-"""The highest sum rate: a priced iteration on given links, a search over links, and WMMSE."""
