@@ -14,8 +14,7 @@ WORKERS = 8  # of a tree, whatever the number of threads
 HEAD_START = 3e8  # of the plain tree over the priced one
 LEADERS_SHARE = 15.0  # the work of the tree that looks nearer to its end, over the other's
 LAST_SHARE = 0.2  # of a budget, in which a gap that will not close is narrowed instead
-_TABLE_WORK = 1e9  # at most, of all users' searches for one table on one draw
-_VISITS_PER_NODE = 20  # of each user's search, typically
+_VISITS_PER_NODE, _MOST_VISITS = 20, 2000  # of each user's search: typically, and at most
 _RELAXED_WORK, _LARGEST_SIZE = 1.25e7, 150.0  # for each user and each unit of sqrt(K N L)
 
 
@@ -32,14 +31,15 @@ def node_work(problem: Problem, dual: Dual) -> float:
     else:
         work = _VISITS_PER_NODE * users * visit_work(dual)
     work += (dims + users) ** 2 * users
-    # Each draw's own relaxation takes a few tables, and so do the steps in the prices nu.
+    # Each draw's own relaxation takes a few tables. The few steps in nu take two solves each.
     work *= problem.num_draws * (FEW_STEPS if on_each_draw(problem) else 1)
-    return work if problem.bs_max_power_dbm is None else (1 + FEW_STEPS) * work
+    return work if problem.bs_max_power_dbm is None else 2 * FEW_STEPS * work
 
 
 def most_visits(dual: Dual) -> int:
-    """Of one user's search for its best clusters."""
-    return math.ceil(_TABLE_WORK / (dual.users * visit_work(dual)))
+    """Of one user's search, so that no table on one draw costs more than a few head starts."""
+    affordable = FEW_STEPS * HEAD_START / (dual.users * visit_work(dual))
+    return min(math.ceil(affordable), _MOST_VISITS)
 
 
 def usual_work(problem: Problem) -> float:
