@@ -8,10 +8,10 @@ from benchmarks.common import Rows, random_problems, seconds
 from sparsebeam import Problem
 from sparsebeam._jit.workspace import Memory
 from sparsebeam.problem import network as _network
-from sparsebeam.solvers.bounds.effort import is_tabulated
 from sparsebeam.solvers.bounds.exact.node import Node, open_node
 from sparsebeam.solvers.clusters.subsets import new_subsets, open_subsets, tabulate
 from sparsebeam.solvers.dual.duality import invert
+from sparsebeam.solvers.effort import is_tabulated
 from sparsebeam.solvers.fixed_links.kernels import run_least_power
 from sparsebeam.solvers.models.one_draw.covariance import form_covariance
 from sparsebeam.solvers.models.one_draw.factors import factor_covariance

@@ -8,7 +8,7 @@ from support import random_channels, random_moments
 
 import sparsebeam as sb
 from sparsebeam import _processes
-from sparsebeam.solvers.bounds.effort import is_tabulated
+from sparsebeam.solvers.effort import is_tabulated
 from sparsebeam.solvers.large_kernels import search_calls
 from sparsebeam.solvers.models.table import model_of
 

@@ -20,7 +20,7 @@ import sparsebeam as sb
 from sparsebeam.conic import min_power_socp
 from sparsebeam.methods.table import METHODS, OVER_DRAWS
 from sparsebeam.problem import every_draw
-from sparsebeam.solvers.bounds import effort
+from sparsebeam.solvers import effort
 from sparsebeam.solvers.bounds.exact import worker
 from sparsebeam.solvers.incumbent import Incumbent
 from sparsebeam.solvers.sequences.least_cost import weighted_aim

@@ -17,7 +17,7 @@ from support import (
 )
 
 import sparsebeam as sb
-from sparsebeam.solvers.bounds import effort
+from sparsebeam.solvers import effort
 from sparsebeam.solvers.bounds.exact.tree_search import TreeSearch
 from sparsebeam.solvers.incumbent import Incumbent
 from sparsebeam.solvers.sequences.least_cost import weighted_aim

@@ -7,12 +7,12 @@ import numpy as np
 from sparsebeam._jit.side_by_side import Call, expect
 from sparsebeam._jit.workspace import Memory, Workspace
 from sparsebeam.problem import Problem
-from sparsebeam.solvers.bounds.effort import is_tabulated
 from sparsebeam.solvers.bounds.exact.branching import explore_by_search, explore_by_subsets
 from sparsebeam.solvers.bounds.exact.node import Node, Tree
 from sparsebeam.solvers.bounds.switching.relaxation import BsNode, Cut, relax
 from sparsebeam.solvers.clusters.regression import ClusterSearch
 from sparsebeam.solvers.clusters.subsets import Subsets
+from sparsebeam.solvers.effort import is_tabulated
 from sparsebeam.solvers.fixed_links.kernels import run_least_power
 from sparsebeam.solvers.goal import Goal
 from sparsebeam.solvers.models.table import model_of

@@ -11,8 +11,8 @@ from support import random_channels, random_limited_problem, random_problem
 
 import sparsebeam as sb
 from sparsebeam.problem.network import link_loads
-from sparsebeam.solvers import reference
-from sparsebeam.solvers.bounds import effort, frontier
+from sparsebeam.solvers import effort, reference
+from sparsebeam.solvers.bounds import frontier
 from sparsebeam.solvers.bounds.exact import worker
 from sparsebeam.solvers.bounds.exact.tree_search import TreeSearch
 from sparsebeam.solvers.bounds.priced.tree import PricedTree, can_price

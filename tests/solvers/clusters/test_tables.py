@@ -8,8 +8,7 @@ from oracles import precise_interference
 from support import random_channels
 
 import sparsebeam as sb
-from sparsebeam.solvers import reference
-from sparsebeam.solvers.bounds import effort
+from sparsebeam.solvers import effort, reference
 from sparsebeam.solvers.bounds.exact import worker
 from sparsebeam.solvers.clusters.rules import BANNED, FORCED
 from sparsebeam.solvers.incumbent import Aim, Incumbent

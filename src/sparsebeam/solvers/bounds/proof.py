@@ -9,15 +9,15 @@ It then gives way only near the end of the budget, where the priced tree narrows
 import math
 
 from sparsebeam.checking.acceptance import reaches
-from sparsebeam.solvers.bounds.effort import (
+from sparsebeam.solvers.bounds.exact.tree_search import TreeSearch
+from sparsebeam.solvers.bounds.priced.tree import PricedTree, can_price
+from sparsebeam.solvers.effort import (
     HEAD_START,
     LAST_SHARE,
     LEADERS_SHARE,
-    TURN_WORK,
+    ROUND_WORK,
     is_tabulated,
 )
-from sparsebeam.solvers.bounds.exact.tree_search import TreeSearch
-from sparsebeam.solvers.bounds.priced.tree import PricedTree, can_price
 from sparsebeam.solvers.incumbent import Incumbent, Root
 from sparsebeam.solvers.settings import Settings
 
@@ -77,7 +77,7 @@ class Proof:
                 self._priced = PricedTree(self._incumbent, self._root, settings)
                 continue
             priced, before = self._priced, self.nodes
-            turn = min(max(TURN_WORK / self.node_work, 0.1 * before, 1), node_limit - before)
+            turn = min(max(ROUND_WORK / self.node_work, 0.1 * before, 1), node_limit - before)
             if priced is None or priced.exhausted:
                 self._run_plain(turn, settings)
                 continue

@@ -10,7 +10,6 @@ import numpy as np
 from sparsebeam.problem import Problem, network, on_each_draw
 from sparsebeam.problem.network import Links
 from sparsebeam.solvers import effort
-from sparsebeam.solvers.bounds.effort import is_tabulated
 from sparsebeam.solvers.bounds.max_min import quick
 from sparsebeam.solvers.bounds.max_min.best_clusters import follow_best_clusters, searched_users
 from sparsebeam.solvers.bounds.max_min.link_prices import LinkPrices
@@ -165,7 +164,7 @@ def _polish(objective: MarginObjective, known: LinkMargin, settings: Settings) -
 
 def _branching_work(objective: MarginObjective, trials: Trials, work: float) -> float:
     """Beyond the table of subsets, the prices on links bound better than a tree does."""
-    if is_tabulated(trials.problem):
+    if effort.is_tabulated(trials.problem):
         return _TABULATED_FACTOR * work
     budgets = objective.budgets
     choices = zip(budgets.usable.sum(axis=1), budgets.max_size, strict=True)

@@ -14,7 +14,6 @@ from sparsebeam.problem import network as _network
 from sparsebeam.problem.network import Links
 from sparsebeam.solution import Solution
 from sparsebeam.solvers import effort
-from sparsebeam.solvers.bounds.effort import usual_work
 from sparsebeam.solvers.bounds.proof import Proof
 from sparsebeam.solvers.bounds.relaxed.bound import RelaxedBound, can_relax
 from sparsebeam.solvers.bounds.switching.tree import BsTree
@@ -178,7 +177,7 @@ def _branch_and_relax(
         least_gap = 1.5 * _SMALL_GAP if may_soon_end else _SMALL_GAP / 10
         wide = proof.lower_bound < (1 - least_gap) * incumbent.value
         if wide and not proof.has_exact_terms and can_relax(incumbent, root):
-            relaxed.run(turns * usual_work(incumbent.problem))
+            relaxed.run(turns * effort.relaxed_work(incumbent.problem))
         turns *= 2
     return relaxed.lower_bound
 

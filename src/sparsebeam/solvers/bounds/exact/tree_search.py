@@ -4,8 +4,8 @@ Between rounds they share the best design, and idle workers take nodes from busy
 depends on the clock or on the number of threads, except where a time limit ends the search.
 """
 
-from sparsebeam.solvers.bounds.effort import TURN_WORK, WORKERS
 from sparsebeam.solvers.bounds.exact.worker import Worker
+from sparsebeam.solvers.effort import ROUND_WORK, WORKERS
 from sparsebeam.solvers.incumbent import Incumbent, Root
 from sparsebeam.solvers.parallel import task_runner
 from sparsebeam.solvers.settings import Settings
@@ -34,7 +34,7 @@ class TreeSearch:
 
     def run(self, node_limit: float, settings: Settings) -> None:
         """Search until `nodes` reaches the limit. Even a limit of 0 bounds the root."""
-        round_nodes = max(1, int(TURN_WORK / self.node_work))
+        round_nodes = max(1, int(ROUND_WORK / self.node_work))
         with task_runner(settings.threads) as run_all:
             while busy := [worker for worker in self._workers if worker.tree.height]:
                 left = int(min(node_limit - self.nodes, round_nodes * len(busy)))

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 from sparsebeam._jit.workspace import blank_memory
 from sparsebeam.problem import network as _network
 from sparsebeam.problem import on_each_draw
-from sparsebeam.solvers.bounds.effort import is_tabulated, most_visits, node_work
 from sparsebeam.solvers.bounds.exact import branching
 from sparsebeam.solvers.bounds.exact.node import NEW_RULES, Node, Tree
 from sparsebeam.solvers.bounds.exact.tables import Clusters
@@ -17,6 +16,7 @@ from sparsebeam.solvers.clusters.rules import BANNED, FREE
 from sparsebeam.solvers.clusters.subsets import new_subsets
 from sparsebeam.solvers.dual import duality
 from sparsebeam.solvers.dual.state import MODEST_BYTES
+from sparsebeam.solvers.effort import is_tabulated, most_visits, node_work
 from sparsebeam.solvers.fixed_links.design import bound_power
 from sparsebeam.solvers.goal import PRUNING_TOLERANCE
 from sparsebeam.solvers.incumbent import Incumbent, Root

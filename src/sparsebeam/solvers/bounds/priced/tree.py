@@ -11,7 +11,6 @@ import numpy as np
 
 from sparsebeam._arrays import Reals
 from sparsebeam._jit.workspace import Memory
-from sparsebeam.solvers.bounds.effort import WORKERS, most_visits
 from sparsebeam.solvers.bounds.exact.node import NEW_SIZES
 from sparsebeam.solvers.bounds.exact.worker import Worker
 from sparsebeam.solvers.bounds.frontier import Frontier
@@ -21,6 +20,7 @@ from sparsebeam.solvers.bounds.priced.prices import ROUNDS, new_prices
 from sparsebeam.solvers.bounds.priced.step import price_node
 from sparsebeam.solvers.clusters.regression import new_search
 from sparsebeam.solvers.dual.state import MANY_STEPS, NONE, ROUGH, TINY
+from sparsebeam.solvers.effort import WORKERS, most_visits
 from sparsebeam.solvers.incumbent import Incumbent, Root, switches_off
 from sparsebeam.solvers.models.table import model_of
 from sparsebeam.solvers.parallel import task_runner

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsebeam._arrays import Indices, Reals
-from sparsebeam.solvers.bounds.effort import CALL_WORK
 from sparsebeam.solvers.bounds.priced.prices import IGNORED, POOL
 from sparsebeam.solvers.bounds.relaxed.leaves import NEAR, REFRESH, SOFTNESS, SPLIT
 from sparsebeam.solvers.bounds.relaxed.prices import Prices
 from sparsebeam.solvers.bounds.relaxed.user_trees import UserTrees
 from sparsebeam.solvers.dual.state import MANY_STEPS, ROUGH
+from sparsebeam.solvers.effort import CALL_WORK
 from sparsebeam.solvers.settings import Settings
 
 _PASSES = 20  # of NumPy over the answers, in one step of the mix

@@ -6,11 +6,11 @@ import numpy as np
 
 from sparsebeam._arrays import Indices, Reals
 from sparsebeam.problem.network import Links
-from sparsebeam.solvers.bounds.effort import CALL_WORK, TURN_WORK
 from sparsebeam.solvers.bounds.relaxed.leaves import CERTIFY, GROW, Leaves, improve
 from sparsebeam.solvers.bounds.relaxed.prices import Prices
 from sparsebeam.solvers.bounds.relaxed.term import Term
 from sparsebeam.solvers.dual.state import MOST_BYTES, ROUGH
+from sparsebeam.solvers.effort import CALL_WORK, ROUND_WORK
 from sparsebeam.solvers.settings import Settings
 
 
@@ -69,7 +69,7 @@ class UserTrees:
     def _in_turns(self, task: int, work: float, settings: Settings) -> bool:
         term, end, waiting = self.term, self.term.work + work, list(range(self.term.users))
         while waiting and term.work < end:
-            turn = min(max((end - term.work) / len(waiting), 0.1 * work / term.users), TURN_WORK)
+            turn = min(max((end - term.work) / len(waiting), 0.1 * work / term.users), ROUND_WORK)
             for k in waiting.copy():
                 if settings.out_of_time():
                     return False

@@ -5,11 +5,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsebeam.solvers.bounds.effort import CALL_WORK
 from sparsebeam.solvers.bounds.switching.relaxation import BsNode, Cut, relax
 from sparsebeam.solvers.clusters.rules import BANNED, FORCED, FREE
 from sparsebeam.solvers.dual import duality
 from sparsebeam.solvers.dual.state import MANY_STEPS
+from sparsebeam.solvers.effort import CALL_WORK
 from sparsebeam.solvers.fixed_links.design import bound_power
 from sparsebeam.solvers.incumbent import Candidate, Incumbent, Root
 from sparsebeam.solvers.models.table import new_dual

@@ -4,12 +4,12 @@ import math
 from typing import NamedTuple
 
 from sparsebeam._jit.workspace import Memory
-from sparsebeam.solvers.bounds.effort import CALL_WORK
 from sparsebeam.solvers.bounds.frontier import Frontier
 from sparsebeam.solvers.bounds.switching.relaxation import DECIDED, PRUNED
 from sparsebeam.solvers.bounds.switching.sets import BsSets
 from sparsebeam.solvers.clusters.rules import BANNED, FORCED
 from sparsebeam.solvers.dual.state import FEW_STEPS, MANY_STEPS
+from sparsebeam.solvers.effort import CALL_WORK
 from sparsebeam.solvers.incumbent import Incumbent, Root
 from sparsebeam.solvers.settings import Settings
 
