@@ -22,7 +22,7 @@ each_question = pytest.mark.parametrize("question", QUESTIONS.values(), ids=list
 def is_refused(question, **keywords):
     problem = sb.Problem(np.ones((3, 3, 2)), noise_dbm=0, **keywords)
     try:
-        question.solver(problem, "auto", {})
+        question.solver(problem, "auto", question.example_options)
     except sb.InputError:
         return True
     return False
@@ -39,7 +39,7 @@ def test_it_takes_the_limits_that_the_table_says(question):
 @each_question
 def test_its_function_takes_the_keywords_that_the_table_says(question):
     keywords = inspect.signature(getattr(sb, question.public[0])).parameters.keys()
-    assert keywords >= {"problem", "method", "time_limit", "seed", "stop", "progress"}
+    assert keywords >= {"problem", "method", "time_limit", "seed", "start", "stop", "progress"}
     assert ({"node_limit", "threads"} <= keywords) == question.counts_nodes
     assert set(question.public) <= set(sb.__all__)
 

@@ -10,6 +10,7 @@ import sparsebeam as sb
 from sparsebeam._jit.side_by_side import compile_alone
 from sparsebeam._jit.watching import notice
 from sparsebeam.cellfree import Estimation
+from sparsebeam.questions.table import QUESTIONS
 from sparsebeam.scenarios import CELL_FREE_NOISE_DBM, Scenario
 
 
@@ -37,9 +38,13 @@ def _searches(model: str) -> None:
 
 def _other_questions(model: str) -> None:
     problem = _network(model, 40, 20).replace(sinr_db=None, max_links_per_user=4)
-    for limit in ("max_power_dbm", "bs_max_power_dbm"):
-        sb.max_min_sinr(problem.replace(**{limit: 50}), 1.0, method="search")
-    sb.max_sum_rate(problem.replace(max_power_dbm=30, bs_max_rate=5))
+    for question in (each for each in QUESTIONS.values() if not each.needs_targets):
+        options = question.example_options
+        if question.chooses_rates:
+            question.solver(problem.replace(max_power_dbm=30, bs_max_rate=5), "auto", options)()
+            continue
+        for limit in ("max_power_dbm", "bs_max_power_dbm"):
+            question.solver(problem.replace(**{limit: 50}), "search", options)(time_limit=1.0)
 
 
 def _bounds() -> None:

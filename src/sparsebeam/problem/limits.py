@@ -14,6 +14,7 @@ DBM_RANGE = (-1000.0, 1000.0)
 Axis = Literal["user", "bs", "antenna"]
 Direction = Literal["downlink", "uplink"]
 OverDraws = Literal["each", "average"]
+Spelling = Callable[[str], str]  # of a keyword in a message: as it is, or as a flag
 
 # `methods/table.py` gives each method its family.
 Family = Literal[

@@ -1,7 +1,7 @@
 """`max_min_sinr`: the design at the highest common rise of the targets."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from threading import Event
 from typing import Any
 
@@ -24,6 +24,7 @@ from sparsebeam.methods.table import (
 )
 from sparsebeam.problem import Problem, check_problem
 from sparsebeam.problem import network as _network
+from sparsebeam.problem.limits import Spelling
 from sparsebeam.solution import Solution, changed, mean_per_user
 from sparsebeam.solvers.effort import AUTO_WORK
 from sparsebeam.solvers.fixed_links.diagnosis import named
@@ -85,6 +86,15 @@ def max_min_sinr(
             solution = _of_method(problem, method, settings, options)
     settings.report_done()
     return solution
+
+
+def checked_keywords(
+    problem: Problem, method: Any, options: dict[str, Any], spelled: Spelling
+) -> dict[str, Any]:
+    """For the table of questions."""
+    check_method(method, problem, options)
+    check_power_limit(problem, spelled)
+    return options
 
 
 def check_method(method: Any, problem: Problem, options: Iterable[str]) -> str | OwnMethod:
@@ -171,14 +181,14 @@ def _solution(problem: Problem, method: str, margin: Margin) -> Solution:
     )
 
 
-def check_power_limit(problem: Problem, spelled: Callable[[str], str] = str) -> None:
+def check_power_limit(problem: Problem, spelled: Spelling = str) -> None:
     limits_mw = [_network.power_limit_mw(problem), *_network.bs_power_limits_mw(problem)]
     limits_mw += [*_network.user_power_limits_mw(problem)]
     if not np.isfinite(limits_mw).any():
         raise InputError(f"max-min SINR needs a limit on power: {power_remedy(problem, spelled)}")
 
 
-def power_remedy(problem: Problem, spelled: Callable[[str], str] = str) -> str:
+def power_remedy(problem: Problem, spelled: Spelling = str) -> str:
     if problem.direction == "uplink":
         return f"set {spelled('max_power_dbm')}, or {spelled('user_max_power_dbm')} for every user"
     return f"set {spelled('max_power_dbm')}, or {spelled('bs_max_power_dbm')} for every BS"

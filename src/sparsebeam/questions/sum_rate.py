@@ -1,6 +1,6 @@
 """`max_sum_rate`: the links, beams and rates of the highest weighted sum."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from threading import Event
 from typing import Any, get_args
 
@@ -25,7 +25,7 @@ from sparsebeam.methods.table import (
 from sparsebeam.problem import Problem, check_problem, on_each_draw
 from sparsebeam.problem import checks as _checks
 from sparsebeam.problem import network as _network
-from sparsebeam.problem.limits import with_trait
+from sparsebeam.problem.limits import Spelling, with_trait
 from sparsebeam.problem.network import Links
 from sparsebeam.questions.max_min import power_remedy
 from sparsebeam.solution import Fairness, Solution, changed, rates_of
@@ -44,7 +44,7 @@ SUM_RATE_METHODS = (
     *(name for name, family in METHODS.items() if family == "rule"),
 )
 _LEAST_WEIGHT = 1e-12  # of the largest
-Spelling = Callable[[str], str]  # of a keyword, in a message
+_TITLE = "the sum rate"  # A question that builds on it gives the checks its own.
 
 
 def max_sum_rate(
@@ -96,6 +96,18 @@ def max_sum_rate(
     return changed(solution, method=str(method), stats=stats)
 
 
+def checked_keywords(
+    problem: Problem, method: Any, options: dict[str, Any], spelled: Spelling
+) -> dict[str, Any]:
+    """For the table of questions."""
+    of_method = dict(options)
+    weights, fairness = of_method.pop("weights", None), of_method.pop("fairness", "sum")
+    checked_preference(weights, fairness, problem.num_users)
+    check_method(method, problem, fairness, of_method)
+    check_limits(problem, spelled)
+    return options
+
+
 def checked_preference(weights: Any, fairness: Any, users: int) -> Preference:
     if not isinstance(fairness, str) or fairness not in get_args(Fairness):
         raise InputError(f'fairness is {fairness!r:.60}: give "sum" or "proportional"')
@@ -117,13 +129,13 @@ def checked_preference(weights: Any, fairness: Any, users: int) -> Preference:
 
 
 def check_method(
-    method: Any, problem: Problem, fairness: str, options: Iterable[str]
+    method: Any, problem: Problem, fairness: str, options: Iterable[str], title: str = _TITLE
 ) -> str | OwnMethod:
     if not isinstance(method := resolved(method), OwnMethod) and not (
         isinstance(method, str) and method in SUM_RATE_METHODS
     ):
         raise InputError(
-            f"the sum rate has no method {method!r:.60}: choose from "
+            f"{title} has no method {method!r:.60}: choose from "
             f"{', '.join(SUM_RATE_METHODS)}, or give module:function"
         )
     if method not in _OWN_METHODS:
@@ -135,21 +147,21 @@ def check_method(
     return method
 
 
-def check_limits(problem: Problem, spelled: Spelling = str) -> None:
+def check_limits(problem: Problem, spelled: Spelling = str, title: str = _TITLE) -> None:
     if on_each_draw(problem):
         raise InputError(
-            f'the sum rate cannot honour {spelled("over_draws")} "each": set it to "average", '
+            f'{title} cannot honour {spelled("over_draws")} "each": set it to "average", '
             "or give one draw"
         )
     for name in with_trait("cost", problem.limits):
         if name != "link_load" or problem.bs_max_load is None:
             raise InputError(
-                f"the sum rate cannot honour the cost {spelled(name)}: drop it, or set a budget "
+                f"{title} cannot honour the cost {spelled(name)}: drop it, or set a budget "
                 f"such as {spelled('bs_max_rate')}, {spelled('max_links')} or "
                 f"{spelled('max_active_bs')}"
             )
     if _network.most_power_mw(problem) == np.inf:
-        raise InputError(f"the sum rate needs a limit on power: {power_remedy(problem, spelled)}")
+        raise InputError(f"{title} needs a limit on power: {power_remedy(problem, spelled)}")
 
 
 def _of_method(

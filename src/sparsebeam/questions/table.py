@@ -10,7 +10,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sparsebeam.errors import InputError
-from sparsebeam.problem.limits import LIMITS, Trait
+from sparsebeam.problem.limits import LIMITS, Spelling, Trait
 
 if TYPE_CHECKING:  # Type checkers find the public names here, by way of the package.
     from sparsebeam.methods.table import solve as solve
@@ -20,7 +20,6 @@ if TYPE_CHECKING:  # Type checkers find the public names here, by way of the pac
     from sparsebeam.solution import Solution
 
 EFFORT = ("time_limit", "node_limit")  # the options of every question and method
-Spelling = Callable[[str], str]  # of a keyword in a message: as it is, or as a flag
 
 
 class Option(NamedTuple):
@@ -31,6 +30,7 @@ class Option(NamedTuple):
     unit: str
     help: str  # of the flag
     kind: type = float  # str for a word, and list for one number or one per user
+    example: Any = None  # for `sparsebeam compile` and the tests, if it has no default
 
 
 class Column(NamedTuple):
@@ -89,6 +89,10 @@ class Question(NamedTuple):
         """Those that it takes with every method."""
         return (*EFFORT, *(option.name for option in self.options))
 
+    @property
+    def example_options(self) -> dict[str, Any]:
+        return {each.name: each.example for each in self.options if each.example is not None}
+
     def takes(self, keyword: str) -> bool:
         """A limit, or an option."""
         if keyword in LIMITS:
@@ -111,7 +115,7 @@ class Question(NamedTuple):
             )
         own = {name: value for name, value in options.items() if name not in EFFORT}
         module = importlib.import_module(f"sparsebeam.{self.module}")
-        check = getattr(module, "checked_keywords", _CHECKS.get(self.name, _checked_for_solve))
+        check = getattr(module, "checked_keywords", _checked_for_solve)
         keywords = check(problem, method, own, spelled)
         function = getattr(importlib.import_module("sparsebeam"), self.public[0])
         return partial(function, problem, method=method, **keywords, **effort)
@@ -126,26 +130,6 @@ def _checked_for_solve(problem: Any, method: Any, options: dict[str, Any], _: Sp
     return options
 
 
-def _checked_max_min(problem: Any, method: Any, options: dict[str, Any], spelled: Spelling) -> Any:
-    from sparsebeam.questions import max_min
-
-    max_min.check_method(method, problem, options)
-    max_min.check_power_limit(problem, spelled)
-    return options
-
-
-def _checked_sum_rate(problem: Any, method: Any, options: dict[str, Any], spelled: Spelling) -> Any:
-    from sparsebeam.questions import sum_rate
-
-    own = dict(options)
-    weights, fairness = own.pop("weights", None), own.pop("fairness", "sum")
-    sum_rate.checked_preference(weights, fairness, problem.num_users)
-    sum_rate.check_method(method, problem, fairness, own)
-    sum_rate.check_limits(problem, spelled)
-    return options
-
-
-_CHECKS = {"max-min": _checked_max_min, "sum-rate": _checked_sum_rate}
 _NUM_SERVED = Column(
     "num_served",
     "Number of users served",
