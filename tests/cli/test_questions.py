@@ -94,7 +94,7 @@ def test_a_sum_rate_without_links_says_why(ask, flags, words):
         ("--sum-rate --weights 1,-1,1", "user 1 the weight -1"),
         ("--sum-rate --fairness max", '"sum" or "proportional"'),
         ("--sum-rate --bs-cost 1", "cannot honour the cost --bs-cost"),
-        ("--sum-rate --method exact", "choose from auto, wmmse"),
+        ("--sum-rate --method exact", "choose from auto, search, wmmse"),
         ("--sum-rate --max-min", "leave out --sum-rate"),
         ("--rate 1 --weights 1", "add --sum-rate"),
         ("--rate 1 --method wmmse", "add --sum-rate"),

@@ -160,13 +160,17 @@ class Layout(NamedTuple):
 
 
 class Source(NamedTuple):
-    """All that defines the problem."""
+    """All that is read: what defines the problem, and where its search starts."""
 
     file: Path
     layout: Layout
     targets: Targets
     gains: Gains
     limits: Limits
+    start: str | None
+
+
+START = _solving("FILE", "Search from these links: an earlier --out, or a TABLE of 0 and 1.")
 
 
 class Request(NamedTuple):

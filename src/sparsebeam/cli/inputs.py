@@ -26,7 +26,9 @@ _MEANT = {
 
 
 def input_files(source: Source, lists: Iterable[str], positions: Path | None) -> list[Path]:
-    """Every file that the command reads, and so must not overwrite."""
+    """The files that the command must not overwrite: all that it reads, but a whole --start."""
+    if source.start and not values.named_file(source.start, whole=True):
+        lists = [*lists, source.start]
     named = map(values.named_file, (*_number_texts(_given(source)).values(), *lists))
     return [source.file, positions or _sibling(source.file), *filter(None, named)]
 
@@ -56,7 +58,7 @@ def read_problem(
     """The problem, the draws held out, which have no part in it, and how the file was read."""
     keywords, settings = _checked_flags(source), source.layout._asdict()
     rows, texts = values.row_axis(settings.pop("table_axes")), _number_texts(keywords)
-    if rows and not any(map(is_table, texts)):
+    if rows and not (source.start or any(map(is_table, texts))):
         raise InputError(
             "--table-axes is for a table such as --allowed-links: add one, "
             + ("or give --axes for the gains" if "mean_gain" in keywords else "or drop it")
@@ -127,7 +129,7 @@ def _numbers(name: str, text: str, rows: str | None, users: int, bss: int) -> tu
     """The list or table for this keyword, and how it was read."""
     if name in LIMITS and LIMITS[name].kind is complex:
         return read_matrices(text), Account(notes=["read as [user, bs, antenna, antenna]"])
-    if is_table(name):
+    if is_table(name) or name == "start":
         shapes = (users, bss), (bss, users), (users, 1)
         table = values.numbers(text, spelled(name), shapes, is_list=False)
         read = values.by_user(table, rows, users, bss)

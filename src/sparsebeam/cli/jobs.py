@@ -11,6 +11,7 @@ import sparsebeam as sb
 from sparsebeam.cli import advice, flags, hold_out, inputs, outputs, questions, terminal
 from sparsebeam.cli.interrupts import stoppable
 from sparsebeam.cli.live_line import LiveLine
+from sparsebeam.cli.start import read_start
 from sparsebeam.errors import InputError
 from sparsebeam.io.layouts.positions import Positions
 from sparsebeam.io.results.fronts import front_record, write_front
@@ -49,6 +50,7 @@ def solve(
     options |= {name: options[name].lower() for name, kind in kinds.items() if kind is str}
     options |= {name: inputs.read_numbers(name, text, reading) for name, text in lists.items()}
     options |= {name: getattr(effort, name) for name in EFFORT}
+    options["start"] = read_start(source, reading)
     solver = question.solver(problem, request.method, options, flags.spelled)
     if question.counts_nodes:
         solver = partial(solver, threads=effort.threads)
@@ -95,10 +97,11 @@ def front(source: flags.Source, output: flags.Output, effort: flags.Effort) -> i
     checked_settings(**effort._asdict())
     outputs.check(output, inputs.input_files(source, (), None))
     problem, _, reading = inputs.read_problem(source, effort.seed)
+    solver = partial(sb.pareto_front, problem, start=read_start(source, reading, takes_front=True))
     inputs.announce(source.file, reading, output.json)
 
     def work(stop: Event, line: LiveLine, settings: Callable[[], Settings]) -> int:
-        points = sb.pareto_front(problem, **effort._asdict(), stop=stop, progress=line.callback)
+        points = solver(**effort._asdict(), stop=stop, progress=line.callback)
         failure = None if points else _why_no_front(problem, settings())
         failures = outputs.save(partial(write_front, points, failure), output.out)
         record = front_record(points, failure) if output.json else None

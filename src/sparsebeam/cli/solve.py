@@ -18,6 +18,7 @@ def solve(
     request: flags.Request,
     effort: flags.Effort,
     options: flags.MethodOptions,
+    start: str | None = flags.START,
 ) -> None:
     """Choose the links and the beamformers for one network.
 
@@ -41,7 +42,7 @@ def solve(
     """
     from sparsebeam.cli import jobs
 
-    source = flags.Source(file, layout, targets, gains, limits)
+    source = flags.Source(file, layout, targets, gains, limits, start)
     given = flags.given(question_options, options)
     raise typer.Exit(jobs.solve(source, output, effort, request, flags.given(asked), given))
 
@@ -55,6 +56,7 @@ def front(
     output: flags.Output,
     layout: flags.Layout,
     effort: flags.Effort,
+    start: str | None = flags.START,
 ) -> None:
     """Find the least power for every number of links: the Pareto front.
 
@@ -66,5 +68,5 @@ def front(
     """
     from sparsebeam.cli import jobs
 
-    source = flags.Source(file, layout, targets, gains, limits)
+    source = flags.Source(file, layout, targets, gains, limits, start)
     raise typer.Exit(jobs.front(source, output, effort))

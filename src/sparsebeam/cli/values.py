@@ -58,9 +58,10 @@ def by_user(table: NumberTable, rows: str | None, users: int, bss: int) -> NDArr
     return values
 
 
-def named_file(text: str) -> Path | None:
+def named_file(text: str, whole: bool = False) -> Path | None:
+    """With `whole`, not that of FILE:VARIABLE."""
     source = file_and_variable(text) if _typed_rows(text) is None else None
-    return Path(source[0]) if source else None
+    return Path(source[0]) if source and not (whole and source[1]) else None
 
 
 def _typed_rows(text: str) -> list[list[float]] | None:

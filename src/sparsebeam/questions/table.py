@@ -20,6 +20,7 @@ if TYPE_CHECKING:  # Type checkers find the public names here, by way of the pac
     from sparsebeam.solution import Solution
 
 EFFORT = ("time_limit", "node_limit")  # the options of every question and method
+_COMMON = (*EFFORT, "start")
 
 
 class Option(NamedTuple):
@@ -104,21 +105,25 @@ class Question(NamedTuple):
     ) -> Callable[..., "Solution"]:
         """Its function with these arguments, or the error that they would raise on any channels.
 
-        `options` are its own, the method's and those of `EFFORT`. If the module has a function
-        `checked_keywords`, that checks the request, and makes the first two kinds into keywords.
+        `options` are its own, the method's, `start` and those of `EFFORT`. If the module has a
+        function `checked_keywords`, that checks the request, and turns the first two into keywords.
         """
-        effort = {name: options[name] for name in EFFORT if options.get(name) is not None}
-        if "node_limit" in effort and not self.counts_nodes:
+        common = {name: options[name] for name in _COMMON if options.get(name) is not None}
+        own = {name: value for name, value in options.items() if name not in _COMMON}
+        if "node_limit" in common and not self.counts_nodes:
             raise InputError(
                 f"{self.title} counts no nodes: leave out {spelled('node_limit')}, "
                 f"or use {spelled('time_limit')}"
             )
-        own = {name: value for name, value in options.items() if name not in EFFORT}
+        if "start" in common:
+            from sparsebeam.methods.start import start_for
+
+            own = start_for(method, problem, common["start"], own)[1]
         module = importlib.import_module(f"sparsebeam.{self.module}")
         check = getattr(module, "checked_keywords", _checked_for_solve)
         keywords = check(problem, method, own, spelled)
         function = getattr(importlib.import_module("sparsebeam"), self.public[0])
-        return partial(function, problem, method=method, **keywords, **effort)
+        return partial(function, problem, method=method, **keywords | common)
 
 
 def _checked_for_solve(problem: Any, method: Any, options: dict[str, Any], _: Spelling) -> Any:
