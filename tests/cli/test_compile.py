@@ -26,8 +26,8 @@ def test_it_reaches_every_kernel_on_every_model():
     names = re.findall(r"^@kernel\ndef (\w+)", source, re.MULTILINE)
     assert sorted(name for name, count in counts if count) == sorted(names)
     on_all = {name for name, count in counts if count == 3}
-    assert on_all >= {"run_least_power", "power_response", "exceeds_limits", "advance", "relax"}
-    assert on_all >= {"explore_by_search", "search_clusters", "evaluate_clusters", "score_clusters"}
+    assert on_all >= {"run_least_power", "power_response", "exceeds_limits", "relax"}
+    assert on_all >= {"explore_by_search", "search_clusters", "evaluate_clusters", "score_moves"}
 
 
 def test_what_another_process_fails_at_is_done_here(command, monkeypatch):

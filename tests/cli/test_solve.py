@@ -239,7 +239,7 @@ def test_480_users_are_all_listed_within_80_columns(solve, monkeypatch):
     for name in ("solve", "min_power"):
         monkeypatch.setattr(sb, name, lambda *_, **__: design)
     np.save("large.npy", design.beamformers)
-    out = solve("", "large.npy").out
+    out = solve("--axes user,bs,antenna", "large.npy").out
     assert max(map(len, out.splitlines())) <= 80 and len(out.splitlines()) < 270
     listed = dict(re.findall(r"(\d+): +([\d,-]+)", out))
     assert list(listed) == [str(user) for user in range(480)]

@@ -31,7 +31,8 @@ def _searches(model: str) -> None:
         sb.solve(problem)
         sb.solve(problem.replace(bs_cost=1, link_weight=0))
         busiest_dbm = 10 * np.log10(np.max(np.asarray(sb.min_power(problem).bs_power_mw)))
-        sb.min_power(problem.replace(bs_max_power_dbm=busiest_dbm - 0.5))
+        sb.min_power(limited := problem.replace(bs_max_power_dbm=busiest_dbm - 0.5))
+        sb.solve(limited, "search")
     only_first = [np.inf] + [-100] * (bss - 1)  # which takes a proof of its own
     sb.min_power(problem.replace(sinr_db=problem.sinr_db + 5, bs_max_power_dbm=only_first))
 
@@ -49,6 +50,7 @@ def _other_questions(model: str) -> None:
 
 def _bounds() -> None:
     sb.solve(_network("channels", 16, 14, sinr_db=25))
+    sb.solve(_network("channels", 16, 14).replace(bs_max_load=3), "search")  # prices on budgets
     sb.solve(_network("channels", 24, 10).replace(bs_cost=5, power_weight=0.01))
 
 
