@@ -18,6 +18,7 @@ SECTIONS = (
     "max_min_hard",
     "sum_rate",
     "search",
+    "start",
     "scale",
     "antennas",
     "limits",

@@ -51,10 +51,13 @@ def dcc_links(mean_gain: ArrayLike, assignment: ArrayLike) -> Links:
     """
     gain = _checked_gains(mean_gain)
     pilots = _checked_pilots(assignment, len(gain))
-    links = strongest_links(gain, 1)
+    users, bss = map(np.arange, gain.shape)
+    links = np.zeros(gain.shape, dtype=bool)
     for pilot in np.unique(pilots):
-        sharing = pilots == pilot
-        links[sharing] |= strongest_users_links(gain[sharing], 1, gain[sharing] > 0)
+        sharing = users[pilots == pilot]
+        strongest = sharing[gain[sharing].argmax(axis=0)]
+        links[strongest, bss] = gain[strongest, bss] > 0
+    links[users, gain.argmax(axis=1)] = True
     return links
 
 

@@ -122,7 +122,7 @@ def _admit(
 
     solution = without_design("unknown", method, OUT_OF_TIME)
     if not (settings.interrupts and settings.out_of_time()):
-        served = max(served, trials.best[0], key=len)
+        served = max(trials.kept_users(), served, trials.best[0], key=len)
         admitted = only_users(problem, served)
         solution = run(admitted, settings, None if start is None else start[list(served)])
         if solution.beamformers is None and method in SEARCHES and served == trials.best[0]:
@@ -259,6 +259,10 @@ class _Trials:
     def servable(self, users: Users) -> bool:
         return self.power_mw(users) < math.inf
 
+    def kept_users(self) -> Users:
+        """Those of the start, if they can still be served."""
+        return self.first_users if self.first_users and self.servable(self.first_users) else ()
+
 
 def _most_users(trials: _Trials) -> Users:
     problem = trials.problem
@@ -266,12 +270,9 @@ def _most_users(trials: _Trials) -> Users:
     easiest_first = np.argsort(-strength / from_db(problem.sinr_db), kind="stable").tolist()
     easiest_first.sort(key=lambda user: user not in trials.first_users)
     # Many users first, in case time runs out. Each of them can then also be served alone.
-    known = (
-        len(trials.first_users) if trials.first_users and trials.servable(trials.first_users) else 0
-    )
-    first = tuple(easiest_first[:known])
+    first = tuple(easiest_first[: len(trials.kept_users())])
     if has_long_steps(problem):
-        first = _longest_prefix(trials, tuple(easiest_first), known)
+        first = _longest_prefix(trials, tuple(easiest_first), len(first))
     others = tuple(user for user in easiest_first[len(first) :] if trials.servable((user,)))
     if not (order := first + others):
         return ()

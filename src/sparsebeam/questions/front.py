@@ -123,7 +123,7 @@ def _find_points(
             break
         incumbent = point(count, [previous, seeds.get(count)])
         if incumbent.best is not None:
-            repair(incumbent, root, incumbent.best.links != 0, settings.unreported(), keeps=False)
+            repair(incumbent, root, incumbent.best.links != 0, settings.unreported())
         explore(incumbent, root, settings.unreported(), _WALK_SHARE)
         design = incumbent.checked_design(settings)
         stage = f"finding point {len(points)} of {len(counts)}"

@@ -143,7 +143,7 @@ class Starts:
     def _fill_in_turn(self, ranks: Indices, among: Links | None = None) -> Links:
         """If that leaves a user without a link, everyone gets one first."""
         budgets, nothing = self._budgets, np.zeros_like(self._usable)
-        if among is None and not self._objective.problem.limits:
+        if among is None and budgets.count(self._usable).fit:
             return self._usable
         order = self._in_turn(ranks, among)
         if not self.leaves_out_any(links := budgets.filled(nothing, order, None, True)):

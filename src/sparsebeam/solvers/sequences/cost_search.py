@@ -16,7 +16,7 @@ from sparsebeam.solvers.search.starts import Starts
 from sparsebeam.solvers.settings import Settings
 
 _FIRST_SIZE = 3
-_WORTH_A_CHANGE = 0.02  # in links' worth: a start keeps its links where a move gains less
+_WORTH_A_CHANGE = 0.15  # in links' worth: a start keeps its links where a move gains less
 _THINNED = 0.3  # of the links beyond one a user, in one step
 _OVERTAKING = 12  # times the reserve's time: about when the usual descent overtakes one from it
 
@@ -38,7 +38,7 @@ def descend(incumbent: Incumbent, root: Root, settings: Settings) -> None:
 
 
 def repair(
-    incumbent: Incumbent, root: Root, start: Links, settings: Settings, keeps: bool = True
+    incumbent: Incumbent, root: Root, start: Links, settings: Settings, keeps: bool = False
 ) -> None:
     """From these links. If it `keeps` them, it changes only what has to change, and what pays well.
 

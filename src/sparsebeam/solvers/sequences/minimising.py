@@ -89,7 +89,7 @@ def minimise(
     if settings.reporter is not None:
         settings.report("local search", incumbent.value, incumbent.first_bound(root))
     if start is not None:
-        repair(incumbent, root, start, settings)
+        repair(incumbent, root, start, settings, keeps=work == 0)
     any_will_do, late = not (aim.cost_weight or aim.power_weight), effort.is_tiny(problem)
     stays = start is not None and work == 0 and (incumbent.best is not None or any_will_do)
     if incumbent.best is None and not (late or stays):
