@@ -139,8 +139,8 @@ def test_as_gains_drift_it_changes_fewer_links_than_a_fresh_search():
     rng, kept, fresh = np.random.default_rng(0), [], []
     for _ in range(20):
         gain = gain * 10 ** (rng.normal(0, 0.05, gain.shape))
-        csi = Estimation(gain, pilots=8, antennas=4, assignment=np.arange(16) % 8)
-        problem = csi.problem("mr", rate=0.6, power_weight=0.1)
+        csi = Estimation(gain, pilots=4, antennas=4, assignment=np.arange(16) % 4)
+        problem = csi.problem("mr", rate=0.8, power_weight=0.1)
         fresh.append(sb.solve(problem, "search"))
         kept.append(sb.solve(problem, "search", start=kept[-1] if kept else fresh[0]))
         assert_valid_design(problem, kept[-1])

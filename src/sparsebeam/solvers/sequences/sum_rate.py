@@ -23,6 +23,7 @@ from sparsebeam.solvers.verdict import without_design
 
 _BEST_STARTS = 3
 _MOST_USERS = 0.6
+_NEAR = 0.005  # of the value: what polishing may still add
 
 
 def on_links(
@@ -82,7 +83,13 @@ def over_all_links(
         objective.keep_to(settings)
         _search(objective, starts, points or [best], explores)
         objective.keep_to(settings.with_grace())
-    objective.polish(objective.best)
+    objective.polish(best := objective.best or best)
+    for point in points[:_BEST_STARTS]:  # A rule alone would be polished too.
+        if (
+            point is not best
+            and point.score > best.score - _NEAR * best.link_worth * best.links.sum()
+        ):
+            objective.polish(point)
     return better(floor, objective.design())
 
 
