@@ -268,7 +268,7 @@ def test_columns_out_of_order_draw_a_warning(saved):
     [
         ("Nutzer,a\n1,0.5\n0,1.5", "column Nutzer numbers the users", 2),
         ("user,a\n1,0.5\nn/a,2.5\n0,1", "numbers only some rows", 1),
-        ("5,(1+2j)\n9,(3+1j)", "taken as the rows' numbers|does not count from 0", 1),
+        ("5,(1+2j)\n9,(3+1j)", "taken as the rows' numbers|numbering has gaps", 1),
     ],
 )
 def test_doubtful_numbering_draws_a_warning(text, warning, bss, saved):

@@ -3,7 +3,6 @@
 A worker process may import this module to read the file, so it stays light.
 """
 
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +24,7 @@ _MOMENTS = ("mean", "variance")
 def read_network(file: Path, **keywords: Any) -> Reading:
     """As `read_channels`, but a file with `mean` and `variance` gives `Moments` as its channels."""
     request = parse_request(**keywords)
-    return examine_channels(file, request, partial(_network, request))
+    return examine_channels(file, request, _network)
 
 
 def read_gains(file: Path, unit: str, antennas: str | None, **keywords: Any) -> Reading:

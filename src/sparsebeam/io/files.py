@@ -34,11 +34,8 @@ def readable_file(path: PathLike) -> Path:
 
 def read_text(path: PathLike) -> str:
     file = readable_file(path)
-    if (size := file.stat().st_size) > MAX_TEXT_BYTES:
-        raise InputError(
-            f"{path} has {size / 2**20:,.0f} MiB, and the limit for text is "
-            f"{MAX_TEXT_BYTES // 2**20} MiB: save it in a binary format such as .npy or .mat"
-        )
+    if file.stat().st_size > MAX_TEXT_BYTES:
+        raise InputError(f"{path} passes the limit of {MAX_TEXT_BYTES >> 20} MiB: save it as .npy")
     if (text := as_text(file.read_bytes())) is None:
         raise InputError(f"{path} is not a text file, or is damaged: save it again as UTF-8")
     return text
@@ -49,6 +46,5 @@ def as_text(data: bytes) -> str | None:
     import chardet  # Slow to import, and binary formats do not need it.
 
     encoding = chardet.detect(data, max_bytes=len(data), include_encodings=_ENCODINGS)["encoding"]
-    return encoding and re.sub(
-        "\r{1,2}\n|\r", "\n", data.decode(encoding, "replace").lstrip("\ufeff")
-    )
+    text = encoding and data.decode(encoding, "replace").lstrip("\ufeff")
+    return text and re.sub("\r{1,2}\n|\r", "\n", text)

@@ -17,7 +17,7 @@ from sparsebeam.io.layouts.picks import ALL, DRAW_AXES, select
 from sparsebeam.io.layouts.variables import Variable, choose, real_tables
 from sparsebeam.io.reading import Reading
 from sparsebeam.io.sources import examine
-from sparsebeam.io.tree import Node, Wanted, holds
+from sparsebeam.io.tree import Node, holds
 from sparsebeam.io.wording import Account, listed, option, shown
 from sparsebeam.units import from_db, to_db
 
@@ -63,15 +63,11 @@ def read_gains(source: Any, unit: str, stack: bool, axes: Any, **keywords: Any) 
     if axes is not None:
         words = words_of(axes)
         axes = [name or word for name, word in zip(labels.axes_named(words), words, strict=True)]
-    request = parse_request(axes=axes, **keywords)
-    wanted = Wanted("gains", request.var, axes=request.names or ())
-    return examine(source, partial(gains_in, request, known, stack), wanted)
+    request = parse_request(axes=axes, **keywords)._replace(kind="gains")
+    return examine(source, partial(gains_in, known, stack), request)
 
 
-def gains_in(
-    request: Request, unit: str, stack: bool, root: Node, account: Account, by_user: bool = False
-) -> Reading:
-    """`by_user` says that a table without names has a row per user."""
+def gains_in(unit: str, stack: bool, request: Request, root: Node, account: Account) -> Reading:
     if holds(root, "mean", "variance") and not request.var:
         raise InputError("it holds the moments mean and variance: leave out --mean-gain")
     variable = choose(root, request.var, partial(_likely, unit), account)
@@ -82,7 +78,7 @@ def gains_in(
         raise InputError(f"{variable} is not a table of gains: give real numbers as [user, bs]")
     headings = " ".join([variable.name.rpartition(".")[2], *array.about[:1]])
     _check_headings(unit, headings, array.about[1:])
-    names = _names(variable, request.names, by_user, account)
+    names = _names(variable, request, account)
     picks, others = dict(request.picks), [name for name in names if name in DRAW_AXES]
     if stack and len(others) == 1:
         names = tuple("draw" if name in others else name for name in names)
@@ -131,9 +127,15 @@ def _check_headings(unit: str, headings: str, titles: Sequence[str]) -> None:
         raise InputError(f"it says that its values are in dB: {_give('db')}, or loss-db")
 
 
-def _names(variable: Variable, asked: Names | None, by_user: bool, account: Account) -> Names:
+def _names(variable: Variable, request: Request, account: Account) -> Names:
     """The order of the axes: as the file states it, as asked, or else as the shape suggests."""
-    if asked and not {"bs"} <= {*asked} <= {"user", "bs", "cell", UNUSED, *DRAW_AXES}:
+    if (asked := request.names) and not {"bs"} <= {*asked} <= {
+        "user",
+        "bs",
+        "cell",
+        UNUSED,
+        *DRAW_AXES,
+    }:
         raise InputError("a link has one large-scale gain: give --axes user,bs or --axes bs,user")
     shape, stated = variable.shape, labels.axes_named(variable.first.labels)
     if stated.count(None) == 1 and {"user", "bs"} & {*stated}:
@@ -150,7 +152,7 @@ def _names(variable: Variable, asked: Names | None, by_user: bool, account: Acco
         return known
     if _TEXTBOOKS_NAME.search(variable.name) and len(shape) < 4:
         names, reason = ("bs", "user", "draw")[: len(shape)], ", as in the textbook's code"
-    elif len(shape) == 2 and by_user and not known:
+    elif len(shape) == 2 and request.is_by_user and not known:
         if shape[0] == shape[1] > 1:
             account.doubt(FITS_BOTH_WAYS)
         return "user", "bs"
@@ -169,10 +171,8 @@ def _names(variable: Variable, asked: Names | None, by_user: bool, account: Acco
 def _linear(values: Reals, unit: str, says_loss: bool, account: Account) -> Reals:
     """`[layout, user, bs]` as linear gains, or one line on what the values look like instead."""
     if unit != "loss-db" and (infinite := np.argwhere(values == np.inf)).size:
-        raise InputError(
-            f"the gain of user {infinite[0, 1]} at BS {infinite[0, 2]} is inf: give finite gains, "
-            f"and -inf dB for a blocked link; for path loss, {_give('loss-db')}"
-        )
+        link = f"user {infinite[0, 1]} at BS {infinite[0, 2]}"
+        raise InputError(f"the gain of {link} is inf: write -inf, or for losses {_give('loss-db')}")
     is_given = np.isfinite(values)
     if not (heard := values[is_given & (values != 0)]).size:
         return np.where(is_given & (unit != "linear"), 1.0, 0.0)

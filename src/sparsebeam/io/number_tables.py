@@ -2,7 +2,6 @@
 
 import os
 import re
-from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -11,10 +10,10 @@ import numpy as np
 from sparsebeam.errors import InputError
 from sparsebeam.io.files import PathLike
 from sparsebeam.io.gains import FITS_BOTH_WAYS, gains_in
-from sparsebeam.io.layouts.axes import parse_request
+from sparsebeam.io.layouts.axes import Request
 from sparsebeam.io.layouts.variables import choose, real_tables
-from sparsebeam.io.sources import T, examine
-from sparsebeam.io.tree import Node, Shape, Values, Wanted
+from sparsebeam.io.sources import Job, T, examine
+from sparsebeam.io.tree import Node, Shape, Values
 from sparsebeam.io.wording import Account, listed
 
 _MOST_ECHOED = 400
@@ -39,14 +38,15 @@ def read_numbers(
     path: PathLike, var: str | None, *, is_list: bool, shapes: tuple[Shape, ...] = ()
 ) -> NumberTable:
     """`var` is a variable, or a text table's column. `shapes` are those that fit the network."""
-    return _examine(path, _number_table, Wanted("list" if is_list else "table", var, shapes))
+    request = Request(var, kind="list" if is_list else "table", shapes=shapes)
+    return _examine(path, _number_table, request)
 
 
 def read_matrix(path: PathLike, *, var: str | None = None, of_gains: bool = False) -> Values:
     """A study's `[user, bs]` table, from FILE or FILE:VARIABLE. It is logged, and may warn."""
     file, named = file_and_variable(os.fspath(path)) or (path, None)
-    wanted = Wanted("gains" if of_gains else "table", var or named)
-    table = _examine(file, _gain_table if of_gains else _number_table, wanted)
+    request = Request(var or named, kind="gains" if of_gains else "table", is_by_user=True)
+    table = _examine(file, _gain_table if of_gains else _number_table, request)
     if table.fits_both_ways:
         table.account.doubt(FITS_BOTH_WAYS)
     table.account.tell(echo(table.values), __name__, f"{path}: ", depth=2)
@@ -56,19 +56,19 @@ def read_matrix(path: PathLike, *, var: str | None = None, of_gains: bool = Fals
 def read_matrices(text: str) -> Values:
     """Complex `[user, bs, antenna, antenna]`, in that order, from FILE or FILE:VARIABLE."""
     path, var = file_and_variable(text) or (text, None)
-    return _examine(path, _matrices, Wanted("table", var))
+    return _examine(path, _matrices, Request(var, kind="table"))
 
 
-def _matrices(root: Node, account: Account, var: str | None) -> Values:
-    variable = choose(root, var, lambda found: found, account)
+def _matrices(request: Request, root: Node, account: Account) -> Values:
+    variable = choose(root, request.var, lambda found: found, account)
     if variable.levels or len(variable.shape) != 4:
         raise InputError(f"{variable} is not a matrix per link: give [user, bs, antenna, antenna]")
     return np.array(variable.first.whole())
 
 
-def _examine(path: PathLike, job: Callable[..., T], wanted: Wanted) -> T:
+def _examine(path: PathLike, job: Job[T], request: Request) -> T:
     try:
-        return examine(path, partial(job, var=wanted.column), wanted)
+        return examine(path, job, request)
     except InputError as error:
         # The readers suggest --var, but that picks the channels, not these numbers.
         cause = _VAR_HINT.sub(lambda hint: f"{path}:{hint[1] or 'VARIABLE'}", str(error))
@@ -94,13 +94,13 @@ def echo(values: Values) -> str:
     return f"read{' [user, bs]' * (values.ndim > 1)} as {text}{more}"
 
 
-def _gain_table(root: Node, account: Account, var: str | None) -> NumberTable:
-    reading = gains_in(parse_request(var), "linear", False, root, account, by_user=True)
+def _gain_table(request: Request, root: Node, account: Account) -> NumberTable:
+    reading = gains_in("linear", False, request, root, account)
     return NumberTable(reading.channels[..., 0], account, stated=True)
 
 
-def _number_table(root: Node, account: Account, var: str | None) -> NumberTable:
-    variable = choose(root, var, partial(real_tables, most_axes=2), account)
+def _number_table(request: Request, root: Node, account: Account) -> NumberTable:
+    variable = choose(root, request.var, partial(real_tables, most_axes=2), account)
     array = variable.first
     if variable.levels or array.kind == "c" or any(size > 1 for size in array.shape[2:]):
         raise InputError(f"{variable} is not a table of real numbers: give one, as with --var")

@@ -4,7 +4,6 @@ import os
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,9 +18,8 @@ from sparsebeam.io.layouts.network import checked, doubt_real_values, find_layou
 from sparsebeam.io.layouts.picks import select
 from sparsebeam.io.layouts.positions import Positions, positions_in
 from sparsebeam.io.sources import Job, T, examine, is_path
-from sparsebeam.io.tree import Node, Wanted
-from sparsebeam.io.wording import Account, listed, network_size
-from sparsebeam.solution.display import counted
+from sparsebeam.io.tree import Node
+from sparsebeam.io.wording import Account, counted, listed, network_size
 
 HOW_TO_STACK = (
     "channels are read from one file: stack the arrays, as numpy.stack does, save the result, and "
@@ -40,7 +38,7 @@ class Reading(Account):
 
     def completed(self, root: Node, account: Account) -> "Reading":
         with suppress(InputError):
-            self.positions = positions_in(root, account)
+            self.positions = positions_in(Request(), root, account)
         self.notes, self.doubts = account.notes, account.doubts
         return self
 
@@ -92,8 +90,7 @@ def load_channels(
 
 def read_channels(source: Any, *settings: Any, **keywords: Any) -> Reading:
     """As `load_channels`, but silent."""
-    request = parse_request(*settings, **keywords)
-    return examine_channels(source, request, partial(channels_in, request))
+    return examine_channels(source, parse_request(*settings, **keywords), channels_in)
 
 
 def examine_channels(source: Any, request: Request, job: Job[T]) -> T:
@@ -101,12 +98,12 @@ def examine_channels(source: Any, request: Request, job: Job[T]) -> T:
         raise InputError(f"a list of files was given, but {HOW_TO_STACK}")
     if is_path(source) and os.path.isdir(os.path.expanduser(source)):  # noqa: PTH111, PTH112
         raise InputError(f"{source} is a folder, but {HOW_TO_STACK}")
-    return examine(unpacked(source, request), job, Wanted("channels", request.var))
+    return examine(unpacked(source, request), job, request)
 
 
 def read_positions(path: PathLike) -> Positions:
     """`(bs_xy_m, user_xy_m)`, each `[count, 2]`."""
-    return examine(path, positions_in)
+    return examine(path, positions_in, Request())
 
 
 def channels_in(request: Request, root: Node, account: Account) -> Reading:

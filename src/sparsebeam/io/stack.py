@@ -41,7 +41,7 @@ class ChannelStack:
         self.antennas, self.notes = self._block.antennas, self._block.notes
 
     def _block_with(self, draw: int, source: Any) -> _Block:
-        return examine_channels(source, self._request, partial(_read_block, self._request, draw))
+        return examine_channels(source, self._request, partial(_read_block, draw))
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -60,7 +60,7 @@ class ChannelStack:
         return checked(block.values[draw - block.start])
 
 
-def _read_block(request: Request, draw: int, root: Node, account: Account) -> _Block:
+def _read_block(draw: int, request: Request, root: Node, account: Account) -> _Block:
     layout = find_layout(root, request, account, stack=True)
     size_of = layout.size_of
     picks = by_axis(request.picks, size_of)

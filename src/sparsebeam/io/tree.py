@@ -1,9 +1,8 @@
 """What every format is turned into: arrays, cells and structs whose values are read on demand."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from functools import partial
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,8 +17,7 @@ Values = NDArray[Any]
 _PART_NAMES = (("real", "imag"), ("re", "im"), ("r", "i"))
 
 
-@dataclass(frozen=True, slots=True)
-class Array:
+class Array(NamedTuple):
     """Numbers, with the axes in the order that their author saw.
 
     Attributes:
@@ -46,8 +44,7 @@ class Array:
         return np.asarray(self.read(tuple(slice(0, size) for size in self.shape)))
 
 
-@dataclass(frozen=True, slots=True)
-class Cells:
+class Cells(NamedTuple):
     """A list, a cell array or a struct array; `item` takes a flat index in C order."""
 
     shape: Shape
@@ -55,31 +52,15 @@ class Cells:
     matlab: bool = False
 
 
-@dataclass(frozen=True, slots=True)
-class Struct:
+class Struct(NamedTuple):
     fields: Mapping[str, Callable[[], "Node"]]
 
 
-@dataclass(frozen=True, slots=True)
-class Other:
+class Other(NamedTuple):
     """Something that is not read as numbers; `what` completes "H is ..."."""
 
     what: str
     text: Callable[[], str] | None = None
-
-
-class Wanted(NamedTuple):
-    """What a file is read for. A text table needs to know, as its form does not always say."""
-
-    kind: Literal["channels", "gains", "table", "list"] = "table"
-    column: str | None = None
-    shapes: tuple[Shape, ...] = ()  # those that fit the network, if it is known
-    axes: tuple[str, ...] = ()  # as the user named them
-
-    @property
-    def has_gaps(self) -> bool:
-        """Whether an empty cell is a link that is not heard, and no fault."""
-        return self.kind == "gains"
 
 
 Node = Array | Cells | Struct | Other

@@ -90,10 +90,7 @@ def numbers_in(cells: Iterable[tuple[str, int, int]], account: Account) -> Value
         if len(parts) > 2 * MAX_VALUES:
             raise InputError(f"the limit for a table is {MAX_VALUES:,} values: save it as .npy")
     if len(marks) == 2:
-        raise InputError(
-            f"both decimal marks occur, {' and '.join(marks.values())}: "
-            "use one, and no thousands separators"
-        )
+        raise InputError(f"both decimal marks occur, {' and '.join(marks.values())}: use one")
     if "," in marks:
         account.note(f"decimal commas, as in {marks[',']}")
     values = np.frombuffer(parts, dtype=np.complex128)

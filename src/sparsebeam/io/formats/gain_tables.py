@@ -1,7 +1,6 @@
 """Gains as a matrix or with a row per link. The labels say which axis is which."""
 
 import re
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,7 +14,7 @@ from sparsebeam.io.formats.ordering import Labels, are_ids, are_unlike_ids, is_c
 from sparsebeam.io.layouts import labels
 from sparsebeam.io.layouts.labels import form, is_gain, is_other, shared_label
 from sparsebeam.io.layouts.picks import DRAW_AXES
-from sparsebeam.io.tree import Array, Index, Node, Struct, Values, Wanted, held
+from sparsebeam.io.tree import Array, Index, Node, Struct, Values, held
 from sparsebeam.io.wording import Account, listed, option, shown
 
 Keys = list[tuple[str | None, Column]]  # the columns of labels, each with its axis
@@ -28,13 +27,12 @@ def read_gain_table(table: Table, inner: list[Column]) -> Node:
     values = [one for one in columns if not _has_labels(one, columns)]
     named = [one for one in columns if one not in values and not is_other(one.name)]
     words = [shared_label(one.cells) or one.name * (not is_gain(one.name)) for one in named]
-    *axes, across = labels.axes_named(
-        [*words, shared_label([x.name for x in values]) or table.across]
-    )
+    words.append(shared_label([one.name for one in values]) or table.across)
+    *axes, across = labels.axes_named(words)
     keys = list(zip(axes, named, strict=True))
     if not values:
         raise InputError("there are only labels: add the gains")
-    if not across and (links := _links(keys, values, table.wanted)):
+    if not across and (links := _links(keys, values, table.request.names)):
         return _long(table, links, [x for x in values if x not in (key for _, key in links)])
     if not any(one.name for one in values):  # Then an empty column among them is not heard.
         span = table.columns[values[0].place : values[-1].place + 1]
@@ -62,7 +60,7 @@ def _has_labels(column: Column, columns: list[Column]) -> bool:
     return len(set(cells)) == len(cells) > 1 and (is_counted or is_unlike)
 
 
-def _links(keys: Keys, values: list[Column], wanted: Wanted) -> Keys:
+def _links(keys: Keys, values: list[Column], asked: tuple[str, ...]) -> Keys:
     """The keys of a table with a row per link, also where only their repeats show it."""
     if not (unnamed := [axis for axis in ("user", "bs") if axis not in dict(keys)]):
         return keys
@@ -75,7 +73,7 @@ def _links(keys: Keys, values: list[Column], wanted: Wanted) -> Keys:
     is_lone = len(rest) == 1 and max(map(len, rest[0].cells)) > 1  # No small example.
     if len(spare) < len(unnamed) or not (is_named or is_lone):
         return []
-    if len(unnamed) == 2 and len(unnamed := [x for x in wanted.axes if x in unnamed]) < 2:
+    if len(unnamed) == 2 and len(unnamed := [x for x in asked if x in unnamed]) < 2:
         one, other = (shown(one.name) or one.place + 1 for one in spare)
         raise InputError(
             f"it has a row per link, but which of the columns {one} and {other} is the user? Name "
@@ -90,9 +88,7 @@ def _distinct(keys: Keys, *axes: str) -> Labels:
     least = {axis: next(filter(are_ids, own), own[0]) for axis, own in found.items()}
     choices = [least, *({axis: one.cells} | least for axis, one in keys if axis in DRAW_AXES)]
     # A user may count within its cell, and a sector within its site.
-    found[axes[0]][:0] = [
-        one.cells for axis, one in keys if axis == "cell" or not (axis or axes[1:])
-    ]
+    found[axes[0]][:0] = [x.cells for axis, x in keys if axis == "cell" or not (axis or axes[1:])]
     joined = {axis: list(map(" ".join, zip(*own, strict=True))) for axis, own in found.items()}
     choices += [choice | joined for choice in choices]
     rows = len(least[axes[0]])
@@ -102,8 +98,8 @@ def _distinct(keys: Keys, *axes: str) -> Labels:
 def _long(table: Table, keys: Keys, columns: list[Column]) -> Node:
     """A variable for each column of numbers."""
     rows = _distinct(keys, "user", "bs")
-    if sorted(table.wanted.axes) == sorted(rows):
-        rows = {axis: rows[axis] for axis in table.wanted.axes}
+    if sorted(table.request.names) == sorted(rows):
+        rows = {axis: rows[axis] for axis in table.request.names}
     order = arranged(table, rows, [row.line for row in table.rows])
 
     def variable(column: Column) -> Array:
@@ -142,7 +138,7 @@ def _matrix(table: Table, keys: Keys, columns: list[Column], across: str | None)
         values = ordered(values.T, {across or "": names}, places, "columns").T
     headings = [table.columns[0].about, rows[down][0], *(one.about for one in columns)]
     about = (" ".join(headings), *table.titles)
-    return replace(held(values), labels=(*rows, across or ""), about=about)
+    return held(values)._replace(labels=(*rows, across or ""), about=about)
 
 
 def _nodes(names: list[str], what: str, account: Account) -> list[int]:

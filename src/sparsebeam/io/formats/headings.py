@@ -11,10 +11,10 @@ from sparsebeam.io.formats import delimited
 from sparsebeam.io.formats.delimited import SAMPLE_ROWS, Row, is_number, is_numeric, is_text, plain
 from sparsebeam.io.formats.ordering import are_unlike_ids, is_count
 from sparsebeam.io.layouts import labels
+from sparsebeam.io.layouts.axes import Request
 from sparsebeam.io.layouts.labels import form, is_axis, node_axis, role, shared_label
-from sparsebeam.io.tree import Values, Wanted
-from sparsebeam.io.wording import Account, listed, shown
-from sparsebeam.solution.display import counted
+from sparsebeam.io.tree import Values
+from sparsebeam.io.wording import Account, counted, listed, shown
 
 _GAP = re.compile(r"[#<]?n/?a>?|null|none|-*|-∞", re.IGNORECASE)
 _UNIT = re.compile(
@@ -40,7 +40,7 @@ class Table(NamedTuple):
     width: int  # without the empty columns at the end
     titles: list[str]
     across: str  # what pandas calls the columns as a whole
-    wanted: Wanted
+    request: Request
     account: Account
 
     def read(
@@ -49,12 +49,14 @@ class Table(NamedTuple):
         """The rows' lines, the cells of each of `keys`, and `values` as `[row, column]`."""
         lines, found = list[int](), [list[str]() for _ in keys]
         last = max(column.place for column in (*keys, *values))
-        least, gap = (self.width, "nan") if self.wanted.has_gaps else (last + 1, "")
+        least, gap = (self.width, "nan") if self.request.has_gaps else (last + 1, "")
 
         def cells() -> Iterator[tuple[str, int, int]]:
             for line, own, stored, _ in self.rows:
                 if len(own) > self.width or max(stored, len(own)) < least:
-                    raise _ragged(line, own, self.width)
+                    size = f"has {counted(len(own), 'column')}, but the table has {self.width}"
+                    fault = f"holds the text {shown(own[0], 30)!r}" if _is_words(own) else size
+                    raise InputError(f"line {line} {fault}: mend or delete it; it may be truncated")
                 own = own + [""] * (last + 1 - len(own))
                 lines.append(line)
                 for key, so_far in zip(keys, found, strict=True):
@@ -64,53 +66,54 @@ class Table(NamedTuple):
         return lines, found, delimited.numbers_in(cells(), self.account).reshape(len(lines), -1)
 
 
-def cut(text: str, wanted: Wanted, account: Account) -> Table:
-    rest = delimited.rows_of(text, is_list=wanted.kind == "list")
-    count = None if wanted.has_gaps else SAMPLE_ROWS
+def cut(text: str, request: Request, account: Account) -> Table:
+    rest = delimited.rows_of(text, is_list=request.kind == "list")
+    count = None if request.has_gaps else SAMPLE_ROWS
     rows = list(islice(rest, count))
-    data = _first_data(rows[:SAMPLE_ROWS], wanted, account)
+    data = _first_data(rows[:SAMPLE_ROWS], request, account)
     above = rows[: rows.index(data[0])]
-    headers = dict(_headers(above, data, wanted))
-    end = _end_of_headings(above, headers, data[0], wanted)
+    headers = dict(_headers(above, data, request))
+    end = _end_of_headings(above, headers, data[0], request)
     headings = [row for row in above if row.cells and row.line <= end]
     titles = [row for row in headings if row.line not in headers]
     if said := [f"{x.line} ({shown(' '.join(x.cells).strip(), 30)!r})" for x in headings]:
         account.note(f"skipped as a heading: line {listed(said, 3)}")
     rows = [row for row in titles if row.is_comment] + [row for row in rows if row.line > end]
-    rows = _with_unheard_rows(rows) if wanted.has_gaps else rows
+    rows = _with_unheard_rows(rows) if request.has_gaps else rows
     rest = _data_rows(chain(rows, rest), data[0], [*headers.values()], account)
     if not (rows := list(islice(rest, count))):
         raise InputError("there is no row of numbers but totals: give a row per user")
     index_names = []
-    if wanted.has_gaps:
+    if request.has_gaps:
         index_names = rows.pop(0).cells if headers and _names_the_index(rows) else []
-        rows = [
-            row._replace(cells=[x * (not _GAP.fullmatch(x)) for x in row.cells]) for row in rows
-        ]
+        for row in rows:
+            row.cells[:] = ["" if _GAP.fullmatch(cell) else cell for cell in row.cells]
     width = max(map(len, [*headers.values(), *(row.cells for row in rows)]))
     # A last heading that is too long for the rows may name columns that were emptied.
     named = [len(row.cells) for row in titles if row.line == end and row.width > row.is_comment]
     blank = [""] * max(width, *named, *(row.width for row in rows))
     grid = [cells + blank[len(cells) :] for cells in headers.values()] or [blank]
     about = [" ".join(names).strip() for names in zip(*grid, strict=True)]
-    names = max(grid[::-1], key=lambda names: _merit(names, wanted))
-    if wanted.has_gaps and len({*names, ""}) <= sum(map(bool, names)):
+    names = max(grid[::-1], key=lambda names: _merit(names, request))
+    if request.has_gaps and len({*names, ""}) <= sum(map(bool, names)):
         names = about  # Such as a site above each of its sectors.
     across = " ".join(name for name, own in zip(names, index_names, strict=False) if own)
     names = [own or name for name, own in zip_longest(names, index_names)]
     by_place = enumerate(zip_longest(names, about, *(row.cells for row in rows), fillvalue=""))
     columns = [Column(at, name, said, cells) for at, (name, said, *cells) in by_place]
-    body = rows if wanted.has_gaps else chain(rows, rest)
-    return Table(columns, body, width, [" ".join(x.cells) for x in titles], across, wanted, account)
+    body = rows if request.has_gaps else chain(rows, rest)
+    return Table(
+        columns, body, width, [" ".join(x.cells) for x in titles], across, request, account
+    )
 
 
-def _first_data(sample: list[Row], wanted: Wanted, account: Account) -> list[Row]:
+def _first_data(sample: list[Row], request: Request, account: Account) -> list[Row]:
     """The first row with values and those below it, without comments."""
     rows = [row for row in sample if row.cells and not row.is_comment]
     widest = max(rows, key=lambda row: len(row.cells), default=None)
     if widest and (shared_label(widest.cells[1:]) or sum(map(is_axis, widest.cells)) > 1):
         rows = rows[rows.index(widest) :]  # Shorter rows above it are settings.
-    rows = [row for row in rows if not wanted.has_gaps or any(map(is_number, row.cells))]
+    rows = [row for row in rows if not request.has_gaps or any(map(is_number, row.cells))]
     cells = [row.cells for row in rows]
     at = next((at for at, own in enumerate(cells) if not _is_words(own)), len(rows) - 1)
     if 0 < at < len(rows) - 1 and _is_units(cells[at]):
@@ -118,11 +121,8 @@ def _first_data(sample: list[Row], wanted: Wanted, account: Account) -> list[Row
             account.doubt(f"skipped as units: line {rows[at].line}")  # Or are they missing values?
         del rows[at], cells[at]
     if not rows or (_is_words(cells[at]) and not any(map(is_number, cells[at][1:]))):
-        raise InputError(
-            "there is no row of numbers"
-            + " but in comments, which begin with # or %" * any(row.is_comment for row in sample)
-            + ": give a matrix, or user, bs, antenna, re, im"
-        )
+        marked = " but in comments (# or %)" * any(row.is_comment for row in sample)
+        raise InputError(f"there is no row of numbers{marked}: give a matrix, or a long table")
     known = cells[at]
     while at and _is_like(cells[at - 1], known, cells[: at - 1]):
         at -= 1
@@ -130,13 +130,11 @@ def _first_data(sample: list[Row], wanted: Wanted, account: Account) -> list[Row
     # Below a header that begins with "user", an empty corner is a row that lacks its user.
     if not below or (at and not first[0] and role(cells[at - 1][0]) == "user"):
         return rows[at:]
-    if _numbers_the_columns(first, below, wanted):
+    if _numbers_the_columns(first, below, request):
         return below
     if len(first) > 2 and _rises(first) and re.search(r"[.,]\d|\d[eE]", " ".join(below[0].cells)):
-        raise InputError(
-            f"line {rows[at].line} may number the columns or hold values: delete it, "
-            f"or write its first value as {first[0]}.0"
-        )
+        remedy = f"delete it, or if it holds values, write the first as {first[0]}.0"
+        raise InputError(f"line {rows[at].line} may number the columns: {remedy}")
     return rows[at:]
 
 
@@ -172,7 +170,7 @@ def _rises(cells: list[str]) -> bool:
     return is_count(cells) and cells == sorted(cells, key=int)
 
 
-def _numbers_the_columns(cells: list[str], below: list[Row], wanted: Wanted) -> bool:
+def _numbers_the_columns(cells: list[str], below: list[Row], request: Request) -> bool:
     """Whether a row holds the columns' numbers, as pandas writes them, perhaps after a corner."""
     corner = next((at for at, x in enumerate(cells) if is_number(x) and x.lower() != "nan"), 0)
     ids = [plain(cell) for cell in cells[corner:] if not labels.is_other(cell)]
@@ -181,7 +179,7 @@ def _numbers_the_columns(cells: list[str], below: list[Row], wanted: Wanted) -> 
         return False
     if role(cells[0]) in ("user", "bs", "label"):
         return True
-    if not wanted.has_gaps:  # Unlike gains, such values may well be 0, 1, 2.
+    if not request.has_gaps:  # Unlike gains, such values may well be 0, 1, 2.
         has_corner = not cells[0] and bool(below[0].cells[0])
         is_unlike = any(map(delimited.is_complex, filter(is_number, below[0].cells)))
         return _rises([*filter(None, cells)]) and (has_corner or is_unlike)
@@ -192,16 +190,18 @@ def _numbers_the_columns(cells: list[str], below: list[Row], wanted: Wanted) -> 
     return (is_count(ids) or are_names) and bool(cells[0] or below[0].cells[0])
 
 
-def _headers(above: list[Row], data: list[Row], wanted: Wanted) -> Iterator[tuple[int, list[str]]]:
+def _headers(
+    above: list[Row], data: list[Row], request: Request
+) -> Iterator[tuple[int, list[str]]]:
     """The rows that name the columns or their units, each with its line. A comment may."""
     width, stored, first = max(len(row.cells) for row in data), data[0].width, data[0].cells[0]
     numeric = {at for row in data for at, cell in enumerate(row.cells) if is_number(cell)}
-    has_labels = is_text(first) or bool(wanted.column) or (wanted.has_gaps and first in ("0", "1"))
+    has_labels = is_text(first) or bool(request.var) or (request.has_gaps and first in ("0", "1"))
     for at, (line, cells, own, is_comment) in enumerate(row for row in above if row.cells):
         if cells[0] in delimited.COMMENT_MARKS and cells[1:]:
             cells = [""] * (own >= len(cells) >= width) + cells[1:]  # "#" may head the labels.
         cells = [cells[0].lstrip("#% "), *cells[1:]]
-        if is_comment and wanted.has_gaps and not any(map(node_axis, cells)):
+        if is_comment and request.has_gaps and not any(map(node_axis, cells)):
             continue
         is_sure = shared_label(cells[1:]) or {"user", "bs", "re"} <= {*map(role, cells)}
         is_short = len(cells) < width and (own < stored or not stored)
@@ -213,20 +213,20 @@ def _headers(above: list[Row], data: list[Row], wanted: Wanted) -> Iterator[tupl
         has_names = any(is_text(x) and not _GAP.fullmatch(x) for x in over[1:] or over)
         is_units = at and {*cells} <= {"", "-"} and (has_labels or first.isdigit() or not cells[0])
         fits = is_sure or width - (not is_short) <= len(cells) <= max(width, stored)
-        if fits and (has_names or is_units or _numbers_the_columns(cells, data, wanted)):
+        if fits and (has_names or is_units or _numbers_the_columns(cells, data, request)):
             yield line, cells
 
 
-def _merit(names: list[str], wanted: Wanted) -> tuple[int, ...]:
+def _merit(names: list[str], request: Request) -> tuple[int, ...]:
     """How well a header names the columns: with the wanted one, with known words, and apart."""
     known = {*map(node_axis, names), *map(role, names)} & {"user", "bs", "im"}
-    has_wanted = (wanted.column or "\n").lower() in map(str.lower, names)
+    has_wanted = (request.var or "\n").lower() in map(str.lower, names)
     return has_wanted, len(known), not _is_units(names), len({*names})
 
 
-def _end_of_headings(above: list[Row], headers: Iterable[int], first: Row, wanted: Wanted) -> int:
+def _end_of_headings(above: list[Row], headers: Iterable[int], first: Row, request: Request) -> int:
     """Their last line. A user who hears nobody has no numbers, so its row looks like a title."""
-    if not wanted.has_gaps:
+    if not request.has_gaps:
         return max((row.line for row in above if row.cells), default=0)
     for at, (line, cells, _, _) in enumerate([] if headers else above):
         if at and not cells:  # It sets the title apart.
@@ -245,10 +245,7 @@ def _with_unheard_rows(body: list[Row]) -> list[Row]:
     if len({tuple(map(bool, cells)) for cells in rows}) > 1:  # Other gaps are empty too.
         return [row if row.cells else row._replace(cells=["nan"]) for row in body]
     if len(empty) == 1:
-        raise InputError(
-            f"line {empty[0]} is empty: delete it, or if it is a user who hears nobody, "
-            "write nan in each cell"
-        )
+        raise InputError(f"line {empty[0]} is empty: delete it, or for a user unheard, write nan")
     return body
 
 
@@ -284,15 +281,3 @@ def _names_the_index(rows: list[Row]) -> bool:
         return False
     below = rows[1].cells[rows[0].cells.index(names[0]) :][:1]
     return is_axis(names[0]) or "0" in form("".join(below))
-
-
-def _ragged(line: int, cells: list[str], width: int) -> InputError:
-    if _is_words(cells):
-        return InputError(
-            f"line {line} holds the text {shown(' '.join(cells), 30)!r} below the numbers: "
-            "delete it, or begin it with #"
-        )
-    return InputError(
-        f"line {line} has {counted(len(cells), 'column')}, but the table has {width}: "
-        "correct or delete the line; the file may be truncated"
-    )

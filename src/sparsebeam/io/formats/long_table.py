@@ -1,18 +1,14 @@
 """Turn rows of labels and a value into an array, without inventing or dropping a value."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from sparsebeam.errors import InputError
 from sparsebeam.io.formats import ordering
 from sparsebeam.io.formats.delimited import SAMPLE_ROWS, is_complex, is_number, plain
 from sparsebeam.io.formats.headings import Column, Table
-from sparsebeam.io.layouts.axes import STANDARD
 from sparsebeam.io.layouts.labels import role
 from sparsebeam.io.tree import Array, Values, held, joined
-from sparsebeam.io.wording import listed, shown
-from sparsebeam.solution.display import counted
+from sparsebeam.io.wording import counted, listed, shown
 
 
 def arranged(table: Table, rows: ordering.Labels, lines: list[int]) -> Values:
@@ -20,7 +16,7 @@ def arranged(table: Table, rows: ordering.Labels, lines: list[int]) -> Values:
     ordering.check_labelled(rows, lines)
     account, places, starts = table.account, {}, {}
     for axis, cells in rows.items():
-        if table.wanted.has_gaps:
+        if table.request.has_gaps:
             places[axis] = ordering.places_by_label(cells, axis, True, account)
         else:
             places[axis] = ordering.places_by_count(cells, axis, lines)
@@ -41,12 +37,12 @@ def arranged(table: Table, rows: ordering.Labels, lines: list[int]) -> Values:
 
 
 def is_long(table: Table) -> bool:
-    names, wanted = [one.name for one in table.columns if one.name], table.wanted
+    names, request = [one.name for one in table.columns if one.name], table.request
     roles = [role(name) for name in names]
-    if roles.count("bs") != 1 or "user" not in roles or (wanted.kind == "list" and wanted.column):
+    if roles.count("bs") != 1 or "user" not in roles or (request.kind == "list" and request.var):
         return False
     # A title or comment such as "channel from BS to user" is no header.
-    return roles.count(None) <= 1 or bool({"re", "antenna"} & {*roles} or wanted.column)
+    return roles.count(None) <= 1 or bool({"re", "antenna"} & {*roles} or request.var)
 
 
 def looks_long(columns: list[Column]) -> bool:
@@ -66,9 +62,8 @@ def looks_long(columns: list[Column]) -> bool:
 def read_long(table: Table, columns: list[Column]) -> Array:
     """Channels or a table for the network, from `columns` that are named for their roles."""
     keys, parts = _keys_and_parts(table, columns)
-    lines, cells, numbers = table._replace(width=columns[-1].place + 1).read(
-        [*keys.values()], parts
-    )
+    table = table._replace(width=columns[-1].place + 1)  # Decimal commas may split a value.
+    lines, cells, numbers = table.read([*keys.values()], parts)
     if parts[1:] and (odd := np.argwhere(numbers.imag)).size:
         raise InputError(f"line {lines[odd[0, 0]]} has a complex number as re or im: split it")
     rows = dict(zip(keys, cells, strict=True))
@@ -81,34 +76,32 @@ def read_long(table: Table, columns: list[Column]) -> Array:
     highest = present * np.arange(1, present.shape[-1] + 1)
     antennas = highest.max(axis=-1).reshape(-1, order.shape[1]).max(axis=0)
     if (short := np.argwhere((given > 0) & (given < antennas))).size:
-        raise InputError(
-            f"counted from 0, user {short[0, 0]}, bs {short[0, -1]} lacks a row for some of its "
-            f"{antennas[short[0, -1]]} antennas: add the missing rows; the file may be truncated"
-        )
+        link = f"counted from 0, user {short[0, 0]}, bs {short[0, -1]}"
+        raise InputError(f"{link} lacks a row for an antenna: add it; the file may be truncated")
     values = ordering.taken(joined(*numbers.real.T) if parts[1:] else numbers[:, 0], order, 0)
-    return replace(held(values), axes=tuple(rows), antennas=tuple(antennas.tolist()))
+    return held(values)._replace(axes=tuple(rows), antennas=tuple(antennas.tolist()))
 
 
 def _keys_and_parts(table: Table, columns: list[Column]) -> tuple[dict[str, Column], list[Column]]:
     """The column of each axis; and that of the values, or those of their two parts."""
-    wanted, found = table.wanted, [(role(one.name), one) for one in columns]
+    request, found = table.request, [(role(one.name), one) for one in columns]
     keys = [(axis, one) for axis, one in found if axis not in (None, "label", "re", "im", "value")]
     # Under these two names there may also be remarks.
     keys = [(x, one) for x, one in keys if x not in ("cell", "path") or is_number(one.cells[0])]
     parts = [(x, one) for x in ("re", "im", "value") for own, one in found if own == x]
-    if wanted.column:
-        named = [one for one in columns if one.name.lower() == wanted.column.lower()]
+    if request.var:
+        named = [one for one in columns if one.name.lower() == request.var.lower()]
         parts = [("value", one) for one in named if one not in dict(keys).values()]
-    elif wanted.kind != "channels" and not parts:
+    elif request.kind != "channels" and not parts:
         parts = [("value", one) for own, one in found if not own]
     if len(dict(keys)) < len(keys) or [x for x, _ in parts] not in (["re", "im"], ["value"]):
-        needs = f"user, bs and {shown(wanted.column)}" if wanted.column else None
+        needs = shown(request.var or "antenna, re and im")
+        names = listed(shown(one.name, 20) for one in columns)
         raise InputError(
-            f"the header names the columns {listed(shown(one.name, 20) for one in columns)}: "
-            f"a long table needs {needs or 'user, bs, antenna, re and im'}, each once"
+            f"the columns are {names}: a long table needs user, bs, {needs}, each once"
         )
     if spare := [shown(x.name, 20) for x in columns if x not in dict(keys + parts).values()]:
         table.account.note(f"columns not used: {listed(spare)}")
     # The antenna comes last, so that a link's values lie together.
-    keys.sort(key=lambda key: (key[0] != "user", key[0] != "bs", key[0] == STANDARD[2]))
+    keys.sort(key=lambda key: (key[0] != "user", key[0] != "bs", key[0] == "antenna"))
     return dict(keys), [one for _, one in parts]

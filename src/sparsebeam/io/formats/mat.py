@@ -12,8 +12,6 @@ from functools import cache, partial
 from pathlib import Path
 from typing import IO, Any
 
-import scipy.io
-
 from sparsebeam.io import tree
 from sparsebeam.io.formats.isolation import watched
 from sparsebeam.io.limits import MAX_CELLS, check_size
@@ -30,12 +28,14 @@ _CELL_EFFORT = 200  # Unpacking a cell may take as long as this many numbers.
 
 
 def read_mat(file: Path) -> Node:
+    from scipy.io import whosmat  # SciPy is slow to import.
+
     fields: dict[str, Callable[[], Node]] = {}
     with watched(), file.open("rb") as stream:
         head = stream.read(128)
         order = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}.get(head[124:])
         if order is None:
-            found = scipy.io.whosmat(stream)  # Version 4
+            found = whosmat(stream)  # Version 4
             return Struct({name: partial(_whole, file, name, shape) for name, shape, _ in found})
         for start in _variable_starts(stream, order, file.stat().st_size):
             name, flags, shape = _describe(start, order)
@@ -105,9 +105,11 @@ def _whole(file: Path, name: str, shape: Shape, effort: int = 1) -> Node:
 
 
 def _load(file: Path, name: str, shape: Shape, effort: int = 1) -> Any:
+    from scipy.io import loadmat
+
     check_size(shape, shown(name), "save it with -v7.3, which can be read in part")
     with watched(effort * math.prod(shape)), file.open("rb") as stream:
-        value = scipy.io.loadmat(stream, variable_names=[name])[name]
+        value = loadmat(stream, variable_names=[name])[name]
     if isinstance(value, str):  # SciPy's way to report an unreadable variable.
         raise damaged(shown(value))
     return value

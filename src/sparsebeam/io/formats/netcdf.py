@@ -5,7 +5,6 @@ They are those of the NetCDF User's Guide, appendix A, "Attribute Conventions".
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -55,8 +54,8 @@ def decoded(name: str, raw: Array, dimensions: Sequence[str], marks: Mapping[str
     kind, shape = "c" if has_parts else "f" if is_packed else raw.kind, [*raw.shape]
     if has_parts:
         del shape[at], axes[at]
-    said = replace(raw, labels=tuple(dimensions), about=(str(marks.get("units", "")),))
-    return replace(said, shape=tuple(shape), kind=kind, read=read, axes=tuple(axes))
+    said = raw._replace(labels=tuple(dimensions), about=(str(marks.get("units", "")),))
+    return said._replace(shape=tuple(shape), kind=kind, read=read, axes=tuple(axes))
 
 
 def _unpacked(name: str, values: Values, marks: Mapping[str, Any]) -> Values:

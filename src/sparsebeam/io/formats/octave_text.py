@@ -4,11 +4,13 @@ import math
 import re
 import warnings
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
 from sparsebeam.errors import InputError
 from sparsebeam.io import tree
+from sparsebeam.io.files import read_text
 from sparsebeam.io.limits import MAX_CELLS, MAX_DEPTH, check_size
 from sparsebeam.io.tree import Array, Cells, Index, Node, Other, Shape, Struct, Values
 from sparsebeam.io.wording import damaged, library_errors, shown
@@ -20,9 +22,9 @@ _SIZE = re.compile(r"\s*(\d{1,18})(?!\S)")
 _PUNCTUATION = str.maketrans("(,)\u2212", "   -")
 
 
-def parse_octave_text(text: str) -> Node:
-    parser, variables = _Parser(text), []
-    while _VARIABLE.search(text, parser.position):
+def read_octave(file: Path) -> Node:
+    parser, variables = _Parser(read_text(file)), []
+    while _VARIABLE.search(parser.text, parser.position):
         variables.append(parser.variable(0))
     return _struct(dict(variables))
 

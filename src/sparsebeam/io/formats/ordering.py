@@ -45,11 +45,9 @@ def rows_at(places: Mapping[str, Sequence[int]], lines: list[int], what: str = "
     order = np.full(shape, -1)
     order[at] = rows
     if lost := np.flatnonzero(order[at] != rows).tolist():
-        raise InputError(
-            f"{what} {lines[lost[0]]} and {lines[order[at][lost[0]]]} repeat the same "
-            f"{listed(filter(None, places)) or 'label'}: delete the duplicate, or add a column "
-            "such as draw or subcarrier that tells them apart"
-        )
+        pair = f"{what} {lines[lost[0]]} and {lines[order[at][lost[0]]]}"
+        same = listed(filter(None, places)) or "label"
+        raise InputError(f"{pair} repeat the same {same}: delete one, or add a column such as draw")
     return order
 
 
@@ -92,11 +90,9 @@ def places_by_count(cells: list[str], axis: str, lines: list[int]) -> list[int]:
     base = int("0" not in (used := {*numbers.values()}))
     place = {str(base + at): at for at in range(len(used))}
     if odd := [cell for cell, number in numbers.items() if number not in place]:
-        raise InputError(
-            f"line {lines[cells.index(odd[0])]} has {axis} {shown(odd[0], 30)}, and no row has "
-            f"{axis} {min(place.keys() - used, key=int)}: count from 0 or 1 without gaps, and give "
-            "rows of zeros for what is blocked"
-        )
+        found = f"line {lines[cells.index(odd[0])]} has {axis} {shown(odd[0], 30)}"
+        gap = f"no row has {axis} {min(place.keys() - used, key=int)}"
+        raise InputError(f"{found}, but {gap}: count from 0 or 1, with zeros for what is blocked")
     return [place[numbers[cell]] for cell in cells]
 
 
@@ -115,12 +111,7 @@ def row_order(cells: list[str], axis: str, lines: list[int], account: Account) -
             account.note(f"rows are in the order of their labels, counted from {min(numbers)}")
             return np.argsort(numbers)
         if axis and falls:
-            raise InputError(
-                f"lines {lines[falls[0]]} and {lines[falls[0] + 1]} repeat or fall in {axis}, "
-                f"so the order is unclear: count each {axis} once from 0 or 1, or sort the rows"
-            )
-        account.doubt(
-            "the rows' numbering does not count from 0 or 1 without gaps, so they keep the "
-            "file's order; check that none is missing"
-        )
+            pair = f"lines {lines[falls[0]]} and {lines[falls[0] + 1]} repeat or fall in {axis}"
+            raise InputError(f"{pair}, so the order is unclear: count from 0 or 1, or sort them")
+        account.doubt("the rows' numbering has gaps, so they keep their order: is one missing?")
     return np.arange(len(cells))

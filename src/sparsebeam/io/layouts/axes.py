@@ -3,12 +3,13 @@
 import difflib
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from sparsebeam.errors import InputError
 from sparsebeam.io.layouts.picks import Pick, parse_pick
+from sparsebeam.io.tree import Shape
 from sparsebeam.io.wording import listed, option, shown
 
 Names = tuple[str, ...]
@@ -42,13 +43,21 @@ _AXIS_OF = {word: axis for axis, words in _SPELLINGS.items() for word in words.s
 
 
 class Request(NamedTuple):
-    """The keywords of `load_channels`, checked. `picks` holds the selectors that were given."""
+    """The keywords of a reader, checked, and what it reads: a text table's form may not say."""
 
-    var: str | None
-    names: Names | None
-    preset: str | None
-    antennas: tuple[int, ...] | None
-    picks: Mapping[str, Pick]
+    var: str | None = None
+    names: Names = ()
+    preset: str | None = None
+    antennas: tuple[int, ...] | None = None
+    picks: Mapping[str, Pick] = {}  # the selectors that were given
+    kind: Literal["channels", "gains", "table", "list"] = "channels"
+    shapes: tuple[Shape, ...] = ()  # those that fit the network, if it is known
+    is_by_user: bool = False  # that gains without names have a row per user
+
+    @property
+    def has_gaps(self) -> bool:
+        """Whether an empty cell is a link that is not heard, and no fault."""
+        return self.kind == "gains"
 
 
 def parse_request(
@@ -58,7 +67,7 @@ def parse_request(
         raise InputError(f"var must be the name of a variable, but is {var!r}")
     picks = {name: parse_pick(name, pick) for name, pick in selectors.items() if pick is not None}
     preset = re.sub("[ _]", "-", axes.strip().lower()) if isinstance(axes, str) else None
-    names = None if axes is None else PRESETS.get(preset or "") or _parse_names(axes)
+    names = () if axes is None else PRESETS.get(preset or "") or _parse_names(axes)
     counts = None if antennas is None else _parse_antennas(antennas)
     return Request(var, names, preset if preset in PRESETS else None, counts, picks)
 

@@ -4,7 +4,6 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,8 +13,7 @@ from sparsebeam.io.layouts.axes import PRESETS, Names, Request
 from sparsebeam.io.layouts.variables import Variable
 from sparsebeam.io.limits import MAX_AXIS, MAX_VALUES
 from sparsebeam.io.tree import Array, Cells, Index, Node, Struct, Values
-from sparsebeam.io.wording import Account
-from sparsebeam.solution.display import counted
+from sparsebeam.io.wording import Account, counted
 
 _PATHS = "path_gains"  # in place of "channel", for a dataset in the time domain
 
@@ -103,14 +101,14 @@ def with_grids_joined(variable: Variable, pairs: Pairs | None, account: Account)
         account.note(line)
     per_bs = [_stacked([_entry(variable.node, at) for at in own]) for own in pairs.entries]
     node = Cells((len(per_bs),), per_bs.__getitem__)
-    return replace(variable, node=node, levels=(node.shape,), first=per_bs[0])
+    return variable._replace(node=node, levels=(node.shape,), first=per_bs[0])
 
 
 def _entry(node: Node, at: int) -> Node:
     """One item of a list, or of that list stacked."""
     if isinstance(node, Array):
         read = node.read
-        return replace(node, shape=node.shape[1:], read=lambda i: read((slice(at, at + 1), *i))[0])
+        return node._replace(shape=node.shape[1:], read=lambda i: read((slice(at, at + 1), *i))[0])
     return node.item(at) if isinstance(node, Cells) else node
 
 
@@ -140,4 +138,4 @@ def _stacked(nodes: list[Node]) -> Array:
         return np.concatenate(blocks)[index[0]]
 
     users = sum(part.shape[0] for part in parts)
-    return replace(parts[0], shape=(users, *parts[0].shape[1:]), read=read)
+    return parts[0]._replace(shape=(users, *parts[0].shape[1:]), read=read)

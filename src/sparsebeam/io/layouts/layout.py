@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,12 +13,10 @@ from sparsebeam.io.layouts.picks import Chosen
 from sparsebeam.io.layouts.variables import Variable, is_empty
 from sparsebeam.io.limits import MAX_AXIS, check_size
 from sparsebeam.io.tree import Array, Cells, Index, Node, Other, Shape, Values, joined, lengths
-from sparsebeam.io.wording import Account, listed, sizes
-from sparsebeam.solution.display import counted
+from sparsebeam.io.wording import Account, counted, listed, sizes
 
 
-@dataclass(frozen=True)
-class Layout:
+class Layout(NamedTuple):
     """One name and size per axis: first those of the cells, by level, then those in a cell."""
 
     variable: Variable
@@ -81,7 +79,7 @@ def _with_parts_apart(variable: Variable, names: Names) -> tuple[Variable, Names
     pair = (2, half) if names[axis] == "complex" else (half, 2)
     shape = (*array.shape[:axis], *pair, *array.shape[axis + 1 :])
     apart = Array(shape, array.kind, lambda index: array.whole().reshape(shape)[index])
-    return variable if odd else replace(variable, first=apart), names
+    return variable if odd else variable._replace(first=apart), names
 
 
 def _as_list(shape: Shape) -> Shape:
@@ -182,10 +180,8 @@ def _cell_shape(cell: Array, layout: Layout, ragged: dict[int, str]) -> Shape:
     shape = _fitted(cell, len(layout.inner), in_cell=True)
     fixed = (axis for axis in range(len(layout.inner)) if axis not in ragged)
     if shape is None or any(shape[at] != layout.inner[at] for at in fixed):
-        raise InputError(
-            f"{layout.variable} also holds an array of size {sizes(cell.shape)}: in the "
-            f"{layout}, only the number of antennas may differ, and that of paths"
-        )
+        found = f"{layout.variable} also holds an array of size {sizes(cell.shape)}"
+        raise InputError(f"{found}: only the number of antennas may differ, and that of paths")
     return shape
 
 

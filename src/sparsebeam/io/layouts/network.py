@@ -1,7 +1,6 @@
 """Find the network in a file: choose the variable and its layout, and say what is doubtful."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 
@@ -59,7 +58,7 @@ def _find_variable(root: Node, request: Request, account: Account) -> Variable:
     if variable.first.kind == "b":
         raise InputError(f"{variable} holds True and False: give complex gains")
     delays = [one.shape for one in beside(root, variable, _DELAYS) if one.first.kind != "c"]
-    return replace(variable, delays=max(delays, key=len, default=()))
+    return variable._replace(delays=max(delays, key=len, default=()))
 
 
 def _several_antennas(layout: Layout, request: Request) -> InputError:
@@ -78,9 +77,8 @@ def _several_antennas(layout: Layout, request: Request) -> InputError:
 def _explain(layout: Layout, request: Request, account: Account) -> None:
     if added := [name for name in layout.added if name != UNUSED]:
         expected = layout.levels or (added == ["antenna"] and request.antennas == (1,))
-        (account.note if expected else account.doubt)(
-            f"{layout.variable.label} stores no axis for {listed(added)}: taken as of size 1"
-        )
+        say = account.note if expected else account.doubt
+        say(f"{layout.variable.label} stores no axis for {listed(added)}: taken as of size 1")
     if "cell" in layout.names:
         account.note(f"users are numbered cell after cell, {layout.size_of['user']} in each")
     if "path" in layout.names:
@@ -88,10 +86,8 @@ def _explain(layout: Layout, request: Request, account: Account) -> None:
         say = account.note if is_asked else account.doubt
         say("the paths of this impulse response are summed, which gives the channel at the carrier")
     if paths := hints.as_paths(layout):
-        account.doubt(
-            "delays lie beside it, so it looks like an impulse response, whose paths are misread: "
-            f"sum them with {option('axes', ','.join(paths))}, or save the frequency response"
-        )
+        hint = f"sum its paths with {option('axes', ','.join(paths))}"
+        account.doubt(f"delays lie beside it, so it looks like an impulse response: {hint}")
 
 
 def doubt_real_values(values: Values, layout: Layout, request: Request, account: Account) -> None:
@@ -137,7 +133,7 @@ def _asked_names(variable: Variable, request: Request) -> Names | None:
     known = tuple(filter(None, axes))
     stated = known if len(set(known)) == len(variable.shape) and is_network(known) else None
     if stated and variable.first.antennas:
-        if names is not None and set(names) != set(stated):
+        if names and set(names) != set(stated):
             raise InputError(f"the table has the columns {listed(known)}: leave out --axes (axes=)")
         return stated
     if request.preset == "quadriga" and not variable.levels:

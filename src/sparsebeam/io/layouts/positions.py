@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from sparsebeam.errors import InputError
+from sparsebeam.io.layouts.axes import Request
 from sparsebeam.io.layouts.deepmimo import pairs_in
 from sparsebeam.io.layouts.variables import BS_POSITIONS, USER_POSITIONS
 from sparsebeam.io.tree import Array, Node, Struct, Values, from_memory
@@ -13,7 +14,7 @@ from sparsebeam.io.wording import Account, sizes
 Positions = tuple[Values, Values]
 
 
-def positions_in(root: Node, _: Account) -> Positions:
+def positions_in(_: Request, root: Node, __: Account) -> Positions:
     fields = dict(root.fields) if isinstance(root, Struct) else {}
     if pairs := pairs_in(root):
         fields["tx_pos"] = lambda: from_memory(pairs.tx_pos)

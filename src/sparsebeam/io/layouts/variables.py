@@ -3,8 +3,8 @@
 import math
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
 from itertools import islice, permutations
+from typing import NamedTuple
 
 from sparsebeam.errors import InputError
 from sparsebeam.io import tree
@@ -19,8 +19,7 @@ _PARTS = ("real,imag", "real,imaginary", "re,im", "r,i", "i,q")
 _NO_PARTS = Other("not a real and an imaginary part: they must be real arrays of one size")
 
 
-@dataclass(frozen=True)
-class Variable:
+class Variable(NamedTuple):
     """One array, or cells nested `len(levels)` deep around arrays like `first`."""
 
     name: str
@@ -155,7 +154,7 @@ def _innermost(node: Node) -> tuple[tuple[Shape, ...], Node]:
 def _field(node: Node, key: str) -> Node:
     """A struct's field; of cells of structs, the cells of that field, as MATLAB's `{s.key}`."""
     if isinstance(node, Cells):
-        return replace(node, item=lambda index: _field(node.item(index), key))
+        return node._replace(item=lambda index: _field(node.item(index), key))
     if isinstance(node, Struct) and key in node.fields:
         return node.fields[key]()
     return node if is_empty(node) else Other(f"without the field {shown(key)}")
@@ -194,9 +193,9 @@ def _lookup(node: Node, path: str) -> Node | None:
 
 def _complex(real: Node, imag: Node) -> Node:
     if isinstance(real, Cells) and isinstance(imag, Cells) and real.shape == imag.shape:
-        return replace(real, item=lambda flat: _complex(real.item(flat), imag.item(flat)))
+        return real._replace(item=lambda flat: _complex(real.item(flat), imag.item(flat)))
     if not (isinstance(real, Array) and isinstance(imag, Array)):
         return next((part for part in (real, imag) if isinstance(part, Other)), _NO_PARTS)
     if (real.shape, real.axes) != (imag.shape, imag.axes) or "c" in (real.kind, imag.kind):
         return _NO_PARTS
-    return replace(real, kind="c", read=lambda at: tree.joined(real.read(at), imag.read(at)))
+    return real._replace(kind="c", read=lambda at: tree.joined(real.read(at), imag.read(at)))

@@ -12,9 +12,9 @@ import numpy as np
 from sparsebeam.errors import InputError
 from sparsebeam.io.atomic import atomic_path, check_writable
 from sparsebeam.io.files import PathLike, read_text, readable_file
-from sparsebeam.io.formats.detection import detect
+from sparsebeam.io.layouts.axes import Request
 from sparsebeam.io.results import solution_records as records
-from sparsebeam.io.sources import T, examine, named_errors
+from sparsebeam.io.sources import T, detect, examine, named_errors
 from sparsebeam.io.tree import Array, Node, Other, Struct, holds
 from sparsebeam.io.wording import Account, library_errors
 from sparsebeam.solution import Solution
@@ -50,7 +50,8 @@ def read_stored(path: PathLike, noun: str, restore: Callable[[records.Stored], T
     with named_errors(path, file), library_errors(), np.errstate(all="ignore"):
         if (format_ := detect(file)) not in ("JSON", ".npz", "MAT"):
             raise InputError(f"a {noun} is read from .mat, .npz or .json, not {format_}")
-        stored = json.loads(read_text(file)) if format_ == "JSON" else examine(file, _variables)
+        is_json = format_ == "JSON"
+        stored = json.loads(read_text(file)) if is_json else examine(file, _variables, Request())
         return restore(stored if isinstance(stored, dict) else {})
 
 
@@ -86,7 +87,7 @@ def _suffix(path: PathLike) -> str:
     return suffix
 
 
-def _variables(root: Node, _: Account) -> dict[str, Any]:
+def _variables(_: Request, root: Node, __: Account) -> dict[str, Any]:
     assert isinstance(root, Struct)
     values: dict[str, Any] = {}
     for name, field in root.fields.items() if holds(root, "format") else ():
