@@ -437,3 +437,22 @@ def test_a_first_row_of_ones_or_with_a_gap_is_not_units(saved, refused):
 def test_the_hint_for_an_empty_cell_does_not_make_a_blocked_link_0_db(saved, refused):
     gains = saved("-90,-100,-95\n-80,,-70\n-85,-99,-91\n")
     refused(gains, "blocked link 0, or -inf in dB", antennas=1)
+
+
+def test_a_header_goes_before_a_title_that_speaks_of_users(saved):
+    path = saved("sent by BS, heard by user\nuser,a\n2,5\n1,10")
+    assert read_numbers(path, None, is_list=True).values.tolist() == [[10], [5]]
+
+
+def test_only_a_header_of_words_may_repeat(saved, refused):
+    assert rows_and_warnings(saved("a,b\n4,2\na,b\n3,5")) == ([[4, 2], [3, 5]], "")
+    refused(saved("a,b\n,-\n4,2\n,-\n3,5"), "line 4, column 1 is empty", antennas=1)
+
+
+def test_rows_beyond_those_that_decide_the_headings(saved):
+    channels = np.random.default_rng(0).normal(size=(1100, 2, 1, 2)) @ [1, 1j]
+    numbered = [f"{user},{row}" for user, row in enumerate(matrix(channels).split())]
+    rows = long_table(channels, header="").split()
+    for header, lines in [("user,a,b", numbered), ("", numbered), (LONG, rows), ("", rows)]:
+        path = saved("\n".join([header, *lines[::-1]]))
+        assert_array_equal(read_channels(path, antennas=1).channels, channels)

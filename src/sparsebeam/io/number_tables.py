@@ -44,9 +44,8 @@ def read_numbers(
 
 def read_matrix(path: PathLike, *, var: str | None = None, of_gains: bool = False) -> Values:
     """A study's `[user, bs]` table, from FILE or FILE:VARIABLE. It is logged, and may warn."""
-    file, named = file_and_variable(os.fspath(path)) or (path, None)
-    request = Request(var or named, kind="gains" if of_gains else "table", is_by_user=True)
-    table = _examine(file, _gain_table if of_gains else _number_table, request)
+    request = Request(var, kind="gains" if of_gains else "table", is_by_user=True)
+    table = _examine(path, _number_table, request)
     if table.fits_both_ways:
         table.account.doubt(FITS_BOTH_WAYS)
     table.account.tell(echo(table.values), __name__, f"{path}: ", depth=2)
@@ -55,8 +54,7 @@ def read_matrix(path: PathLike, *, var: str | None = None, of_gains: bool = Fals
 
 def read_matrices(text: str) -> Values:
     """Complex `[user, bs, antenna, antenna]`, in that order, from FILE or FILE:VARIABLE."""
-    path, var = file_and_variable(text) or (text, None)
-    return _examine(path, _matrices, Request(var, kind="table"))
+    return _examine(text, _matrices, Request(kind="table"))
 
 
 def _matrices(request: Request, root: Node, account: Account) -> Values:
@@ -67,8 +65,9 @@ def _matrices(request: Request, root: Node, account: Account) -> Values:
 
 
 def _examine(path: PathLike, job: Job[T], request: Request) -> T:
+    path, named = file_and_variable(os.fspath(path)) or (path, None)
     try:
-        return examine(path, job, request)
+        return examine(path, job, request._replace(var=request.var or named))
     except InputError as error:
         # The readers suggest --var, but that picks the channels, not these numbers.
         cause = _VAR_HINT.sub(lambda hint: f"{path}:{hint[1] or 'VARIABLE'}", str(error))
@@ -94,12 +93,10 @@ def echo(values: Values) -> str:
     return f"read{' [user, bs]' * (values.ndim > 1)} as {text}{more}"
 
 
-def _gain_table(request: Request, root: Node, account: Account) -> NumberTable:
-    reading = gains_in("linear", False, request, root, account)
-    return NumberTable(reading.channels[..., 0], account, stated=True)
-
-
 def _number_table(request: Request, root: Node, account: Account) -> NumberTable:
+    if request.kind == "gains":
+        gains = gains_in("linear", False, request, root, account).channels
+        return NumberTable(gains[..., 0], account, stated=True)
     variable = choose(root, request.var, partial(real_tables, most_axes=2), account)
     array = variable.first
     if variable.levels or array.kind == "c" or any(size > 1 for size in array.shape[2:]):
@@ -107,7 +104,6 @@ def _number_table(request: Request, root: Node, account: Account) -> NumberTable
     dtype = np.bool_ if array.kind == "b" else np.float64
     with np.errstate(all="ignore"):
         values: Values = np.array(array.whole().reshape(array.shape[:2]), dtype, ndmin=1)
-    rows = next(iter(array.axes), None)
-    if rows == "bs" and min(values.shape) > 1:
+    if (rows := next(iter(array.axes), None)) == "bs" and min(values.shape) > 1:
         account.note("the file has a row per BS, so it is transposed")
     return NumberTable(values.T if rows == "bs" else values, account, rows in ("user", "bs"))

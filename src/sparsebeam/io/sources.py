@@ -62,8 +62,8 @@ def examine(source: Any, job: Job[T], request: Request) -> T:
     file = readable_file(source)
     with named_errors(source, file):
         if (format_ := detect(file)) not in ("MAT", "HDF5", "NetCDF"):
-            return _run(file, format_, job, request)
-        return isolated(file.stat().st_size, _run, file, format_, job, request)
+            return _run(file, format_, job, request, account)
+        return isolated(file.stat().st_size, _run, file, format_, job, request, account)
 
 
 @contextmanager
@@ -80,8 +80,7 @@ def named_errors(source: Any, file: Path) -> Iterator[None]:
         raise InputError(f"cannot read {source}: {error.strerror or error}") from error
 
 
-def _run(file: Path, format_: str, job: Job[T], request: Request) -> T:
-    account = Account()
+def _run(file: Path, format_: str, job: Job[T], request: Request, account: Account) -> T:
     if format_ == "HDF5":
         from sparsebeam.io.formats.hdf5 import open_hdf5  # h5py is slow to import.
 

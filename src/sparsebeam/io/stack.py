@@ -1,8 +1,7 @@
 """Many draws of one network, read a block at a time, with the keywords of `load_channels`."""
 
 import math
-import operator
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -46,11 +45,8 @@ class ChannelStack:
     def __len__(self) -> int:
         return self.shape[0]
 
-    def __iter__(self) -> Iterator[Values]:
-        return map(self.__getitem__, range(len(self)))
-
     def __getitem__(self, draw: int) -> Values:
-        draw, block = range(len(self))[operator.index(draw)], self._block
+        draw, block = range(len(self))[draw], self._block
         if not 0 <= draw - block.start < len(block.values):
             block = self._block_with(draw, self._source)
             found = (block.num_draws, *block.values.shape[1:]), block.antennas

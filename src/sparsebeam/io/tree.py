@@ -14,7 +14,7 @@ Shape = tuple[int, ...]
 Index = tuple[slice, ...]
 Values = NDArray[Any]
 
-_PART_NAMES = (("real", "imag"), ("re", "im"), ("r", "i"))
+PART_NAMES = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"))
 
 
 class Array(NamedTuple):
@@ -80,7 +80,7 @@ def lengths(index: Index) -> list[int]:
 def complex_parts(names: Any) -> tuple[str, str] | None:
     """The real and the imaginary one, if `names` are such a pair and nothing else."""
     spelled = {str(name).lower(): name for name in names or ()}
-    pairs = (pair for pair in _PART_NAMES if {*pair} == {*spelled})
+    pairs = (pair for pair in PART_NAMES if {*pair} == {*spelled})
     return next(((spelled[real], spelled[imag]) for real, imag in pairs), None)
 
 
@@ -105,9 +105,9 @@ def joined(real: Any, imag: Any) -> NDArray[np.complex128]:
     return values
 
 
-def held(values: Values) -> Array:
+def held(values: Values, **said: Any) -> Array:
     """Numbers that a reader has parsed whole."""
-    return Array(values.shape, values.dtype.kind, values.__getitem__)
+    return Array(values.shape, values.dtype.kind, values.__getitem__, **said)
 
 
 def from_memory(value: Any, matlab: bool = False) -> Node:

@@ -76,10 +76,8 @@ def numbers_in(cells: Iterable[tuple[str, int, int]], account: Account) -> Value
         if not is_number(cell) or (cell[0] == "(" and not is_complex(cell)):
             cause = "a spreadsheet means as negative" if is_number(cell) else "is not a number"
             found = f"holds {shown(cell, 40)!r}, which {cause}" if cell else "is empty"
-            raise InputError(
-                f"line {line}, column {place + 1} {found}: write numbers as -1.5e-6 or "
-                "1e-6+2e-7i, and for a blocked link 0, or -inf in dB"
-            )
+            remedy = "write -1.5e-6 or 1e-6+2e-7i; for a blocked link 0, or -inf in dB"
+            raise InputError(f"line {line}, column {place + 1} {found}: {remedy}")
         for mark in ".,":
             if mark in cell and mark not in marks:
                 marks[mark] = f"{shown(cell, 30)} in line {line}"
@@ -157,10 +155,8 @@ def _is_column_with_decimal_commas(lines: list[str]) -> bool:
         return False
     wholes = {line.partition(",")[0] for line in values if "," in line}
     if any(wholes == {str(base + n) for n in range(len(values))} for base in (0, 1)):
-        raise InputError(
-            f"{shown(values[0])} may be one number with a decimal comma, or a row's number and its "
-            "value: write decimal points, or add a header such as user,value"
-        )
+        doubt = f"{shown(values[0])} may have a decimal comma, or a row's number"
+        raise InputError(f"{doubt}: write decimal points, or add a header such as user,value")
     return bool(wholes)
 
 

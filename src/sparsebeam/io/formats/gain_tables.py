@@ -75,10 +75,8 @@ def _links(keys: Keys, values: list[Column], asked: tuple[str, ...]) -> Keys:
         return []
     if len(unnamed) == 2 and len(unnamed := [x for x in asked if x in unnamed]) < 2:
         one, other = (shown(one.name) or one.place + 1 for one in spare)
-        raise InputError(
-            f"it has a row per link, but which of the columns {one} and {other} is the user? Name "
-            f"them user and bs, or give {option('axes', 'user,bs')} or --axes bs,user"
-        )
+        remedy = f"name them user and bs, or give {option('axes', 'user,bs')} or bs,user"
+        raise InputError(f"say which of the columns {one} and {other} is the user: {remedy}")
     return [*(key for key in keys if key[1] not in spare), *zip(unnamed, spare, strict=True)]
 
 
@@ -138,7 +136,7 @@ def _matrix(table: Table, keys: Keys, columns: list[Column], across: str | None)
         values = ordered(values.T, {across or "": names}, places, "columns").T
     headings = [table.columns[0].about, rows[down][0], *(one.about for one in columns)]
     about = (" ".join(headings), *table.titles)
-    return held(values)._replace(labels=(*rows, across or ""), about=about)
+    return held(values, labels=(*rows, across or ""), about=about)
 
 
 def _nodes(names: list[str], what: str, account: Account) -> list[int]:
@@ -146,8 +144,9 @@ def _nodes(names: list[str], what: str, account: Account) -> list[int]:
     kept = [at for at, name in enumerate(names) if not is_other(name)] or [*range(len(names))]
     if skipped := [shown(name) for name in names if is_other(name) and len(kept) < len(names)]:
         account.doubt(f"skipped, as no user or BS: {what} {listed(skipped)}")
-    if len(kinds := {labels.quantity(names[at]): shown(names[at]) for at in kept}) > 1:
-        raise InputError(f"the {what}s {listed(kinds.values())} differ in kind: keep only gains")
+    kinds = {tuple(bool(labels.find(x, names[at])) for x in labels.QUANTITIES): at for at in kept}
+    if len(said := [shown(names[at]) for at in kinds.values()]) > 1:
+        raise InputError(f"the {what}s {listed(said)} differ in kind: keep only gains")
     nodes = [at for at in kept if shared_label([names[at]])]
     numbered = [at for at in kept if "0" in form(names[at])]
     usual = nodes if nodes[1:] else numbered if len(numbered) > len(kept) / 2 else kept

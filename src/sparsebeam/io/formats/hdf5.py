@@ -40,10 +40,7 @@ def open_hdf5(file: Path, account: Account) -> Iterator[Node]:
                 if isinstance(handle.get(name, getlink=True), h5py.HardLink)
             ]
         if not any(marks):
-            account.note(
-                "plain HDF5, with its axes as h5py shows them; if MATLAB's h5write, Julia or "
-                "Fortran wrote it, name them in reverse with --axes (axes=)"
-            )
+            account.note("plain HDF5, axes as in h5py; from MATLAB or Julia, name them in reverse")
         yield root
 
 
@@ -70,19 +67,19 @@ def _node(group: h5py.Group, key: Any) -> Node:
                 return _octave_variable(item)
             return tree.SPARSE if "MATLAB_sparse" in item.attrs else _fields(item)
         if not isinstance(item, h5py.Dataset):
-            return Other("not an array of numbers")
+            return Other("a data type, not an array")
         if item.is_virtual or item.external:
             return _ELSEWHERE
         if h5py.check_ref_dtype(item.dtype) is h5py.Reference:
             return _matlab_cells(item)
         if "MATLAB_class" not in item.attrs:
-            return _with_conventions(item, _array(group, key, item, matlab=False))
+            return _with_conventions(item, _array(group, key, matlab=False))
         if "MATLAB_empty" in item.attrs and np.any(item.attrs["MATLAB_empty"]):
             return _EMPTY
         matlab_class = _word(item.attrs["MATLAB_class"])
         if not matlab_class.startswith(_MATLAB_NUMBERS) or "MATLAB_object_decode" in item.attrs:
             return Other(f"a MATLAB {shown(matlab_class)}, not an array of numbers")
-        return _array(group, key, item, matlab=True, logical=matlab_class == "logical")
+        return _array(group, key, matlab=True, logical=matlab_class == "logical")
 
 
 def _with_conventions(dataset: h5py.Dataset, node: Node) -> Node:
@@ -106,10 +103,8 @@ def _word(value: Any) -> str:
     return value.decode("latin1") if isinstance(value, bytes) else str(value)
 
 
-def _array(
-    group: h5py.Group, key: Any, dataset: h5py.Dataset, matlab: bool, logical: bool = False
-) -> Node:
-    kind = tree.number_kind(dataset.dtype)
+def _array(group: h5py.Group, key: Any, matlab: bool, logical: bool = False) -> Node:
+    kind = tree.number_kind((dataset := group[key]).dtype)
     if kind is None or dataset.shape is None:
         return Other("not an array of numbers")
     shape = dataset.shape[::-1] if matlab else dataset.shape
@@ -166,7 +161,7 @@ def _octave_variable(group: h5py.Group) -> Node:
             raise damaged("a cell array has a negative size")
         return Cells(shape, partial(_octave_cell, value, shape), matlab=True)
     if words[-1] in ("matrix", "scalar", "bool"):
-        return _array(group, "value", value, matlab=True, logical="bool" in words)
+        return _array(group, "value", matlab=True, logical="bool" in words)
     return Other(f"an Octave {shown(' '.join(words))}, not an array of numbers")
 
 

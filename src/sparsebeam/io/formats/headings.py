@@ -80,7 +80,9 @@ def cut(text: str, request: Request, account: Account) -> Table:
         account.note(f"skipped as a heading: line {listed(said, 3)}")
     rows = [row for row in titles if row.is_comment] + [row for row in rows if row.line > end]
     rows = _with_unheard_rows(rows) if request.has_gaps else rows
-    rest = _data_rows(chain(rows, rest), data[0], [*headers.values()], account)
+    # Files that were joined repeat their headers.
+    again = [own for own in headers.values() if request.has_gaps or any(map(is_text, own))]
+    rest = _data_rows((x for x in chain(rows, rest) if x.cells not in again), data[0], account)
     if not (rows := list(islice(rest, count))):
         raise InputError("there is no row of numbers but totals: give a row per user")
     index_names = []
@@ -90,7 +92,7 @@ def cut(text: str, request: Request, account: Account) -> Table:
             row.cells[:] = ["" if _GAP.fullmatch(cell) else cell for cell in row.cells]
     width = max(map(len, [*headers.values(), *(row.cells for row in rows)]))
     # A last heading that is too long for the rows may name columns that were emptied.
-    named = [len(row.cells) for row in titles if row.line == end and row.width > row.is_comment]
+    named = [len(x.cells) for x in titles if x.line == end and x.width and not x.is_comment]
     blank = [""] * max(width, *named, *(row.width for row in rows))
     grid = [cells + blank[len(cells) :] for cells in headers.values()] or [blank]
     about = [" ".join(names).strip() for names in zip(*grid, strict=True)]
@@ -102,18 +104,18 @@ def cut(text: str, request: Request, account: Account) -> Table:
     by_place = enumerate(zip_longest(names, about, *(row.cells for row in rows), fillvalue=""))
     columns = [Column(at, name, said, cells) for at, (name, said, *cells) in by_place]
     body = rows if request.has_gaps else chain(rows, rest)
-    return Table(
-        columns, body, width, [" ".join(x.cells) for x in titles], across, request, account
-    )
+    texts = [" ".join(row.cells) for row in titles]
+    return Table(columns, body, width, texts, across, request, account)
 
 
 def _first_data(sample: list[Row], request: Request, account: Account) -> list[Row]:
     """The first row with values and those below it, without comments."""
     rows = [row for row in sample if row.cells and not row.is_comment]
-    widest = max(rows, key=lambda row: len(row.cells), default=None)
-    if widest and (shared_label(widest.cells[1:]) or sum(map(is_axis, widest.cells)) > 1):
-        rows = rows[rows.index(widest) :]  # Shorter rows above it are settings.
-    rows = [row for row in rows if not request.has_gaps or any(map(is_number, row.cells))]
+    if request.has_gaps:
+        widest = max(rows, key=lambda row: len(row.cells), default=None)
+        if widest and (shared_label(widest.cells[1:]) or sum(map(is_axis, widest.cells)) > 1):
+            rows = rows[rows.index(widest) :]  # Shorter rows above it are settings.
+        rows = [row for row in rows if any(map(is_number, row.cells))]
     cells = [row.cells for row in rows]
     at = next((at for at, own in enumerate(cells) if not _is_words(own)), len(rows) - 1)
     if 0 < at < len(rows) - 1 and _is_units(cells[at]):
@@ -219,9 +221,9 @@ def _headers(
 
 def _merit(names: list[str], request: Request) -> tuple[int, ...]:
     """How well a header names the columns: with the wanted one, with known words, and apart."""
-    known = {*map(node_axis, names), *map(role, names)} & {"user", "bs", "im"}
+    is_known = any(role(x) == "im" or is_axis(x) or shared_label([x]) for x in names)
     has_wanted = (request.var or "\n").lower() in map(str.lower, names)
-    return has_wanted, len(known), not _is_units(names), len({*names})
+    return has_wanted, is_known, not _is_units(names), len({*names})
 
 
 def _end_of_headings(above: list[Row], headers: Iterable[int], first: Row, request: Request) -> int:
@@ -249,9 +251,7 @@ def _with_unheard_rows(body: list[Row]) -> list[Row]:
     return body
 
 
-def _data_rows(
-    rows: Iterable[Row], first: Row, headers: list[list[str]], account: Account
-) -> Iterator[Row]:
+def _data_rows(rows: Iterable[Row], first: Row, account: Account) -> Iterator[Row]:
     """`rows` without those that are empty, comments or named as totals. `first` is data."""
     empty, comments, like_data, totals = (list[object]() for _ in range(4))
     for row in rows:
@@ -262,7 +262,7 @@ def _data_rows(
                 (comments if is_number(first.cells[0]) else like_data).append(row.line)
         elif label := next(filter(labels.TOTAL.fullmatch, row.cells[:2]), None):
             totals.append(f"{row.line} ({label!r})")
-        elif row.cells not in headers:  # Files that were joined repeat them.
+        else:
             yield row
     for say, lines, text in (
         (account.doubt, empty, "as empty: line {}; fill it, or delete it"),

@@ -29,10 +29,8 @@ def arranged(table: Table, rows: ordering.Labels, lines: list[int]) -> Values:
     elif starts:
         account.note(f"long table, counted from {min(starts.values())}; results count from 0")
     if absent := int((order < 0).all(axis=-1 if "antenna" in rows else ()).sum()):
-        account.doubt(
-            f"the table has no rows for {counted(absent, 'link')}, read as blocked; a first or "
-            "last user who hears nobody needs a row too, and the file may be truncated"
-        )
+        check = "a first or last user who hears nobody needs a row, and the file may be truncated"
+        account.doubt(f"there are no rows for {counted(absent, 'link')}, read as blocked; {check}")
     return order
 
 
@@ -79,7 +77,7 @@ def read_long(table: Table, columns: list[Column]) -> Array:
         link = f"counted from 0, user {short[0, 0]}, bs {short[0, -1]}"
         raise InputError(f"{link} lacks a row for an antenna: add it; the file may be truncated")
     values = ordering.taken(joined(*numbers.real.T) if parts[1:] else numbers[:, 0], order, 0)
-    return held(values)._replace(axes=tuple(rows), antennas=tuple(antennas.tolist()))
+    return held(values, axes=tuple(rows), antennas=tuple(antennas.tolist()))
 
 
 def _keys_and_parts(table: Table, columns: list[Column]) -> tuple[dict[str, Column], list[Column]]:

@@ -61,7 +61,7 @@ def _matrix(table: Table, columns: list[Column]) -> Array:
         raise InputError(f"several columns fit: {listed(names)}; pick, as with --var {names[0]}")
     down, across = (node_axis(shared_label(own), is_sure=True) for own in (keys, names))
     opposite = {"user": "bs", "bs": "user"}.get(across or "") if names[1:] else None
-    return held(matrix)._replace(axes=(down or opposite or axis or None, None))
+    return held(matrix, axes=(down or opposite or axis or None, None))
 
 
 def _label_columns(table: Table, columns: list[Column], is_long: bool) -> list[Column]:

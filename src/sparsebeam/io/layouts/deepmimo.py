@@ -86,10 +86,8 @@ def with_grids_joined(variable: Variable, pairs: Pairs | None, account: Account)
     if pairs is None or count != sum(map(len, pairs.entries)):
         # The structs of version 3 and of MATLAB are one per BS.
         if count > 1 and not variable.first.matlab and not variable.name.endswith("user.channel"):
-            account.doubt(
-                f"each of the {count} entries is taken as a BS, but DeepMIMO 4 has one per BS and "
-                "user grid: give the dataset itself, or tx_pos and rx_pos beside the channels"
-            )
+            remedy = "for DeepMIMO 4's user grids, give the dataset itself, or tx_pos and rx_pos"
+            account.doubt(f"each of the {count} entries is taken as a BS: {remedy}")
         return variable
     if count == len(pairs.entries):
         return variable

@@ -21,7 +21,6 @@ _COMMON = """
     bs,antenna,user,rx_antenna,time_step,subcarrier
     batch,bs,antenna,user,rx_antenna,time_step,subcarrier
 """  # The last two are Sionna's in the uplink, where the BSs receive.
-Choice = tuple[str, Names]  # as typed after --axes, and as names
 
 
 def remedy(variable: Variable, request: Request) -> str:
@@ -37,7 +36,7 @@ def remedy(variable: Variable, request: Request) -> str:
     return text
 
 
-def common(variable: Variable) -> Iterator[Choice]:
+def common(variable: Variable) -> Iterator[Names]:
     """A tool's preset only where the cells are arranged as that tool arranges them."""
     tools = ["sionna-rt", "sionna", "deepmimo"] if not variable.levels else ["quadriga"]
     if variable.levels and sum(size > 1 for size in variable.levels[0]) < 2:
@@ -45,28 +44,27 @@ def common(variable: Variable) -> Iterator[Choice]:
     presets = PRESETS | {"deepmimo": deepmimo_names(variable)}
     for text in _COMMON.split():
         if text in tools or text not in presets:
-            yield text, presets.get(text, tuple(text.split(",")))
+            yield presets.get(text, tuple(text.split(",")))
 
 
-def with_parts(variable: Variable, matrix: Names = ()) -> Iterator[Choice]:
+def with_parts(variable: Variable, matrix: Names = ()) -> Iterator[Names]:
     """An axis of size 2 as the two parts; or the columns of a `matrix`, in turn or in halves."""
     places = [(matrix, 2), (matrix, 1)] * (len(matrix) == len(variable.shape) == 2)
-    for _, names in common(variable):
+    for names in common(variable):
         if len(names) < len(variable.shape):
             places += [(names, at) for at in (len(names), *range(len(names)))]
     for names, at in places if variable.first.kind != "c" else ():
-        names = (*names[:at], "complex", *names[at:])
-        yield ",".join(names), names
+        yield (*names[:at], "complex", *names[at:])
 
 
-def offers(variable: Variable, request: Request, choices: Iterable[Choice]) -> str:
+def offers(variable: Variable, request: Request, choices: Iterable[Names]) -> str:
     """The first four different readings, those last that need a choice of the user's antenna."""
     found: dict[Names, str] = {}
-    for text, names in choices:
+    presets = {own: text for text, own in PRESETS.items()} | {deepmimo_names(variable): "deepmimo"}
+    for names in choices:
         with suppress(InputError):
-            layout = match(variable, names)
-            if paths := as_paths(layout):
-                text, layout = ",".join(paths), match(variable, paths)
+            layout = match(variable, names := as_paths(match(variable, names)) or names)
+            text = presets.get(names, ",".join(names))
             long_axes = tuple(name for name, size in layout.size_of.items() if size > 1)
             if long_axes not in found and _is_supported(layout, text in PRESETS):
                 flag = " --rx-antenna 0" * lacks_rx_antenna(layout, request)

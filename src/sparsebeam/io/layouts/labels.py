@@ -23,8 +23,8 @@ _LAYOUT = _words("layout setup drop trial run seed sample scenario network")
 _ONE_OF_MANY = re.compile(r"\d|[ _-][A-Z]$")
 GAIN = _words("(path|channel)?gain(db)? beta(db)? lsfc? large.?scale")
 LOSS = _words("(path)?loss(db)? pl(db)? attenuation")
-_SNR = _words("si?nr rsrq")
 DECIBELS = re.compile("db(?![a-z])")
+QUANTITIES = (GAIN, LOSS, DECIBELS, _words("si?nr rsrq"))  # Labels of one kind agree in these.
 RECEIVED_POWER = _words("dbm dbw mw ^power(?!.?gain) rsrp rssi? (rx|received).?power prx")
 _OTHER = _words(
     "[xyz] [xyz]?pos position [xy]?coord lat latitude lon lng longitude height altitude dist "
@@ -93,11 +93,6 @@ def is_gain(label: str) -> bool:
 def is_other(label: str) -> bool:
     """Whether it names something that is no gain, such as a position."""
     return bool(find(_OTHER, label)) and not is_gain(label)
-
-
-def quantity(label: str) -> tuple[bool, ...]:
-    """Equal for two labels unless they name different things, such as a gain and an SNR."""
-    return tuple(bool(find(words, label)) for words in (GAIN, LOSS, DECIBELS, _SNR))
 
 
 def shared_label(labels: Sequence[str]) -> str:

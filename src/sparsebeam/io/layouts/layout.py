@@ -63,11 +63,9 @@ def match(variable: Variable, names: Names) -> Layout:
         is_stored = {"bs", "antenna"} & set(names[: len(names) - len(layout.added)])
         if parts_fit and is_stored and layout.size_of.get(UNUSED, 1) == 1:
             return layout
-    raise InputError(
-        f"{variable} does not fit the {len(names)} axes {','.join(names)}"
-        + f", with {UNUSED} only for one of size 1" * (UNUSED in names)
-        + ", with complex only for two real parts" * ("complex" in names)
-    )
+    rules = {UNUSED: "one of size 1", "complex": "two real parts"}
+    broken = "".join(f", with {x} only for {rule}" for x, rule in rules.items() if x in names)
+    raise InputError(f"{variable} does not fit the {len(names)} axes {','.join(names)}{broken}")
 
 
 def _with_parts_apart(variable: Variable, names: Names) -> tuple[Variable, Names]:
@@ -204,10 +202,8 @@ def _by_bs(values: Values, stored: Shape, asked: Shape | None) -> tuple[Values, 
     if stored:
         fits = len(counts) == len(stored) and all(map(int.__le__, counts, stored))
         if not fits or (asked and values[:, :, np.arange(columns) >= np.c_[[*counts]]].any()):
-            raise InputError(
-                f"--antennas (antennas=) does not fit {counted(len(stored), 'BS')} with "
-                f"{listed(dict.fromkeys(stored))} antennas: leave it out, or correct --axes (axes=)"
-            )
+            own = f"{counted(len(stored), 'BS')} with {listed(dict.fromkeys(stored))} antennas"
+            raise InputError(f"--antennas (antennas=) does not fit {own}: drop it, or check --axes")
         return values, counts
     if sum(counts) != columns or (not asked and columns > 1):
         cause = f"antennas {listed(asked)} cannot make up" if asked else "BSs may share"

@@ -63,11 +63,9 @@ def _find_variable(root: Node, request: Request, account: Account) -> Variable:
 
 def _several_antennas(layout: Layout, request: Request) -> InputError:
     variable, count = layout.variable, layout.size_of["rx_antenna"]
-    text = (
-        f"each user has {count} antennas in the {layout}, and the model has one: choose it, from "
-        f"{option('rx_antenna', 0)} to {count - 1}, for {hints.outcome(layout, request)}"
-    )
-    others = (choice for choice in hints.common(variable) if choice[1] != layout.names)
+    choice = f"{option('rx_antenna', 0)} to {count - 1}, for {hints.outcome(layout, request)}"
+    text = f"each user has {count} antennas in the {layout}: choose one, from {choice}"
+    others = (names for names in hints.common(variable) if names != layout.names)
     is_sionnas = layout.names in (PRESETS["sionna-rt"], PRESETS["sionna"])
     if is_sionnas and (found := hints.offers(variable, request, others)):
         text = f"{variable} can be read in two ways: {text}; or in another order, with {found}"
@@ -109,8 +107,8 @@ def doubt_real_values(values: Values, layout: Layout, request: Request, account:
 
 
 def _likely_channels(found: list[Variable]) -> list[Variable]:
-    """Leave out settings, masks, positions and delays; real tables yield to a complex one."""
-    numbers = [one for one in found if one.first.kind in "fc" and not one.is_position]
+    """Leave out settings, masks and delays; real tables yield to a complex one."""
+    numbers = [one for one in found if one.first.kind in "fc"]
     numbers = [one for one in numbers if one.first.kind == "c" or not re.search(_DELAYS, one.name)]
     tables = [variable for variable in numbers if variable.long_axes >= 2]
     complex_ones = [variable for variable in numbers if variable.first.kind == "c"]

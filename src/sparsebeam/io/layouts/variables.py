@@ -15,7 +15,6 @@ from sparsebeam.io.wording import Account, listed, option, shown, sizes
 # Ours, then DeepMIMO's, then QuaDRiGa's, which has a column per node.
 BS_POSITIONS = ("bs_pos", "bs_xy_m", "tx_pos", "tx_position")
 USER_POSITIONS = ("ue_pos", "user_pos", "user_xy_m", "rx_pos", "rx_position")
-_PARTS = ("real,imag", "real,imaginary", "re,im", "r,i", "i,q")
 _NO_PARTS = Other("not a real and an imaginary part: they must be real arrays of one size")
 
 
@@ -37,10 +36,6 @@ class Variable(NamedTuple):
         return sum(size > 1 for size in self.shape)
 
     @property
-    def is_position(self) -> bool:
-        return self.name.rpartition(".")[2] in BS_POSITIONS + USER_POSITIONS
-
-    @property
     def label(self) -> str:
         return shown(self.name) or "the array"
 
@@ -58,18 +53,18 @@ def is_empty(node: Node) -> bool:
 
 
 def real_tables(found: Variables, most_axes: float = math.inf) -> Variables:
-    real = [one for one in found if not (one.first.kind == "c" or one.levels or one.is_position)]
-    return [one for one in real if one.long_axes <= most_axes]
+    return [x for x in found if x.first.kind != "c" and not x.levels and x.long_axes <= most_axes]
 
 
 def choose(
     root: Node, var: str | None, plausible: Callable[[Variables], Variables], account: Account
 ) -> Variable:
-    """The variable named `var`, or else the only one that `plausible` leaves."""
+    """The variable named `var`, or else the only one that `plausible` leaves, positions aside."""
     if not var and tree.holds(root, "format_version", "status", "lower_bound"):
         raise InputError("it holds a solution, not channels or gains: give another file, or --var")
     found, unread = survey(_named(root, var, account) if var else root, var or "")
-    choices = found if len(found) == 1 else plausible(found)
+    unplaced = [x for x in found if x.name.rpartition(".")[2] not in BS_POSITIONS + USER_POSITIONS]
+    choices = found if len(found) == 1 else plausible(unplaced)
     if not choices:
         unfit = f"no variable looks right among {listed(found)}: {_how_to_choose(found)}"
         raise InputError("; ".join([unfit] * bool(found) + unread[:3]))
@@ -95,7 +90,7 @@ def _how_to_choose(choices: Variables) -> str:
 
 def _are_parts(real: str, imag: str) -> bool:
     """Whether the names differ just as H_re and H_im do, or realH and imagH."""
-    patterns = (r"(.*){}(.*),\1{}\2".format(*parts.split(",")) for parts in _PARTS)
+    patterns = (r"(.*){}(.*),\1{}\2".format(*parts) for parts in (*tree.PART_NAMES, "iq"))
     return any(re.fullmatch(pattern, f"{real},{imag}".lower()) for pattern in patterns)
 
 
@@ -161,7 +156,7 @@ def _field(node: Node, key: str) -> Node:
 
 
 def _named(root: Node, var: str, account: Account) -> Node:
-    if (node := _lookup(root, var)) is not None:
+    if node := _lookup(root, var):
         return node
     first, _, second = map(str.strip, var.partition(","))
     if (real := _lookup(root, first)) and (imag := _lookup(root, second)):

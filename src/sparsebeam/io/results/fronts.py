@@ -16,7 +16,9 @@ from sparsebeam.solution import Solution
 
 _NUMBERS = ("num_links", "backhaul_cost", "power_mw", "power_dbm")
 _ARRAYS = ("links", "bs_power_mw", "sinr_db", "beamformers")
-_BOUNDS = {"objective": math.inf, "lower_bound": 0.0}  # with their values where a file has none
+# Release 0.1 stored none of these, and they then have these values.
+_TEXTS = {"method": "pareto-front", "reason": "", "stats_json": "{}"}
+_BOUNDS = {"objective": math.inf, "lower_bound": 0.0}
 
 
 def save_front(front: Sequence[Solution], path: PathLike) -> None:
@@ -59,9 +61,7 @@ def _restored(stored: records.Stored) -> list[Solution]:
     if "points" in stored:
         return [records.restored(point) for point in stored["points"]]
     proved = np.ravel(stored["proved"])
-    # Release 0.1 stored neither these texts nor the objective.
-    texts = [{"method": "pareto-front", "reason": "", "stats_json": "{}"}] * len(proved)
-    texts = json.loads(stored["points_json"]) if "points_json" in stored else texts
+    texts = json.loads(stored["points_json"]) if "points_json" in stored else [_TEXTS] * len(proved)
     arrays = {name: stored[name] for name in _ARRAYS[2:]}
     arrays |= {n: np.ravel(stored.get(n, [v] * len(proved))) for n, v in _BOUNDS.items()}
     added = {*records.PER_USER, *records.RULE} & set(stored)
@@ -94,9 +94,7 @@ def _arrays(points: Sequence[Solution], failure: Solution | None) -> dict[str, A
     for name, value in max(own, key=len, default={}).items():
         if name in records.PER_USER + records.RULE:  # A point with no rule has zeros.
             arrays[name] = np.array([each.get(name, np.zeros_like(value)) for each in own])
-    arrays["points_json"] = json.dumps(
-        [{name: each[name] for name in ("method", "reason", "stats_json")} for each in own]
-    )
+    arrays["points_json"] = json.dumps([{name: each[name] for name in _TEXTS} for each in own])
     return arrays | {"proved": np.array([point.status == "optimal" for point in points], bool)}
 
 

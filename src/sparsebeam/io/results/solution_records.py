@@ -99,10 +99,7 @@ def checked_version(stored: Stored, noun: str, writers: str) -> float:
     if version < 1 or version % 1:
         raise damaged("its format_version is not a whole number")
     if version > FORMAT_VERSION:
-        raise InputError(
-            f"it has format version {version:g}, and this sparsebeam reads up to "
-            f"{FORMAT_VERSION}: upgrade sparsebeam"
-        )
+        raise InputError(f"it has format version {version:g}, of a newer sparsebeam: upgrade it")
     return version
 
 
