@@ -19,7 +19,7 @@ _QUADRIGA = (
     "it is in QuaDRiGa's own format, with the paths of one link in each variable: load it there, "
     "save H{k, n} = c(k, n).fr(bandwidth, carriers), and give --axes quadriga"
 )
-_CONFIRM = ": confirm or change it with --axes (axes=)"
+_CONFIRM = ": name it with --axes (axes=)"
 _MEAN_GAINS = "give --mean-gain linear|db, or in Python use sparsebeam.load_gains"
 
 
