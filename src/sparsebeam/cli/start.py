@@ -9,10 +9,9 @@ from sparsebeam.cli.flags import Source
 from sparsebeam.errors import InputError
 from sparsebeam.io import load_front, load_solution
 from sparsebeam.io.files import read_text, readable_file
-from sparsebeam.io.formats.detection import detect
 from sparsebeam.io.reading import Reading, read_channels
 from sparsebeam.io.results.solutions import read_stored
-from sparsebeam.io.sources import named_errors
+from sparsebeam.io.sources import detect, named_errors
 from sparsebeam.problem.checks import link_mask
 from sparsebeam.solution import links_of
 from sparsebeam.solution.display import counted
