@@ -31,6 +31,6 @@ def test_no_kernel_is_compiled_again_for_another_type_of_argument():
 
 def test_the_solving_clock_leaves_out_compiling():
     double = kernel(lambda x: 2 * x)
-    compiling_s, solving_s = timer.total_s, solving_clock_s()
+    compiling_s, solving_s = timer.state[0], solving_clock_s()
     assert double(4) == 8
-    assert 0 <= solving_clock_s() - solving_s < timer.total_s - compiling_s
+    assert 0 <= solving_clock_s() - solving_s < timer.state[0] - compiling_s

@@ -51,7 +51,7 @@ def test_the_imports_of_every_kernel_module_are_those_that_python_finds():
         ("from sparsebeam._jit import CONSTANT", {"sparsebeam._jit"}),
         ("def f():\n    from sparsebeam.units import *", {"sparsebeam.units"}),
         (
-            "from . import lanes\r\nfrom ..units import X",
+            "from sparsebeam._jit import lanes\r\nfrom sparsebeam.units import X",
             {"sparsebeam._jit.lanes", "sparsebeam.units"},
         ),
     ],

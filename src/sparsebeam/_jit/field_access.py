@@ -1,7 +1,7 @@
 """How a kernel reads and writes the fields of a workspace: their types, and the instructions."""
 
 import operator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numba
 from llvmlite import ir
@@ -15,12 +15,19 @@ from numba.extending import (
     lower_builtin,
     lower_getattr_generic,
     lower_setattr_generic,
-    models,
-    register_model,
     type_callable,
 )
 
-from sparsebeam._jit.lanes import BLOCK, VECTOR, WIDTH, LanesType, joined, parts_of
+from sparsebeam._jit.lanes import (
+    BLOCK,
+    VECTOR,
+    WIDTH,
+    LanesType,
+    joined,
+    members,
+    parts_of,
+    represent,
+)
 
 HEADER_WORDS = 3  # of each field: where it starts, its rows, and its padded columns
 
@@ -30,22 +37,9 @@ _WORKSPACE = ir.LiteralStructType([_POINTER])
 _ELEMENTS = {float: types.float64, complex: types.complex128, int: types.int64, bool: types.boolean}
 
 
-class Entry(NamedTuple):
-    """What a kernel knows of a field when it is compiled."""
-
-    slot: int  # its first word in the header
-    element: type
-    ndim: int
-    fixed: bool
-    shared: bool = False  # another thread may write it at any time
-
-
-_ENTRIES: dict[str, dict[str, Entry]] = {}
-LINEAGES: dict[str, tuple[str, ...]] = {}  # each workspace's name, then those that it extends
-
-
-def declare(name: str, entries: dict[str, Entry], lineage: tuple[str, ...]) -> None:
-    _ENTRIES[name], LINEAGES[name] = entries, lineage
+# By a workspace's name: its fields, and that name followed by those of the classes that it extends.
+FIELDS: dict[str, dict[str, Any]] = {}
+LINEAGES: dict[str, tuple[str, ...]] = {}
 
 
 def opening_intrinsic(names: dict[Any, str]) -> Any:
@@ -79,9 +73,7 @@ def row_opening_intrinsic(name: str) -> Any:
 
 
 class _WorkspaceType(types.Type):
-    @property
-    def entries(self) -> dict[str, Entry]:
-        return _ENTRIES[self.name]
+    """Its name is that of the class."""
 
 
 class _ViewType(types.Type):
@@ -90,16 +82,8 @@ class _ViewType(types.Type):
         super().__init__(name)
 
 
-@register_model(_WorkspaceType)
-class _WorkspaceModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _WORKSPACE)
-
-
-@register_model(_ViewType)
-class _ViewModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, ir.LiteralStructType([_POINTER, _WORD, _WORD]))
+represent(_WorkspaceType, lambda _: _WORKSPACE)
+represent(_ViewType, lambda _: ir.LiteralStructType([_POINTER, _WORD, _WORD]))
 
 
 @infer_getattr
@@ -107,10 +91,10 @@ class _FieldTyping(AttributeTemplate):
     key = _WorkspaceType
 
     def generic_resolve(self, work: _WorkspaceType, name: str) -> Any:
-        if (field := work.entries.get(name)) is None:
+        if (field := FIELDS[work.name].get(name)) is None:
             return None
         element = _ELEMENTS[field.element]
-        return _ViewType(f"{work}.{name}", element, field.ndim) if field.ndim else element
+        return _ViewType(f"{work}.{name}", element, len(field.shape)) if field.shape else element
 
 
 def _word_at(builder: Any, holder: Any, offset: Any) -> Any:
@@ -129,7 +113,7 @@ def _apart(builder: Any, access: Any, name: str) -> Any:
 
 @lower_getattr_generic(_WorkspaceType)
 def _get_field(context: Any, builder: Any, work: _WorkspaceType, base: Any, name: str) -> Any:
-    field = work.entries[name]
+    field = FIELDS[work.name][name]
 
     def constant(slot: int) -> Any:
         word = builder.load(_word_at(builder, base, _WORD(slot)), typ=_WORD)
@@ -138,7 +122,7 @@ def _get_field(context: Any, builder: Any, work: _WorkspaceType, base: Any, name
 
     if field.fixed:
         return constant(field.slot)
-    if field.ndim:
+    if field.shape:
         start, rows, columns = (constant(field.slot + word) for word in range(HEADER_WORDS))
         return joined(builder, [_word_at(builder, base, start), rows, columns])
     kind = _REAL if field.element is float else _WORD
@@ -154,8 +138,8 @@ def _get_field(context: Any, builder: Any, work: _WorkspaceType, base: Any, name
 @lower_setattr_generic(_WorkspaceType)
 def _set_scalar(context: Any, builder: Any, typed: Any, values: Any, name: str) -> None:
     work, given = typed.args
-    field = work.entries[name]
-    if field.fixed or field.ndim:
+    field = FIELDS[work.name][name]
+    if field.fixed or field.shape:
         raise TypeError(f"{work}.{name} is a size or an array, which a kernel cannot replace")
     value = context.cast(builder, values[1], given, _ELEMENTS[field.element])
     if field.element is bool:
@@ -194,7 +178,7 @@ def _item_addresses(context: Any, builder: Any, typed: Any, values: Any) -> list
     """Where the item's real part lies, and its imaginary part if it has one."""
     view, index = typed.args[:2]
     rows, columns = (builder.extract_value(values[0], member) for member in (1, 2))
-    row, column = _members(builder, values[1]) if view.ndim == 2 else (_WORD(0), values[1])
+    row, column = members(builder, values[1], 2) if view.ndim == 2 else (_WORD(0), values[1])
     if getattr(numba.config, "BOUNDSCHECK", False):
         last = builder.add(column, _WORD(WIDTH - 1 if _index_types(index)[-1] == BLOCK else 0))
         for position, end in ((row, rows), (column, columns), (last, columns)):
@@ -204,10 +188,6 @@ def _item_addresses(context: Any, builder: Any, typed: Any, values: Any) -> list
     first = builder.add(builder.mul(row, builder.mul(columns, _WORD(parts))), column)
     offsets = [first, builder.add(first, columns)][:parts]
     return [_word_at(builder, values[0], offset) for offset in offsets]
-
-
-def _members(builder: Any, pair: Any) -> list[Any]:
-    return [builder.extract_value(pair, member) for member in range(2)]
 
 
 @lower_builtin(operator.getitem, _ViewType, types.Any)
@@ -227,7 +207,7 @@ def _set_item(context: Any, builder: Any, typed: Any, values: Any) -> Any:
     if isinstance(kind, LanesType):
         parts = parts_of(context, builder, item, kind)
     else:
-        parts = _members(builder, item) if kind == types.complex128 else [item]
+        parts = members(builder, item, 2) if kind == types.complex128 else [item]
     for part, address in zip(parts, _item_addresses(context, builder, typed, values), strict=True):
         _apart(builder, builder.store(part, address, align=8), typed.args[0].name)
     return context.get_dummy_value()

@@ -30,28 +30,29 @@ class BlockType(types.Type):
 REAL_LANES, BLOCK = LanesType(1), BlockType("Block")
 
 
-@register_model(LanesType)
-class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, lanes: LanesType) -> None:
-        super().__init__(manager, lanes, ir.LiteralStructType([VECTOR] * lanes.parts))
+def represent(kind: type, layout: Callable[[Any], Any]) -> None:
+    """Tell Numba the LLVM type of a value whose type is of this class."""
+    register_model(kind)(lambda manager, own: models.PrimitiveModel(manager, own, layout(own)))
 
 
-@register_model(BlockType)
-class _BlockModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, index: BlockType) -> None:
-        super().__init__(manager, index, ir.IntType(64))
+represent(LanesType, lambda lanes: ir.LiteralStructType([VECTOR] * lanes.parts))
+represent(BlockType, lambda _: ir.IntType(64))
 
 
 def parts_of(context: Any, builder: Any, value: Any, kind: Any) -> list[Any]:
     """The real, and if there is one the imaginary, vector of lanes or of a repeated number."""
     if isinstance(kind, LanesType):
-        return [builder.extract_value(value, part) for part in range(kind.parts)]
+        return members(builder, value, kind.parts)
     if isinstance(kind, types.Complex):
-        numbers = [builder.extract_value(value, part) for part in range(2)]
+        numbers = members(builder, value, 2)
     else:
         numbers = [context.cast(builder, value, kind, types.float64)]
     firsts = [builder.insert_element(VECTOR(None), number, _INDEX(0)) for number in numbers]
     return [_shuffle(builder, first, [0] * WIDTH) for first in firsts]
+
+
+def members(builder: Any, whole: Any, count: int) -> list[Any]:
+    return [builder.extract_value(whole, position) for position in range(count)]
 
 
 def joined(builder: Any, parts: list[Any]) -> Any:
@@ -165,7 +166,7 @@ def repeated(context: Any, builder: Any, number: Any, kind: Any) -> Any:
 @_unary(lambda kind: REAL_LANES if isinstance(kind, LanesType) else types.float64)
 def abs2(context: Any, builder: Any, value: Any, kind: Any) -> Any:
     """The squared modulus of a complex number, or of each lane."""
-    real, imaginary = (builder.extract_value(value, part) for part in range(2))
+    real, imaginary = members(builder, value, 2)
     square = builder.fadd(builder.fmul(real, real), builder.fmul(imaginary, imaginary))
     return joined(builder, [square]) if isinstance(kind, LanesType) else square
 

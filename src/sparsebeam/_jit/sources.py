@@ -8,8 +8,9 @@ from pathlib import Path
 _SITE = Path(__file__).parents[2]
 _STARTED_S = time.time()
 # A test holds this to Python's own parser, which would take a twentieth of a cached run.
+# Relative imports are not found, so ruff bans them.
 _IMPORT = re.compile(
-    r"\n *(?:from (\.[\w.]*|sparsebeam[\w.]*) import (\((?:#.*\n|[^#)])*\)|.*)|import (.*))"
+    r"\n *(?:from (sparsebeam[\w.]*) import (\((?:#.*\n|[^#)])*\)|.*)|import (.*))"
 )
 
 
@@ -42,18 +43,10 @@ def edited_while_running(module: str) -> bool:
 def _direct_imports(module: str) -> set[str]:
     names = set()
     for home, members, modules in _IMPORT.findall("\n" + source(module).decode()):
-        home = _absolute(home, module)
         for name in re.findall(r"([\w.]+|\*)(?: +as +\w+)?", re.sub("#.*", "", members or modules)):
             # A package counts only if the name is its own: the top one imports everything.
             names.add(name if modules else f"{home}.{name}" if _path(f"{home}.{name}") else home)
     return set(filter(_path, names))
-
-
-def _absolute(home: str, importer: str) -> str:
-    level = len(home) - len(home.lstrip("."))
-    if not level or (path := _path(importer)) is None:
-        return home
-    return ".".join(path.parents[level - 1].relative_to(_SITE).joinpath(home[level:]).parts)
 
 
 @cache

@@ -45,17 +45,13 @@ class _Timer:
     def on_start(self, started: Any) -> None:
         self.depth += 1
         if self.state[1] is None:
-            self.state = self.total_s, time.perf_counter()
+            self.state = self.state[0], time.perf_counter()
 
     def on_end(self, ended: Any) -> None:
         self.depth -= 1
         total_s, started_s = self.state
         if not self.depth and started_s is not None:
             self.state = total_s + time.perf_counter() - started_s, None
-
-    @property
-    def total_s(self) -> float:
-        return self.state[0]
 
     def other_time_s(self) -> float:
         """It stands still during a compile, also as another thread sees it."""

@@ -16,9 +16,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparsebeam._jit.field_access import (
+    FIELDS,
     HEADER_WORDS,
-    Entry,
-    declare,
+    LINEAGES,
     opening_intrinsic,
     row_opening_intrinsic,
 )
@@ -37,11 +37,12 @@ def padded(count: int) -> int:
 
 
 class _Field:
-    shared = False
-
-    def __init__(self, element: type, shape: tuple[str | int, ...], fixed: bool = False) -> None:
+    def __init__(
+        self, element: type, *shape: str | int, fixed: bool = False, shared: bool = False
+    ) -> None:
         self.element, self.shape, self.fixed = element, shape, fixed
-        self.slot, self.name = 0, ""
+        self.shared = shared  # another thread may write it at any time
+        self.slot, self.name = 0, ""  # the slot is its first word in the header
         self.dtype = np.dtype(np.int64 if element is int else float)
 
     def __get__(self, work: Any, owner: type) -> Any:
@@ -68,32 +69,28 @@ class _Flag(_Field):
         work.words[self.slot] = bool(value)
 
 
-class _SharedFlag(_Flag):
-    shared = True
-
-
 def size() -> int:
     """A whole number that is given to the constructor and never changes."""
-    return cast(int, _Scalar(int, (), fixed=True))
+    return cast(int, _Scalar(int, fixed=True))
 
 
 def scalar(element: type[Number]) -> Number:
-    return cast(Number, _Scalar(element, ()))
+    return cast(Number, _Scalar(element))
 
 
 def flag() -> bool:
     """A truth value: a bool to Python and to kernels, 0 or 1 in memory."""
-    return cast(bool, _Flag(bool, ()))
+    return cast(bool, _Flag(bool))
 
 
 def shared_flag() -> bool:
     """A flag that another thread may set while a kernel runs. Kernels read it afresh each time."""
-    return cast(bool, _SharedFlag(bool, ()))
+    return cast(bool, _Flag(bool, shared=True))
 
 
 def array(element: type, *shape: str | int) -> NDArray[Any]:
     """A vector or a matrix; its shape names sizes."""
-    return cast(NDArray[Any], _Field(element, shape))
+    return cast(NDArray[Any], _Field(element, *shape))
 
 
 def attached(element: type) -> NDArray[Any]:
@@ -115,14 +112,8 @@ class Workspace:
         }
         for position, (name, field) in enumerate(cls.fields.items()):
             field.slot, field.name = position * HEADER_WORDS, name
-        entries = {
-            name: Entry(field.slot, field.element, len(field.shape), field.fixed, field.shared)
-            for name, field in cls.fields.items()
-        }
-        lineage = tuple(
-            vars(each)["full_name"] for each in cls.__mro__ if "full_name" in vars(each)
-        )
-        declare(cls.full_name, entries, lineage)
+        FIELDS[cls.full_name] = cls.fields
+        LINEAGES[cls.full_name] = tuple(vars(each).get("full_name", "") for each in cls.__mro__)
 
     def __init__(self, **sizes: int) -> None:
         kind: type = type(self)
@@ -147,7 +138,11 @@ class Workspace:
         """Of one that has nothing `attached`."""
         work, words = object.__new__(type(self)), self.memory.view(np.int64)
         work.views = self.views
-        work._adopt(words.copy() if len(words) < _SMALL_WORDS else _aligned_copy(words))
+        if len(words) < _SMALL_WORDS:
+            copied = words.copy()
+        else:
+            (copied := aligned_zeros(len(words), np.int64))[:] = words
+        work._adopt(copied)
         return work
 
     def _adopt(self, words: Memory) -> None:
@@ -171,11 +166,6 @@ def aligned_zeros(length: int, dtype: type = np.float64) -> NDArray[Any]:
     unaligned: NDArray[Any] = np.zeros(length + WIDTH, dtype=dtype)
     skip = -(ctypes.addressof(ctypes.c_char.from_buffer(unaligned.data)) // 8) % WIDTH
     return unaligned[skip : skip + length]
-
-
-def _aligned_copy(words: Memory) -> Memory:
-    (aligned := aligned_zeros(len(words), np.int64))[:] = words
-    return aligned
 
 
 def complex_table(values: NDArray[np.complex128]) -> NDArray[np.float64]:
