@@ -7,54 +7,30 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from sparsebeam._pickles import register_former_modules
-from sparsebeam._version import __version__
+from sparsebeam._version import __version__ as __version__
 from sparsebeam.questions.table import HOMES as _QUESTIONS_HOMES
 
 if TYPE_CHECKING:
-    from sparsebeam.checking.violations import Evaluation, evaluate
-    from sparsebeam.errors import InputError
-    from sparsebeam.io import (
-        load_channels,
-        load_front,
-        load_gains,
-        load_solution,
-        save_front,
-        save_solution,
-    )
-    from sparsebeam.problem import Problem
-    from sparsebeam.problem.moments import Moments
-    from sparsebeam.questions.front import pareto_front
-    from sparsebeam.questions.hold_out import LinkTrial, try_links
-    from sparsebeam.questions.least_power import min_power
-    from sparsebeam.questions.margin import max_sinr_margin
+    from sparsebeam.checking.violations import Evaluation as Evaluation
+    from sparsebeam.checking.violations import evaluate as evaluate
+    from sparsebeam.errors import InputError as InputError
+    from sparsebeam.io import load_channels as load_channels
+    from sparsebeam.io import load_front as load_front
+    from sparsebeam.io import load_gains as load_gains
+    from sparsebeam.io import load_solution as load_solution
+    from sparsebeam.io import save_front as save_front
+    from sparsebeam.io import save_solution as save_solution
+    from sparsebeam.problem import Problem as Problem
+    from sparsebeam.problem.moments import Moments as Moments
+    from sparsebeam.questions.front import pareto_front as pareto_front
+    from sparsebeam.questions.hold_out import LinkTrial as LinkTrial
+    from sparsebeam.questions.hold_out import try_links as try_links
+    from sparsebeam.questions.least_power import min_power as min_power
+    from sparsebeam.questions.margin import max_sinr_margin as max_sinr_margin
     from sparsebeam.questions.table import *  # noqa: F403 (the questions' public names)
-    from sparsebeam.solution import Solution
-    from sparsebeam.solvers.progress import Progress
-    from sparsebeam.studies import simulate
-
-__all__ = [
-    "Evaluation",
-    "InputError",
-    "LinkTrial",
-    "Moments",
-    "Problem",
-    "Progress",
-    "Solution",
-    "__version__",
-    "evaluate",
-    "load_channels",
-    "load_front",
-    "load_gains",
-    "load_solution",
-    "max_sinr_margin",
-    "min_power",
-    "pareto_front",
-    "save_front",
-    "save_solution",
-    "simulate",
-    "try_links",
-]
-__all__ += _QUESTIONS_HOMES
+    from sparsebeam.solution import Solution as Solution
+    from sparsebeam.solvers.progress import Progress as Progress
+    from sparsebeam.studies import simulate as simulate
 
 # Imported on first use, so that `sparsebeam --help` loads no Numba.
 _HOMES = _QUESTIONS_HOMES | {
@@ -79,6 +55,8 @@ _HOMES = _QUESTIONS_HOMES | {
     "simulate": "studies",
 }
 _SUBPACKAGES = ("cellfree", "conic", "plots", "scenarios", "studies")
+if not TYPE_CHECKING:  # Type checkers cannot follow this, and go by the imports above.
+    __all__ = sorted(["__version__", *_HOMES])
 
 register_former_modules()
 
@@ -93,4 +71,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, *_SUBPACKAGES]
+    return ["__version__", *_HOMES, *_SUBPACKAGES]

@@ -6,7 +6,7 @@ from sparsebeam.problem import Problem
 from sparsebeam.problem import network as _network
 from sparsebeam.problem.network import link_amplitudes
 from sparsebeam.solution import Solution
-from sparsebeam.solvers.dual.state import Dual
+from sparsebeam.solvers.dual.state import MANY_STEPS, Dual
 from sparsebeam.solvers.fixed_links.design import bound_power
 from sparsebeam.solvers.models.table import new_dual
 from sparsebeam.solvers.relaxations.group_norm import minimise_group_norm
@@ -14,13 +14,9 @@ from sparsebeam.solvers.settings import Settings
 from sparsebeam.solvers.topologies import Scores, TopologyWalk
 
 _ROUNDS = 10
-# Both are shares of the amplitude of the user's strongest link.
-_OFFSET = 1e-3  # keeps a vanished link's weight finite
-_THRESHOLD = 1e-3  # a smaller amplitude counts as zero
-
+# Of the user's strongest amplitude: less counts as zero, and this keeps its weight finite.
+_THRESHOLD = 1e-3
 _GAP = 1e-4
-_MOST_STEPS = 400
-_STEPS_BETWEEN_CLOCKS = 20
 
 
 def run(problem: Problem, settings: Settings) -> Solution:
@@ -36,7 +32,7 @@ def run(problem: Problem, settings: Settings) -> Solution:
         rounds += 1
         before = amplitudes
         strongest = before.max(axis=1, keepdims=True)
-        weights = loads / (before + _OFFSET * strongest)
+        weights = loads / (before + _THRESHOLD * strongest)
         amplitudes = least_weighted_norm(dual, weights, problem.power_weight, before, settings)
         support = amplitudes > _THRESHOLD * amplitudes.max(axis=1, keepdims=True)
         if (support != links).any():
@@ -70,16 +66,9 @@ def least_weighted_norm(
     `dual` holds a design before, and this one after. The limits on power do not enter.
     """
     scales, amplitudes, costs = guess.copy(), guess.copy(), np.empty_like(guess)
-    for _ in range(_MOST_STEPS // _STEPS_BETWEEN_CLOCKS):
+    for _ in range(MANY_STEPS):  # batches of as many steps, with a look at the clock after each
         finished = minimise_group_norm(
-            dual.memory,
-            weights,
-            power_weight,
-            gap,
-            _STEPS_BETWEEN_CLOCKS,
-            scales,
-            costs,
-            amplitudes,
+            dual.memory, weights, power_weight, gap, MANY_STEPS, scales, costs, amplitudes
         )
         settings.report("reweighting")
         if finished or settings.out_of_time():

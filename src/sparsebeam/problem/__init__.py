@@ -4,22 +4,11 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from sparsebeam.problem.problem import (
-        Problem,
-        _from_keywords,
-        check_problem,
-        every_draw,
-        on_each_draw,
-        one_draw,
-        only_bss,
-        only_users,
-        relative_error_var,
-        without_link_budgets,
-    )
+    from sparsebeam.problem.problem import *  # noqa: F403
 
-__all__ = [
+_NAMES = [
     "Problem",
-    "_from_keywords",
+    "_from_keywords",  # Stored pickles look for it here.
     "check_problem",
     "every_draw",
     "on_each_draw",
@@ -33,7 +22,7 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     """Imported on first use, so that `sparsebeam --help` reads `limits` without NumPy."""
-    if name not in __all__:
+    if name not in _NAMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     globals()[name] = getattr(importlib.import_module(f"{__name__}.problem"), name)
     return globals()[name]
