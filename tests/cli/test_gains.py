@@ -128,7 +128,7 @@ def test_an_infeasible_rate_gets_one_that_works(gains):
         (GAINS_DB, "--axes user,antenna", "give --axes user,bs"),
         (GAINS_DB, "--pilots 200", "no symbol for data"),
         (GAINS_DB, "--assignment 0,10", "from 0 to 9"),
-        (GAINS_DB, "--precoding zf", '"central", "l-mmse", "mr"'),
+        (GAINS_DB, "--precoding zf", '"central", "l-mmse" or "mr"'),
         (GAINS_DB, "--precoding mr --hold-out 9", "leave out --hold-out"),
         (GAINS_DB, "--csi-error-db -20", "the pilots set their error"),
         (GAINS_DB, "--sinr-db 3", "give one of them"),

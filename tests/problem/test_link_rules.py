@@ -21,7 +21,7 @@ def test_the_strongest_of_each_user_and_of_each_bs(gain, usable, size):
     links = rules.strongest_links(gain, size, usable)
     for user, row in enumerate(links):
         assert set(np.flatnonzero(row)) == set(by_strength(gain[user], usable[user])[:size])
-    assert np.array_equal(rules.strongest_users_links(gain.T, size, usable.T), links.T)
+    assert np.array_equal((rules.gain_ranks(gain.T, usable.T, axis=0) < size) & usable.T, links.T)
 
 
 @given(gains, masks, st.sampled_from([0, 50, 80, 90, 95, 100]))
@@ -49,7 +49,7 @@ def test_dcc_by_hand():
 @pytest.mark.parametrize(
     ("gain", "pilots", "cause"),
     [
-        ([[-80, -90]], [0], "as gains in dB are"),
+        ([[-80, -90]], [0], "negative.*in dB"),
         ([[1, np.nan]], [0], "NaN"),
         ([1, 2], [0], r"give \[user, bs\]"),
         ([[1j]], [0], "real numbers"),

@@ -77,7 +77,7 @@ def with_matrix(matrix):
         ({"csi_error_cov": np.eye(2)}, r"antenna, antenna\] = \(3, 2, 2, 2\)"),
         ({"csi_error_cov": with_matrix([[1, 1j], [1j, 1]])}, r"cov\[2, 1\] is not Hermitian"),
         ({"csi_error_cov": with_matrix([[1, 2], [2, 1]])}, r"\[2, 1\] is not positive semidef"),
-        ({"csi_error_cov": with_matrix([[-90, 0], [0, -90]])}, "not in dB"),
+        ({"csi_error_cov": with_matrix([[-90, 0], [0, -90]])}, "as gains in dB are"),
         ({"csi_error_cov": with_matrix([[1, 0], [0, math.nan]])}, r"\[2, 1, 1, 1\] is NaN"),
     ],
 )

@@ -9,13 +9,12 @@ The schemes differ in the users m that they take into account.
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sparsebeam._arrays import Complexes, Indices, Reals
 from sparsebeam.cellfree import woodbury
 from sparsebeam.cellfree.pilots import Estimator
+from sparsebeam.problem.link_rules import Links
 
-Links = NDArray[np.bool_]
 CENTRAL = ("mmse", "p-mmse", "p-rzf")
 LOCAL = ("l-mmse", "lp-mmse", "mr")
 

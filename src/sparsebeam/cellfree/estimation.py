@@ -69,7 +69,7 @@ class Estimation:
         self._assignment = _checks.frozen(
             assign_pilots(self._mean_gain, self._pilots)
             if assignment is None
-            else inputs.assignment(assignment, users, self._pilots)
+            else _checks.pilot_indices(assignment, "assignment", users, self._pilots)
         )
         energy_mw = self._pilots * self._pilot_power_mw
         self._estimator = Estimator(matrices, self._assignment, energy_mw, noise_mw)
@@ -134,13 +134,13 @@ class Estimation:
     ) -> tuple[Reals, Reals]:
         """With what each user sends, or in the downlink is sent: at most `most_mw` in all."""
         users, bss, _ = self._estimator.shape
-        is_uplink = inputs.choice(direction, "direction", ("downlink", "uplink")) == "uplink"
+        is_uplink = _checks.choice(direction, "direction", ("downlink", "uplink")) == "uplink"
         user_power_mw = self._user_power_mw(user_power_dbm)
         if is_uplink:
             user_power_mw = user_power_mw * min(1.0, most_mw / user_power_mw.sum())
         chosen = Scheme(
             links=_checks.link_mask(links, "links", users, bss),
-            name=inputs.choice(scheme, "scheme", CENTRAL + LOCAL),
+            name=_checks.choice(scheme, "scheme", CENTRAL + LOCAL),
             estimator=self._estimator,
             draws=self._source(draws, seed),
             user_power_mw=user_power_mw,
@@ -167,7 +167,7 @@ class Estimation:
         "mr" is in closed form. "l-mmse" averages over the estimates alone, and adds the part of
         their error exactly. Means between users on different pilots are exactly 0.
         """
-        inputs.choice(precoding, "precoding", ("l-mmse", "mr"))
+        _checks.choice(precoding, "precoding", ("l-mmse", "mr"))
         source, power_mw = self._source(draws, seed), self._user_power_mw(user_power_dbm)
         at_bs = partial(local_mmse_moments, self._estimator, source, power_mw)
         if precoding == "mr":
@@ -197,7 +197,7 @@ class Estimation:
         }
         for name, own in (("noise_dbm", "noise_dbm"), ("pilot_assignment", "assignment")):
             inputs.refuse_other_value(keywords.pop(name, None), known[name], name, own)
-        if inputs.choice(precoding, "precoding", ("central", "l-mmse", "mr")) != "central":
+        if _checks.choice(precoding, "precoding", ("central", "l-mmse", "mr")) != "central":
             # A bad keyword should not have to wait for the moments.
             Problem(np.sqrt(self._mean_gain)[..., None], **known | keywords)
             moments = self.moments(precoding, user_power_dbm=user_power_dbm, draws=draws, seed=seed)

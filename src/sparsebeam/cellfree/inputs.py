@@ -1,20 +1,18 @@
 """What `Estimation` is given, checked, or one line on what is wrong with it."""
 
-from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
 from sparsebeam._arrays import Complexes, Indices, Reals
-from sparsebeam.cellfree.hermitian import adjoint, diagonal, is_definite, semidefinite
+from sparsebeam.cellfree.hermitian import diagonal, is_definite, semidefinite
 from sparsebeam.errors import InputError
 from sparsebeam.problem import checks as _checks
+from sparsebeam.problem.covariances import check_covariances
 from sparsebeam.problem.limits import DBM_RANGE
 from sparsebeam.problem.memory import check_memory
 from sparsebeam.units import from_db, to_db
 
-_ROUNDING = 1e-6  # of a trace; single precision passes
-_LARGEST_GAIN = np.float64(1e100)
 _HIGHEST_SNR_DB = 130
 _ESTIMATOR_BYTES = 112  # for each entry of the covariances, with what later calls add
 # Thermal noise on 100 GHz is -64 dBm, so a noise above this is a unit, and not a receiver's.
@@ -24,7 +22,6 @@ _LOUDEST_NOISE_DBM = -50
 _STRONGEST_DB, _VERY_STRONG_DB, _STRONG_DB = -12, -27, -37
 _LEAST_SNR_DB, _USUAL_POWER_MW = -30, 100.0
 _OVER_THE_NOISE = "if they are over the noise, give noise_dbm=0 (in the command, --noise-dbm 0)"
-_TO_LINEAR = "give linear gains, 10 ** (dB / 10)"
 
 
 def covariance_and_antennas(value: Any, antennas: Any) -> tuple[Complexes, Indices]:
@@ -41,18 +38,13 @@ def covariance_and_antennas(value: Any, antennas: Any) -> tuple[Complexes, Indic
     users, bss = given.shape[:2]
     remedy = "split the network, check that the antennas are those of one BS, not of all"
     check_memory(_ESTIMATOR_BYTES * users * bss * size**2, "estimating", (users, bss, size), remedy)
-    if not (sane := abs(given) < _LARGEST_GAIN).all():
-        raise InputError(
-            f"covariance{np.argwhere(~sane)[0].tolist()} is NaN, infinite or too large: "
-            "give linear gains, with 0 for a blocked link"
-        )
+    _checks.check_amplitudes(given, "covariance")
     if square:
         covariance = _checked_matrices(given)
         return covariance, _antennas_in(covariance, counts)
     if given.imag.any():
         raise InputError("the mean gains are complex: give the mean of abs(channels)**2")
-    if (least := given.real.min()) < 0:
-        raise InputError(f"a mean gain is negative ({least:g}), as gains in dB are: {_TO_LINEAR}")
+    _checks.check_powers(given.real, "the mean gain ")
     if counts is None:
         raise InputError("mean gains [user, bs] do not tell the size of a BS: give antennas=")
     present = np.arange(size) < counts[:, None]
@@ -70,25 +62,8 @@ def _checked_matrices(given: Any) -> Complexes:
     covariance = np.empty(given.shape, dtype=complex)
     for user, row in enumerate(given):
         matrices = row.astype(complex)
-        gains = diagonal(matrices)
-        slack = _ROUNDING * abs(gains).sum(axis=-1)
-        if (bad := abs(matrices - adjoint(matrices)).max(axis=(1, 2)) > slack).any():
-            raise InputError(
-                f"covariance[{user}, {bad.argmax()}] is not Hermitian: "
-                "give E[h h^H] as [user, bs, antenna, antenna]"
-            )
-        if (bad := gains.max(axis=-1) < 0).any():
-            raise InputError(
-                f"covariance[{user}, {bad.argmax()}] is not positive semidefinite: "
-                f"its diagonal is negative, as gains in dB are; {_TO_LINEAR}"
-            )
-        if not is_definite(matrices):
-            least = np.linalg.eigvalsh(matrices)[:, 0]
-            if (bad := least < -slack).any():
-                raise InputError(
-                    f"covariance[{user}, {bad.argmax()}] is not positive semidefinite, with the "
-                    f"eigenvalue {least[bad][0]:g}: give E[h h^H], in linear gain"
-                )
+        least = 0.0 if is_definite(matrices) else np.linalg.eigvalsh(matrices)[:, 0]
+        check_covariances(matrices, least, abs(diagonal(matrices)).sum(axis=-1), "covariance", user)
         covariance[user] = semidefinite(matrices)
     return covariance
 
@@ -157,10 +132,8 @@ def refuse_other_value(value: Any, fixed: Any, name: str, own_name: str) -> None
 
 
 def pilots_and_block(pilots: Any, block: Any) -> tuple[int, int]:
-    pilots, block = (
-        _checks.whole_number(pilots, "pilots", 1),
-        _checks.whole_number(block, "block", 1),
-    )
+    pilots = _checks.whole_number(pilots, "pilots", 1)
+    block = _checks.whole_number(block, "block", 1)
     if pilots >= block:
         raise InputError(
             f"{pilots} pilots leave no symbol for data in a block of {block}: "
@@ -169,29 +142,8 @@ def pilots_and_block(pilots: Any, block: Any) -> tuple[int, int]:
     return pilots, block
 
 
-def assignment(value: Any, users: int, pilots: int) -> Indices:
-    given = _checks.numeric_array(value, "assignment", "iuf")
-    if given.size != users or given.squeeze().ndim > 1:
-        raise InputError(f"assignment has shape {given.shape}: give one pilot per user ({users})")
-    given = given.ravel()
-    if (bad := ~((given >= 0) & (given < pilots) & (given == given.round()))).any():
-        from_one = given.min() >= 1 and given.max() == pilots
-        raise InputError(
-            f"assignment gives user {bad.argmax()} the pilot {given[bad][0]:g}: give whole numbers "
-            f"from 0 to {pilots - 1}{'; subtract 1 if they count from 1' if from_one else ''}"
-        )
-    return given.astype(np.int64)
-
-
 def power_mw(value_dbm: Any, name: str, count: int, each: str) -> Reals:
     return from_db(_checks.one_or_each(value_dbm, name, count, each, *DBM_RANGE))
-
-
-def choice(value: Any, name: str, known: Collection[str]) -> str:
-    if not isinstance(value, str) or value not in known:
-        listed = ", ".join(f'"{each}"' for each in known)
-        raise InputError(f"{name} is {value!r:.60}: give one of {listed}")
-    return value
 
 
 def pair_of_draws(value: Any, shape: tuple[int, ...]) -> tuple[Any, Any]:

@@ -14,12 +14,7 @@ import numpy as np
 
 from sparsebeam._arrays import Complexes, Indices, Reals
 from sparsebeam.cellfree.draws import Draws, RandomDraws, batches
-from sparsebeam.cellfree.hermitian import (
-    adjoint,
-    diagonal,
-    ratio,
-    traces_of_products,
-)
+from sparsebeam.cellfree.hermitian import adjoint, diagonal, ratio, traces_of_products
 from sparsebeam.cellfree.pilots import Estimator
 from sparsebeam.cellfree.sample_sums import (
     MOST_ANTENNAS_FOR_FORMS,

@@ -172,10 +172,9 @@ def _measure_uplink(problem: Problem, combiners: Any, given_mw: Any) -> tuple[fl
 
 def beamformer_array(problem: Problem, given: Any, name: str) -> NDArray[np.complex128]:
     """A copy, since a `Solution` freezes its array."""
-    array, shape = _checks.numeric_array(given, name, "iufc"), problem.channels.shape
-    if array.shape != shape:
-        axes = "draw, " * (len(shape) == 4) + "user, bs, antenna"
-        raise InputError(f"{name} has shape {array.shape}: give [{axes}] = {shape}")
+    shape = problem.channels.shape
+    axes = "draw, " * (len(shape) == 4) + "user, bs, antenna"
+    array = _checks.shaped_array(given, name, "iufc", axes, shape)
     for bs, count in enumerate(problem.antennas):
         if count < shape[-1] and array[..., bs, count:].any():
             raise InputError(f"{name} uses an antenna that BS {bs} lacks: leave its padding zero")

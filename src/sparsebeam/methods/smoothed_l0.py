@@ -14,6 +14,7 @@ from sparsebeam.problem import checks as _checks
 from sparsebeam.problem import network as _network
 from sparsebeam.problem.network import link_amplitudes
 from sparsebeam.solution import Solution
+from sparsebeam.solvers.dual.state import MOST_STEPS
 from sparsebeam.solvers.relaxations import smoothing
 from sparsebeam.solvers.relaxations.projection import new_projector
 from sparsebeam.solvers.relaxations.smoothing import Ascent
@@ -29,7 +30,6 @@ Stepper = Callable[[Reals, Reals], int]
 _MOST_THETAS = 100_000
 # The clock is read after about this many operations, counting one Newton step per projection.
 _WORK_BETWEEN_CLOCKS = 1_000_000
-_MOST_STEPS_BETWEEN_CLOCKS = 128
 _SHARE_OF_STEP_3 = 0.5  # of a time limit; on a large network it takes a dozen long solves
 
 
@@ -92,7 +92,7 @@ def run(
         space = new_projector(_network.normalised_channels(problem) * unit, targets, beams)
         stepper = partial(smoothing.ascend, ascent, space.memory)
         work = problem.num_users * (problem.num_users**2 + beams.size)
-        batch = min(1 + _WORK_BETWEEN_CLOCKS // work, _MOST_STEPS_BETWEEN_CLOCKS)
+        batch = min(1 + _WORK_BETWEEN_CLOCKS // work, MOST_STEPS)
         ascending.watch(space)
     history = _ascend(ascent, stepper, batch, rho, ascending)
 
@@ -138,9 +138,7 @@ def _between(value: Any, name: str, high: float) -> float:
 
 
 def _conic_route(problem: Problem, settings: Settings, backend: Any) -> Any:
-    if not isinstance(backend, str) or backend not in ("compiled", "conic"):
-        raise InputError(f"unknown backend {backend!r}: choose from compiled, conic")
-    if backend == "compiled":
+    if _checks.choice(backend, "backend", ("compiled", "conic")) == "compiled":
         return None
     from sparsebeam.solvers.relaxations.sdp_route import SdpRoute
 

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections.abc import Collection
 from functools import lru_cache
 from typing import Any
 
@@ -15,6 +16,7 @@ from sparsebeam.problem.memory import SURELY_FREE_BYTES, check_memory
 # Squares and products of amplitudes have to stay inside the range of a double.
 _LARGEST_AMPLITUDE = 1e100
 _LARGEST_POWER = _LARGEST_AMPLITUDE**2
+_FINITE = "give finite, linear values, with 0 for a link that is blocked or unused"
 
 
 def frozen(array: NDArray[Any]) -> NDArray[Any]:
@@ -38,6 +40,13 @@ def numeric_array(value: Any, name: str, kinds: str) -> NDArray[Any]:
         found = "None" if value.ndim == 0 and value.item() is None else f"{value.dtype} values"
         raise InputError(f"{name} must hold {wanted}, but holds {found}")
     return value
+
+
+def shaped_array(value: Any, name: str, kinds: str, axes: str, shape: Any) -> NDArray[Any]:
+    """A `numeric_array` of just this shape."""
+    if (array := numeric_array(value, name, kinds)).shape != shape:
+        raise InputError(f"{name} has shape {array.shape}: give [{axes}] = {shape}")
+    return array
 
 
 def real_number(value: Any, name: str, low: float, high: float = math.inf) -> float:
@@ -64,6 +73,13 @@ def true_or_false(value: Any, name: str) -> bool:
     return bool(value)
 
 
+def choice(value: Any, name: str, known: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in known:
+        *others, last = (f'"{each}"' for each in known)
+        raise InputError(f"{name} is {value!r:.60}: give {', '.join(others)} or {last}")
+    return str(value)
+
+
 def check_powers(array: NDArray[Any], name: str) -> None:
     """Linear powers or power gains. Good ones cost no array of their size."""
     if array.min() >= 0 and float(array.max()) <= _LARGEST_POWER:
@@ -76,35 +92,39 @@ def check_powers(array: NDArray[Any], name: str) -> None:
             f"{entry} is negative ({value:g}): give linear values, 10 ** (x / 10) if they are in dB"
         )
     cause = "too large" if math.isfinite(value) else "NaN or infinite"
-    raise InputError(f"{entry} is {cause} ({value:g}): give finite, linear values")
+    raise InputError(f"{entry} is {cause} ({value:g}): {_FINITE}")
 
 
-def check_amplitudes(row: NDArray[Any], name: str, index: int) -> None:
-    """`row` is the array `name` at this index of its first axis."""
+def check_amplitudes(row: NDArray[Any], name: str, *index: int) -> None:
+    """`row` is the array `name`, or its part at this index."""
     if not float((sizes := abs(row)).max()) < _LARGEST_AMPLITUDE:
         place = np.array(np.unravel_index(sizes.argmax(), row.shape)).tolist()
         cause = "too large" if np.isfinite(row[*place]) else "NaN or infinite"
-        raise InputError(f"{name}{[index, *place]} is {cause}: give finite, linear values")
+        raise InputError(f"{name}{[*index, *place]} is {cause}: {_FINITE}")
 
 
 def gain_table(value: Any, name: str, users: int, bss: int) -> NDArray[np.float64]:
-    array = numeric_array(value, name, "iuf")
-    if array.shape != (users, bss):
-        raise InputError(f"{name} has shape {array.shape}: give [user, bs] = ({users}, {bss})")
-    check_powers(array, name)
+    check_powers(array := shaped_array(value, name, "iuf", "user, bs", (users, bss)), name)
     return frozen(np.array(array, dtype=float, order="C"))
 
 
-def pilot_indices(value: Any, name: str, users: int) -> NDArray[np.int64]:
+def pilot_indices(value: Any, name: str, users: int, count: int | None = None) -> NDArray[np.int64]:
+    """Each user's pilot, out of `count` if that is known."""
     array = numeric_array(value, name, "iuf")
     if array.size != users or array.squeeze().ndim > 1:
-        raise InputError(f"{name} has shape {array.shape}: give one pilot per user ({users})")
-    pilots = array.ravel().astype(float)
-    if not (valid := (pilots >= 0) & (pilots < 2**31) & (pilots == np.floor(pilots))).all():
-        user = int(valid.argmin())
         raise InputError(
-            f"{name} gives user {user} the pilot {pilots[user]:g}: "
-            "give each pilot's index, a whole number counted from 0"
+            f"{name} has shape {array.shape}: give one pilot per user ({users}), "
+            "and the gains or channels with a row per user"
+        )
+    pilots = array.ravel().astype(float)
+    if not (
+        valid := (pilots >= 0) & (pilots < (count or 2**31)) & (pilots == pilots.round())
+    ).all():
+        span = f"from 0 to {count - 1}" if count else "from 0"
+        from_one = pilots.min() >= 1 and pilots.max() == count
+        raise InputError(
+            f"{name} gives user {valid.argmin()} the pilot {pilots[~valid][0]:g}: give whole "
+            f"numbers {span}{'; subtract 1 if they count from 1' if from_one else ''}"
         )
     return frozen(pilots.astype(np.int64))
 
@@ -137,9 +157,7 @@ def _repeated(value: float, count: int) -> NDArray[np.float64]:
 
 
 def link_mask(value: Any, name: str, users: int, bss: int) -> NDArray[np.bool_]:
-    array = numeric_array(value, name, "biuf")
-    if array.shape != (users, bss):
-        raise InputError(f"{name} has shape {array.shape}: give [user, bs] = ({users}, {bss})")
+    array = shaped_array(value, name, "biuf", "user, bs", (users, bss))
     if array.dtype.kind != "b" and not ((array == 0) | (array == 1)).all():
         raise InputError(f"{name} holds values other than 0 and 1: give True or False per link")
     return frozen(np.array(array, dtype=np.bool_, order="C"))
@@ -147,11 +165,12 @@ def link_mask(value: Any, name: str, users: int, bss: int) -> NDArray[np.bool_]:
 
 def limit_value(value: Any, limit: Limit, users: int, bss: int) -> Any:
     """`value` in the limit's shape, or None where it is the same as not giving it."""
-    name, bounds = limit.name, (*limit.range, limit.allows_inf)
+    allows_inf = limit.default == math.inf
+    name, bounds = limit.name, (*limit.range, allows_inf)
     checked: Any
     match limit.axes:
         case ():
-            if limit.allows_inf and np.array_equal(value, math.inf):
+            if allows_inf and np.array_equal(value, math.inf):
                 return None
             checked = real_number(value, name, *limit.range)
         case ("user",):
@@ -167,7 +186,7 @@ def limit_value(value: Any, limit: Limit, users: int, bss: int) -> Any:
             raise NotImplementedError(f"no check for the axes {limit.axes} of {name}")
     if limit.kind is int and not np.array_equal(checked, np.floor(checked)):
         raise InputError(f"{name} is a count, but holds a fraction: give whole numbers")
-    if limit.neutral is not None and np.equal(checked, limit.neutral).all():
+    if "cost" in limit.traits and np.equal(checked, limit.default).all():
         return None
     return checked if limit.axes else limit.kind(checked)
 

@@ -1,15 +1,15 @@
-"""The check of `csi_error_cov`, in which each matrix is judged on its own scale."""
+"""The check of covariances, in which each matrix is judged on its own scale."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparsebeam._arrays import Complexes
+from sparsebeam._arrays import Complexes, Reals
 from sparsebeam.errors import InputError
 from sparsebeam.problem import checks as _checks
 from sparsebeam.problem.memory import check_memory
 
-# Shares of a matrix's largest entry. Single precision, or a difference of covariances, leaves
+# Shares of a matrix's scale. Single precision, or a difference of covariances, leaves
 # faults below the first; those above the second are removed.
 _TOLERANCE, _ROUNDING = 1e-6, 1e-14
 
@@ -33,7 +33,7 @@ def covariance_array(value: Any, name: str, shape: tuple[int, ...], antennas: An
             f"{name} has shape {given.shape}: give [user, bs, antenna, antenna] = {wanted}{other}"
         )
     if not known:
-        needed_bytes = 16 * users * bss * size**2 + 48 * given.size
+        needed_bytes = 16 * users * bss * size**2 + 56 * given.size
         check_memory(needed_bytes, f"a copy of {name} for", shape[-3:])
     matrices = given if known else _repaired(given, name)
     if min(antennas) < size:
@@ -46,25 +46,31 @@ def covariance_array(value: Any, name: str, shape: tuple[int, ...], antennas: An
 def _repaired(given: Any, name: str) -> Complexes:
     for user, row in enumerate(given):
         _checks.check_amplitudes(row, name, user)
-    matrices = given.astype(np.complex128, order="C")
-    mirrored = matrices.conj().swapaxes(2, 3)
-    scale = abs(matrices).max(axis=(2, 3))
-    if (skewed := abs(matrices - mirrored).max(axis=(2, 3)) > _TOLERANCE * scale).any():
-        raise InputError(
-            f"{name}{np.argwhere(skewed)[0].tolist()} is not Hermitian: "
-            "give E[e e^H], with the antennas on the last two axes"
-        )
-    matrices = (matrices + mirrored) / 2
+    given = np.ascontiguousarray(given, np.complex128)
+    matrices, scale = (given + given.conj().mT) / 2, abs(given).max(axis=(2, 3))
     least = np.linalg.eigvalsh(matrices)[..., 0]
-    if (negative := least < -_TOLERANCE * scale).any():
-        place = np.argwhere(negative)[0].tolist()
-        in_db = (matrices[*place].diagonal().real < 0).all()
-        raise InputError(
-            f"{name}{place} is not positive semidefinite (it has the eigenvalue "
-            f"{least[*place]:.3g}): give E[e e^H]{', in linear units and not in dB' * bool(in_db)}"
-        )
+    check_covariances(given, least, scale, name)
     if (slight := least < -_ROUNDING * matrices.shape[-1] * scale).any():
         values, vectors = np.linalg.eigh(matrices[slight])
-        clipped = (vectors * values.clip(min=0.0)[:, None]) @ vectors.conj().swapaxes(1, 2)
-        matrices[slight] = (clipped + clipped.conj().swapaxes(1, 2)) / 2
+        clipped = (vectors * values.clip(min=0.0)[:, None]) @ vectors.conj().mT
+        matrices[slight] = (clipped + clipped.conj().mT) / 2
     return matrices
+
+
+def check_covariances(
+    matrices: Complexes, least: Any, scale: Reals, name: str, *index: int
+) -> None:
+    """Of the array `name`, or its part at this index. `least` has the least eigenvalues."""
+    remedy = "give E[x x^H] of each link's vector x, as [user, bs, antenna, antenna]"
+    slack = _TOLERANCE * scale
+    if (skewed := abs(matrices - matrices.conj().mT).max(axis=(-2, -1)) > slack).any():
+        place = np.argwhere(skewed)[0].tolist()
+        raise InputError(f"{name}{[*index, *place]} is not Hermitian: {remedy}")
+    if (negative := least < -slack).any():
+        place = np.argwhere(negative)[0].tolist()
+        if (matrices[*place].diagonal().real < 0).all():
+            remedy = "its diagonal is negative, as gains in dB are; give 10 ** (dB / 10)"
+        raise InputError(
+            f"{name}{[*index, *place]} is not positive semidefinite (it has the eigenvalue "
+            f"{least[*place]:.3g}): {remedy}"
+        )

@@ -55,13 +55,12 @@ def of_targets(sinr_db: Any, rate: Any, prelog: Any, users: int) -> dict[str, An
 
 
 def checked_direction(direction: Any, noise_dbm: NDArray[np.float64]) -> str:
-    if not isinstance(direction, str) or direction not in ("downlink", "uplink"):
-        raise InputError(f'direction is {direction!r:.60}: give "downlink" or "uplink"')
+    direction = _checks.choice(direction, "direction", ("downlink", "uplink"))
     if direction == "uplink" and noise_dbm.min() < noise_dbm.max():
         raise InputError(
             "noise_dbm differs by user, but the uplink's noise is at the BSs: give one value"
         )
-    return str(direction)
+    return direction
 
 
 def of_limits(

@@ -25,7 +25,7 @@ Family = Literal[
 _EVERY_FAMILY: tuple[Family, ...] = ("combinatorial", "baseline", "smoothing")
 
 Trait = Literal[
-    "cost",  # enters the objective
+    "cost",  # enters the objective; its default throughout is the same as not giving it
     "limits_power",
     "limits_links",  # rules out some choices of links, whatever their power
     "link_budget",  # links that are each allowed can break it together, as in full cooperation
@@ -61,8 +61,6 @@ class Limit(NamedTuple):
     traits: tuple[Trait, ...] = ()
     kind: type = float  # int for a count, bool for a mask over the links, complex for matrices
     range: tuple[float, float] = (0.0, 1e100)
-    allows_inf: bool = False  # which stands for no limit
-    neutral: float | None = None  # this value throughout is the same as not giving it
     heading: str = ""  # of its column in the report's table of BSs, if it is per BS
     direction: Direction | None = None  # the only one in which it has a meaning
     # The check: a design breaks the limit where `used(design)` is above `linear(value)`.
@@ -70,7 +68,8 @@ class Limit(NamedTuple):
     room: float = 0.0  # a share of the limit, for the rounding of a sum such as 0.1 + 0.2
     violation: str = "{who} is {amount} over {name} = {limit:g}"
     goal_field: str = ""  # the field of the searches' `Goal` that holds `linear(value)`
-    default: float = math.inf  # the linear value where it is not given
+    # The linear value where it is not given. Where that is infinite, users may give inf too.
+    default: float = math.inf
 
     def linear(self, value: Any) -> Any:
         """A problem's value in the unit of `used`: mW for dBm, and the default for None."""
@@ -93,7 +92,6 @@ _ENTRIES = (
         example=30.0,
         traits=("limits_power",),
         range=DBM_RANGE,
-        allows_inf=True,
         used=lambda design: design.power_mw.sum(),
         goal_field="power_cap_mw",
     ),
@@ -107,7 +105,6 @@ _ENTRIES = (
         example=(0.0, 30.0, 30.0),
         traits=("limits_power", "couples_users"),
         range=DBM_RANGE,
-        allows_inf=True,
         heading="Limit (dBm)",
         direction="downlink",
         used=lambda design: design.power_mw,
@@ -123,7 +120,6 @@ _ENTRIES = (
         example=(1.0, 2.0, 1.0),
         traits=("cost",),
         range=(1e-30, 1e30),
-        neutral=1.0,
         goal_field="link_load",
         default=1.0,
     ),
@@ -136,7 +132,6 @@ _ENTRIES = (
         families=("combinatorial",),
         example=3.0,
         traits=("limits_links", "link_budget", "couples_users"),
-        allows_inf=True,
         heading="Capacity",
         used=_bs_loads,
         room=1e-12,
@@ -177,7 +172,6 @@ _ENTRIES = (
         families=("combinatorial", "baseline"),
         example=1.0,
         traits=("cost",),
-        neutral=0.0,
         heading="Cost",
         default=0.0,
     ),
@@ -190,7 +184,6 @@ _ENTRIES = (
         families=("combinatorial", "baseline"),
         example=0.5,
         traits=("cost",),
-        neutral=1.0,
         default=1.0,
     ),
     Limit(
@@ -204,7 +197,6 @@ _ENTRIES = (
         traits=("link_budget",),
         kind=int,
         range=(1.0, 1e15),
-        allows_inf=True,
         used=lambda design: design.links.any(axis=0).sum(),
     ),
     Limit(
@@ -218,7 +210,6 @@ _ENTRIES = (
         traits=("link_budget",),
         kind=int,
         range=(1.0, 1e15),
-        allows_inf=True,
         used=lambda design: design.links.sum(axis=1),
     ),
     Limit(
@@ -232,7 +223,6 @@ _ENTRIES = (
         traits=("link_budget",),
         kind=int,
         range=(1.0, 1e15),
-        allows_inf=True,
         used=lambda design: design.links.sum(),
         goal_field="max_links",
     ),
@@ -246,7 +236,6 @@ _ENTRIES = (
         example=30.0,
         traits=("limits_power",),
         range=DBM_RANGE,
-        allows_inf=True,
         direction="uplink",
         used=lambda design: design.power_mw,
         goal_field="user_limit_mw",
@@ -272,7 +261,6 @@ _ENTRIES = (
         families=(),
         example=12.0,
         traits=("limits_rates",),
-        allows_inf=True,
         heading="Backhaul (bit/s/Hz)",
         used=lambda design: design.rates @ design.links,
         room=1e-9,

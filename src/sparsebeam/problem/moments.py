@@ -44,16 +44,13 @@ class Moments:
 
     def __init__(self, mean: ArrayLike, variance: ArrayLike) -> None:
         means = _checks.numeric_array(mean, "mean", "iufc")
-        variances = _checks.numeric_array(variance, "variance", "iuf")
         if means.ndim != 3 or means.shape[0] != means.shape[1] or means.size == 0:
             raise InputError(
                 f"mean has shape {means.shape}: give [user, stream, bs], with one stream a user"
             )
-        if variances.shape != means.shape:
-            raise InputError(
-                f"variance has shape {variances.shape}: give that of mean, "
-                f"[user, stream, bs] = {means.shape}"
-            )
+        variances = _checks.shaped_array(
+            variance, "variance", "iuf", "user, stream, bs", means.shape
+        )
         check_memory(24 * means.size, "a copy of the moments of", (*means.shape[1:], 1))
         _checks.check_powers(variances, "variance")
         for user, heard in enumerate(means):
@@ -96,14 +93,9 @@ class Moments:
         """
         conjugate = _checks.true_or_false(conjugate, "conjugate")
         h = _checks.numeric_array(channels, "channels", "iufc")
-        w = _checks.numeric_array(beams, "beams", "iufc")
         if h.ndim != 4 or h.size == 0:
             raise InputError(f"channels has shape {h.shape}: give [draw, user, bs, antenna]")
-        if w.shape != h.shape:
-            raise InputError(
-                f"beams has shape {w.shape}: give that of channels, "
-                f"[draw, user, bs, antenna] = {h.shape}"
-            )
+        w = _checks.shaped_array(beams, "beams", "iufc", "draw, user, bs, antenna", h.shape)
         _, users, bss, _ = h.shape
         needed_bytes = users**2 * (40 * bss + 112)
         check_memory(needed_bytes, "finding the moments of", h.shape[1:])

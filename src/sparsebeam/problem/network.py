@@ -1,7 +1,6 @@
 """A problem in the terms of the theory: linear units, unit noise, and limits with defaults."""
 
 import math
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,10 +8,10 @@ from numpy.typing import NDArray
 
 from sparsebeam.problem import Problem
 from sparsebeam.problem.limits import LIMITS, Usage
+from sparsebeam.problem.link_rules import Links, gain_ranks
 from sparsebeam.problem.moments import Moments
 from sparsebeam.units import from_db
 
-Links = NDArray[np.bool_]
 _AXES = {"user": -3, "bs": -2, "antenna": -1}  # of the channels
 
 
@@ -30,11 +29,11 @@ def linear_limit(problem: Problem, name: str) -> Any:
     return np.full([problem.channels.shape[_AXES[axis]] for axis in limit.axes], limit.default)
 
 
-def goal_values(problem: Problem, names: Iterable[str] = LIMITS) -> dict[str, Any]:
-    """What these limits put in the fields of `Goal`. A count stops at what all links would use."""
+def goal_values(problem: Problem) -> dict[str, Any]:
+    """What the limits put in the fields of `Goal`. A count stops at what all links would use."""
     values = {}
-    for name in names:
-        if (limit := LIMITS[name]).goal_field:
+    for name, limit in LIMITS.items():
+        if limit.goal_field:
             value = linear_limit(problem, name)
             if limit.kind is int and limit.used is not None:
                 all_links = np.ones(problem.channels.shape[-3:-1], dtype=bool)
@@ -135,5 +134,4 @@ def link_gains(problem: Problem) -> NDArray[np.float64]:
 
 def strength_ranks(problem: Problem, usable: Links) -> NDArray[np.intp]:
     """`[user, bs]`: 0 for each user's strongest usable channel, 1 for its next, and so on."""
-    strength = np.where(usable, link_amplitudes(problem.channels), -1.0)
-    return np.argsort(-strength, axis=1, kind="stable").argsort(axis=1)
+    return gain_ranks(link_amplitudes(problem.channels), usable)

@@ -3,7 +3,7 @@
 from functools import wraps
 from typing import Any, TypeVar
 
-from sparsebeam.errors import InputError
+from sparsebeam.problem.checks import choice
 
 Class = TypeVar("Class", bound=type[Any])
 
@@ -36,14 +36,9 @@ def with_presets(cls: Class) -> Class:
 
     @wraps(plain_init)
     def init(self: Any, *, preset: Any = None, **changes: Any) -> None:
-        plain_init(self, **_settings("paper" if preset is None else preset, changes))
+        defaults = _PRESETS["paper" if preset is None else choice(preset, "preset", _PRESETS)]
+        random_counts = {count: None for count, density in DENSITY_OF.items() if density in changes}
+        plain_init(self, **defaults | random_counts | changes)
 
     cls.__init__ = init
     return cls
-
-
-def _settings(preset: Any, changes: dict[str, Any]) -> dict[str, Any]:
-    if not isinstance(preset, str) or preset not in _PRESETS:
-        raise InputError(f'preset is {preset!r:.60}: give "paper", "cell-free" or "textbook"')
-    random_counts = {count: None for count, density in DENSITY_OF.items() if density in changes}
-    return _PRESETS[preset] | random_counts | changes

@@ -149,8 +149,7 @@ class Scenario:
         for name in ("num_bs", "num_users"):
             if state[name] is not None:
                 state[name] = _checks.whole_number(state[name], name, 1)
-        if self.placement not in ("uniform", "hexagonal"):
-            raise InputError(f'placement is {self.placement!r}: give "uniform" or "hexagonal"')
+        _checks.choice(self.placement, "placement", ("uniform", "hexagonal"))
         for name in ("wrap_around", "local_scattering"):
             if not isinstance(state[name], bool | np.bool_):
                 raise InputError(f"{name} is {state[name]!r:.60}: give true or false")

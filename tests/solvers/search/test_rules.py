@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import sparsebeam as sb
 from sparsebeam.cellfree import dcc_links
-from sparsebeam.problem.link_rules import strongest_links, strongest_users_links
+from sparsebeam.problem.link_rules import gain_ranks, strongest_links
 from sparsebeam.scenarios import Scenario
 
 BUDGETS = ({}, {"bs_max_load": 3}, {"max_links": 12}, {"max_links_per_user": 2})
@@ -25,7 +25,7 @@ def network(seed, bss=6, users=5):
 def rules(problem):
     gain = problem.mean_gain
     links = [strongest_links(gain, size + 1) for size in range(problem.num_bs)]
-    links += [strongest_users_links(gain, count + 1) for count in range(problem.num_users)]
+    links += [gain_ranks(gain, axis=0) <= count for count in range(problem.num_users)]
     return [
         lambda _, each=each: each for each in (*links, dcc_links(gain, problem.pilot_assignment))
     ]

@@ -84,9 +84,6 @@ def error_tables(problem: Problem) -> dict[str, Reals]:
         tables["error_var"] = table = np.zeros((problem.num_bs, padded(users)))
         table[:, :users] = problem.csi_error_var.T / from_db(problem.noise_dbm)
     if (covariance := problem.csi_error_cov) is not None:
-        # An antenna that is only padding must not cancel the error of the real ones.
-        is_real = np.arange(covariance.shape[-1]) < np.array(problem.antennas)[:, None]
-        covariance = covariance * (is_real[:, :, None] & is_real[:, None, :])
         entries = covariance.reshape(users, -1).T / from_db(problem.noise_dbm)
         tables["error_cov"] = complex_table(entries if problem.conjugate else entries.conj())
     return tables
