@@ -17,7 +17,7 @@ from sparsebeam._jit.lanes import WIDTH, block, maximum, repeated, total, where_
 from sparsebeam.solvers.fixed_links.rates.keeping import marginal_utility, row_times
 from sparsebeam.solvers.fixed_links.rates.state import Allocation, Terms
 
-_DAMPING, _SMALL_SINR = 0.2, 0.04
+_DAMPING, _SMALL_SINR = 0.3, 0.04
 _LEAST_CURVATURE = 0.08  # where the backhaul binds and power is cheap, the problem is nearly linear
 _LONGEST_STEP = 1.5  # nats
 _PASSES, _CORRECTIONS = 3, 6  # over all prices, and of one

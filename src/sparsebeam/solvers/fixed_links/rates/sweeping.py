@@ -9,7 +9,7 @@ import math
 from sparsebeam._jit.compiling import kernel, subroutine
 from sparsebeam._jit.lanes import WIDTH, block
 from sparsebeam._jit.workspace import Memory
-from sparsebeam.solvers.dual.state import Dual, open_any_dual
+from sparsebeam.solvers.dual.state import SUM_ROUNDING, Dual, open_any_dual
 from sparsebeam.solvers.fixed_links.rates.keeping import (
     can_meet_floors,
     fit_backhaul,
@@ -134,6 +134,29 @@ def _catch_up(terms: Terms, point: Allocation) -> None:
 
 
 @subroutine
+def _anchor(terms: Terms, point: Allocation) -> None:
+    """The same, but a user that no floor and no backhaul holds keeps its p, and takes
+
+        SINR = p / D,        y = U'(r) SINR / (1 + SINR) / D.
+
+    Where interference rules, p and y follow given rates so slowly that the steps would swing.
+    """
+    _listen(terms, point)
+    find_costs(terms, point)
+    for k in range(terms.users):
+        sinr, paid = point.strength[k] / point.disturbance[k], 0.0
+        for n in range(terms.bss if terms.has_backhaul else 0):
+            paid += point.rate_price[n] * terms.member[n, k]
+        if paid == 0 and min(sinr, point.sinr[k]) > terms.floor_sinr[k] * (1.0 + SUM_ROUNDING):
+            point.sinr[k], point.rate[k] = sinr, math.log1p(sinr)
+            gain = marginal_utility(terms, k, point.rate[k])
+            point.price[k] = gain * sinr / (1.0 + sinr) / point.disturbance[k]
+        else:
+            point.strength[k] = point.sinr[k] * point.disturbance[k]
+            point.price[k] = point.sinr[k] * point.cost[k]
+
+
+@subroutine
 def _rein_in(terms: Terms, point: Allocation, most_use: float) -> None:
     """Scale p to at most so many times the limits on power, and y along with it."""
     factor = 1.0
@@ -221,7 +244,7 @@ def sweep(terms_memory: Memory, point_memory: Memory, dual_memory: Memory) -> tu
         return point.value, -math.inf
     _start_rates(terms, point, dual)
     for _ in range(_STEPS):
-        _catch_up(terms, point)
+        _anchor(terms, point)
         if terms.has_floors:
             _rein_in(terms, point, _MOST_USE)
         _listen(terms, point)
