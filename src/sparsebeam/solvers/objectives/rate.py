@@ -25,14 +25,13 @@ from sparsebeam.solvers.fixed_links.rates.allocator import (
 from sparsebeam.solvers.fixed_links.rates.designs import Preference, carrying_links, nats_per_bit
 from sparsebeam.solvers.fixed_links.rates.sweeping import take_links
 from sparsebeam.solvers.objectives.interface import Objective, Point
+from sparsebeam.solvers.objectives.rate_starts import few_users, thinned
 from sparsebeam.solvers.objectives.replies import Replies, predict_replies, take_replies
 from sparsebeam.solvers.search.choosing import Choice
 from sparsebeam.solvers.search.moves import Moves
 from sparsebeam.solvers.settings import Settings
 
 _NEAR_MISS = 0.05  # of a user's mean part in the value: such links get a second look
-# Thinning reckons with a share of the rates on all links, and lets a BS's last user overhang.
-_SHARES_AND_OVERHANGS = (1.0, 0.7), (0.6, 0.7), (1.0, 0.1)
 
 
 class RateObjective(Objective):
@@ -74,7 +73,10 @@ class RateObjective(Objective):
 
     def start(self, links: Links) -> Point | None:
         """With the patience that links need which only just meet the floors."""
-        point = self._point(self._allocator.start(links, PATIENT).worth, -math.inf)
+        return self._kept(self._allocator.start(links, PATIENT))
+
+    def _kept(self, saved: Saved) -> Point | None:
+        point = self._point(saved.worth, -math.inf)
         if point and point.score > self.best_score:
             self.best, self.best_score = point, point.score
         return point
@@ -127,26 +129,11 @@ class RateObjective(Objective):
         super().predict(point, moves)
         predict_replies(self._memories, moves.memory)
 
-    @np.errstate(all="ignore")
     def more_starts(self, widest: Links) -> list[Links]:
-        """Under a backhaul: at each BS, the links that add most for the rate that they take."""
-        terms, dual = self._allocator.terms, self.dual
-        self._allocator.aim_first_beams(widest)
-        amplitude = np.where(dual.links != 0, np.sqrt(dual.bs_share * dual.link_gain), 0.0)
-        part = np.nan_to_num(amplitude / amplitude.sum(axis=1, keepdims=True))  # of the signal
-        most = np.where(widest, terms.capacity, 0.0).max(axis=1)
-        full_rate = np.minimum(np.log1p(dual.q / dual.interference), most)
-        kept = (part == part.max(axis=1, keepdims=True)) & self.must_serve[:, None]
-        starts = []
-        for share, overhang in _SHARES_AND_OVERHANGS:
-            rate = np.maximum(share * full_rate, terms.floor).clip(min=1e-100)
-            # Without a link, the SINR falls by about its part.
-            loss = -np.log1p(-part.clip(max=1 - 1e-9)) * -np.expm1(-rate)[:, None]
-            per_nat = terms.weight / rate ** (1 + terms.proportional)
-            order = np.argsort(np.where(kept, -math.inf, -loss * per_nat[:, None]), axis=0)
-            loads = np.take_along_axis(rate[:, None] * (part > 0), order, axis=0)
-            chosen = np.zeros(widest.shape, dtype=bool)
-            fits = loads.cumsum(axis=0) - overhang * loads <= terms.capacity
-            np.put_along_axis(chosen, order, fits, axis=0)
-            starts.append((chosen | kept) & (part > 0))
-        return starts
+        if not self.is_monotone:
+            return thinned(self._allocator, widest)
+        return [] if self.must_serve.any() else few_users(self._allocator, widest, self.best_score)
+
+    def start_at(self, links: Links, q_mw: Reals) -> Point | None:
+        """From these powers of the uplink, or of the dual uplink."""
+        return self._kept(self._allocator.start(links & (q_mw > 0)[:, None], START, q_mw=q_mw))

@@ -10,7 +10,7 @@ import numpy as np
 from sparsebeam.problem.network import Links
 from sparsebeam.solvers.objectives.interface import Objective, Point
 
-_RIVALS = 3  # that are tried in exchange for one user
+_TRIED = 4  # of the users that may go off, of those that may go on, and of the rivals of each
 
 
 def switch_users(objective: Objective, point: Point, clusters: Links, work: float) -> Point:
@@ -33,29 +33,17 @@ def switch_users(objective: Objective, point: Point, clusters: Links, work: floa
     return point
 
 
-def lone_users(objective: Objective, clusters: Links) -> Iterator[Point]:
-    """Where interference rules, the best design may serve few. The strongest users come first."""
-    if objective.must_serve.any():
-        return
-    for k in np.argsort(-(clusters * objective.dual.link_gain).sum(axis=1)):
-        links = clusters & (np.arange(len(clusters)) == k)[:, None]
-        if not links.any() or objective.settings.out_of_time():
-            return
-        if (point := objective.settle(links, objective.best_score / 2)) is None:
-            return
-        yield point
-
-
 def _switches(
     objective: Objective, point: Point, clusters: Links, free: Links
 ) -> Iterator[tuple[int, ...]]:
-    """Each user alone; then the strongest unserved ones, each for one that is in its way."""
+    """The weakest served users, the strongest unserved ones, and each of those for a rival."""
     dual, served = objective.dual, point.links.any(axis=1)
     price = objective.user_prices(point)
     harm = price[:, None] * dual.coupling
-    yield from ((k,) for k in np.argsort(price * dual.interference).tolist() if free[k])
     leaving = np.flatnonzero(free & served)
     by_gain = np.argsort(-(clusters * dual.link_gain).sum(axis=1))
-    joining = by_gain[(free & ~served)[by_gain]].tolist()
-    rivals = leaving[np.argsort(-harm[leaving], axis=0)[:_RIVALS]].tolist()
+    joining = by_gain[(free & ~served)[by_gain]][: 2 * _TRIED].tolist()
+    weakest = leaving[np.argsort((price * dual.interference)[leaving])[:_TRIED]].tolist()
+    rivals = leaving[np.argsort(-harm[leaving], axis=0)[:_TRIED]].tolist()
+    yield from ((k,) for k in weakest + joining)
     yield from ((k, by_user[k]) for by_user in rivals for k in joining)

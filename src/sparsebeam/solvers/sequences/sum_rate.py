@@ -5,6 +5,7 @@ What a rule does has the grace of a time limit, and the search begins with the s
 
 import numpy as np
 
+from sparsebeam._arrays import Reals
 from sparsebeam.problem import Problem, without_link_budgets
 from sparsebeam.problem.link_rules import gain_ranks
 from sparsebeam.problem.network import Links
@@ -16,7 +17,7 @@ from sparsebeam.solvers.objectives.rate import RateObjective
 from sparsebeam.solvers.search.bss import BsSearch
 from sparsebeam.solvers.search.search import Search
 from sparsebeam.solvers.search.starts import Starts
-from sparsebeam.solvers.search.users import lone_users, switch_users
+from sparsebeam.solvers.search.users import switch_users
 from sparsebeam.solvers.sequences.floors import at_floors
 from sparsebeam.solvers.settings import Settings
 from sparsebeam.solvers.verdict import without_design
@@ -78,8 +79,9 @@ def over_all_links(
     if (best := objective.best) is None:
         return better(floor, None)
     # With all links and most users served, interference leaves little else to choose.
-    serves_most = best.links.any(axis=1).mean() > _MOST_USERS
-    if not (objective.is_monotone and serves_most and objective.budgets.count(usable).fit):
+    if not (
+        objective.is_monotone and _serves_most(objective) and objective.budgets.count(usable).fit
+    ):
         objective.keep_to(settings)
         _search(objective, starts, points or [best], explores)
         objective.keep_to(settings.with_grace())
@@ -93,6 +95,16 @@ def over_all_links(
     return better(floor, objective.design())
 
 
+def from_powers(
+    problem: Problem, preference: Preference, links: Links, q_mw: Reals, settings: Settings
+) -> Solution:
+    """The local optimum nearest to these links and powers of the (dual) uplink."""
+    objective = RateObjective(problem, preference, settings)
+    Search(objective).descend(objective.start_at(Starts(objective).fitted(links), q_mw))
+    objective.polish(objective.best)
+    return objective.design() or without_design("unknown", "", "these links give no design")
+
+
 def _first_points(objective: RateObjective, starts: Starts) -> list[Point]:
     """Of the rules, with the users that they serve best, and of its own starts; the best first."""
     rules, work = starts.try_rules(), _walks(objective).work
@@ -100,13 +112,12 @@ def _first_points(objective: RateObjective, starts: Starts) -> list[Point]:
     for place, (point, links) in enumerate(rules[:_BEST_STARTS]):
         if not place or objective.work < 0.15 * work:
             points[place] = _with_best_users(objective, point, links)
-    if rules and objective.is_monotone:
-        objective.polish(points[0])
-        for point in sorted(lone_users(objective, rules[0][1]), key=lambda point: -point.score):
-            if objective.work < work / 2:
-                points.append(_with_best_users(objective, point, rules[0][1]))
-    elif not (objective.is_monotone or objective.settings.out_of_time()):
-        points += filter(None, map(objective.settle, objective.more_starts(starts.widest())))
+    if not objective.settings.out_of_time():
+        widest = rules[0][1] if rules and objective.is_monotone else starts.widest()
+        own = list(filter(None, map(objective.settle, objective.more_starts(widest))))
+        if own and objective.is_monotone:
+            own.append(_with_best_users(objective, max(own, key=lambda each: each.score), widest))
+        points += own
     return sorted(points, key=lambda point: -point.score)
 
 
@@ -122,7 +133,8 @@ def _search(objective: RateObjective, starts: Starts, points: list[Point], explo
     optima = filter(None, map(search.descend, points[: _BEST_STARTS if explores else 1]))
     for point in sorted(optima, key=lambda point: -point.score)[: 2 * explores]:
         search.walk(point, walks.patience)
-    search.explore(points[0], walks._replace(work=(end - objective.work) * explores))
+    if explores and not (objective.is_monotone and objective.budgets.has_only_sizes):
+        search.explore(points[0], walks._replace(work=end - objective.work))
 
 
 def _from_floors(objective: RateObjective, problem: Problem, usable: Links) -> Solution:
@@ -138,6 +150,10 @@ def _with_best_users(objective: RateObjective, point: Point, links: Links) -> Po
     """Under a backhaul, the walk chooses the users better."""
     share = 0.4 if objective.is_monotone else 0.05
     return switch_users(objective, point, links, share * _walks(objective).work)
+
+
+def _serves_most(objective: RateObjective) -> bool:
+    return objective.best is not None and objective.best.links.any(axis=1).mean() > _MOST_USERS
 
 
 def _walks(objective: RateObjective) -> effort.Walks:

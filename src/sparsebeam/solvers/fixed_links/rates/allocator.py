@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sparsebeam._arrays import Reals
 from sparsebeam._jit.workspace import Memory
 from sparsebeam.problem import Problem
 from sparsebeam.problem import network as _network
@@ -14,7 +15,7 @@ from sparsebeam.solvers.fixed_links.design import beamformers_of
 from sparsebeam.solvers.fixed_links.kernels import turn_beams
 from sparsebeam.solvers.fixed_links.rates.designs import Preference, checked_rates, nats_per_bit
 from sparsebeam.solvers.fixed_links.rates.state import NEW, Allocation, Terms
-from sparsebeam.solvers.fixed_links.rates.sweeping import sweep, take_links
+from sparsebeam.solvers.fixed_links.rates.sweeping import sweep, take_directions, take_links
 from sparsebeam.solvers.models.table import new_dual
 from sparsebeam.solvers.settings import Settings
 from sparsebeam.units import from_db
@@ -61,16 +62,23 @@ class Allocator:
     def restore(self, saved: Saved) -> None:
         self.worth, self.point.memory[:] = saved
 
-    def start(self, links: Links, effort: Effort, bar: float = -math.inf) -> Saved:
+    def start(
+        self, links: Links, effort: Effort, bar: float = -math.inf, q_mw: Reals | None = None
+    ) -> Saved:
         self._place(links)
+        if q_mw is not None and self.terms.uplink:
+            self.point.strength[:] = q_mw
+        elif q_mw is not None and q_mw.any():  # Its scale is that of the prices on power.
+            self.point.price[:] = q_mw * self.point.price.sum() / q_mw.sum()
         self.settle(effort, bar)
         return self.save()
 
     def aim_first_beams(self, links: Links) -> None:
-        """Give the dual the directions with which a start on these links begins."""
+        """Give the dual and the terms the directions with which a start on these links begins."""
         self._place(links)
         take_links(*self.memories)
         turn_beams(self.dual.memory, True)
+        take_directions(*self.memories)
 
     def _place(self, links: Links) -> None:
         """Regularised zero forcing in the downlink, and full power in the uplink."""

@@ -110,6 +110,12 @@ def _take_directions(terms: Terms, dual: Dual) -> None:
         terms.usage[terms.bss, k] = power_mw
 
 
+@kernel
+def take_directions(terms_memory: Memory, _: Memory, dual_memory: Memory) -> None:
+    """`_take_directions`, for Python."""
+    _take_directions(open_terms(terms_memory), open_any_dual(dual_memory))
+
+
 @subroutine
 def _listen(terms: Terms, point: Allocation) -> None:
     hear(terms, point.strength, point.disturbance)
