@@ -29,6 +29,7 @@ from sparsebeam.problem.limits import Spelling, with_trait
 from sparsebeam.problem.network import Links
 from sparsebeam.questions.max_min import power_remedy
 from sparsebeam.solution import Fairness, Solution, changed, rates_of
+from sparsebeam.solvers.effort import AUTO_WALKS
 from sparsebeam.solvers.fixed_links.diagnosis import named
 from sparsebeam.solvers.fixed_links.rates.designs import Preference, better, checked_rates
 from sparsebeam.solvers.progress import Callback
@@ -82,7 +83,7 @@ def max_sum_rate(
     settings = checked_settings(time_limit, seed, None, 1)
     with supervised(problem, settings, stop, progress) as settings:
         if method in ("auto", "search"):
-            explores = method == "auto" or given.links is None
+            explores = AUTO_WALKS if method == "auto" else float(given.links is None)
             solution = search.over_all_links(problem, preference, settings, given.links, explores)
             if given.beamformers is not None:
                 own = _of_choice(problem, preference, given, settings.with_grace())

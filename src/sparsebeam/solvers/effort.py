@@ -19,6 +19,7 @@ BRIEF_WORK = AUTO_WORK / 400  # the same, before the walks, with the table of su
 DESCENT_WORK = 2e11  # which only the largest networks reach
 TURN_WORK = 5e4  # of Python, around one solve
 SOLVE_FACTOR = 4.0  # on the work of a solve: its small systems are slow for their size
+AUTO_WALKS = 4.0  # times those of `search`, for the sum rate, where no tree makes up for them
 _WALK_WORK = 2e8
 _MOST_TURNS = 130
 _MOST_PAID_DRAWS = 16
