@@ -1,0 +1,1 @@
+"""Upper bounds on the utility of `max_sum_rate`."""

@@ -1,0 +1,129 @@
+"""A problem as an uplink in which each user adds up the SINRs of its BSs:
+
+    s_k(q, S) = q_k sum_{n in S} signal[k, n] / (noise_n + sum_m q_m leak[k, n, m]).
+
+Every design of the problem has powers q at which no s_k is below its SINR (Theorem 7).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sparsebeam._arrays import Indices, Reals
+from sparsebeam.checking.acceptance import FEASIBILITY_TOLERANCE
+from sparsebeam.problem import Problem, network
+from sparsebeam.solvers.budgets import largest_sizes, shared_budgets
+from sparsebeam.solvers.fixed_links.rates.designs import Preference, carrying_links
+from sparsebeam.units import from_db
+
+_PASSES = 1 + FEASIBILITY_TOLERANCE  # the check lets a design have this much of a limit
+
+
+class Uplink(NamedTuple):
+    """Of the users whose rate counts. A row is a limit, scaled so that its capacity is 1."""
+
+    users: Indices
+    bss: Indices  # [user, n]: the problem's BS
+    signal: Reals  # [user, n]
+    leak: Reals  # [user, n, user]
+    sizes: Indices
+    weights: Reals
+    proportional: bool
+    most_q: Reals
+    # With prices x on the rows, a dual uplink has the noise x @ power_rows and sum q <= sum x.
+    # Any other has the noise 1, and power_rows @ q <= 1.
+    is_dual: bool
+    power_rows: Reals
+    link_row: Indices  # [kind, user, n]
+    link_share: Reals  # [kind, user, n]: what the link takes of that row
+
+    def utility(self, sinr: Reals) -> Reals:
+        """U_k, in nats, of SINRs `[user, point]`."""
+        rates = np.log1p(sinr)
+        return self.weights[:, None] * (np.log(rates) if self.proportional else rates)
+
+    def slope(self, sinr: Reals) -> Reals:
+        """dU_k / ds, likewise."""
+        return self.weights[:, None] / (1 + sinr) / (np.log1p(sinr) if self.proportional else 1)
+
+
+def has_only_powers(problem: Problem) -> bool:
+    """Whether no user has a second antenna to use."""
+    links = carrying_links(problem)
+    return problem.channels.ndim == 3 and bool((links @ np.array(problem.antennas) <= 1).all())
+
+
+def uplink_of(problem: Problem, preference: Preference) -> Uplink:
+    usable = carrying_links(problem)
+    own = problem.channels[..., 0] if problem.moments is None else problem.moments._own_mean()
+    signal = usable * abs(own) ** 2 / from_db(problem.noise_dbm)[:, None]
+    bs_mw = _PASSES * network.bs_power_limits_mw(problem)
+    total_mw = _PASSES * network.power_limit_mw(problem)
+    users = np.flatnonzero((preference.weights > 0) & signal.any(axis=1))
+    is_downlink, only_powers = problem.direction == "downlink", has_only_powers(problem)
+    most_q = np.minimum(_PASSES * network.user_power_limits_mw(problem)[users], total_mw)
+    if only_powers:
+        bss = usable[users].argmax(axis=1)[:, None]
+        heard = _heard(problem, users, bss[:, 0])
+        leak = (heard if is_downlink else heard.T)[:, None]
+        most_q = np.minimum(most_q, bs_mw[bss[:, 0]])
+        rows = np.vstack([(np.arange(len(bs_mw))[:, None] == bss.T) / bs_mw[:, None], bss.T * 0.0])
+        rows[-1] = 1 / total_mw
+    else:
+        used = np.flatnonzero(signal[users].any(axis=0))
+        bss, leak = np.tile(used, (len(users), 1)), _local_leak(problem, users, used, usable)
+        rows = np.full((1, len(users)), 1 / total_mw)
+    if is_dual := is_downlink and not only_powers:
+        rows = np.vstack([np.diag(1 / bs_mw[used]), np.full(len(used), 1 / total_mw)])
+    return Uplink(
+        users,
+        bss,
+        signal[users[:, None], bss],
+        leak,
+        largest_sizes(problem)[users],
+        preference.weights[users],
+        preference.proportional,
+        np.full(len(users), math.inf) if is_dual else most_q,
+        is_dual,
+        rows[rows.any(axis=1) if is_dual else rows @ most_q > 1 + 1e-12],
+        *_link_rows(problem, users, bss),
+    )
+
+
+def _heard(problem: Problem, users: Indices, bs: Indices) -> Reals:
+    """`[user, stream]`, over the noise: all but the signal, where stream m has only `bs[m]`."""
+    hearer = users[:, None]
+    if problem.moments is not None:
+        mean = problem.moments.mean[hearer, users, bs]
+        spread = problem.moments.variance[hearer, users, bs]
+    else:
+        mean, spread = problem.channels[hearer, bs, 0], np.zeros((len(users), len(users)))
+        if problem.csi_error_var is not None:
+            spread += problem.csi_error_var[hearer, bs]
+        if problem.csi_error_cov is not None:
+            spread += problem.csi_error_cov[hearer, bs, 0, 0].real
+    return (spread + abs(mean) ** 2 * (hearer != users)) / from_db(problem.noise_dbm)[hearer]
+
+
+def _local_leak(problem: Problem, users: Indices, bss: Indices, usable: network.Links) -> Reals:
+    """The variances. A stream that has one BS at a time cannot cancel the means either."""
+    assert problem.moments is not None
+    leak = problem.moments.variance.transpose(1, 2, 0)[np.ix_(users, bss, users)]
+    single = np.minimum(largest_sizes(problem), usable.sum(axis=1))[users] == 1
+    if single.any():
+        mean = problem.moments.mean.transpose(1, 2, 0)[np.ix_(users[single], bss, users)]
+        leak[single] += abs(mean) ** 2 * (users[single, None, None] != users)
+    return leak / from_db(problem.noise_dbm)[users]
+
+
+def _link_rows(problem: Problem, users: Indices, bss: Indices) -> tuple[Indices, Reals]:
+    budgets, first, shape = list(shared_budgets(problem)), 0, problem.channels.shape[:2]
+    rows, shares = np.zeros((len(budgets), *bss.shape), int), np.zeros((len(budgets), *bss.shape))
+    for kind, budget in enumerate(budgets):
+        row = np.broadcast_to(np.reshape(budget.user_row, (-1, 1)) + budget.bs_row, shape)
+        row, amount = row[users[:, None], bss], np.broadcast_to(budget.amount, shape[0])[users]
+        capacity = _PASSES * budget.capacity[row]
+        np.divide(amount[:, None], capacity, out=shares[kind], where=capacity > 0)
+        rows[kind], first = first + row, first + len(budget.capacity)
+    return rows, shares
