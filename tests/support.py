@@ -118,7 +118,8 @@ def assert_valid_design(problem, solution):
 
 def assert_valid_rates(problem, solution, weights=1.0, fairness="sum"):
     """The same for `max_sum_rate`, where targets are floors and users may go unserved."""
-    assert solution.status == "feasible", solution.reason
+    assert solution.status in ("optimal", "feasible"), solution.reason
+    assert solution.gap >= 0 and (solution.gap <= 1e-6) == (solution.status == "optimal")
     beams, links, rates, slack = solution.beamformers, solution.links, solution.rates, 1 + 1e-6
     with np.errstate(all="ignore"):
         sinr = np.nan_to_num(achieved_sinr(problem, beams, solution.user_power_mw))

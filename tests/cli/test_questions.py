@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import sparsebeam as sb
+from sparsebeam.solution.answers import percent
 
 LIMITS = {"noise_dbm": -132.2, "bs_max_power_dbm": 0}
 FLAGS = "--noise-dbm -132.2 --bs-max-power-dbm 0"
@@ -63,6 +64,8 @@ def test_the_sum_rate_is_reported_and_stored(ask, channels, suffix, fairness):
     assert (run.status, stored.utility, stored.fairness) == (0, design.utility, fairness)
     np.testing.assert_allclose(stored.rates, design.rates, rtol=1e-12)
     assert str(stored) == str(design) and "Unserved user 2 (1 of 3)" in run.lines
+    assert stored.utility <= stored.utility_upper_bound == design.utility_upper_bound < np.inf
+    assert f"Upper bound {stored.utility_upper_bound:.6g} (gap {percent(stored.gap)})" in run.lines
     assert "Carries (bit/s/Hz)" in run.out and "Full cooperation" not in run.out
 
 
@@ -94,7 +97,9 @@ def test_a_sum_rate_without_links_says_why(ask, flags, words):
         ("--sum-rate --weights 1,-1,1", "user 1 the weight -1"),
         ("--sum-rate --fairness max", '"sum" or "proportional"'),
         ("--sum-rate --bs-cost 1", "cannot honour the cost --bs-cost"),
-        ("--sum-rate --method exact", "choose from auto, search, wmmse"),
+        ("--sum-rate --method exact", "no bound on the sum rate to branch on"),
+        ("--sum-rate --gap 5", "give a share below 1"),
+        ("--rate 1 --gap 0.1", "add --sum-rate"),
         ("--sum-rate --max-min", "leave out --sum-rate"),
         ("--rate 1 --weights 1", "add --sum-rate"),
         ("--rate 1 --method wmmse", "add --sum-rate"),

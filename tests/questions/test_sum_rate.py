@@ -1,6 +1,7 @@
 import itertools
 import pickle
 import threading
+from functools import partial
 
 import numpy as np
 import pytest
@@ -21,6 +22,7 @@ import sparsebeam as sb
 ROWS = [case.values[0] for case in cases("best_known_rate")]
 CROWDED = case_problem(ROWS[2])
 MODELS, DIRECTIONS = ("one", "average", "moments"), ("downlink", "uplink")
+search = partial(sb.max_sum_rate, method="search")
 
 
 def network(seed, model="one", direction="downlink", size=(3, 2, 4), power_dbm=10):
@@ -107,8 +109,8 @@ def test_one_backhaul_goes_to_the_heaviest_user_or_is_shared_by_weight():
 def test_least_power_finds_no_better_rates_for_two_users(model, direction):
     """On no topology, and at no split of a sum that is 1% higher."""
     problem = network(3, model, direction, (2, 2, 2))
-    capacity = 0.55 * sb.max_sum_rate(problem).utility
-    found = sb.max_sum_rate(problem.replace(bs_max_rate=capacity))
+    capacity = 0.55 * search(problem).utility
+    found = search(problem.replace(bs_max_rate=capacity))
     assert_valid_rates(problem.replace(bs_max_rate=capacity), found)
     topologies = [np.array(rows) for rows in itertools.product([[1, 0], [0, 1], [1, 1]], repeat=2)]
 
@@ -138,17 +140,17 @@ def test_any_mix_of_limits_is_kept_and_the_rule_does_not_win(seed, model, direct
     }
     if rng.random() < 0.6:
         capacities = rng.choice([0.2, 0.5, 0.5, 0, np.inf], bss)
-        problem = problem.replace(bs_max_rate=(sb.max_sum_rate(problem).utility or 1) * capacities)
+        problem = problem.replace(bs_max_rate=(search(problem).utility or 1) * capacities)
     problem = problem.replace(**{name: limits[name] for name in limits if rng.random() < 0.2})
     weights = np.append(1, rng.choice([0, 0.1, 1, 3], users - 1))
     aim = {"weights": weights, "fairness": rng.choice(["sum", "proportional"]).item()}
-    fair = sb.max_sum_rate(problem, fairness="proportional")
+    fair = search(problem, fairness="proportional")
     if fair.rates is None:
         assert fair.status == "infeasible" and "every user" in fair.reason
         aim["fairness"] = "sum"
     elif rng.random() < 0.5 and fair.rates.min() > 1e-8:
         problem = problem.replace(rate=fair.rates * rng.choice([0.3, 0.99]))
-    assert_valid_rates(problem, found := sb.max_sum_rate(problem, **aim), **aim)
+    assert_valid_rates(problem, found := search(problem, **aim), **aim)
     assert sb.evaluate(problem, found.beamformers, user_power_mw=sent_mw(found)).feasible
     rule = sb.max_sum_rate(problem, method="strongest", size=int(rng.integers(1, bss + 1)), **aim)
     if rule.status == "unknown":
@@ -157,6 +159,7 @@ def test_any_mix_of_limits_is_kept_and_the_rule_does_not_win(seed, model, direct
         assert_valid_rates(problem, rule, **aim)
         scale = found.utility if aim["fairness"] == "sum" else weights.sum()
         assert found.utility >= rule.utility - 2e-3 * scale
+        assert found.utility <= rule.utility_upper_bound + 1e-6 * scale
 
 
 @pytest.mark.parametrize("direction", DIRECTIONS)
@@ -212,7 +215,7 @@ def test_floors_that_the_backhaul_cannot_carry_are_named():
 @pytest.mark.parametrize("method", ["auto", "wmmse", "strongest"])
 def test_with_no_backhaul_at_all_nobody_is_served(method):
     found = sb.max_sum_rate(CROWDED.replace(bs_max_rate=0), method=method)
-    assert (found.status, found.utility, found.num_links) == ("feasible", 0, 0)
+    assert (found.status, found.utility, found.num_links) == ("optimal", 0, 0)
     assert "users 0-15 (16 of 16)" in str(found)
 
 
@@ -220,7 +223,7 @@ def test_the_report_counts_the_unserved_and_a_copy_keeps_the_rates():
     found = sb.max_sum_rate(CROWDED.replace(bs_max_rate=10), weights=[2] * 16)
     assert found.utility == pytest.approx(2 * found.rates.sum())
     assert f"({(found.rates == 0).sum()} of 16)" in str(found) and "unserved" in repr(found)
-    assert "Upper bound  none" in str(found) and "inf" not in found._repr_html_()
+    assert f"(gap {found.gap:.2%})" in str(found) and "inf" not in found._repr_html_()
     copy = pickle.loads(pickle.dumps(found))
     assert copy.utility == found.utility and np.array_equal(copy.rates, found.rates)
 
@@ -260,7 +263,10 @@ def test_with_no_time_it_still_has_what_the_rule_gives(limit):
         ({}, {"weights": [1, 2]}, r"one per user \(16\)"),
         ({}, {"weights": np.nan}, "weights"),
         ({}, {"fairness": "max-min"}, '"sum" or "proportional"'),
-        ({}, {"method": "exact"}, "no method 'exact': choose from auto, search, wmmse"),
+        ({}, {"method": "best"}, "no method 'best': choose from auto, search, exact, wmmse"),
+        ({}, {"method": "exact"}, "to branch on .*central precoding.*: use auto"),
+        ({}, {"gap": 1}, "give a share below 1"),
+        ({}, {"gap": -0.1}, "gap"),
         ({}, {"size": 2}, "auto has no option 'size'"),
         ({"bs_cost": 1}, {}, "cannot honour the cost bs_cost"),
         ({"link_load": 2}, {}, "cannot honour the cost link_load"),

@@ -69,7 +69,7 @@ def test_proportional_fairness_compares_geometric_means_at_any_scale_of_weights(
 def test_the_questions_fill_only_their_own_fields():
     best = sb.max_min_sinr(PROBLEM)
     assert best.status == "optimal" and 0 <= best.gap < 3e-5 and best.utility_upper_bound is None
-    most = sb.max_sum_rate(PROBLEM, weights=[1, 2, 0.5], fairness="proportional")
+    most = sb.max_sum_rate(PROBLEM, weights=[1, 2, 0.5], fairness="proportional", method="search")
     assert (most.utility_upper_bound, most.gap, most.weight_sum) == (math.inf, 1, 3.5)
     assert most.margin_db is DESIGN.utility_upper_bound is None
     with pytest.raises(TypeError, match="utilty"):

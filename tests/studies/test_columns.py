@@ -84,7 +84,10 @@ def test_max_min_can_be_studied(run):
         ({"task": "max-min", "sweep": {"max_power_dbm": [0], "node_limit": [9]}}, "no nodes"),
         ({"task": "sum-rate"}, "needs a limit on power"),
         ({"task": "sum-rate", "sweep": {"max_power_dbm": [0], "weights": [-1]}}, "0 or more"),
-        ({"task": "sum-rate", "methods": "exact", "sweep": {"max_power_dbm": [0]}}, "no method"),
+        (
+            {"task": "sum-rate", "methods": "exact", "sweep": {"max_power_dbm": [0]}},
+            "no bound",
+        ),
         ({"methods": "wmmse"}, 'add task = "sum-rate"'),
         ({"sweep": {"bs_max_rate": [5]}}, "cannot honour bs_max_rate"),
         ({"keep": True}, "give a list from users"),

@@ -31,7 +31,7 @@ def test_max_min_puts_rules_and_functions_beside_the_best(run):
 def test_the_sum_rate_is_drawn_against_the_backhaul(run):
     results = run(example("sum_rate", layouts=1, sweep={"bs_max_rate": [0, 5]}))
     rows = results.rows()
-    assert set(rows["status"]) == {"feasible"} and not rows["sum_rate"][:3].any()
+    assert set(rows["status"][:3]) == {"optimal"} and not rows["sum_rate"][:3].any()
     ours, *others = rows["sum_rate"][3:]
     assert ours == sb.max_sum_rate(results.problem(rows.iloc[3])).utility > max(others)
     np.testing.assert_allclose(rows["sum_rate"], rows["user_rate"].map(sum))
@@ -39,6 +39,18 @@ def test_the_sum_rate_is_drawn_against_the_backhaul(run):
     assert panel.get_ylabel() == "Sum rate (bit/s/Hz)" and "sum" in str(results)
     assert panel.get_lines()[0].get_ydata()[-1] == pytest.approx(ours)
     assert len(results.plot_cdf("user_rate").axes) == 2
+    bound = rows["utility_upper_bound"].iloc[3]
+    assert ours < bound and rows["gap"].iloc[3] == pytest.approx(1 - ours / bound)
+    assert panel.get_lines()[-1].get_ydata()[-1] == results.summary()["utility_upper_bound"][3]
+    assert f"{bound:.2f}" in str(results) and f"{1 - ours / bound:.1%}" in str(results)
+    assert results.plot().axes[-1].get_ylabel() == "Relative gap to the bound"
+
+
+def test_exact_takes_a_gap_on_interfering_pairs(run):
+    study = example("sum_rate", layouts=1, methods=[{"name": "exact", "gap": 0.9}], sweep={})
+    study["scenario"] |= {"num_bs": 3, "num_users": 3, "antennas": 1}
+    study["problem"]["allowed_links"] = np.eye(3, dtype=int).tolist()
+    assert 0 <= run(study).rows()["gap"][0] <= 0.9
 
 
 def test_weights_and_fairness_are_options_of_a_method(run):

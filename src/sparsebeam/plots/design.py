@@ -14,6 +14,7 @@ from sparsebeam.plots import canvas
 from sparsebeam.problem import checks as _checks
 from sparsebeam.scenarios import Network, geometry
 from sparsebeam.solution import Solution
+from sparsebeam.solution.answers import percent
 from sparsebeam.solution.design import count_draws
 from sparsebeam.solution.display import counted
 from sparsebeam.units import to_db
@@ -232,6 +233,13 @@ def _colour_label(solution: Solution) -> str:
     return f"{'Mean power' if count_draws(solution) else 'Power'} on the link (dBm)"
 
 
+def _utility_line(solution: Solution) -> str:
+    if solution.utility is None or not solution._answer.has_bound:
+        return ""
+    bound = f"{solution.utility_upper_bound:.4g}"
+    return f"\nUtility {solution.utility:.4g}, at most {bound} (gap {percent(solution.gap)})"
+
+
 def _finished(ax: "Axes", links: Any, solution: Solution, title_pad_pt: float = 6) -> "Axes":
     if solution.num_links:
         ax.figure.colorbar(links, ax=ax, label=_colour_label(solution))
@@ -239,7 +247,8 @@ def _finished(ax: "Axes", links: Any, solution: Solution, title_pad_pt: float = 
         "Uplink, "
         * (solution.direction == "uplink")
         + f"{counted(solution.num_links, 'link')}, {solution.power_mw:.4g} mW "
-        f"({solution.method}, {solution.status}){canvas.draws_subtitle(solution)}",
+        f"({solution.method}, {solution.status}){_utility_line(solution)}"
+        f"{canvas.draws_subtitle(solution)}",
         pad=title_pad_pt,
         parse_math=False,
     )

@@ -1,5 +1,6 @@
 """`max_sum_rate`: the links, beams and rates of the highest weighted sum."""
 
+import math
 from collections.abc import Iterable
 from threading import Event
 from typing import Any, get_args
@@ -13,7 +14,7 @@ from sparsebeam.checking.violations import evaluate, in_words
 from sparsebeam.errors import InputError
 from sparsebeam.methods.given_links import FAILS_CHECK, Choice, allowed, why_not_allowed
 from sparsebeam.methods.own import OwnMethod, resolved
-from sparsebeam.methods.start import Start, start_for
+from sparsebeam.methods.start import SEARCHES, Start, start_for
 from sparsebeam.methods.table import (
     METHODS,
     Method,
@@ -34,17 +35,19 @@ from sparsebeam.solvers.fixed_links.diagnosis import named
 from sparsebeam.solvers.fixed_links.rates.designs import Preference, better, checked_rates
 from sparsebeam.solvers.progress import Callback
 from sparsebeam.solvers.sequences import sum_rate as search
+from sparsebeam.solvers.sequences.rate_bounds import can_bound, with_bound
 from sparsebeam.solvers.settings import Settings
 from sparsebeam.solvers.verdict import without_design
 from sparsebeam.solvers.wmmse import rounds as wmmse
 
-_OWN_METHODS = ("auto", "search", "wmmse")
+_OWN_METHODS = (*SEARCHES, "wmmse")
 SUM_RATE_METHODS = (
     *_OWN_METHODS,
     "full-cooperation",
     *(name for name, family in METHODS.items() if family == "rule"),
 )
 _LEAST_WEIGHT = 1e-12  # of the largest
+_GAP = 0.01
 _TITLE = "the sum rate"  # A question that builds on it gives the checks its own.
 
 
@@ -55,6 +58,7 @@ def max_sum_rate(
     weights: ArrayLike | None = None,
     fairness: Fairness = "sum",
     method: Method = "auto",
+    gap: float | None = None,
     seed: int = 0,
     start: Start = None,
     stop: Event | None = None,
@@ -64,26 +68,30 @@ def max_sum_rate(
     """Maximise the weighted sum of the rates, over the links, the beamformers and the powers.
 
     Targets, where given, are floors. Without them a user may go unserved. The result's `utility` is
-    that sum, and its `rates` are those carried. It is "feasible", as no bound is proved.
+    that sum, and its `rates` are those carried. No design exceeds its `utility_upper_bound`.
 
     Args:
         weights: one per user, 1 by default. A user of weight 0 gets only its target.
         fairness: "proportional" maximises the weighted sum of the rates' logarithms.
-        method: "auto" and "search" search the links, and "wmmse" is Dai and Yu's method.
+        method: "search" gives a design, and "auto" adds the bound. With `Moments` or interfering
+            pairs it tightens that with a fixed budget of work, or until a `time_limit`; "exact"
+            goes on without one. "wmmse" is Dai and Yu's method.
             "full-cooperation" and a rule only give the links, which then get the best beamformers.
             So may your function; its own beamformers are scored as they are.
+        gap: at which "auto" and "exact" stop tightening the bound; 0.01 by default.
         start: as in `solve`. From it, "search" changes a link only if that pays.
         options: the method's own keywords, such as `size` of "strongest".
     """
     check_problem(problem, needs_targets=False, chooses_rates=True)
     preference = checked_preference(weights, fairness, problem.num_users)
     given, options = start_for(method, problem, start, options)
+    gap, options = checked_gap(method, gap, options)
     method = check_method(method, problem, fairness, options)
     check_limits(problem)
     settings = checked_settings(time_limit, seed, None, 1)
     with supervised(problem, settings, stop, progress) as settings:
-        if method in ("auto", "search"):
-            explores = AUTO_WALKS if method == "auto" else float(given.links is None)
+        if method in SEARCHES:
+            explores = float(given.links is None) if method == "search" else AUTO_WALKS
             solution = search.over_all_links(problem, preference, settings, given.links, explores)
             if given.beamformers is not None:
                 own = _of_choice(problem, preference, given, settings.with_grace())
@@ -92,6 +100,10 @@ def max_sum_rate(
             solution = wmmse.design(problem, preference, settings)
         else:
             solution = _of_method(problem, preference, method, settings, options)
+        if method != "search":
+            goes_on = method == "exact" or settings.deadline_s < math.inf
+            work = 0.0 if method not in SEARCHES else math.inf if goes_on else 1.0
+            solution = with_bound(problem, preference, solution, settings, work, gap)
         stats = {**solution.stats, "finished": not settings.out_of_time()}
     settings.report_done()
     return changed(solution, method=str(method), stats=stats)
@@ -104,6 +116,7 @@ def checked_keywords(
     of_method = dict(options)
     weights, fairness = of_method.pop("weights", None), of_method.pop("fairness", "sum")
     checked_preference(weights, fairness, problem.num_users)
+    _, of_method = checked_gap(method, of_method.pop("gap", None), of_method)
     check_method(method, problem, fairness, of_method)
     check_limits(problem, spelled)
     return options
@@ -129,6 +142,17 @@ def checked_preference(weights: Any, fairness: Any, users: int) -> Preference:
     return Preference(values, fairness)  # type: ignore[arg-type]
 
 
+def checked_gap(method: Any, gap: Any, options: dict[str, Any]) -> tuple[float, dict[str, Any]]:
+    """The gap, and the options. A user's function gets it as one of those, if it has that name."""
+    if gap is None:
+        return _GAP, options
+    if isinstance(own := resolved(method), OwnMethod) and "gap" in own.options:
+        return _GAP, options | {"gap": gap}
+    if (share := _checks.real_number(gap, "gap", 0.0)) >= 1:
+        raise InputError(f"gap is {share:g}: give a share below 1, such as 0.01 for 1%")
+    return share, options
+
+
 def check_method(
     method: Any, problem: Problem, fairness: str, options: Iterable[str], title: str = _TITLE
 ) -> str | OwnMethod:
@@ -145,6 +169,9 @@ def check_method(
         raise InputError(f"method {method} has no option {option!r}: it takes none of its own")
     if method == "wmmse" and (what := wmmse.refused(problem, fairness)):
         raise InputError(f"method wmmse cannot honour {what}: use auto")
+    if method == "exact" and not can_bound(problem):
+        cause = "with central precoding" if problem.moments is None else "at this size"
+        raise InputError(f"method exact has no bound on {title} to branch on {cause}: use auto")
     return method
 
 

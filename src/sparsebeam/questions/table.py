@@ -71,11 +71,17 @@ class Question(NamedTuple):
     refuses: tuple[Trait, ...] = ("limits_rates",)  # It takes the limits that have none of these.
     needs_targets: bool = True  # Otherwise it needs a limit on power.
     usual_sinr_db: float | None = None  # the targets, if none are given
+    bounded: str = ""  # a column whose bound and gap the summary and the usual figure show
     counts_nodes: bool = True  # Otherwise it takes no `node_limit` and no `threads`.
 
     @property
     def chooses_rates(self) -> bool:
         return "limits_rates" not in self.refuses
+
+    @property
+    def bound(self) -> str:
+        """The column of that bound, if any."""
+        return self.bounded and f"{self.bounded}_upper_bound"
 
     @property
     def serves_all(self) -> bool:
@@ -154,6 +160,7 @@ _WEIGHTS = Option("weights", "Weights", "", "weights of the users' rates; 1 unle
 _FAIRNESS = Option(
     "fairness", "Fairness", "", "sum, or proportional to add up the rates' logarithms.", str
 )
+_GAP = Option("gap", "Gap", "", "the gap at which auto and exact stop; 0.01 unless given.")
 
 _ENTRIES = (
     Question(
@@ -195,16 +202,20 @@ _ENTRIES = (
         module="questions.sum_rate",
         public=("max_sum_rate",),
         help="The highest sum of rates; targets are floors. Needs a power limit.",
-        note="The sum rate is that carried, without the weights. An unserved user has the rate 0.",
+        note="The sum rate is that carried, without the weights. An unserved user has the rate 0. "
+        "No design has a utility above the bound. The gap is the mean share between the two.",
         columns=(
             _SUM_RATE,
             Column("utility", "Utility", is_signed=True),
-            Column("utility_upper_bound", "Bound on the utility", is_averaged=False),
+            Column(
+                "utility_upper_bound", "Bound on the utility", is_averaged=False, is_signed=True
+            ),
             _NUM_SERVED,
         ),
-        options=(_WEIGHTS, _FAIRNESS),
+        options=(_WEIGHTS, _FAIRNESS, _GAP),
         own_methods=("wmmse",),
         refuses=("cost",),
+        bounded="utility",
         needs_targets=False,
         counts_nodes=False,
     ),

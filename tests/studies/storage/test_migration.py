@@ -38,6 +38,12 @@ def of_cost(rows):
     return 1 - rows["lower_bound"] / rows["objective"]
 
 
+def of_utility(rows):
+    utility, bound = rows["utility"], rows["utility_upper_bound"]
+    is_plain = np.isclose(utility, rows["sum_rate"])  # The others add up logarithms.
+    return 1 - np.where(is_plain, utility / bound, np.exp((utility - bound) / rows["num_users"]))
+
+
 def of_no_bound(rows):
     assert (rows["utility_upper_bound"] == np.inf).all()
     return np.ones(len(rows))
@@ -61,7 +67,7 @@ def test_stored_rows_get_the_gap_of_their_question(name, formula):
 
 @pytest.mark.parametrize("more", ["layouts", "methods"])
 @pytest.mark.parametrize(
-    ("name", "formula"), [("study_v3_max_min", of_margin), ("study_v3_sum_rate", of_no_bound)]
+    ("name", "formula"), [("study_v3_max_min", of_margin), ("study_v3_sum_rate", of_utility)]
 )
 def test_old_and_new_rows_have_one_meaning(name, formula, more, run, tmp_path):
     study, folder = copied(name, tmp_path)

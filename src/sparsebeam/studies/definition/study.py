@@ -153,7 +153,10 @@ def _parse(given: Mapping[str, Any], folder: Path) -> Study:
         seed, layouts, fadings, tuple(methods), sweep, found, tuple(points), task, keep, hold_out
     )
     if taken := sorted(sweep.keys() & study.extras.taken - set(network_keys)):
-        raise InputError(f"{taken[0]} in [sweep] is also a column of the rows: rename that option")
+        raise InputError(
+            f"{taken[0]} in [sweep] is also a column of the rows: rename that option, "
+            "or list its method once for each value"
+        )
     return study
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from pandas import DataFrame
 
-from sparsebeam.questions.table import COLUMNS
+from sparsebeam.questions.table import COLUMNS, Question
 from sparsebeam.studies.figures import labels, panels, scales
 
 # The other columns are means or quantiles over the compared draws.
@@ -47,6 +47,28 @@ def against_sweep(ax: Axes, summary: DataFrame, x: str, y: str) -> None:
         few = summary[summary["few_compared"]].drop_duplicates(x)
         places = few[x].tolist() if numeric else [values.index(value) for value in few[x]]
         _write_counts(ax, places, few["compared"].tolist())
+
+
+def least_bound(ax: Axes, summary: DataFrame, x: str, y: str, question: Question) -> bool:
+    """Draw the least of the methods' bounds on `y`, and say whether there is one."""
+    aim = question.headed_columns[0].name
+    if not question.bounded or y not in (aim, question.bounded):
+        return False
+    # Weights and logarithms make it a bound on something else, and may differ between methods.
+    plain = np.isclose(summary[question.bounded], summary[aim], rtol=1e-9, atol=0)
+    alone = y == question.bounded and summary["method"].nunique() == 1
+    bounds = summary[question.bound].where(plain | alone)
+    if bounds.isna().all():
+        return False
+    style: dict[str, Any] = {"color": "0.3", "ls": "--", "lw": 1}
+    if x == "method":
+        ax.axhline(bounds.min(), **style)
+    elif _is_numeric(summary, x):
+        ax.plot(bounds.groupby(summary[x]).min(), marker="_", **style)
+    else:
+        least = bounds.groupby(summary[x], sort=False, dropna=False).min()
+        ax.hlines(least, np.arange(len(least)) - 0.3, np.arange(len(least)) + 0.3, **style)
+    return True
 
 
 def against_result(ax: Axes, summary: DataFrame, x: str, y: str, along: str) -> None:

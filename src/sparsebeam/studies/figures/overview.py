@@ -48,10 +48,12 @@ def overview(
         panels.note_left_out(figure, len(groups))
     else:
         figure, axes = panels.given(ax, len(groups), len(names), others)
+    has_bound = False
     for row, (title, group) in zip(axes, groups, strict=False):
         for panel, y in zip(row, names, strict=True):
             if x == along:
                 curves.against_sweep(panel, group, x, y)
+                has_bound |= curves.least_bound(panel, group, x, y, store.question)
             else:
                 curves.against_result(panel, group, x, y, along)
                 panel.set_xlabel(labels.mean_label(x, unit, versus))
@@ -62,6 +64,8 @@ def overview(
         for panel in column:
             _fit_values(panel, summary, y, unit)
     note = _marks_in_words(summary, names, x, along, unit)
+    if has_bound:
+        note = f"{note} Dashed: the upper bound.".lstrip()
     if ax is not None and not legend_below:
         if x != "method" or note:
             panels.legend_inside(axes[0, 0], note)
@@ -111,6 +115,8 @@ def _usual(store: Store, summary: DataFrame, versus: str | None) -> list[str]:
     names = ["backhaul_per_user", "power_dbm", "no_design", aim]
     names += ["num_active_bs"] * store.switches_bss_off
     names += [name for name in ("held_out_mean_rate", *beside, "mean_rate") if name in summary][:1]
+    if versus is None and (bound := store.question.bound) and summary[bound].notna().any():
+        names.append("gap")
     if versus is not None:
         names = [name if name == "no_design" else labels.difference_name(name) for name in names]
     has_values = summary[names].notna() & ((summary[names] > 0) | (np.array(names) != "no_design"))

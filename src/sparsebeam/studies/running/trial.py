@@ -8,6 +8,7 @@ import numpy as np
 
 from sparsebeam.cellfree import Estimation
 from sparsebeam.errors import InputError, MissingExtraError
+from sparsebeam.methods.table import checked_settings
 from sparsebeam.problem import Problem
 from sparsebeam.problem.limits import LIMITS, examples
 from sparsebeam.problem.moments import Moments
@@ -41,6 +42,9 @@ def warm_up(
         # These are for another number of users.
         per_user = [option.name for option in question.options if option.kind is list]
         call = Call(call.method, keys.among(call.options, call.options.keys() - per_user))
+        if question.takes("gap"):  # Branching may not end on this network, or be refused.
+            checked_settings(call.options.pop("time_limit", None), 0, None, 1)
+            call = call._replace(method="auto") if call.method == "exact" else call
         try_solving(_small_problem(**model | limits), call, None, question)
     _warm.add(request)
 

@@ -34,11 +34,13 @@ def summarise(
     reference = None if versus is None else _position(versus, labels)
 
     paired = _paired_columns(store)
-    numbers = list(dict.fromkeys((*NUMBERS, *paired)))
+    bounds = [store.question.bound] if store.question.bound else []
+    numbers = list(dict.fromkeys((*NUMBERS, *paired, *bounds)))
     shape = store.num_points, len(labels)
     counts = {name: np.zeros(shape, np.int64) for name in ("draws", *STATUSES, "compared")}
     means: dict[str, LayoutMeans] = defaultdict(lambda: LayoutMeans(shape))
     powers, partly_counted = Quantiles(shape), False
+    unbounded = np.zeros(shape, bool)
     rates = {each: Quantiles(shape, _RATE_STEP) for each in store.extras.rates}
     for draws, path in store.parts():
         table = store.read(draws, path, ["status", *numbers, *(each.by_user for each in rates)])
@@ -57,6 +59,9 @@ def summarise(
             decided = (solved | outage).all(axis=2, keepdims=True)
             compared[name] = np.where(decided, np.where(outage, 0, rows[name]), np.nan)
         measures = _measures(compared, paired, reference)
+        for name in bounds:  # One draw without a bound leaves no mean.
+            measures[name] = np.where(np.isinf(compared[name]), np.nan, compared[name])
+            unbounded |= np.isinf(compared[name]).any(axis=0)
         for name, values in measures.items():
             means[name].add(layouts, values)
         partly_counted |= bool((common & np.isnan(rows["num_active_bs"])).any())
@@ -81,6 +86,7 @@ def summarise(
     columns["power_linear_mean_dbm"] = to_db(means["power_mw"].mean()[0])
     columns |= {each.fifth_percentile: found.quantile(0.05) for each, found in rates.items()}
     columns |= {name: means[name].mean()[0] for name in ("gap", "solves", "time_s")}
+    columns |= {name: np.where(unbounded, np.nan, means[name].mean()[0]) for name in bounds}
 
     # A mean over only the rows that hold the count would not be over the compared draws.
     if partly_counted:

@@ -51,7 +51,7 @@ def describe(store: Store, summary: DataFrame, width: int = 80) -> str:
     lines, rows, count = [f"Draws: {size(store)}"], summary.to_dict("records"), len(store.labels)
     points = [rows[start : start + count] for start in range(0, len(rows), count)]
     for sign in (" +- ", "+-"):
-        means, shares = _means(points, store, sign), _shares(points)
+        means, shares = _means(points, store, sign), _bounds(rows, store) | _shares(points)
         groups = (
             (means | shares, rates) if (rates := _rates(rows, store, sign)) else (means, shares)
         )
@@ -157,6 +157,15 @@ def _rates(rows: list[Any], store: Store, sign: str) -> Columns:
         columns[top, "least"] = [with_interval(row, each.least, 2, sign) for row in rows]
         columns[top, "5%"] = [number(row[each.fifth_percentile], 2) for row in rows]
     return columns
+
+
+def _bounds(rows: list[Any], store: Store) -> Columns:
+    if not (bound := store.question.bound):
+        return {}
+    return {
+        (store.question.bounded, "bound"): [number(row[bound], 2) for row in rows],
+        ("", "gap"): [percent(row["gap"]) for row in rows],
+    }
 
 
 def _shares(points: list[list[Any]]) -> Columns:
