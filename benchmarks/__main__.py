@@ -17,6 +17,8 @@ SECTIONS = (
     "max_min",
     "max_min_hard",
     "sum_rate",
+    "sum_rate_bounds",
+    "sum_rate_hard",
     "search",
     "start",
     "scale",

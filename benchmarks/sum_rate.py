@@ -17,9 +17,8 @@ _ZOOMS = 5
 def timed(problem: sb.Problem, method: str = "auto", **options: int) -> tuple[float, float]:
     """The sum rate, and the seconds."""
     started_s = time.perf_counter()
-    return sb.max_sum_rate(
-        problem, method=method, **options
-    ).utility, time.perf_counter() - started_s
+    utility = sb.max_sum_rate(problem, method=method, **options).utility
+    return utility, time.perf_counter() - started_s
 
 
 def fresh_problem(index: int) -> sb.Problem:
@@ -108,11 +107,12 @@ def _local(count: int) -> Rows:
     cone_s = cone_solve_s(networks[0].replace(rate=2))
     for limits in powers:
         problems = [each.replace(sinr_db=None, max_links_per_user=4, **limits) for each in networks]
-        timed(problems[0])
-        ours = np.array([timed(each) for each in problems])
+        timed(problems[0], "search")
+        ours = np.array([timed(each, "search") for each in problems])
         gains = ours[:, 0] / [timed(each, "strongest", size=4)[0] for each in problems] - 1
         yield (
-            f"`l-mmse` at 100x4x40, {problems[0].direction}, 4 links a user, {count} layouts",
+            f"`search`, `l-mmse` at 100x4x40, {problems[0].direction}, 4 links a user, "
+            f"{count} layouts",
             f"{gains.mean():+.1%} over the 4 strongest, {gains.min():+.1%} at least; "
             f"time {ours[:, 1].max() / cone_s:.3f} at most ({ours[:, 1].max():.2f} s)",
         )
