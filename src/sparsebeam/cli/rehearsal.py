@@ -54,6 +54,14 @@ def _bounds() -> None:
     sb.solve(_network("channels", 24, 10).replace(bs_cost=5, power_weight=0.01))
 
 
+def _rate_bounds() -> None:
+    sb.max_sum_rate(_network("moments", 4, 4).replace(sinr_db=None, max_power_dbm=30))
+    pairs = np.eye(3, dtype=bool)
+    sb.max_sum_rate(
+        sb.Problem(1.0 + pairs[..., None], None, -20, bs_max_power_dbm=0, allowed_links=pairs)
+    )
+
+
 def _baselines() -> None:
     for method in ("smoothed-l0", "reweighted-l1"):
         sb.solve(_network("channels", 3, 3), method)
@@ -67,6 +75,7 @@ PARTS: dict[str, Callable[[], None]] = {
     **{f"searches on {model}": partial(_searches, model) for model in _MODELS},
     **{f"other questions on {model}": partial(_other_questions, model) for model in _MODELS},
     "bounds": _bounds,
+    "bounds on the sum rate": _rate_bounds,
     "baselines": _baselines,
 }
 

@@ -204,3 +204,41 @@ def branch_on_sizes(net: Network, eps: float) -> tuple[float, Mask] | None:
         open_node(low, (*high[:k], c, *high[k + 1 :]))  # |S_k| <= c
         open_node((*low[:k], c + 1, *low[k + 1 :]), high)  # |S_k| > c
     return None
+
+
+def local_gains(net: Network, k: int) -> tuple[Real, Real]:
+    """User k's c_n `[bs]` and v_mn `[user, bs]` in Theorem 7, for `Moments` in the uplink."""
+    return abs(net.g[k, k, :, 0]) ** 2, net.E[k, :, :, 0, 0].real
+
+
+def priced_rate(net: Network, k: int, size: int, q: Real, prices: Real, delta: Real) -> Real:
+    """What V_k of Theorem 7 maximises, at each row of q. `prices` is lambda, with a zero diagonal.
+
+    At one q for all users the prices cancel, and the sum is at least the sum rate in nats.
+    """
+    c, v = local_gains(net, k)
+    s = np.sort(q[:, [k]] * c / (1 + q @ v))[:, -size:].sum(axis=1)
+    phi = np.log1p(q / delta)
+    return np.log1p(s) + phi @ prices[k] - prices[:, k].sum() * phi[:, k]
+
+
+def secant_bound(
+    net: Network, k: int, size: int, prices: Real, delta: Real, ranges: Real, s: float, kappa: float
+) -> float:
+    """Lemma 9: no `priced_rate` is higher within `ranges`, which is `[(low, high), (rho, *E)]`.
+
+    It holds for any s >= 0, where the logarithm's tangent touches, and any kappa >= 0.
+    """
+    (c, v), others = local_gains(net, k), np.arange(len(delta)) != k
+    rhos, E, tau, pays = ranges[:, 0], ranges[:, 1:], 1 / (1 + s), prices[:, k].sum()
+    at_ends = np.maximum(0, c / (v[k] + E) - kappa)
+    beta = (at_ends[0] - at_ends[1]) / (E[1] - E[0])
+    middle, values = math.sqrt(rhos.prod()), []
+    for rho in rhos:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            q = np.fmin(prices[k] / (tau * rho * v @ beta) - delta, net.q_max).clip(min=0) * others
+        relaxed = kappa * size + (at_ends[0] - beta * (rho * (1 + q @ v) - E[0])).sum()
+        own_phi = math.log1p(1 / (middle * delta[k])) - (rho / middle - 1) / (1 + middle * delta[k])
+        earned = prices[k] @ np.log1p(q / delta) - pays * own_phi
+        values.append(math.log1p(s) + tau * (relaxed - s) + earned)
+    return max(values)

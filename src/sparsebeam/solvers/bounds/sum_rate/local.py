@@ -1,18 +1,29 @@
 """The bound on the utility under local precoding, or where only powers are left to choose."""
 
+import heapq
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 
 import numpy as np
 
-from sparsebeam._arrays import Reals
+from sparsebeam._arrays import Indices, Reals
+from sparsebeam._jit.workspace import padded
 from sparsebeam.problem import Problem
 from sparsebeam.problem.network import Links
 from sparsebeam.solution import Solution
-from sparsebeam.solvers.bounds.sum_rate.uplink import has_only_powers, uplink_of
+from sparsebeam.solvers.bounds.sum_rate.pairs import branch_on_powers, new_boxes
+from sparsebeam.solvers.bounds.sum_rate.prices import MOST_NODES, Decomposition, OutOfTimeError
+from sparsebeam.solvers.bounds.sum_rate.term import NONE
+from sparsebeam.solvers.bounds.sum_rate.tree import ROUNDING
+from sparsebeam.solvers.bounds.sum_rate.uplink import Uplink, has_only_powers, powers_of, uplink_of
 from sparsebeam.solvers.fixed_links.rates.designs import Preference, nats_per_bit
 from sparsebeam.solvers.settings import Settings
 
+_TREE_WORK = 4e9  # of all users' nodes at a work of 1; a node costs users x BSs
+_PAIR_WORK, _PAIR_CALLS = 1e8, 20  # likewise, in so many calls; a box costs users^2
+_MOST_OPEN = 4e6  # open boxes times users^2: about 1.5 GB
 _MOST_LEAKS = 2**24  # beyond, the copies of the variances take too much memory
 
 
@@ -31,12 +42,132 @@ def local_bound(
     gap: float,
     improve: Callable[[Links, Reals], Solution],
 ) -> float:
-    """No design has a higher utility."""
-    net = uplink_of(problem, preference)
+    """No design has a higher utility. With infinite `work`, it branches until `gap` is reached.
+
+    It ends sooner where branching on the powers cannot lower it. `improve` gets its best points.
+    """
+    net, bound = uplink_of(problem, preference), math.inf
     if not len(net.users):
         return math.inf if net.proportional else 0.0
-    noise = net.power_rows.sum(axis=0) if net.is_dual else 1.0
-    q = np.minimum(net.most_q, len(net.power_rows) if net.is_dual else math.inf)[:, None]
-    sinr = (q * net.signal / (noise + q * np.einsum("knk->kn", net.leak))).sum(axis=1)
-    rates = np.log1p(sinr) * (1 + 1e-11) / nats_per_bit(problem)
-    return float(net.weights @ (np.log(rates) if net.proportional else rates))
+    best = _Incumbent(problem, net, design, gap, improve)
+    with suppress(OutOfTimeError), np.errstate(all="ignore"):
+        for found in _bounds(net, best, settings, work):
+            bound = min(bound, found)  # which passes over NaN
+            settings.report(f"bounding, utility at most {best.utility_of(bound):.5g}")
+            if bound <= best.enough or settings.out_of_time():
+                break
+    return best.utility_of(bound)
+
+
+class _Incumbent:
+    """The best design, with its utility as a value in nats."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        net: Uplink,
+        design: Solution,
+        gap: float,
+        improve: Callable[[Links, Reals], Solution],
+    ) -> None:
+        self.problem, self.design, self.gap = problem, design, gap
+        self._net, self._improve, self._tried = net, improve, set[bytes]()
+        nats = nats_per_bit(problem)
+        self._factor = 1.0 if net.proportional else nats
+        self._shift = float(net.weights.sum()) * math.log(nats) * net.proportional
+
+    def utility_of(self, value: float) -> float:
+        return (value - self._shift) / self._factor
+
+    @property
+    def value(self) -> float:
+        assert self.design.utility is not None
+        return self.design.utility * self._factor + self._shift
+
+    @property
+    def enough(self) -> float:
+        """The bound that gives the wanted gap."""
+        ratio = 1 / (1 - 0.999 * self.gap)
+        if self._net.proportional:
+            return self.value + float(self._net.weights.sum()) * math.log(ratio)
+        return self.value * ratio
+
+    def offer(self, q: Reals, clusters: Indices) -> None:
+        """A start for the search, once for each set of links."""
+        net, links = self._net, np.zeros(self.problem.channels.shape[:2], dtype=bool)
+        users, places = np.nonzero(clusters != NONE)
+        links[net.users[users], net.bss[users, clusters[users, places]]] = True
+        if links.any() and links.tobytes() not in self._tried:
+            self._tried.add(links.tobytes())
+            q_mw = np.zeros(len(links))
+            q_mw[net.users] = q
+            self.design = self._improve(links, q_mw)
+
+
+def _bounds(net: Uplink, best: _Incumbent, settings: Settings, work: float) -> Iterator[float]:
+    """Bounds in nats, from more and more work."""
+    users, bss = net.signal.shape
+    has_rows = len(net.power_rows) or len(net.link_row)
+    is_pairs = bss == 1 and not (has_rows or net.proportional)
+    if is_pairs:
+        yield from _of_pairs(net, best, min(work, 1.0))
+    root = Decomposition(net, *powers_of(net, best.problem, best.design), settings)
+    cost = users * padded(bss)
+    nodes = min(work * min(60 * cost, _TREE_WORK / cost / users), MOST_NODES)
+    for stage, share in enumerate((1 / 100, 1 / 10, 1)):
+        root.tune(min(users + 2, 16), best.value)
+        bound = _certified(root, best, share * nodes)
+        yield bound
+        if stage == 1:
+            best.offer(*root.agreed()[:2])
+    if work == math.inf:
+        yield from _of_pairs(net, best, work) if is_pairs else _branched(root, best, bound)
+
+
+def _certified(box: Decomposition, best: _Incumbent, nodes: float) -> float:
+    tolerance = max(0.05 * abs(box.estimate - best.enough), 0.1 * (best.enough - best.value))
+    return box.certify(max(int(nodes), 8), tolerance)
+
+
+def _branched(root: Decomposition, best: _Incumbent, bound: float) -> Iterator[float]:
+    """Split the box of the highest bound, while the users' copies of q are to blame for it."""
+    order = itertools.count(1)
+    boxes, closed = [(-bound, 0, root)], -math.inf
+    while 0 < len(boxes) * len(root.delta) ** 2 < _MOST_OPEN:
+        bound, box = -boxes[0][0], heapq.heappop(boxes)[2]
+        yield max(bound, closed)
+        q, clusters, agreed = box.agreed()
+        if agreed > best.value:
+            best.offer(q, clusters)
+        if box.estimate - agreed > 0.02 * (bound - best.value):
+            halves = list(box.halves(best.value))
+        elif (bound := min(bound, _certified(box, best, MOST_NODES))) <= best.enough:
+            halves, closed = [], max(closed, bound)
+        else:
+            yield max(bound, closed, -boxes[0][0] if boxes else bound)
+            return
+        for half in halves:
+            half.tune(2, best.value)
+            lower = min(bound, _certified(half, best, 2000))
+            if lower <= best.enough:
+                closed = max(closed, lower)
+            else:
+                heapq.heappush(boxes, (-lower, next(order), half))
+    yield max(closed, -boxes[0][0]) if boxes else closed
+
+
+def _of_pairs(net: Uplink, best: _Incumbent, work: float) -> Iterator[float]:
+    """Prove one ratio of the bound to the best value after another, each nearer to 1."""
+    boxes, left, excess = new_boxes(net), _PAIR_CALLS * work, 1.0
+    at_once = math.ceil(_PAIR_WORK / _PAIR_CALLS / padded(len(net.users)) ** 2)
+    while excess and left > 0:
+        excess = excess / 4 if excess > 8 * max(best.gap, ROUNDING) else 0.0
+        boxes.best, boxes.depth, boxes.highest = max(boxes.best, best.value), 1, 0.0
+        boxes.low[0], boxes.high[0], boxes.inherited[0] = 0.0, 1.0, math.inf
+        while boxes.depth and left > 0:
+            ratio = 1 + max(excess, 0.1 * best.gap, 100 * ROUNDING)
+            left -= branch_on_powers(boxes.memory, ratio, best.enough, at_once) / at_once
+            if boxes.best > best.value:
+                q = boxes.best_q * net.most_q
+                best.offer(q, np.where(q[:, None] > 0, 0, NONE))
+            yield float(boxes.inherited[: boxes.depth].max(initial=max(boxes.highest, boxes.best)))

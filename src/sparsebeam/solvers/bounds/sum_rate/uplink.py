@@ -13,6 +13,7 @@ import numpy as np
 from sparsebeam._arrays import Indices, Reals
 from sparsebeam.checking.acceptance import FEASIBILITY_TOLERANCE
 from sparsebeam.problem import Problem, network
+from sparsebeam.solution import Solution
 from sparsebeam.solvers.budgets import largest_sizes, shared_budgets
 from sparsebeam.solvers.fixed_links.rates.designs import Preference, carrying_links
 from sparsebeam.units import from_db
@@ -37,6 +38,9 @@ class Uplink(NamedTuple):
     power_rows: Reals
     link_row: Indices  # [kind, user, n]
     link_share: Reals  # [kind, user, n]: what the link takes of that row
+
+    def noise(self, power_prices: Reals) -> Reals:
+        return power_prices @ self.power_rows if self.is_dual else np.ones(self.signal.shape[1])
 
     def utility(self, sinr: Reals) -> Reals:
         """U_k, in nats, of SINRs `[user, point]`."""
@@ -127,3 +131,23 @@ def _link_rows(problem: Problem, users: Indices, bss: Indices) -> tuple[Indices,
         np.divide(amount[:, None], capacity, out=shares[kind], where=capacity > 0)
         rows[kind], first = first + row, first + len(budget.capacity)
     return rows, shares
+
+
+def powers_of(net: Uplink, problem: Problem, design: Solution) -> tuple[Reals, Reals]:
+    """The design's q. In a dual uplink, it and the rows' prices are those of its stationarity."""
+    assert design.user_power_mw is not None and design.beamformers is not None
+    if not net.is_dual:
+        return np.minimum(design.user_power_mw[net.users], net.most_q), np.zeros(0)
+    assert problem.moments is not None and design.sinr_db is not None
+    amplitude = abs(design.beamformers[net.users[:, None], net.bss, 0])
+    sinr = from_db(design.sinr_db[net.users]).clip(min=1e-100)
+    worth = net.slope(sinr[:, None])[:, 0] * sinr  # dU / d ln s
+    parts = amplitude * np.sqrt(net.signal)
+    received = parts.sum(axis=1).clip(min=1e-100)
+    q = np.where(parts.any(axis=1), worth * sinr / received**2, 0.0)
+    # What a BS's power adds to the signals, less what it leaks, is its noise times that power.
+    adds = (worth / received) @ parts
+    left = np.maximum(adds - (amplitude**2 * (net.leak @ q)).sum(axis=0), 0.02 * adds)
+    in_row = (net.power_rows > 0) / (net.power_rows > 0).sum(axis=0)
+    prices = in_row @ left
+    return q, prices + 0.01 * prices.mean()
