@@ -84,14 +84,14 @@ def test_a_poor_design_still_gives_a_true_and_close_bound(limits, fairness):
     problem = local_problem(1, **limits)
     aim = {"weights": np.array([1, 2, 0.5]), "fairness": fairness}
     links = np.eye(3, dtype=bool)
-    design = sb.max_sum_rate(problem, method=links, **aim)
+    design = sb.max_sum_rate(problem, method=lambda _: links, **aim)
     best, bound = best_utility(problem, **aim), bound_of(problem, design, weights=aim["weights"])
     assert design.utility < best <= bound <= best + (0.2 * best if fairness == "sum" else 0.2)
 
 
 @pytest.mark.parametrize("limits", [UPLINK, DOWNLINK])
 def test_branching_closes_what_prices_leave(limits):
-    problem = local_problem(3, max_links_per_user=2, **limits)
+    problem = local_problem(2 if limits is DOWNLINK else 4, bss=2, users=4, **limits)
     design = sb.max_sum_rate(problem, method="search")
     assert bound_of(problem, design) > design.utility / 0.995
     assert design.utility <= bound_of(problem, design, math.inf, 0.005) <= design.utility / 0.995
@@ -112,12 +112,12 @@ def test_pairs_are_bounded_at_the_optimum_of_a_grid(seed, limits):
     heard, error = heard if "direction" in limits else heard.T, limits.get("csi_error_var", 0)
     signal, total = q * heard.diagonal(), 1 + q @ (heard + error * 10**0.5)
     most = (np.log2(total / (total - signal)) @ weights).max()
-    design = sb.max_sum_rate(problem, method=np.diag([False, False, True]), weights=weights)
+    design = sb.max_sum_rate(problem, method=lambda _: np.diag([False, False, True]), weights=weights)
     assert most <= bound_of(problem, design, weights=weights) <= 1.001 * most
 
 
 def test_twelve_pairs_are_proved_optimal():
-    assert sb.max_sum_rate(pairs_problem(12), method="exact").status == "optimal"
+    assert sb.max_sum_rate(pairs_problem(12), method="exact", gap=0).status == "optimal"
 
 
 def test_a_tree_of_pairs_that_is_too_deep_keeps_its_bound(monkeypatch):
@@ -129,7 +129,7 @@ def test_a_tree_of_pairs_that_is_too_deep_keeps_its_bound(monkeypatch):
 
 def test_the_bounds_best_points_are_handed_to_the_search():
     problem, offered = pairs_problem(8), []
-    design = sb.max_sum_rate(problem, method=np.diag(np.arange(8) == 0))
+    design = sb.max_sum_rate(problem, method=lambda _: np.diag(np.arange(8) == 0))
 
     def improve(links, q_mw):
         beams = np.diag(np.sqrt(np.minimum(q_mw, 10**1.5)))[:, :, None] * links[:, :, None]

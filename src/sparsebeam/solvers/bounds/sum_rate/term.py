@@ -134,19 +134,25 @@ def choose_cluster(term: Term, tau: float) -> float:
         n = block(j)
         term.gain[n] = term.signal[n] / (term.own_leak[n] + term.disturbance[n] / own_q)
         term.worth[n] = tau * term.gain[n] - term.link_price[n]
-    for bs in range(term.bss):  # an insertion sort, where not all fit
-        place = count
+    for bs in range(term.bss):
+        if not term.worth[bs] > 0:
+            continue
+        place = count  # An insertion sort, where not all fit.
         while term.most_links < term.bss and place > 0:
             if term.worth[term.cluster[place - 1]] >= term.worth[bs]:
                 break
             place -= 1
-        if place < term.most_links and (term.worth[bs] > 0 or count == 0):
+        if place < term.most_links:
             count = min(count + 1, term.most_links)
             for later in range(count - 1, place, -1):
                 term.cluster[later] = term.cluster[later - 1]
             term.cluster[place] = bs
-    while count > 1 and not term.worth[term.cluster[count - 1]] > 0:
-        count -= 1
+    if term.proportional and not count:  # It needs a link, at any price.
+        count, most = 1, -math.inf
+        for bs in range(term.bss):
+            worth = term.weight * math.log(term.gain[bs]) - term.link_price[bs]
+            if worth > most:
+                term.cluster[0], most = bs, worth
     term.cluster_size, term.sinr, paid = count, 0.0, 0.0
     for place in range(count):
         term.sinr += term.gain[term.cluster[place]]
@@ -194,6 +200,7 @@ def ascend(memory: Memory, points: Reals, values: Reals, clusters: Indices, hear
         for m in range(term.users):
             points[i, m] = term.q[m]
         for place in range(clusters.shape[1]):
-            n = term.cluster[min(place, term.cluster_size - 1)]
-            clusters[i, place] = n if place < term.cluster_size else NONE
+            clusters[i, place], heard[i, place] = NONE, 0.0
+        for place in range(term.cluster_size):
+            n = clusters[i, place] = term.cluster[place]
             heard[i, place] = max(term.disturbance[n] - term.noise[n], 0.0)
