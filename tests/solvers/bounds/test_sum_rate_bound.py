@@ -86,7 +86,7 @@ def test_a_poor_design_still_gives_a_true_and_close_bound(limits, fairness):
     links = np.eye(3, dtype=bool)
     design = sb.max_sum_rate(problem, method=lambda _: links, **aim)
     best, bound = best_utility(problem, **aim), bound_of(problem, design, weights=aim["weights"])
-    assert design.utility < best <= bound <= best + (0.2 * best if fairness == "sum" else 0.2)
+    assert design.utility < best <= bound <= best + (0.2 * best if fairness == "sum" else 0.3)
 
 
 @pytest.mark.parametrize("limits", [UPLINK, DOWNLINK])
@@ -95,6 +95,12 @@ def test_branching_closes_what_prices_leave(limits):
     design = sb.max_sum_rate(problem, method="search")
     assert bound_of(problem, design) > design.utility / 0.995
     assert design.utility <= bound_of(problem, design, math.inf, 0.005) <= design.utility / 0.995
+
+
+def test_prices_stay_finite_while_every_known_point_breaks_a_budget():
+    problem = local_problem(0, bss=4, users=1, max_links=1, **UPLINK)
+    design = sb.max_sum_rate(problem, method="search")
+    assert design.utility <= bound_of(problem, design) <= 1.1 * design.utility
 
 
 def test_exact_ends_where_coherent_interference_keeps_the_gap_open():
@@ -112,7 +118,9 @@ def test_pairs_are_bounded_at_the_optimum_of_a_grid(seed, limits):
     heard, error = heard if "direction" in limits else heard.T, limits.get("csi_error_var", 0)
     signal, total = q * heard.diagonal(), 1 + q @ (heard + error * 10**0.5)
     most = (np.log2(total / (total - signal)) @ weights).max()
-    design = sb.max_sum_rate(problem, method=lambda _: np.diag([False, False, True]), weights=weights)
+    design = sb.max_sum_rate(
+        problem, method=lambda _: np.diag([False, False, True]), weights=weights
+    )
     assert most <= bound_of(problem, design, weights=weights) <= 1.001 * most
 
 

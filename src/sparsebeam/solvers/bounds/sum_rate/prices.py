@@ -212,8 +212,10 @@ class Decomposition:
             self._poll()
             values, gradient = model(prices := self._prices(roots := centre + unit * step))
             value, chance = self._softened(values, excess)
-            value = (value + prices.of_capacities) / self._scale + _STIFFNESS * (step @ step) / 2
-            return value, 2 * roots * gradient(chance) / unit + _STIFFNESS * step
+            # The model can fall as the square of the step, so its penalty must rise faster.
+            growth = 1 + _STIFFNESS * float(step @ step)
+            value = (value + prices.of_capacities) / self._scale + (growth**2 - 1) / 4
+            return value, 2 * roots * gradient(chance) / unit + _STIFFNESS * growth * step
 
         options = {"maxfun": _EVALUATIONS, "maxcor": 5, "ftol": 0, "gtol": 0}
         step = minimize(objective, 0 * centre, jac=True, method="L-BFGS-B", options=options).x

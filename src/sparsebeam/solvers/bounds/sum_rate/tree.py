@@ -1,4 +1,4 @@
-"""An upper bound on one user's term, by branching on ranges of rho = 1 / q_k and of each E_n."""
+"""A bound on one user's term, by branching on ranges of rho = 1 / q_k and E_n, and on links."""
 
 import math
 
@@ -29,7 +29,7 @@ class Tree(Term):
     nodes = scalar(int)
     parent = array(int, "most_nodes")  # an odd node is the lower part, and the next the upper
     bound = array(float, "most_nodes")  # -inf once it is split
-    split_bs = array(int, "most_nodes")  # NONE for rho
+    split_bs = array(int, "most_nodes")  # NONE for rho; n + bss for the link, which the lower bans
     split_at = array(float, "most_nodes")
     tangent_at = array(float, "most_nodes")  # the s of tau
     kappa = array(float, "most_nodes")
@@ -42,6 +42,8 @@ class Tree(Term):
     most_rho = scalar(float)
     low = array(float, "bss")  # of E
     high = array(float, "bss")
+    ban = array(float, "bss")  # inf where the link is banned, else 0
+    floor = array(float, "bss")  # -inf where it is forced, else 0
     at_low = array(float, "bss")  # c / (v + E) - p / tau
     at_high = array(float, "bss")
     alpha = array(float, "bss")
@@ -60,12 +62,17 @@ def _find_ranges(tree: Tree, node: int) -> bool:
     least_rho, most_rho = 1 / tree.most_q[tree.user], 1 / tree.least_q[tree.user]
     for j in range(0, tree.bss, WIDTH):
         tree.low[block(j)], tree.high[block(j)] = repeated(0.0), repeated(math.inf)
+        tree.ban[block(j)], tree.floor[block(j)] = repeated(0.0), repeated(0.0)
     while node > 0:
         is_lower, node = node % 2 == 1, tree.parent[node]
         n, cut = tree.split_bs[node], tree.split_at[node]
         if n == NONE:
             least_rho = least_rho if is_lower else max(least_rho, cut)
             most_rho = min(most_rho, cut) if is_lower else most_rho
+        elif n >= tree.bss and is_lower:
+            tree.ban[n - tree.bss] = math.inf
+        elif n >= tree.bss:
+            tree.floor[n - tree.bss] = -math.inf
         elif is_lower:
             tree.high[n] = min(tree.high[n], cut)
             most_rho = min(most_rho, cut / tree.least_disturbance[n])
@@ -89,10 +96,11 @@ def _relax(tree: Tree, sinr: float, kappa: float) -> float:
     k, tau, alphas = tree.user, slope(tree, sinr), repeated(0.0)
     for j in range(0, tree.bss, WIDTH):
         n = block(j)
-        low, high, paid = tree.low[n], tree.high[n], tree.link_price[n] * (1 / tau)
+        low, high, paid = tree.low[n], tree.high[n], tree.link_price[n] * (1 / tau) + tree.ban[n]
         tree.at_low[n] = tree.signal[n] / (tree.own_leak[n] + low) - paid
         tree.at_high[n] = tree.signal[n] / (tree.own_leak[n] + high) - paid
-        most, least = maximum(tree.at_low[n] - kappa, 0.0), maximum(tree.at_high[n] - kappa, 0.0)
+        most = maximum(tree.at_low[n] - kappa, tree.floor[n])
+        least = maximum(tree.at_high[n] - kappa, tree.floor[n])
         tree.beta[n] = maximum(most - least, 0.0) / maximum(high - low, 1e-6 * high)
         tree.alpha[n] = most + tree.beta[n] * low
         alphas += tree.alpha[n]
@@ -125,7 +133,7 @@ def _relax(tree: Tree, sinr: float, kappa: float) -> float:
     tree.relaxed_sinr = top - loss
     tree.next_tangent_at = max((offset + top) / (1 + loss / (offset + sinr)) - offset, 0.1 * sinr)
     at_tangent = utility(tree, sinr)
-    rounding = ROUNDING * (abs(at_tangent) + tau * (top + sinr))
+    rounding = ROUNDING * (abs(at_tangent) + tau * (top + sinr + kappa * tree.bss) + total(paids))
     return at_tangent + tau * (most_sinr - sinr) + best + rounding
 
 
@@ -134,7 +142,7 @@ def _chosen(tree: Tree, j: int, kappa: float) -> float:
     """How far the relaxation takes each link of a block: -d(secant) / d(kappa)."""
     n = block(j)
     of_low = where_less(kappa, tree.at_low[n], tree.share[n], 0.0)
-    return where_less(kappa, tree.at_high[n], 1.0, of_low)
+    return where_less(kappa + tree.floor[n], tree.at_high[n], 1.0, of_low)
 
 
 @subroutine
@@ -154,8 +162,11 @@ def _best_kappa(tree: Tree) -> float:
 
 
 @subroutine
-def _choose_split(tree: Tree, node: int, sinr: float, kappa: float) -> None:
-    """The range whose secant or tangent errs most at the relaxation's maximiser."""
+def _choose_split(tree: Tree, node: int, sinr: float, kappa: float, excess: float) -> None:
+    """The range whose secant or tangent errs most at the relaxation's maximiser.
+
+    What these leave of the bound's `excess` over the value there comes from taking part of a link.
+    """
     tau, rho, relaxed = slope(tree, sinr), 1 / tree.q[tree.user], max(tree.relaxed_sinr, 0.1 * sinr)
     of_tangent = utility(tree, sinr) + tau * (relaxed - sinr) - utility(tree, relaxed)
     worst = 2 * tree.cost_error + of_tangent * min(1.0, tree.most_rho / tree.least_rho - 1)
@@ -163,12 +174,21 @@ def _choose_split(tree: Tree, node: int, sinr: float, kappa: float) -> None:
     for n in range(tree.bss):
         if tree.beta[n] > 0:
             E, v = rho * tree.disturbance[n], tree.own_leak[n]
-            exact = max(tau * (tree.gain[n] - kappa) - tree.link_price[n], 0.0)
+            exact = max(tau * (tree.gain[n] - kappa) - tree.link_price[n], tree.floor[n])
             error = tau * (tree.alpha[n] - tree.beta[n] * E) - exact
+            excess -= max(error, 0.0)
             if error > worst and tree.low[n] < E < tree.high[n]:
                 worst, tree.split_bs[node] = error, n
                 # Below the point, so that one part has a steep secant and the other a lower top.
                 tree.split_at[node] = math.sqrt((v + tree.low[n]) * (v + E)) - v
+    if excess - tree.cost_error > 2 * worst:
+        most = 0.0
+        for n in range(tree.bss):
+            paid = tree.link_price[n]
+            doubt = paid**2 / (paid + abs(tau * (tree.gain[n] - kappa) - paid))
+            is_open = tree.ban[n] == tree.floor[n] and tree.signal[n] > 0
+            if is_open and doubt > most and paid > 0.1 * excess:
+                most, tree.split_bs[node] = doubt, n + tree.bss
 
 
 @subroutine
@@ -194,7 +214,7 @@ def _bound_node(tree: Tree, node: int, bound: float, sinr: float, kappa: float) 
                 tree.best = met
                 for m in range(tree.users):
                     tree.best_q[m] = tree.q[m]
-            _choose_split(tree, node, sinr, kappa)
+            _choose_split(tree, node, sinr, kappa, value - met)
             sinr, kappa = tree.next_tangent_at, (2 * kappa + _best_kappa(tree)) / 3
         else:
             sinr, kappa = (sinr + tree.tangent_at[node]) / 2, (kappa + tree.kappa[node]) / 2
@@ -208,7 +228,10 @@ def grow(memory: Memory, most_nodes: int, tolerance: float) -> float:
         disturb(tree, tree.least_q, tree.least_disturbance)
         disturb(tree, tree.most_q, tree.most_disturbance)
         tree.nodes = 1
-        _bound_node(tree, 0, math.inf, 1.0, 0.0)
+        alone = 0.0
+        for n in range(tree.bss):
+            alone += tree.signal[n] * tree.most_q[tree.user] / tree.least_disturbance[n]
+        _bound_node(tree, 0, math.inf, min(alone, 1.0), 0.0)
     while True:
         top = -math.inf
         for node in range(tree.nodes):
