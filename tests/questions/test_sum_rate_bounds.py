@@ -1,4 +1,5 @@
 import itertools
+import threading
 
 import cvxpy as cp
 import numpy as np
@@ -6,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from rate_oracle import challenge
-from support import random_channels
+from support import assert_valid_rates, random_channels
 
 import sparsebeam as sb
 from sparsebeam.solvers.bounds import simple_rates
@@ -83,6 +84,32 @@ def test_each_budget_cuts_the_sum(limits, bound):
     assert sb.max_sum_rate(problem, method=lambda _: one_link).utility_upper_bound == (
         pytest.approx(bound)
     )
+
+
+def test_search_has_no_bound_and_a_rule_the_simple_one():
+    problem = pairs(5)
+    alone, rule, auto = (
+        sb.max_sum_rate(problem, method=m) for m in ("search", "strongest", "auto")
+    )
+    assert (alone.utility_upper_bound, alone.gap) == (np.inf, 1)
+    assert auto.utility <= auto.utility_upper_bound < rule.utility_upper_bound < np.inf
+
+
+def test_exact_ends_at_the_gap():
+    problem = pairs(5)
+    for gap in (None, 1e-3):
+        assert_valid_rates(problem, found := sb.max_sum_rate(problem, method="exact", gap=gap))
+        assert found.gap <= (gap or 0.01) and found.stats["finished"]
+
+
+def test_a_bound_that_is_cut_short_is_true():
+    problem, stop, stages = pairs(30), threading.Event(), []
+    best = sb.max_sum_rate(problem, method="search").utility
+    threading.Timer(0.3, stop.set).start()
+    for limit in ({"stop": stop}, {"time_limit": 0}, {"time_limit": 0.3}):
+        cut = sb.max_sum_rate(problem, method="exact", gap=0, progress=stages.append, **limit)
+        assert best <= cut.utility_upper_bound < np.inf and not cut.stats["finished"]
+        assert stages[-1].stage == "done"
 
 
 def test_a_false_bound_is_shown_and_proves_nothing(monkeypatch):
