@@ -103,6 +103,13 @@ def test_prices_stay_finite_while_every_known_point_breaks_a_budget():
     assert design.utility <= bound_of(problem, design) <= 1.1 * design.utility
 
 
+def test_a_user_that_would_drown_the_other_leaves_the_bound_close():
+    channels = np.sqrt([[[1e-3], [1e-2]], [[1e6], [3]]])
+    problem = sb.Problem(channels, None, 0, max_power_dbm=10, allowed_links=np.eye(2, dtype=bool))
+    design = sb.max_sum_rate(problem, method="search")
+    assert np.log2(31) <= bound_of(problem, design) <= 1.05 * np.log2(31)
+
+
 def test_exact_ends_where_coherent_interference_keeps_the_gap_open():
     problem = local_problem(0, users=2, coherent=True, **UPLINK)
     found = sb.max_sum_rate(problem, method="exact")

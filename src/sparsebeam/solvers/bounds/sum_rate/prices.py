@@ -67,18 +67,20 @@ class Decomposition:
         gain *= (-gain).argsort(axis=1).argsort(axis=1) < net.sizes[:, None]
         per_q, most_q = gain.sum(axis=1), power_prices.sum() if net.is_dual else net.most_q
         typical = np.minimum(np.maximum(q, _TYPICAL_SINR / per_q), most_q)
-        self.delta, self.level = _DELTA * typical, np.minimum(_LEVEL * typical, net.most_q)
-        self.least_q, self.most_q = np.zeros(users), net.most_q
-
-        sinr = per_q * np.maximum(q, self.delta / 10)
+        sinr = per_q * np.maximum(q, 0.01 * typical)
         worth = net.slope(sinr[:, None])[:, 0] * sinr  # dU / d ln s
         harm = np.einsum("kn,knm->km", gain / heard, net.leak) * (worth / per_q)[:, None]
-        self._scale = float(worth.sum())
+        harm[self._own, self._own], self._scale = 0.0, float(worth.sum())
+        # A user that is off may drown the others at far less than its typical q.
+        self.delta = _DELTA * typical / np.maximum(1.0, typical * harm.sum(axis=0) / self._scale)
+        self.level = np.minimum(_LEVEL * typical, net.most_q)
+        self.least_q, self.most_q = np.zeros(users), net.most_q
+
         of_power, of_links = (
             np.full(rows, 0.05 * self._scale / max(rows, 1))
             for rows in (len(net.power_rows), net.link_row.max(initial=-1) + 1)
         )
-        of_log = (harm * (q + self.delta) * ~np.eye(users, dtype=bool)).ravel()
+        of_log = (harm * (q + self.delta)).ravel()
         # In the square roots of the prices, the bound's curvature is about even.
         self._roots = np.sqrt(np.r_[of_log, power_prices if net.is_dual else of_power, of_links])
         self._pool, values = self._ascended(np.tile(q, (users, 1, 1)))
