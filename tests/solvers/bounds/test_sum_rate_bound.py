@@ -110,6 +110,16 @@ def test_a_user_that_would_drown_the_other_leaves_the_bound_close():
     assert np.log2(31) <= bound_of(problem, design) <= 1.05 * np.log2(31)
 
 
+def test_proportional_fairness_is_close_at_an_sinr_of_minus_100_db():
+    channels = np.sqrt([[[1e-5], [1e5]], [[1], [100]]])
+    problem = sb.Problem(
+        channels, None, 0, bs_max_power_dbm=10, allowed_links=np.eye(2, dtype=bool)
+    )
+    design = sb.max_sum_rate(problem, method="search", fairness="proportional", weights=[0.01, 1])
+    assert design.sinr_db[0] < -90
+    assert design.utility <= bound_of(problem, design, weights=[0.01, 1]) <= design.utility + 0.02
+
+
 def test_exact_ends_where_coherent_interference_keeps_the_gap_open():
     problem = local_problem(0, users=2, coherent=True, **UPLINK)
     found = sb.max_sum_rate(problem, method="exact")

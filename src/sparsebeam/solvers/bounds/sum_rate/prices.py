@@ -22,7 +22,7 @@ _STIFFNESS, _EVALUATIONS = 4.0, 12  # of a proximal step
 _SOFTNESS = 0.02  # of the estimate's excess over the design
 MOST_NODES = 2**17
 _NODES_AT_ONCE = 1024
-_OFF = 1e-8  # an SNR below which a user is a case of its own
+_OFF = 1e-8  # of its SINR, or of 1: at an SNR below that, a user is a case of its own
 
 
 class OutOfTimeError(Exception):
@@ -66,14 +66,18 @@ class Decomposition:
         gain = net.signal / heard
         gain *= (-gain).argsort(axis=1).argsort(axis=1) < net.sizes[:, None]
         per_q, most_q = gain.sum(axis=1), power_prices.sum() if net.is_dual else net.most_q
-        typical = np.minimum(np.maximum(q, _TYPICAL_SINR / per_q), most_q)
+        typical = (
+            q if net.proportional else np.minimum(np.maximum(q, _TYPICAL_SINR / per_q), most_q)
+        )
         sinr = per_q * np.maximum(q, 0.01 * typical)
         worth = net.slope(sinr[:, None])[:, 0] * sinr  # dU / d ln s
         harm = np.einsum("kn,knm->km", gain / heard, net.leak) * (worth / per_q)[:, None]
         harm[self._own, self._own], self._scale = 0.0, float(worth.sum())
         # A user that is off may drown the others at far less than its typical q.
         self.delta = _DELTA * typical / np.maximum(1.0, typical * harm.sum(axis=0) / self._scale)
+        self.delta *= _DELTA if net.proportional else 1.0  # where no user gains from being off
         self.level = np.minimum(_LEVEL * typical, net.most_q)
+        self._off_snr = _OFF * np.minimum(sinr, 1.0)
         self.least_q, self.most_q = np.zeros(users), net.most_q
 
         of_power, of_links = (
@@ -111,7 +115,7 @@ class Decomposition:
         power_price = np.ones(len(most_q)) if net.is_dual else prices.of_power @ net.power_rows
         link_price = (prices.of_links[net.link_row] * net.link_share).sum(axis=0)
         snr_per_q = (net.signal / noise).sum(axis=1)
-        off_q = _OFF * np.minimum(1 / snr_per_q, most_q)
+        off_q = self._off_snr * np.minimum(1 / snr_per_q, most_q)
         off = net.utility((off_q * snr_per_q)[:, None])[:, 0]
         off += prices.of_log.clip(min=0) @ np.log1p(np.minimum(others_q, self.level) / self.delta)
         sizes = np.where(net.sizes < np.count_nonzero(net.signal, axis=1), net.sizes, tree.bss)
