@@ -107,21 +107,28 @@ class _Incumbent:
 def _bounds(net: Uplink, best: _Incumbent, settings: Settings, work: float) -> Iterator[float]:
     """Bounds in nats, from more and more work."""
     users, bss = net.signal.shape
+    effort = 1.0 if work == math.inf else work  # before it branches
     has_rows = len(net.power_rows) or len(net.link_row)
     is_pairs = bss == 1 and not (has_rows or net.proportional)
     if is_pairs:
-        yield from _of_pairs(net, best, min(work, 1.0))
+        yield from _of_pairs(net, best, effort)
     root = Decomposition(net, *powers_of(net, best.problem, best.design), settings)
     cost = users * padded(bss)
-    nodes = min(work * min(60 * cost, _TREE_WORK / cost / users), MOST_NODES)
+    nodes = min(effort * min(60 * cost, _TREE_WORK / cost / users), MOST_NODES)
     for stage, share in enumerate((1 / 100, 1 / 10, 1)):
         root.tune(min(users + 2, 16), best.value)
         bound = _certified(root, best, share * nodes)
         yield bound
         if stage == 1:
             best.offer(*root.agreed()[:2])
-    if work == math.inf:
-        yield from _of_pairs(net, best, work) if is_pairs else _branched(root, best, bound)
+    if work < math.inf:
+        return
+    if is_pairs:
+        yield from _of_pairs(net, best, work)
+        return
+    if bound - root.estimate > 0.2 * (bound - best.value):
+        bound = _certified(root, best, MOST_NODES)
+    yield from _branched(root, best, bound)
 
 
 def _certified(box: Decomposition, best: _Incumbent, nodes: float) -> float:

@@ -66,17 +66,16 @@ class Decomposition:
         gain = net.signal / heard
         gain *= (-gain).argsort(axis=1).argsort(axis=1) < net.sizes[:, None]
         per_q, most_q = gain.sum(axis=1), power_prices.sum() if net.is_dual else net.most_q
-        typical = (
-            q if net.proportional else np.minimum(np.maximum(q, _TYPICAL_SINR / per_q), most_q)
-        )
+        typical = np.minimum(np.maximum(q, _TYPICAL_SINR / per_q), most_q)
+        self.level = np.minimum(_LEVEL * typical, net.most_q)
+        if net.proportional:  # It is about linear in ln q, so the prices must be so further out.
+            typical, self.level = _DELTA * q, np.full(users, most_q)
         sinr = per_q * np.maximum(q, 0.01 * typical)
         worth = net.slope(sinr[:, None])[:, 0] * sinr  # dU / d ln s
         harm = np.einsum("kn,knm->km", gain / heard, net.leak) * (worth / per_q)[:, None]
         harm[self._own, self._own], self._scale = 0.0, float(worth.sum())
         # A user that is off may drown the others at far less than its typical q.
         self.delta = _DELTA * typical / np.maximum(1.0, typical * harm.sum(axis=0) / self._scale)
-        self.delta *= _DELTA if net.proportional else 1.0  # where no user gains from being off
-        self.level = np.minimum(_LEVEL * typical, net.most_q)
         self._off_snr = _OFF * np.minimum(sinr, 1.0)
         self.least_q, self.most_q = np.zeros(users), net.most_q
 
