@@ -7,7 +7,7 @@
 It shares no code with the kernels, and the tests hold them to it. It is for a handful of BSs and
 users at a moderate spread of gains, as it makes no allowance for rounding. It takes one draw or
 `Moments`, in either direction. Of the limits it knows only channel error and the users' powers,
-so Lambda is the identity and every load a_k is 1.
+so Lambda is the identity and every load a_k is 1. At its end is the bound on the sum rate.
 """
 
 import heapq
