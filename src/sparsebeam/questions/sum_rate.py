@@ -83,7 +83,7 @@ def max_sum_rate(
     settings = checked_settings(time_limit, seed, None, 1)
     with supervised(problem, settings, stop, progress) as settings:
         if method in ("auto", "search"):
-            explores = AUTO_WALKS if method == "auto" else float(given.links is None)
+            explores = AUTO_WALKS if method == "auto" else int(given.links is None)
             solution = search.over_all_links(problem, preference, settings, given.links, explores)
             if given.beamformers is not None:
                 own = _of_choice(problem, preference, given, settings.with_grace())

@@ -80,19 +80,18 @@ class Search:
         return self._walk(point, patience, until_design)
 
     def explore(self, point: Point, walks: Walks) -> None:
-        """Walks from the best design: one with chains, one at prices, and the restarts."""
+        """Walks, each from the best design of those before: with chains, at prices, after kicks."""
         objective, done = self.objective, 0
         end, count = objective.work + walks.work, 2 + walks.restarts
         while done < count and objective.work < end:
             self.priced = self._shared and objective.has_fixed_point and done % 2 == 1
             self.allow((end - objective.work) / (count - done if count < math.inf else 1))
-            if self.is_over or not (
-                here := objective.resumed(objective.best or point, self.priced)
-            ):
+            if self.is_over or not (here := objective.resumed(point, self.priced)):
                 break
             self._begin(here, uphill=True)
             if (done < 2 and count < math.inf) or (here := self._kicked(here)):
-                self._walk(here, walks.patience)
+                found = self._walk(here, walks.patience)
+                point = found if found.score > point.score else point
             done, objective.work = done + 1, objective.work + objective.turn_work
         self.priced = False
 
@@ -118,7 +117,7 @@ class Search:
         return point
 
     def _walk(self, point: Point, patience: int, until_design: bool = False) -> Point:
-        objective, best, waited = self.objective, point.score, 0
+        objective, best, level, waited = self.objective, point, point.score, 0
         depth = objective.deepest_loss * (_DEEPER_IN_BUDGETS if self._shared else 1)
         while waited < patience and not (self.is_over or (until_design and objective.best)):
             links, chains, exchanges, bar = self._choose(point, 1, -math.inf)
@@ -130,9 +129,10 @@ class Search:
                     make_tabu(*self._memories[1:], trial is not None, TENURE // 2)
                 point = trial or point
             waited += 1
-            if point.score > best + objective.tolerance * point.link_worth * len(links):
-                best, waited = point.score, 0
-        return point
+            best = point if point.score > best.score else best
+            if point.score > level + objective.tolerance * point.link_worth * len(links):
+                level, waited = point.score, 0
+        return best
 
     def _kicked(self, point: Point) -> Point | None:
         """A user or two make a random move, which the next walk may not simply undo."""

@@ -91,7 +91,7 @@ def explore(incumbent: Incumbent, root: Root, settings: Settings, share: float =
             search.allow(walks.work)
             BsSearch(search, Starts(cost)).explore(point)
         if not has_free_links(problem, incumbent.aim):
-            search.explore(point, walks)
+            search.explore(cost.best or point, walks)
 
 
 class Reserve:

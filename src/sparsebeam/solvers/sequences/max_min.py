@@ -136,7 +136,7 @@ def _improve_and_bound(
         if bss:
             search.allow(walks.work / 3)
             bss.explore(best)
-        search.explore(best, walks)
+        search.explore(objective.best or best, walks)
     search.allow(effort.DESCENT_WORK)
     search.descend(objective.best)
 

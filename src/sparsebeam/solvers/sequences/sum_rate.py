@@ -67,9 +67,9 @@ def over_all_links(
     preference: Preference,
     settings: Settings,
     start: Links | None = None,
-    explores: float = 1.0,
+    explores: int = 1,
 ) -> Solution:
-    """`explores` is a factor on the work of the walks. With none, it only descends."""
+    """`explores` counts its series of walks. With none, it only descends."""
     objective, floor = RateObjective(problem, preference, settings.with_grace()), None
     starts, usable = Starts(objective), objective.budgets.usable != 0
     if start is not None:
@@ -122,20 +122,23 @@ def _first_points(objective: RateObjective, starts: Starts) -> list[Point]:
     return sorted(points, key=lambda point: -point.score)
 
 
-def _search(objective: RateObjective, starts: Starts, points: list[Point], explores: float) -> None:
+def _search(objective: RateObjective, starts: Starts, points: list[Point], explores: int) -> None:
     search, walks = Search(objective), _walks(objective)
     if objective.budgets.limits_bss:
         bss = BsSearch(search, starts)
         bss.close_gradually(objective.settle(starts.widest(caps_bss=False)) if explores else None)
         search.allow(walks.work / 2)
         points = [bss.descend(objective.best) or points[0]]
-    end = max(walks.work, objective.work + walks.work / 2) + max(explores - 1, 0) * walks.work
+    end = max(walks.work, objective.work + walks.work / 2)
     search.allow(end - objective.work)
-    optima = filter(None, map(search.descend, points[: _BEST_STARTS if explores else 1]))
+    optima = list(filter(None, map(search.descend, points[: _BEST_STARTS if explores else 1])))
     for point in sorted(optima, key=lambda point: -point.score)[: 2 if explores else 0]:
         search.walk(point, walks.patience)
-    if explores and not (objective.is_monotone and objective.budgets.has_only_sizes):
-        search.explore(points[0], walks._replace(work=end - objective.work))
+    if not explores or (objective.is_monotone and objective.budgets.has_only_sizes):
+        return
+    search.explore(objective.best or points[0], walks._replace(work=end - objective.work))
+    for turn in range(explores - 1):  # Each on its own, as the best design may lie in a deep trap.
+        search.explore(optima[turn % len(optima)], walks)
 
 
 def _from_floors(objective: RateObjective, problem: Problem, usable: Links) -> Solution:
