@@ -38,7 +38,7 @@ from sparsebeam.solvers.settings import Settings, has_long_steps
 from sparsebeam.solvers.verdict import OUT_OF_TIME, relabelled, without_design
 
 _SEARCHED_FACTOR = 13  # on the brief work, beyond the table of subsets, where the walk costs more
-_BRIEF_FACTOR, _SMALL_GAP = 6, 0.1  # and so much more of it where the gap is small by then
+_SMALL_GAP = 0.1
 _MOST_STRETCH, _UNSTRETCHED_NODE_WORK = 8.0, 1e6
 # About as long as it takes to sample moments. With few BSs, even a wide gap may close by then.
 _STRETCH_ON_MOMENTS, _FEW_BSS = 36.0, 20
@@ -107,8 +107,6 @@ def minimise(
     factor = effort.coupling_factor(problem) ** 2 if proof.tabulated else _SEARCHED_FACTOR
     nodes = 0 if stays else factor * effort.BRIEF_WORK * problem.num_draws // proof.node_work
     proof.run(min(allowed, nodes), settings)
-    if not proof.tabulated and proof.lower_bound > (1 - _SMALL_GAP) * incumbent.value:
-        proof.run(min(allowed, nodes := _BRIEF_FACTOR * nodes), settings)
     bound = 0.0
     if not proof.finished:
         settings.report("local search", incumbent.value, proof.lower_bound)
