@@ -57,7 +57,7 @@ def _node_of_draw(draws: Ensemble, clusters: Clusters, node: Node, own: Node, d:
     for k in range(draws.users):
         own.min_size[k], own.max_size[k] = node.min_size[k], node.max_size[k]
         own.num_forced[k], own.num_allowed[k] = node.num_forced[k], node.num_allowed[k]
-        own.q[k], own.user_price[k] = node.draw_q[d, k], 1.0
+        own.q[k], own.most_free[k], own.user_price[k] = node.draw_q[d, k], node.most_free[k], 1.0
         for c in range(clusters.depth + 2):
             own.least_interference[c, k] = 0.0
     for n in range(draws.bss):

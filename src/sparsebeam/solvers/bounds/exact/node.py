@@ -19,6 +19,7 @@ class Node(Workspace):
     bs_cost = scalar(float)  # the least that the active BSs cost
     num_forced = array(float, "users")
     num_allowed = array(int, "users")  # the links that are not banned
+    most_free = array(int, "users")  # a search for more BSs than these has been cut off
 
     bs_weight = array(float, "bss")  # 1 + nu, at which the following hold
     q = array(float, "users")  # below the fixed point of every topology in the set

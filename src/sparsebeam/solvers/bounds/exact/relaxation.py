@@ -8,7 +8,7 @@ import math
 
 from sparsebeam._jit.compiling import subroutine
 from sparsebeam.solvers.bounds.exact.node import WINDOW_LINKS, Node, Tree
-from sparsebeam.solvers.bounds.exact.tables import Clusters, tabulate, take_best_cluster
+from sparsebeam.solvers.bounds.exact.tables import Clusters, is_exact, tabulate, take_best_cluster
 from sparsebeam.solvers.dual.duality import (
     ABOVE_CAP,
     TROUBLE,
@@ -82,7 +82,7 @@ def _take_best_clusters(dual: Dual, clusters: Clusters, node: Node, tree: Tree) 
     for k in range(dual.users):
         tree.followed_size[k] = NONE
         if dual.fixed_interference[k] == 0:
-            if node.max_size[k] <= clusters.depth:
+            if is_exact(clusters, node, k):
                 tree.followed_size[k] = node.max_size[k]
             take_best_cluster(dual, clusters, node, k, tree.followed_size[k])
             key = 0

@@ -5,7 +5,7 @@ import math
 from sparsebeam._jit.compiling import subroutine
 from sparsebeam.solvers.bounds.exact.bounding import size_term
 from sparsebeam.solvers.bounds.exact.node import Node, Tree
-from sparsebeam.solvers.bounds.exact.tables import Clusters, take_best_cluster
+from sparsebeam.solvers.bounds.exact.tables import Clusters, is_exact, take_best_cluster
 from sparsebeam.solvers.clusters.rules import FREE
 from sparsebeam.solvers.dual.state import NONE, Dual
 from sparsebeam.solvers.goal import Goal
@@ -38,7 +38,7 @@ def user_to_split(dual: Dual, goal: Goal, clusters: Clusters, node: Node, tree: 
     chosen, top_score, last_row = NONE, -1.0, clusters.depth + 1
     for k in range(dual.users):
         h = node.max_size[k]
-        known = h <= clusters.depth or h == node.num_allowed[k] or h == node.num_forced[k]
+        known = is_exact(clusters, node, k) or h == node.num_allowed[k] or h == node.num_forced[k]
         if node.min_size[k] == h and known:
             continue
         c = split_size(node, tree, k)

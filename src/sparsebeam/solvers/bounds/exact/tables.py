@@ -44,6 +44,8 @@ def _search_each(
             search.known[c] = max(dual.q[k], node.least_interference[c, k])
         skip = only_confirm and (followed != h or dual.q[k] == 0)
         tabulate_user(dual, search, node.rule, k, 0 if skip else min(h, search.depth))
+        if followed == h and not skip and search.visits >= search.most_visits:
+            node.most_free[k] = h - int(node.num_forced[k]) - 1
 
 
 @subroutine
@@ -106,6 +108,13 @@ fix_links = by_workspace({Subsets: _fix_by_subsets, ClusterSearch: _fix_none})
 # `dual.q`, up to the row `tree.tabulated`. To confirm q <= J(q) needs only the followed sizes.
 tabulate = by_workspace({Subsets: _tabulate_all, ClusterSearch: _search_each})
 _add_best = by_workspace({Subsets: _add_subset, ClusterSearch: _add_found})
+
+
+@subroutine
+def is_exact(clusters: Clusters, node: Node, k: int) -> bool:
+    """Whether T_k(q, h_k) can be had exactly. A fixed point on less could not be confirmed."""
+    h = node.max_size[k]
+    return h <= clusters.depth and h - node.num_forced[k] <= node.most_free[k]
 
 
 @subroutine

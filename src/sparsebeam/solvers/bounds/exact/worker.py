@@ -65,7 +65,8 @@ class Worker:
         """Make the node in hand the set of all topologies."""
         node = self.node
         node.relaxation, node.user_price[:] = NEW_RULES, 1.0
-        node.min_size[:], node.max_size[:] = 1, self.problem.num_bs
+        node.min_size[:] = 1
+        node.max_size[:] = node.most_free[:] = self.problem.num_bs
         node.q[:] = root.q
         if root.draw_q is not None:
             node.draw_q[:] = root.draw_q
