@@ -19,7 +19,7 @@ def few_users(allocator: Allocator, links: Links, value: float) -> list[Links]:
     """Where interference rules, the best design serves few users, and no ascent leads there.
 
     Sets grow by one user at a time. Each user sends what it could alone, and all are turned down
-    alike to fit the limits. They end where, at their present rise, they would stay far below `value`.
+    alike to fit the limits. They end where their present rise would leave them below `value`.
     """
     terms, users = allocator.terms, len(links)
     allocator.aim_first_beams(links)

@@ -65,7 +65,7 @@ class Tree(Workspace):
     split_slack = scalar(float)
 
     # Pseudo-costs, [c, k]: the share of the slack that |S_k| <= c has closed in recent trials.
-    has_pseudo_costs = flag()  # with the table of all subsets they only mislead
+    is_tabulated = flag()  # With the table of all subsets they only mislead, and stay 0.
     closed_share = array(float, "levels", "users")
     trials = array(float, "levels", "users")
 

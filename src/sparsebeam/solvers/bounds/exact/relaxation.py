@@ -76,13 +76,21 @@ def _start(dual: Dual, goal: Goal, clusters: Clusters, node: Node, tree: Tree) -
 
 
 @subroutine
-def _take_best_clusters(dual: Dual, clusters: Clusters, node: Node, tree: Tree) -> bool:
+def _far_above_cheapest(goal: Goal, node: Node, tree: Tree, k: int) -> bool:
+    """Under a cap on all links h_k stays large, and J_k on all allowed ones is nearly as good."""
+    capped = goal.max_links < goal.users * goal.bss or goal.cost_cap < math.inf
+    cheapest = max(tree.cheapest_size[k], node.min_size[k])
+    return capped and not tree.is_tabulated and node.max_size[k] > cheapest + 2
+
+
+@subroutine
+def _take_best_clusters(dual: Dual, goal: Goal, clusters: Clusters, node: Node, tree: Tree) -> bool:
     """Give the users the clusters that reached J, or all allowed links; True if none changed."""
     same = True
     for k in range(dual.users):
         tree.followed_size[k] = NONE
         if dual.fixed_interference[k] == 0:
-            if is_exact(clusters, node, k):
+            if is_exact(clusters, node, k) and not _far_above_cheapest(goal, node, tree, k):
                 tree.followed_size[k] = node.max_size[k]
             take_best_cluster(dual, clusters, node, k, tree.followed_size[k])
             key = 0
@@ -171,7 +179,7 @@ def relax(
     Where rounding allows neither, the node's bounds stay as they were.
     """
     none_fixed = _start(dual, goal, clusters, node, tree)
-    _take_best_clusters(dual, clusters, node, tree)
+    _take_best_clusters(dual, goal, clusters, node, tree)
     repricings = FEW_STEPS if goal.has_power_limits and not node.priced else 0
     level_mw, rises = 0.0, 0  # without a cap, a q of this size is tried as a proof of infeasibility
     for k in range(dual.users):
@@ -195,7 +203,7 @@ def relax(
             _keep(dual, goal, clusters, node, tree)
             if not loose:
                 break
-        same_clusters = _take_best_clusters(dual, clusters, node, tree)
+        same_clusters = _take_best_clusters(dual, goal, clusters, node, tree)
         # Far above the noise, rounding alone can keep users outside the conflict unconfirmed.
         if outcome == ABOVE_CAP and (level_mw < cap_mw if confirmed else same_clusters):
             if _proves_infeasible(dual, goal, clusters, node, tree):

@@ -23,7 +23,7 @@ def split_size(node: Node, tree: Tree, k: int) -> int:
 def learn_from_split(tree: Tree, is_open: bool) -> None:
     """If the node is the half |S_k| <= c of a split, update that pseudo-cost, a moving mean."""
     k, c, tree.split_user = tree.split_user, tree.split_size, NONE
-    if k != NONE and tree.has_pseudo_costs:
+    if k != NONE and not tree.is_tabulated:
         left = tree.slack / tree.split_slack if is_open else 0.0
         tree.closed_share[c, k] = _MEMORY * tree.closed_share[c, k] + (1 - left if left < 1 else 0)
         tree.trials[c, k] = _MEMORY * tree.trials[c, k] + 1.0

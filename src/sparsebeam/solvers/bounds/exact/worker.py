@@ -50,7 +50,7 @@ class Worker:
         deepest = (2 * users + 1) * bss + 2
         rows = min(deepest * 16, MODEST_BYTES // self.node.memory.nbytes) + 3  # for one split
         self.tree.node_work = node_work(problem, self.dual)
-        self.tree.has_pseudo_costs = not is_tabulated(problem)
+        self.tree.is_tabulated = is_tabulated(problem)
         self.stack = np.empty((rows, len(self.node.memory)), dtype=np.int64)
         self.tree.roomy_height = max(0, rows - deepest)
         self.undecided_bound = math.inf  # the least bound of the nodes that were given up
