@@ -14,7 +14,7 @@ from sparsebeam.problem import network as _network
 from sparsebeam.problem.network import Links
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.bounds.exact.tree_search import TreeSearch
-from sparsebeam.solvers.effort import AUTO_WORK
+from sparsebeam.solvers.effort import AUTO_WORK, brief_work
 from sparsebeam.solvers.fixed_links.compression import front_compressed
 from sparsebeam.solvers.incumbent import Aim, Candidate, Incumbent, Root
 from sparsebeam.solvers.large_kernels import expect_search
@@ -85,10 +85,7 @@ def _prove_points(points: list[Incumbent], root: Root, settings: Settings) -> li
             settings.report(f"proving point {place + 1} of {len(points)}")
             if previous is not None:
                 incumbent.offer(previous)
-            tree = TreeSearch(incumbent, root)
-            budget = _FRONT_WORK / len(points) / tree.node_work
-            nodes_allowed = budget if settings.node_limit is None else settings.node_limit
-            tree.run(nodes_allowed, settings.unreported())
+            tree = _searched_tree(incumbent, root, _FRONT_WORK / len(points), settings.unreported())
             least_mw, nodes = max(least_mw, tree.lower_bound), tree.nodes
         if (design := incumbent.checked_design(settings)) is None:
             continue
@@ -97,6 +94,18 @@ def _prove_points(points: list[Incumbent], root: Root, settings: Settings) -> li
         if not front or point.power_mw < front[-1].power_mw * (1 - 1e-12):
             front = [each for each in front if each.num_links < point.num_links] + [point]
     return front
+
+
+def _searched_tree(incumbent: Incumbent, root: Root, work: float, settings: Settings) -> TreeSearch:
+    """Brief branching proves most points of a small network, which then need no walk."""
+    tree = TreeSearch(incumbent, root)
+    nodes = work / tree.node_work if settings.node_limit is None else settings.node_limit
+    tree.run(min(nodes, brief_work(incumbent.problem) / tree.node_work), settings)
+    if not tree.finished and incumbent.best is not None:
+        repair(incumbent, root, incumbent.best.links != 0, settings)
+        explore(incumbent, root, settings, _WALK_SHARE)
+    tree.run(nodes, settings)
+    return tree
 
 
 def _find_points(
@@ -124,7 +133,6 @@ def _find_points(
         incumbent = point(count, [previous, seeds.get(count)])
         if incumbent.best is not None:
             repair(incumbent, root, incumbent.best.links != 0, settings.unreported())
-        explore(incumbent, root, settings.unreported(), _WALK_SHARE)
         design = incumbent.checked_design(settings)
         stage = f"finding point {len(points)} of {len(counts)}"
         settings.report(stage, math.inf if design is None else design.objective)

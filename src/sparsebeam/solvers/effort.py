@@ -15,7 +15,8 @@ from sparsebeam.solvers.models.table import model_of
 
 AUTO_WORK = 6e8  # for branching
 TRIAL_WORK = AUTO_WORK / 10  # the same, where any design will do
-BRIEF_WORK = AUTO_WORK / 400  # the same, before the walks, with the table of subsets
+_BRIEF_WORK = AUTO_WORK / 400  # the same, before the walks, with the table of subsets
+_SEARCHED_FACTOR = 13  # on that beyond the table, where the walks cost more too
 DESCENT_WORK = 2e11  # which only the largest networks reach
 TURN_WORK = 5e4  # of Python, around one solve
 SOLVE_FACTOR = 4.0  # on the work of a solve: its small systems are slow for their size
@@ -63,6 +64,11 @@ def is_large(problem: Problem) -> bool:
     users, bss, antennas = problem.channels.shape[-3:]
     solves = 1 if problem.bs_max_power_dbm is None else _UNDER_BS_LIMITS**2
     return solves * problem.num_draws * users**2 * bss * antennas > _LARGE_WORK
+
+
+def brief_work(problem: Problem) -> float:
+    factor = coupling_factor(problem) ** 2 if is_tabulated(problem) else _SEARCHED_FACTOR
+    return factor * _BRIEF_WORK * problem.num_draws
 
 
 def cost_walks(problem: Problem, share: float = 1.0) -> Walks:

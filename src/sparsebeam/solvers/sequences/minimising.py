@@ -37,7 +37,6 @@ from sparsebeam.solvers.sequences.cost_search import (
 from sparsebeam.solvers.settings import Settings, has_long_steps
 from sparsebeam.solvers.verdict import OUT_OF_TIME, relabelled, without_design
 
-_SEARCHED_FACTOR = 13  # on the brief work, beyond the table of subsets, where the walk costs more
 _SMALL_GAP = 0.1
 _MOST_STRETCH, _UNSTRETCHED_NODE_WORK = 8.0, 1e6
 # About as long as it takes to sample moments. With few BSs, even a wide gap may close by then.
@@ -104,8 +103,7 @@ def minimise(
         else Proof(incumbent, root)
     )
     allowed = math.inf if settings.node_limit is None else settings.node_limit - stats["nodes"]
-    factor = effort.coupling_factor(problem) ** 2 if proof.tabulated else _SEARCHED_FACTOR
-    nodes = 0 if stays else factor * effort.BRIEF_WORK * problem.num_draws // proof.node_work
+    nodes = 0 if stays else effort.brief_work(problem) // proof.node_work
     proof.run(min(allowed, nodes), settings)
     bound = 0.0
     if not proof.finished:
@@ -118,7 +116,12 @@ def minimise(
             bound = last_resort(incumbent)
         if not stays:  # The narrower the gap, the less a walk can gain.
             gap = 1 - proof.lower_bound / incumbent.value if incumbent.value else 0.0
-            explore(incumbent, root, settings, min(gap / (3 * _SMALL_GAP), 1.0))
+            explore(
+                incumbent,
+                root,
+                settings,
+                min(gap * effort.coupling_factor(problem) / (3 * _SMALL_GAP), 1.0),
+            )
     if not proof.finished and bound < math.inf:
         bound = _branch(proof, incumbent, root, settings, work, nodes, allowed)
     stats["nodes"] += proof.nodes
