@@ -119,7 +119,7 @@ class BsSearch:
     def _on(self, on: Links, near: Point, merit: float, eases: bool = False) -> Point | None:
         """A local optimum on these BSs, if it beats that merit. Who loses a link gets another."""
         objective = self._objective
-        objective.work += 3 * effort.TURN_WORK
+        objective.work += effort.TURN_WORK * (2 if self._takes_all else _TRIED)
         if self._takes_all:
             return objective.settle(self._usable & on, merit + self._bs_cost @ on, near)
         self._search.use_bss(on)

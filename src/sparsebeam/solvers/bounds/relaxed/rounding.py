@@ -8,6 +8,7 @@ from sparsebeam.solvers.sequences.cost_search import explore, repair
 from sparsebeam.solvers.settings import Settings
 
 _LEAST_USES = (0.15, 0.35)
+_WALK_SHARE = 0.15
 
 
 def search_near(
@@ -20,5 +21,5 @@ def search_near(
         near = Incumbent(incumbent.problem, incumbent.aim)
         repair(near, root, link_use >= np.minimum(least, link_use.max(axis=1)[:, None]), settings)
         if near.best is not None:
-            explore(near, root, settings, 0.5)
+            explore(near, root, settings, _WALK_SHARE)
             incumbent.offer(near.best)
