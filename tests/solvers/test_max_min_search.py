@@ -18,7 +18,7 @@ from support import (
 import sparsebeam as sb
 from sparsebeam.scenarios import Scenario
 from sparsebeam.solvers import effort
-from sparsebeam.solvers.bounds.max_min.queries import Queries
+from sparsebeam.solvers.bounds.max_min.queries import Found, Queries
 from sparsebeam.solvers.clusters.rules import FREE
 from sparsebeam.solvers.fixed_links.margin.bracket import Bracket
 from sparsebeam.solvers.fixed_links.margin.shifts import shifted
@@ -35,7 +35,7 @@ def cell_free(bss, antennas, users, draws=1, **limits):
     return sb.Problem(channels if draws > 1 else channels[0], 0, -94, **over, **limits)
 
 
-def edge_db(problem, links):
+def margin_db(problem, links):
     return sb.max_min_sinr(problem, method=lambda _: links).margin_db
 
 
@@ -71,7 +71,7 @@ def test_the_bound_with_prices_on_links_holds(size):
     problem = cell_free(5, 2, 3 - size // 2, bs_max_power_dbm=23, max_links_per_user=size)
     clusters = [np.isin(range(5), each) for each in itertools.combinations(range(5), size)]
     topologies = itertools.product(clusters, repeat=problem.num_users)
-    best_db = max(edge_db(problem, np.array(links)) for links in topologies)
+    best_db = max(margin_db(problem, np.array(links)) for links in topologies)
     priced_db = sb.max_min_sinr(problem, method="search").margin_upper_bound_db
     assert best_db - 1e-5 < priced_db < best_db + 0.3
 
@@ -102,8 +102,9 @@ def test_the_screened_search_finds_what_a_plain_inverse_does():
         getattr(margin.dual, n).copy() for n in ("q", "bs_weight", "sinr_target")
     )
     users, rules = np.arange(12), np.full((12, 24), float(FREE))
-    short = queries.best_clusters(users, users * 0 + 3, weights, rules)
-    found = queries.best_clusters(users, users * 0 + 3, weights, rules, 10**6)
+    nothing = Found(np.zeros(12), np.full(12, math.inf), np.zeros((12, 24), dtype=bool))
+    short = queries.best_clusters(users, users * 0 + 3, weights, rules, 0, nothing)
+    found = queries.best_clusters(users, users * 0 + 3, weights, rules, 10**6, nothing)
     g = (problem.channels * 10 ** (94 / 20))[:, list(itertools.combinations(range(24), 3))]
     g = g.reshape(12, -1, 6)
     for k in users:
@@ -123,7 +124,7 @@ def test_it_never_loses_to_the_strongest_links(budget, axis, draws, time_limit):
         problem = problem.replace(channels=random_moments(np.random.default_rng(1), 14, 6, 3))
     links = np.argsort(-problem.mean_gain, axis=axis).argsort(axis=axis) < 3
     found = sb.max_min_sinr(problem, time_limit)
-    assert found.margin_db > edge_db(problem, links) - 1e-4
+    assert found.margin_db > margin_db(problem, links) - 1e-4
     assert found.margin_db <= found.margin_upper_bound_db < math.inf
 
 

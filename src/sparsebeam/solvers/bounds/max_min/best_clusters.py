@@ -4,25 +4,19 @@ Each user takes its best cluster at the q of the present margin, and the new lin
 Of the budgets only the clusters' sizes count here, so under others it is only a bound.
 """
 
-import itertools
-
 import numpy as np
 
 from sparsebeam._arrays import Indices, Reals
 from sparsebeam.problem import on_each_draw
 from sparsebeam.problem.network import Links
-from sparsebeam.solvers.bounds.max_min.queries import TIE, Found, Queries
+from sparsebeam.solvers.bounds.max_min.queries import SHORT_VISITS, Found, Queries
 from sparsebeam.solvers.bounds.max_min.quick import ALLOWANCE
 from sparsebeam.solvers.clusters.rules import BANNED, FORCED, FREE
+from sparsebeam.solvers.dual.state import MOST_STEPS
 from sparsebeam.solvers.fixed_links.margin.shifts import all_targets_move
 from sparsebeam.solvers.objectives.margin import MarginObjective
 from sparsebeam.solvers.settings import Settings
 from sparsebeam.units import to_db
-
-_MOST_ROUNDS, _MOST_LONG_ROUNDS = 40, 4
-_SHORT_VISITS = 60
-_LARGEST_EXCHANGED = 6
-_TRIAL_USERS = 2  # whose long searches show whether the others' can end
 
 
 def searched_users(objective: MarginObjective, queries: Queries) -> Indices:
@@ -39,8 +33,8 @@ def follow_best_clusters(objective: MarginObjective, queries: Queries, settings:
     known, links = objective.best.state, budgets.usable != 0
     links[users] = known.links[users]
     bounds = objective.limits.real and not on_each_draw(objective.problem)
-    hard_rounds, most_hard_rounds = 0, 2 + _MOST_LONG_ROUNDS * (bounds and budgets.has_only_sizes)
-    for _ in range(_MOST_ROUNDS):
+    proves, hard_rounds = bounds and budgets.has_only_sizes, 0
+    for _ in range(MOST_STEPS):
         if (links != known.links).any():
             # No floor, as a user that does not hold up the margin may have to move for the proof.
             known = objective.solver.narrow(known.moved_to(links), settings, objective.gap_db)
@@ -48,18 +42,21 @@ def follow_best_clusters(objective: MarginObjective, queries: Queries, settings:
         if not bracket.goes_on(settings) or not objective.solver.revisit(known, settings):
             return
         choice = _Choice(objective, queries, links)
-        if len(hard := choice.search(users, _SHORT_VISITS)):
-            if (hard_rounds := hard_rounds + 1) > most_hard_rounds:
-                return
-            if hard_rounds > 2:
-                choice.search_to_the_end(hard)
-            else:
-                choice.exchange(hard, hard_rounds)
+        hard = choice.search(users, SHORT_VISITS)
+        hard_rounds += len(hard) > 0
+        # Exchanges come first, as long searches end sooner near the optimum.
+        exchanges = len(hard) > 0 and hard_rounds == 1
+        if exchanges:
+            choice.exchange(hard)
+        elif len(hard) and proves:
+            proves = choice.search_to_the_end(hard)
+        elif len(hard):
+            return
         if objective.dual.interrupted:
             continue
         if bounds:
             _rule_out(objective, known.shift_db, choice.least)
-        if (choice.links == links).all() and not (len(hard) and hard_rounds <= 2):
+        if (choice.links == links).all() and not exchanges:
             return
         links = choice.links
 
@@ -68,12 +65,8 @@ class _Choice:
     """The best clusters so far at the dual's q, and `least` <= J(q)."""
 
     def __init__(self, objective: MarginObjective, queries: Queries, links: Links) -> None:
-        self._queries = queries
-        self._objective, self._weights, self.links = (
-            objective,
-            objective.dual.bs_weight.copy(),
-            links.copy(),
-        )
+        self._objective, self._queries = objective, queries
+        self._weights, self.links = objective.dual.bs_weight.copy(), links.copy()
         self._interference, self.least = (objective.dual.interference.copy() for _ in range(2))
         self._rules = np.where(objective.budgets.usable, FREE, BANNED)
 
@@ -83,26 +76,21 @@ class _Choice:
         self.least[users] = found.least
         return users[~found.exact]
 
-    def search_to_the_end(self, users: Indices) -> None:
+    def search_to_the_end(self, users: Indices) -> bool:
+        """The first user's search shows whether the others' can end. Returns whether it did."""
         visits = self._queries.affordable_visits(len(users))
-        if not len(self.search(users[:_TRIAL_USERS], visits)):
-            self.search(users[_TRIAL_USERS:], visits)
+        if ends := not len(self.search(users[:1], visits)):
+            self.search(users[1:], visits)
+        return ends
 
-    def exchange(self, users: Indices, count: int) -> None:
-        """Exchange so many BSs of a cluster at a time, for as long as that helps."""
-        sizes = self.links.sum(axis=1)
-        users = users[(sizes[users] > count) & (sizes[users] <= _LARGEST_EXCHANGED)]
+    def exchange(self, users: Indices) -> None:
+        """Exchange one BS of a cluster at a time, for as long as that helps."""
         while len(users) and not self._objective.dual.interrupted:
             before = self._interference.copy()
-            rows = [
-                (k, leaving)
-                for k in users
-                for leaving in itertools.combinations(np.flatnonzero(self.links[k]), count)
-            ]
-            asked, leaving = (np.array(each) for each in zip(*rows, strict=True))
-            rules = np.where(self.links, FORCED, self._rules)[asked]
-            np.put_along_axis(rules, leaving, FREE, axis=1)
-            self._ask(asked, rules, _SHORT_VISITS)
+            rows, leaving = np.nonzero(self.links[users])
+            rules = np.where(self.links, FORCED, self._rules)[users[rows]]
+            rules[np.arange(len(rows)), leaving] = FREE
+            self._ask(users[rows], rules, 0)
             users = np.flatnonzero(self._interference < before)
 
     def _ask(self, users: Indices, rules: Reals, visits: int) -> Found:
@@ -111,7 +99,7 @@ class _Choice:
         sizes = objective.budgets.max_size[users]
         found = self._queries.best_clusters(users, sizes, self._weights, rules, visits, known)
         for k, interference, cluster in zip(users, *found[1:], strict=True):
-            if interference < self._interference[k] * (1 - TIE):
+            if interference * ALLOWANCE < self._interference[k]:
                 self._interference[k], self.links[k] = interference, cluster
         return found
 

@@ -13,26 +13,21 @@ import numpy as np
 from sparsebeam._arrays import Indices, Reals
 from sparsebeam.problem.network import Links
 from sparsebeam.solvers.bounds.max_min.best_clusters import searched_users
-from sparsebeam.solvers.bounds.max_min.queries import Found, Queries
+from sparsebeam.solvers.bounds.max_min.queries import PROVING_WORK, SHORT_VISITS, Found, Queries
 from sparsebeam.solvers.bounds.max_min.quick import ALLOWANCE
 from sparsebeam.solvers.clusters.rules import BANNED, FORCED, FREE
+from sparsebeam.solvers.dual.state import FEW_STEPS, MANY_STEPS, NEGLIGIBLE, ROUGH
 from sparsebeam.solvers.fixed_links.margin.newton import MarginSolver
 from sparsebeam.solvers.objectives.margin import MarginObjective
 from sparsebeam.solvers.settings import Settings
 from sparsebeam.units import to_db
 
 _STEPS = (0.7, 0.5, 0.35, 0.25, 0.15)  # of the prices, in each round
-_TURNS = 20  # of a round
 _SHARPNESS = 8.0  # over the step: how strongly a user prefers its best family
-_NEAR = 1.3  # a family further above its user's best is only looked at now and then
-_ENOUGH = 1.1
-_LOOK_AT_ALL, _SPLIT_EVERY, _SHORT_VISITS = 8, 2, 60
-_FAMILIES_PER_USER = 16
-_SPARE = 2e-3  # of all prices, spread evenly so that none dies out
-_CONFIRMING_TURNS, _SETTLED = 3, 1.005
+_NEAR = 1.3  # a family further above its user's best needs only a bound, and only now and then
+_LOOK_AT_ALL = 8  # once in so many turns
 _HARD_FAMILIES = 10  # that may share the work of a proof
-_SMALL_DB = 0.08  # a gap that is worth no further round
-_MOST_WORK = 1e10
+_SMALL_DB = 0.08  # a gap that is worth no further round; a third of it is no progress
 _TUNING_DRAWS = 4  # Any prices are valid, so of many draws a few are enough to find them.
 _Tools = tuple[MarginSolver, Queries]  # of all draws, or of a few
 
@@ -72,11 +67,11 @@ class LinkPrices:
         """Lower the bracket's bound, and after each round give each user's best cluster."""
         bracket = self._objective.bracket
         tools = {self._on_all[1], self._tuning[1]}
-        most_work = sum(each.work for each in tools) + _MOST_WORK
+        most_work = sum(each.work for each in tools) + PROVING_WORK
         early, likely_db = settings.sparing(0.6), math.inf
         for step in _STEPS:
             tuned = self._tune(step, early)
-            before_db, likely_db = likely_db, self._confirm(settings, _SHORT_VISITS)
+            before_db, likely_db = likely_db, self._confirm(settings, SHORT_VISITS)
             if not bracket.goes_on(settings):
                 return
             yield self._clusters[self._best_rows()]
@@ -94,7 +89,7 @@ class LinkPrices:
         """One round. Its later prices are averaged, as they circle the best ones."""
         settings.watch(self._tuning[0].dual)
         sums = np.zeros(len(self._limit_prices)), np.zeros(len(self._q))
-        for turn in range(_TURNS):
+        for turn in range(MANY_STEPS):
             if not self._objective.bracket.goes_on(settings) or not self._turn(step, turn):
                 return False
             self._objective.bracket.report()
@@ -112,7 +107,7 @@ class LinkPrices:
         rows = np.arange(len(self._users))
         if turn % _LOOK_AT_ALL:
             rows = rows[~(self._over_best() > _NEAR)]
-        if not self._look(self._tuning, rows, 0 if turn % _LOOK_AT_ALL else _SHORT_VISITS, _ENOUGH):
+        if not self._look(self._tuning, rows, 0 if turn % _LOOK_AT_ALL else SHORT_VISITS, _NEAR):
             return False
         weight = self._over_best() ** (-_SHARPNESS / step)
         weight /= np.bincount(self._users, weight)[self._users]
@@ -125,13 +120,13 @@ class LinkPrices:
         user_use = np.bincount(self._users, sent * np.minimum(peak, 1.0))
         self._move_links(rows, link_use[rows], peak[rows], step)
         mean_use = self._limit_prices @ limit_use + self._user_prices @ user_use
-        spare = _SPARE / (len(limit_use) + len(user_use))
+        spare = ROUGH / (len(limit_use) + len(user_use))  # so that no price dies out
         for prices, use in zip(self._prices(), (limit_use, user_use), strict=True):
             prices += step * (spare + prices * (np.minimum(use / mean_use, 4.0) - 1))
         whole = self._limit_prices.sum() + self._user_prices.sum()
         for prices in self._prices():
             prices /= whole
-        if turn % _SPLIT_EVERY == 1 and turn < 0.7 * _TURNS:
+        if turn % 2 and turn < 0.7 * MANY_STEPS:
             self._split(weight * (signal * self._q / (signal @ self._q))[self._users])
         return True
 
@@ -195,14 +190,14 @@ class LinkPrices:
         mix[self._users, np.arange(len(weight))] = weight
         allowed = np.where(weight > 0, self._allowed_q(), 0.0) / self._rise
         coupling = mix @ self._coupling
-        offset = np.maximum(mix @ allowed - coupling @ q, 1e-6 * (mix @ allowed))
+        offset = np.maximum(mix @ allowed - coupling @ q, NEGLIGIBLE * (mix @ allowed))
         matrix, identity = coupling + offset[:, None], np.eye(users)
         try:
-            for _ in range(3):  # Noda's inverse iteration
-                root = (matrix @ q / q).max() * (1 + 1e-9)
+            for _ in range(FEW_STEPS):  # Noda's inverse iteration
+                root = (matrix @ q / q).max() * ALLOWANCE
                 q = np.linalg.solve(root * identity - matrix, q)
                 q /= q.sum()
-            root = (matrix @ q / q).max() * (1 + 1e-9)
+            root = (matrix @ q / q).max() * ALLOWANCE
             signal = np.linalg.solve(identity - coupling.T / root, np.ones(users))
         except np.linalg.LinAlgError:
             return None
@@ -216,7 +211,7 @@ class LinkPrices:
         free = self._rules[rows] == FREE
         mean_free = (link_use * free).sum(axis=1) / np.maximum(self._free[rows], 1)
         use = np.where(free, mean_free[:, None], link_use) / peak[:, None]
-        self._shares[rows] = self._shares[rows] * np.fmin(np.fmax(use, 0.1), 10.0) ** 0.5 + 1e-3
+        self._shares[rows] = self._shares[rows] * np.fmin(np.fmax(use, 0.1), 10.0) ** 0.5 + ROUGH
         own = self._user_prices[self._users[rows]]
         factor = np.where(self._over_best()[rows] > 2 * _NEAR, 1.0, peak.clip(0.3, 3.0) ** step)
         self._extra[rows] = np.maximum((own + self._extra[rows]) * factor - own, 0.0)
@@ -226,7 +221,6 @@ class LinkPrices:
         users, free = len(self._q), (self._rules == FREE) & self._clusters
         rows = np.flatnonzero(free.any(axis=1) & (importance > 0.05 / users))
         rows = rows[self._objective.budgets.max_size[self._users[rows]] > 1]
-        rows = rows[np.argsort(-importance[rows])][: _FAMILIES_PER_USER * users - len(self._users)]
         bss = np.where(free[rows], self._bs_share[rows] * self._per_mw, -1.0).argmax(axis=1)
         # A family without that link may be left with too few for a cluster of the largest size.
         copied = (self._rules[rows] == FREE).sum(axis=1) > self._free[rows]
@@ -248,7 +242,7 @@ class LinkPrices:
         """
         objective, rows, likely_db = self._objective, np.arange(len(self._users)), math.inf
         settings.watch(objective.dual)
-        for _ in range(_CONFIRMING_TURNS):
+        for _ in range(FEW_STEPS):
             if settings.out_of_time() or not self._look(self._on_all, rows, visits, 1.0):
                 break
             needed = self._q[self._users] + self._extra
@@ -258,10 +252,10 @@ class LinkPrices:
                 likely_db = min(likely_db, self._shift_db + to_db(likely))
             weight = np.zeros(len(rows))
             weight[self._best_rows()] = 1.0
-            if self._balance(weight) is None or likely < _SETTLED * self._rise:
+            if self._balance(weight) is None or to_db(likely / self._rise) < _SMALL_DB / 3:
                 break
-            if visits > _SHORT_VISITS and proved > _SETTLED * likely:  # It would fail again.
-                break
+            if visits > SHORT_VISITS and to_db(proved / likely) > _SMALL_DB / 3:
+                break  # Its searches would be cut off again.
         return likely_db
 
 

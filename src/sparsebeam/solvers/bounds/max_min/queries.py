@@ -5,29 +5,24 @@ weights changed, and its answers are worth nothing if the dual was interrupted.
 """
 
 import math
-from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from sparsebeam._arrays import Indices, Reals
-from sparsebeam._jit.workspace import Memory
 from sparsebeam.problem import Problem
 from sparsebeam.problem.network import Links
-from sparsebeam.solvers.bounds.max_min.kernels import GAINS, evaluate_clusters, search_clusters
-from sparsebeam.solvers.bounds.max_min.screened_search import search_screened
-from sparsebeam.solvers.bounds.max_min.screening import LARGEST_SCREENED, Screen, new_screen
+from sparsebeam.solvers.bounds.max_min.kernels import evaluate_clusters, search_clusters
+from sparsebeam.solvers.bounds.max_min.quick import ALLOWANCE
+from sparsebeam.solvers.bounds.max_min.screening import MOST_SCREENED, Screen, new_screen
 from sparsebeam.solvers.clusters.regression import new_search, visit_work
-from sparsebeam.solvers.clusters.rules import FORCED, FREE
-from sparsebeam.solvers.dual.state import Dual
+from sparsebeam.solvers.clusters.rules import FORCED
+from sparsebeam.solvers.dual.state import MANY_STEPS, MOST_BYTES, Dual
 from sparsebeam.solvers.models.table import model_of
 
-_PROVING_WORK = 1.5e10
-_SHORT_VISITS_PER_BS = 8
-_FEW_CLUSTERS = 1000
-_MOST_SCREENED_DIMS, _MOST_SCREENED_ANTENNAS = 1600, 8
-TIE = 1e-9  # a cluster that is better by less does not count
+PROVING_WORK = 1.5e10  # of searches that are to be exact
+SHORT_VISITS = 60  # of a search that need not be
 
 
 class Found(NamedTuple):
@@ -37,7 +32,7 @@ class Found(NamedTuple):
 
     @property
     def exact(self) -> Links:
-        return self.least >= self.interference * (1 - TIE)
+        return self.least * ALLOWANCE >= self.interference
 
 
 class Tangents(NamedTuple):
@@ -54,7 +49,7 @@ class Queries:
         self._rule = np.zeros((dual.bss, dual.users))
         self.largest_size = self._search.depth
         shares_covariance = model_of(problem).has_subsets and dual.draws == 1
-        small = dual.dims <= _MOST_SCREENED_DIMS and dual.antennas <= _MOST_SCREENED_ANTENNAS
+        small = 16 * dual.dims**2 <= MOST_BYTES and dual.antennas <= MOST_SCREENED
         self._can_screen = shares_covariance and small
 
     @property
@@ -69,7 +64,7 @@ class Queries:
     def affordable_visits(self, searches: int) -> int:
         """Of each, if so many are to be exact. The budget grows with the draws, but less."""
         work = max(searches, 1) * visit_work(self._dual) * math.sqrt(self._dual.draws)
-        return int(_PROVING_WORK / work)
+        return int(PROVING_WORK / work)
 
     def best_clusters(
         self,
@@ -77,47 +72,34 @@ class Queries:
         sizes: Indices,
         weights: Reals,
         rules: Reals,
-        visits: int = 0,
-        known: Found | None = None,
+        visits: int,
+        known: Found,
     ) -> Found:
-        """Sizes go up to `largest_size`. Without a number of `visits` the searches are short.
+        """Those that beat the `known` ones, or else those. Sizes go up to `largest_size`.
 
-        They look only for clusters that beat those `known`, and keep those where there is none.
+        Most searches end within a few visits. The others get `visits`, and a screen if possible.
         """
-        weights, count = np.broadcast_to(weights, rules.shape), len(users)
-        short = _SHORT_VISITS_PER_BS * int(sizes.max(initial=1))
-        if known is None:
-            known = Found(np.zeros(count), np.full(count, math.inf), np.zeros(rules.shape, bool))
-        bounds, answers = np.column_stack(known[:2]), _real(known.clusters)
+        weights = np.broadcast_to(weights, rules.shape)
+        bounds, clusters = np.column_stack(known[:2]), _real(known.clusters)
         free = sizes - (rules == FORCED).sum(axis=1)
-        many = (rules == FREE).sum(axis=1).astype(float) ** free > _FEW_CLUSTERS
-        screened = self._can_screen & many & (free > 1) & (sizes <= LARGEST_SCREENED)
+        screened = self._can_screen & (free > 1) & (sizes <= MOST_SCREENED)
 
-        def run(kernel: Callable[..., None], rows: Links, visits: int, *more: Memory) -> None:
+        def run(rows: Links, visits: int, screens: bool = False) -> Found:
             if rows.any():
                 self._search.most_visits = visits
-                memories = self._dual.memory, self._search.memory, *more
+                memories = self._dual.memory, self._search.memory
+                screen = self._screen.memory if screens else None
                 asked = _whole(users[rows]), _whole(sizes[rows]), _real(weights[rows])
-                found = _real(bounds[rows]), answers[rows]
-                kernel(memories, *asked, _real(rules[rows]), self._rule, *found)
-                bounds[rows], answers[rows] = found
+                found = _real(bounds[rows]), clusters[rows]
+                search_clusters(memories, screen, *asked, _real(rules[rows]), self._rule, *found)
+                bounds[rows], clusters[rows] = found
+            return Found(bounds[:, 0], bounds[:, 1], clusters > 0)
 
-        run(search_clusters, free <= 1, self._dual.bss + 1)
-        run(search_clusters, (free > 1) & ~screened, max(visits, short))
-        run(search_clusters, screened, short)
-        if (
-            visits
-            and (screened := screened & ~Found(bounds[:, 0], bounds[:, 1], answers > 0).exact).any()
-        ):
-            run(search_screened, screened, visits, self._screen.memory)
-        return Found(bounds[:, 0], bounds[:, 1], answers > 0)
-
-    def gains(self, users: Indices, weights: Reals, rules: Reals) -> Reals:
-        """By what share each free BS could raise x_k at most, if it joined the forced ones."""
-        memories, gains = (self._dual.memory, self._search.memory), np.zeros(rules.shape)
-        asked = _whole(users), _whole(users * 0 + GAINS), _real(weights + gains), _real(rules)
-        search_clusters(memories, *asked, self._rule, np.zeros((len(users), 2)), gains)
-        return np.nan_to_num(gains)
+        few = MANY_STEPS + int(sizes.max(initial=1))
+        run(free <= 1, self._dual.bss + 1)
+        run((free > 1) & ~screened, max(visits, few))
+        exact = run(screened, few).exact
+        return run(screened & ~exact & (visits > 0), visits, screens=True)
 
     def tangents(self, users: Indices, weights: Reals, clusters: Links) -> Tangents:
         count, dual = len(users), self._dual

@@ -10,7 +10,7 @@ from sparsebeam.solvers.objectives.margin import MarginObjective
 from sparsebeam.solvers.settings import Settings
 from sparsebeam.units import to_db
 
-ALLOWANCE = 1 + 1e-9  # for the rounding of a bound's last few sums
+ALLOWANCE = 1 + 1e-9  # for the rounding of a bound's last few sums; a smaller gain is a tie
 _COOPERATION_GAPS_DB = (2.0, 0.02, FINEST_DB)  # the last only where a proof may come of it
 
 

@@ -14,7 +14,7 @@ from sparsebeam.solvers.dual.elimination import eliminate_lanes
 from sparsebeam.solvers.dual.interface import covariance_between, own_channel, received_power
 from sparsebeam.solvers.dual.state import ROUNDING, Dual
 
-LARGEST_SCREENED = 8
+MOST_SCREENED = 8  # BSs in a cluster, and antennas at a BS
 
 
 class Screen(Workspace):
@@ -46,7 +46,7 @@ open_screen = opener(Screen)
 
 
 def new_screen(dual: Dual) -> Screen:
-    antennas, levels = dual.antennas, LARGEST_SCREENED
+    antennas, levels = dual.antennas, MOST_SCREENED
     entries = antennas * (antennas + 1) // 2
     screen = Screen(
         stride=padded(dual.bss),
@@ -66,7 +66,7 @@ def new_screen(dual: Dual) -> Screen:
 
 @subroutine
 def start_screen(dual: Dual, screen: Screen, k: int, new_covariance: bool) -> None:
-    """Level 0 for user k, after `prepare`."""
+    """Level 0 for user k, after `prepare`: each BS's own block of R and conj(g_k), and z_k = 0."""
     antennas, screen.z[0] = dual.antennas, 0.0
     for n in range(dual.bss):
         first, entry = n * antennas, 0
@@ -82,6 +82,7 @@ def start_screen(dual: Dual, screen: Screen, k: int, new_covariance: bool) -> No
 
 @subroutine
 def _fill_rows(dual: Dual, screen: Screen, k: int, n: int) -> None:
+    """BS n's rows of R = Lambda + sum_m q_m g_m g_m^H, with the lowered diagonal."""
     antennas, screen.has_rows[n] = dual.antennas, True
     for a in range(antennas):
         i = n * antennas + a
@@ -95,7 +96,7 @@ def _fill_rows(dual: Dual, screen: Screen, k: int, n: int) -> None:
 
 @subroutine
 def _add_rows(dual: Dual, screen: Screen, level: int, n: int) -> None:
-    """BS n's rows of the factor, and its part of z_k."""
+    """BS n's rows of R = U^H diag(d) U, and its terms of z_k = sum |U^-H g_k|^2 / d."""
     antennas, stride, rows = dual.antennas, screen.stride, screen.rows
     first, z = level * antennas, screen.z[level]
     for a in range(antennas):
@@ -123,7 +124,7 @@ def _add_rows(dual: Dual, screen: Screen, level: int, n: int) -> None:
 
 @subroutine
 def eliminate_bs(dual: Dual, screen: Screen, k: int, level: int, n: int) -> None:
-    """Make the next level from this one and BS n."""
+    """The next level's blocks: the Schur complements R_mm - R_mn R_nn^-1 R_nm of this one's."""
     if not screen.has_rows[n]:
         _fill_rows(dual, screen, k, n)
     _add_rows(dual, screen, level, n)
@@ -151,7 +152,7 @@ def eliminate_bs(dual: Dual, screen: Screen, k: int, level: int, n: int) -> None
 
 @subroutine
 def judge_last_bss(dual: Dual, screen: Screen, level: int) -> None:
-    """`z_with`, for the cluster of that level."""
+    """z_with[n] = z + g_n^H R_nn^-1 g_n, with the blocks that are left at that level."""
     antennas, lane, pivots = dual.antennas, block(0), screen.pivots
     for j in range(0, screen.stride, WIDTH):
         for entry in range(screen.entries):
