@@ -2,3 +2,5 @@
 
 `design` drives it.
 """
+
+LONGEST_STEP = 2.0  # of Newton's method in a logarithm: of a price, a target or 1 + SINR

@@ -13,13 +13,11 @@ from sparsebeam._arrays import Indices, Reals
 from sparsebeam.problem import Problem
 from sparsebeam.problem import network as _network
 from sparsebeam.solvers.dual import duality
-from sparsebeam.solvers.dual.state import ROUNDING, Dual
+from sparsebeam.solvers.dual.state import FINEST_GAP, MOST_STEPS, ROUNDING, SUM_ROUNDING, Dual
 from sparsebeam.solvers.fixed_links.kernels import exceeds_limits, power_response, run_least_power
 from sparsebeam.solvers.models.table import model_of
 
-_MARGIN = 1e-12
 _TOLERANCE = 2e-8
-_MAX_STEPS = 100
 _LARGEST_PRICE = 1e14
 
 
@@ -37,7 +35,7 @@ def meet_bs_limits(problem: Problem, dual: Dual, cap_mw: float) -> tuple[int, fl
     cap_mw = min(cap_mw, limits_mw.sum() * (1 + 1e-9))
     finite_limits_mw = np.where(limited, limits_mw, 0.0)
     dual.bs_weight[:] = 1.0
-    outcome, lower_mw, upper_mw = run_least_power(dual.memory, cap_mw, _MARGIN, False)
+    outcome, lower_mw, upper_mw = run_least_power(dual.memory, cap_mw, FINEST_GAP, False)
     if upper_mw == math.inf:
         return outcome, lower_mw, upper_mw
 
@@ -49,7 +47,7 @@ def meet_bs_limits(problem: Problem, dual: Dual, cap_mw: float) -> tuple[int, fl
         )
 
     point = point_here(lower_mw, upper_mw)
-    for _ in range(_MAX_STEPS):
+    for _ in range(MOST_STEPS):
         lower_mw = max(lower_mw, point.lower_mw)
         power_mw = float(point.bs_power_mw.sum())
         within = (point.bs_power_mw <= limits_mw * (1 + _TOLERANCE)).all()
@@ -64,11 +62,11 @@ def meet_bs_limits(problem: Problem, dual: Dual, cap_mw: float) -> tuple[int, fl
             dual.bs_weight[:] = (point.bs_weight * np.exp(length * direction)).clip(
                 1.0, _LARGEST_PRICE
             )
-            _, lower, upper = run_least_power(dual.memory, math.inf, _MARGIN, True)
+            _, lower, upper = run_least_power(dual.memory, math.inf, FINEST_GAP, True)
             trial = point_here(lower, upper)
             if dual.interrupted:
                 return duality.TROUBLE, lower_mw, math.inf
-            if upper < math.inf and trial.value_mw >= point.value_mw - 1e-11 * upper:
+            if upper < math.inf and trial.value_mw >= point.value_mw - SUM_ROUNDING * upper:
                 break
         else:
             break

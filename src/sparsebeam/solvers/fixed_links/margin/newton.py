@@ -15,6 +15,8 @@ from sparsebeam.problem import Problem, on_each_draw
 from sparsebeam.problem.limits import SINR_DB_RANGE
 from sparsebeam.problem.network import Links
 from sparsebeam.solvers.dual import duality
+from sparsebeam.solvers.dual.state import FINEST_GAP, NEGLIGIBLE, SUM_ROUNDING
+from sparsebeam.solvers.fixed_links import LONGEST_STEP
 from sparsebeam.solvers.fixed_links.design import beamformers_of
 from sparsebeam.solvers.fixed_links.kernels import run_least_power
 from sparsebeam.solvers.fixed_links.margin.power_limits import PowerLimits
@@ -28,8 +30,6 @@ FINEST_DB = RESOLUTION_DB / 4
 _LEAST_TARGET = float(from_db(SINR_DB_RANGE[0]))
 _CAP = 30.0  # times the limits; a solve gives up above it
 _MOST_STEPS = 250
-_FIRST_RETREAT_DB = 6.0
-_MARGINS = 1e-11, 1e-5  # of a solve, by the gap that is left
 
 
 class LinkMargin(NamedTuple):
@@ -95,7 +95,7 @@ class MarginSolver:
         self.dual.links[:], self.dual.interrupted = known.links, False
         prices, q, shift_db = known.prices, known.q, max(known.shift_db, floor_db)
         # At the present prices, the last shift with a design, and the lowest without one.
-        solved_db, failed_db, retreat_db = -math.inf, math.inf, _FIRST_RETREAT_DB
+        solved_db, failed_db, retreat_db = -math.inf, math.inf, LONGEST_STEP / NEPERS_PER_DB
         watched, open_db = False, math.inf
         for _ in range(_MOST_STEPS):
             if floor_db > -math.inf or known.q is not None or designs_above_db == math.inf:
@@ -160,7 +160,7 @@ class MarginSolver:
         if q is not None:
             dual.q[:] = q
         cap = _CAP * (limits.total_mw if limits.uplink else 1.0)
-        margin = min(max(1e-5 * gap_db, _MARGINS[0]), _MARGINS[1]) if limits.priced else 1e-11
+        margin = max(NEGLIGIBLE * min(gap_db, 1.0) if limits.priced else 0.0, SUM_ROUNDING)
         return run_least_power(dual.memory, cap, margin, q is not None)[0]
 
     @np.errstate(all="ignore")
@@ -188,7 +188,7 @@ class MarginSolver:
         if self.limits.priced:
             rise = prices.values @ slope
             high_db = -_db((rise - spent + spent * spent) / rise)
-        met_db, missed_db = -_db(loss), max(0.0, -_db(surely_spent * (1 - 1e-12)))
+        met_db, missed_db = -_db(loss), max(0.0, -_db(surely_spent * (1 - FINEST_GAP)))
         if not all_targets_move(self.problem, shift_db + min(met_db, 0.0)):
             met_db, missed_db = 0.0 if most <= 1 else -math.inf, math.inf if missed_db else 0.0
         if not (math.isfinite(low_db) and math.isfinite(high_db)):

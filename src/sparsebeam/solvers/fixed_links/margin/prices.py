@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsebeam._arrays import Reals
+from sparsebeam.solvers.dual.state import FINEST_GAP
+from sparsebeam.solvers.fixed_links import LONGEST_STEP
 
 _BARRIER = 0.2  # the sum of the mu, over the gap that is left
-_LONGEST_STEP = 2.0
-_LEAST_USE = 1e-12
 
 
 class Prices(NamedTuple):
@@ -31,7 +31,7 @@ class Prices(NamedTuple):
 
     def stepped(self, use: Reals, least_gap: float) -> "Prices":
         x = self.values
-        use = np.maximum(use / (x @ use), _LEAST_USE)
+        use = np.maximum(use / (x @ use), FINEST_GAP)
         elasticity = self._learnt(use)
         mu = _BARRIER * min(max(float(x @ abs(use - 1)), least_gap), 1.0) / len(x)
         pull = (use + mu / x) / (1 + len(x) * mu)
@@ -39,7 +39,7 @@ class Prices(NamedTuple):
         # The second term damps a step that the elasticities would let run, and vanishes at the end.
         stiffness = (mu + x * abs(pull - 1) / 4) / (x * use)
         scaled = np.linalg.solve(elasticity + np.diag(stiffness), x * pull * np.log(pull) / weight)
-        values = x * np.exp((scaled / weight).clip(-_LONGEST_STEP, _LONGEST_STEP))
+        values = x * np.exp((scaled / weight).clip(-LONGEST_STEP, LONGEST_STEP))
         return Prices(values / values.sum(), elasticity, (x, use))
 
     def _learnt(self, use: Reals) -> Reals:

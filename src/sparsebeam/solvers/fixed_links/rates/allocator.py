@@ -11,6 +11,7 @@ from sparsebeam.problem import Problem
 from sparsebeam.problem import network as _network
 from sparsebeam.problem.network import Links
 from sparsebeam.solution import Solution
+from sparsebeam.solvers.dual.state import FEW_STEPS
 from sparsebeam.solvers.fixed_links.design import beamformers_of
 from sparsebeam.solvers.fixed_links.kernels import turn_beams
 from sparsebeam.solvers.fixed_links.rates.designs import Preference, checked_rates, nats_per_bit
@@ -29,8 +30,6 @@ class Effort(NamedTuple):
 
 TRIAL, START = Effort(3, 1e-3), Effort(10, 2e-3)
 POLISH, PATIENT = Effort(60, 2e-6, 1e-6), Effort(400, 1e-5, 1e-6)
-_SWEEPS_WITH_FLOORS = 4  # times as many while no design meets them
-_REACH = 2.0  # the estimate may still rise by so many of its last changes
 _MOST_LEAD = 0.005  # of the estimate's lead over the design, this share of the value counts
 
 
@@ -108,7 +107,7 @@ class Allocator:
         if not take_links(*memories):
             return self.worth
         timed = self.settings.watchdog is not None
-        for count in range(effort.sweeps * _SWEEPS_WITH_FLOORS):
+        for count in range(effort.sweeps * FEW_STEPS):  # more only while the floors are not met
             turn_beams(memory, count == 0)
             value, estimate = sweep(*memories)
             change, last = abs(estimate - last), estimate
@@ -117,7 +116,7 @@ class Allocator:
             else:
                 ends = (
                     count + 1 >= effort.sweeps
-                    or estimate + _REACH * change <= bar
+                    or estimate + change <= bar
                     or change + 0.2 * abs(estimate - value) < effort.tolerance * point.scale
                 )
             if ends or (timed and self.settings.out_of_time()):

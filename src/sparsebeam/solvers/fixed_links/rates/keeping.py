@@ -6,14 +6,13 @@ from sparsebeam._arrays import Reals
 from sparsebeam._jit.compiling import subroutine
 from sparsebeam._jit.lanes import WIDTH, block, minimum, repeated, total, where_less
 from sparsebeam.solvers.dual.duality import invert
-from sparsebeam.solvers.dual.state import Dual
+from sparsebeam.solvers.dual.state import FINEST_GAP, Dual
 from sparsebeam.solvers.fixed_links.rates.state import Allocation, Terms
-
-_ROUNDING_ROOM = 1e-12
 
 
 @subroutine
 def row_times(matrix: Reals, row: int, vector: Reals, users: int) -> float:
+    """sum_m matrix[row, m] vector[m]."""
     terms = repeated(0.0)
     for m in range(0, users, WIDTH):
         terms += matrix[row, block(m)] * vector[block(m)]
@@ -32,6 +31,7 @@ def hear(terms: Terms, strength: Reals, disturbance: Reals) -> None:
 
 @subroutine
 def utility(terms: Terms, k: int, rate: float) -> float:
+    """U_k(r) = weight_k r, or weight_k ln r with proportional fairness."""
     if terms.proportional and terms.weight[k] > 0:
         return terms.weight[k] * math.log(rate)
     return terms.weight[k] * rate
@@ -39,6 +39,7 @@ def utility(terms: Terms, k: int, rate: float) -> float:
 
 @subroutine
 def marginal_utility(terms: Terms, k: int, rate: float) -> float:
+    """U_k'(r)."""
     if terms.proportional and terms.weight[k] > 0:
         return terms.weight[k] / rate
     return terms.weight[k]
@@ -46,7 +47,7 @@ def marginal_utility(terms: Terms, k: int, rate: float) -> float:
 
 @subroutine
 def _lower_share(terms: Terms, matrix: Reals, row: int, share: float) -> None:
-    """Of the users that have a part in this row."""
+    """share_m = min(share_m, share), for the users with matrix[row, m] > 0."""
     for m in range(0, terms.users, WIDTH):
         own = where_less(0.0, matrix[row, block(m)], share, 1.0)
         terms.share[block(m)] = minimum(terms.share[block(m)], own)
@@ -134,7 +135,7 @@ def _fit_power(terms: Terms, point: Allocation, dual: Dual) -> bool:
         _split_off_floors(terms, dual)
     factor = 1.0 if terms.has_backhaul else 1e3
     for j in range(terms.limits):
-        room_mw = terms.power_limit_mw[j] * (1.0 - _ROUNDING_ROOM)
+        room_mw = terms.power_limit_mw[j] * (1.0 - FINEST_GAP)
         if terms.has_floors:
             room_mw -= row_times(terms.usage, j, terms.floor_strength, users)
         if not room_mw >= 0:

@@ -14,21 +14,21 @@ import math
 from sparsebeam._arrays import Reals
 from sparsebeam._jit.compiling import subroutine
 from sparsebeam._jit.lanes import WIDTH, block, maximum, repeated, total, where_less
+from sparsebeam.solvers.dual.state import FEW_STEPS, ROUGH
+from sparsebeam.solvers.fixed_links import LONGEST_STEP
 from sparsebeam.solvers.fixed_links.rates.keeping import marginal_utility, row_times
 from sparsebeam.solvers.fixed_links.rates.state import Allocation, Terms
 
-_DAMPING, _SMALL_SINR = 0.3, 0.04
+_DAMPING, _SMALL_SINR = 0.3, 0.04  # of a step, by interference; the SINR at which that levels off
 _LEAST_CURVATURE = 0.08  # where the backhaul binds and power is cheap, the problem is nearly linear
-_LONGEST_STEP = 1.5  # nats
-_PASSES, _CORRECTIONS = 3, 6  # over all prices, and of one
-_STEEPEST_FALL = 0.25  # of a price of power
 # As the beams turn away from a dearer sender, its power falls by up to the square of its price.
 # They turn only once in several steps, so each step reckons with more.
-FIRST_ELASTICITY, _LEAST_ELASTICITY, _MOST_ELASTICITY = 3.5, 1.5, 5.0
+_LEAST_ELASTICITY, MOST_ELASTICITY = 1.5, 4.0
 
 
 @subroutine
 def find_costs(terms: Terms, point: Allocation) -> None:
+    """C_k = `outside_cost` + sum_j nu_j usage[j, k]."""
     for k in range(0, terms.users, WIDTH):
         cost = terms.outside_cost[block(k)]
         for j in range(terms.limits):
@@ -38,7 +38,7 @@ def find_costs(terms: Terms, point: Allocation) -> None:
 
 @subroutine
 def _expand_users(terms: Terms, point: Allocation) -> float:
-    """Each user's best step at the present prices. Returns what a unit of ln(power) is worth."""
+    """Each user's wish (U' - D C e^r - sum mu) / curvature. Returns the worth of ln(power)."""
     users, worth, top_sinr = terms.users, 0.0, 0.0
     for k in range(users):
         top_sinr = max(top_sinr, point.sinr[k])
@@ -70,6 +70,7 @@ def _expand_users(terms: Terms, point: Allocation) -> float:
 
 @subroutine
 def _expand_limits(terms: Terms, point: Allocation) -> None:
+    """Each limit's excess, and for power its slopes dP_j / dr_k = usage[j, k] D_k e^r_k."""
     users = terms.users
     aim = 1.0 - terms.slack if terms.has_floors else 1.0
     for k in range(0, users, WIDTH):
@@ -95,33 +96,19 @@ def _expand_limits(terms: Terms, point: Allocation) -> None:
 
 
 @subroutine
-def _response(terms: Terms, slopes: Reals, row: int, change: float) -> tuple[float, float]:
-    """At this change of price, how far the step moves a limit's use, and how fast that falls."""
-    moved, softness = repeated(0.0), repeated(0.0)
-    for k in range(0, terms.users, WIDTH):
-        slope, least = slopes[row, block(k)], terms.least_step[block(k)]
-        pull = slope * terms.compliance[block(k)]
-        wish = terms.wish[block(k)] - change * pull
-        moved += slope * maximum(wish, least)
-        softness += where_less(least, wish, slope * pull, 0.0)
-    return total(moved), total(softness)
-
-
-@subroutine
 def _reprice(
     terms: Terms, slopes: Reals, row: int, excess: float, give: float, least_change: float
 ) -> float:
-    """The change of one price that takes away its limit's excess, by Newton's method.
+    """Newton's step in one price, after which the users' wishes take away its limit's excess:
 
-    The excess is convex in the price. So a rise is never too much, but a fall can be.
+    change = (excess + sum_k slope_k step_k) / (give + sum over free k of slope_k^2 compliance_k).
     """
-    change = 0.0
-    for _ in range(_CORRECTIONS):
-        moved, softness = _response(terms, slopes, row, change)
-        last = change
-        change = max(change + (excess + moved - give * change) / (softness + give), least_change)
-        if change >= 0 or abs(change - last) < -0.1 * change:
-            break
+    moved, softness = repeated(0.0), repeated(0.0)
+    for k in range(0, terms.users, WIDTH):
+        slope, least, wish = slopes[row, block(k)], terms.least_step[block(k)], terms.wish[block(k)]
+        moved += slope * maximum(wish, least)
+        softness += where_less(least, wish, slope * slope * terms.compliance[block(k)], 0.0)
+    change = max((excess + total(moved)) / (total(softness) + give), least_change)
     for k in range(0, terms.users, WIDTH):
         terms.wish[block(k)] -= change * slopes[row, block(k)] * terms.compliance[block(k)]
     return change
@@ -129,17 +116,16 @@ def _reprice(
 
 @subroutine
 def step(terms: Terms, point: Allocation) -> None:
-    """Move the rates and the prices, from `disturbance` and `outside_cost`."""
-    find_costs(terms, point)
+    """Move the rates and the prices, from D and C."""
     worth = _expand_users(terms, point)
     _expand_limits(terms, point)
     least_worth = terms.slack * worth / terms.limits
-    for _ in range(_PASSES):
+    for _ in range(FEW_STEPS):
         for j in range(terms.limits):
             give = terms.give_mw[j]
             if give > 0:
                 price, first = point.power_price[j], terms.first_price[j]
-                least = max(_STEEPEST_FALL * first, least_worth / terms.power_limit_mw[j])
+                least = max(ROUGH * first, least_worth / terms.power_limit_mw[j])
                 excess = terms.excess_mw[j] - give * (price - first)
                 point.power_price[j] += _reprice(terms, terms.slope, j, excess, give, least - price)
         for n in range(terms.bss if terms.has_backhaul else 0):
@@ -154,10 +140,10 @@ def step(terms: Terms, point: Allocation) -> None:
             if trend * point.last_trend[j] > 0:
                 point.elasticity[j] = max(0.85 * point.elasticity[j], _LEAST_ELASTICITY)
             else:
-                point.elasticity[j] = min(2.0 * point.elasticity[j], _MOST_ELASTICITY)
+                point.elasticity[j] = min(2.0 * point.elasticity[j], MOST_ELASTICITY)
             point.last_trend[j] = trend
     find_costs(terms, point)
     for k in range(terms.users):
-        change = max(min(terms.wish[k], _LONGEST_STEP), terms.least_step[k])
+        change = max(min(terms.wish[k], LONGEST_STEP), terms.least_step[k])
         point.rate[k] = max(point.rate[k] + change, terms.floor[k])
         point.sinr[k] = math.expm1(point.rate[k])

@@ -9,7 +9,7 @@ import math
 from sparsebeam._jit.compiling import kernel, subroutine
 from sparsebeam._jit.lanes import WIDTH, block
 from sparsebeam._jit.workspace import Memory
-from sparsebeam.solvers.dual.state import SUM_ROUNDING, Dual, open_any_dual
+from sparsebeam.solvers.dual.state import FEW_STEPS, SUM_ROUNDING, Dual, open_any_dual
 from sparsebeam.solvers.fixed_links.rates.keeping import (
     can_meet_floors,
     fit_backhaul,
@@ -25,15 +25,14 @@ from sparsebeam.solvers.fixed_links.rates.state import (
     open_allocation,
     open_terms,
 )
-from sparsebeam.solvers.fixed_links.rates.stepping import FIRST_ELASTICITY, find_costs, step
+from sparsebeam.solvers.fixed_links.rates.stepping import MOST_ELASTICITY, find_costs, step
 
-_STARTING_ROUNDS, _BALANCING_ROUNDS = 4, 10
 _MOST_USE = 4.0  # of a limit on power. What floors pin down comes back only slowly from far above.
-_STEPS = 3  # between two turns of the beams, which cost more
 
 
 @subroutine
 def _hand_over(terms: Terms, point: Allocation, dual: Dual) -> None:
+    """q = y and Lambda_n = nu_n + the total's nu; in the uplink, q = p."""
     for k in range(terms.users):
         dual.q[k] = point.strength[k] if terms.uplink else point.price[k]
     for n in range(0 if terms.uplink else terms.bss):
@@ -87,7 +86,7 @@ def take_links(terms_memory: Memory, point_memory: Memory, dual_memory: Memory) 
             if not terms.uplink and terms.power_limit_mw[n] < math.inf:
                 _price_idle_bs(terms, point, dual, n)
     for j in range(terms.limits):
-        point.elasticity[j], point.last_trend[j] = FIRST_ELASTICITY, 0.0
+        point.elasticity[j], point.last_trend[j] = MOST_ELASTICITY, 0.0
     _hand_over(terms, point, dual)
     return possible
 
@@ -118,9 +117,11 @@ def take_directions(terms_memory: Memory, _: Memory, dual_memory: Memory) -> Non
 
 @subroutine
 def _listen(terms: Terms, point: Allocation) -> None:
+    """D from p, and C from y: `outside_cost` = leak y."""
     hear(terms, point.strength, point.disturbance)
     for k in range(terms.users):
         terms.outside_cost[k] = row_times(terms.leak, k, point.price, terms.users)
+    find_costs(terms, point)
 
 
 @subroutine
@@ -132,23 +133,14 @@ def _follow_rates(terms: Terms, point: Allocation) -> None:
 
 
 @subroutine
-def _catch_up(terms: Terms, point: Allocation) -> None:
-    """One round of p and y at the same rates and prices."""
-    _listen(terms, point)
-    find_costs(terms, point)
-    _follow_rates(terms, point)
-
-
-@subroutine
 def _anchor(terms: Terms, point: Allocation) -> None:
-    """The same, but a user that no floor and no backhaul holds keeps its p, and takes
+    """One round of p and y. A user that no floor and no backhaul holds keeps its p, and takes
 
         SINR = p / D,        y = U'(r) SINR / (1 + SINR) / D.
 
     Where interference rules, p and y follow given rates so slowly that the steps would swing.
     """
     _listen(terms, point)
-    find_costs(terms, point)
     for k in range(terms.users):
         sinr, paid = point.strength[k] / point.disturbance[k], 0.0
         for n in range(terms.bss if terms.has_backhaul else 0):
@@ -178,9 +170,8 @@ def _rein_in(terms: Terms, point: Allocation, most_use: float) -> None:
 @subroutine
 def _balance(terms: Terms, point: Allocation) -> None:
     """Where the directions cannot meet the floors: p and y at which all miss them by one factor."""
-    for _ in range(_BALANCING_ROUNDS):
+    for _ in range(FEW_STEPS):
         _listen(terms, point)
-        find_costs(terms, point)
         old_prices, prices = 0.0, 0.0
         for k in range(terms.users):
             point.rate[k], point.sinr[k] = terms.floor[k], terms.floor_sinr[k]
@@ -211,8 +202,9 @@ def _start_rates(terms: Terms, point: Allocation, dual: Dual) -> None:
         fit_backhaul(terms, point.rate)
     for k in range(terms.users):
         point.sinr[k] = math.expm1(point.rate[k])
-    for _ in range(_STARTING_ROUNDS):
-        _catch_up(terms, point)
+    for _ in range(FEW_STEPS):
+        _listen(terms, point)
+        _follow_rates(terms, point)
 
 
 @subroutine
@@ -249,7 +241,7 @@ def sweep(terms_memory: Memory, point_memory: Memory, dual_memory: Memory) -> tu
         _hand_over(terms, point, dual)
         return point.value, -math.inf
     _start_rates(terms, point, dual)
-    for _ in range(_STEPS):
+    for _ in range(FEW_STEPS):  # between two turns of the beams, which cost more
         _anchor(terms, point)
         if terms.has_floors:
             _rein_in(terms, point, _MOST_USE)
