@@ -87,12 +87,10 @@ def test_the_searches_and_trees_know_no_model_by_name():
 
 
 def test_every_kernel_and_subroutine_has_a_docstring():
-    folders = "bounds.exact bounds.priced bounds.relaxed bounds.switching models clusters dual"
-    parts = (*(f"solvers.{each}" for each in folders.split()), "solvers.relaxations")
     compiled = [
         (module, function)
         for module, path in MODULES.items()
-        if module.startswith((*parts, "cellfree", "checking"))
+        if module.startswith(("solvers", "cellfree", "checking"))
         for function in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
         if {"kernel", "subroutine"} & set(map(ast.unparse, getattr(function, "decorator_list", ())))
     ]
