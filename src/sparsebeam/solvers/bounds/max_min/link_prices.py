@@ -86,21 +86,13 @@ class LinkPrices:
                 yield self._clusters[self._best_rows()]
 
     def _tune(self, step: float, settings: Settings) -> bool:
-        """One round. Its later prices are averaged, as they circle the best ones."""
+        """One round of turns. False if it was cut short."""
         settings.watch(self._tuning[0].dual)
-        sums = np.zeros(len(self._limit_prices)), np.zeros(len(self._q))
         for turn in range(MANY_STEPS):
             if not self._objective.bracket.goes_on(settings) or not self._turn(step, turn):
                 return False
             self._objective.bracket.report()
-            for total, prices in zip(sums, self._prices(), strict=True):
-                total += prices * turn
-        whole = sums[0].sum() + sums[1].sum()
-        self._limit_prices, self._user_prices = sums[0] / whole, sums[1] / whole
         return True
-
-    def _prices(self) -> tuple[Reals, Reals]:
-        return self._limit_prices, self._user_prices
 
     @np.errstate(all="ignore")
     def _turn(self, step: float, turn: int) -> bool:
@@ -121,11 +113,11 @@ class LinkPrices:
         self._move_links(rows, link_use[rows], peak[rows], step)
         mean_use = self._limit_prices @ limit_use + self._user_prices @ user_use
         spare = ROUGH / (len(limit_use) + len(user_use))  # so that no price dies out
-        for prices, use in zip(self._prices(), (limit_use, user_use), strict=True):
+        for prices, use in (self._limit_prices, limit_use), (self._user_prices, user_use):
             prices += step * (spare + prices * (np.minimum(use / mean_use, 4.0) - 1))
         whole = self._limit_prices.sum() + self._user_prices.sum()
-        for prices in self._prices():
-            prices /= whole
+        self._limit_prices /= whole
+        self._user_prices /= whole
         if turn % 2 and turn < 0.7 * MANY_STEPS:
             self._split(weight * (signal * self._q / (signal @ self._q))[self._users])
         return True
