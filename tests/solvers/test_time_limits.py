@@ -109,6 +109,20 @@ def test_stopped_at_once_it_is_no_worse_than_dynamic_clustering(name, weight, am
     assert min(point.objective for point in sb.pareto_front(problem, time_limit=0)) <= baseline
 
 
+def test_a_front_that_is_out_of_time_checks_only_its_best_design(monkeypatch):
+    monkeypatch.setattr(settings_module, "GRACE_S", 0.0)
+    problem = case_network("random_7x4x16")
+    (point,) = sb.pareto_front(problem, time_limit=0)
+    assert_valid_design(problem, point)
+
+
+@pytest.mark.parametrize("question", [sb.max_sum_rate, sb.min_power, sb.admit])
+def test_only_solve_advises_exact(question, as_if_large):
+    problem = case_network("random_7x4x16", 12, bs_max_load=3, max_power_dbm=30)
+    keywords = {} if question is sb.min_power else {"time_limit": 0}
+    assert "exact" not in question(problem, **keywords).reason
+
+
 def test_thinning_improves_on_the_rules():
     problem = case_network("random_19x4x48")
     incumbent, root = Incumbent(problem, weighted_aim(problem)), solve_root(problem, "")

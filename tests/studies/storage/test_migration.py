@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 from support import DATA
 
 import sparsebeam as sb
+from sparsebeam.studies.storage.migration import former_scoring
 
 
 def copied(name, tmp_path):
@@ -84,10 +85,28 @@ def test_an_unfinished_folder_resumes_in_todays_format(run, tmp_path):
     assert resumed.plot_cdf("gap").axes[0].get_xlabel() == "Relative gap to the bound"
 
 
+@pytest.mark.parametrize(
+    ("hold_out", "problem", "name", "words"),
+    [
+        (5, {"bs_max_power_dbm": 20}, "auto", "held out"),
+        (5, {"max_power_dbm": 20, "precoding": "central"}, "auto", "held out"),
+        (0, {"max_power_dbm": 20}, "p-mmse", "a scheme"),
+        (0, {"bs_max_power_dbm": 20}, "auto", None),
+        (5, {}, "auto", None),
+        (5, {"bs_max_power_dbm": 20, "precoding": "mr"}, "auto", None),
+        (5, {"user_max_power_dbm": 20, "direction": "uplink"}, "auto", None),
+        (5, {"bs_max_power_dbm": 20}, "p-mmse", None),
+    ],
+)
+def test_which_earlier_rows_could_pass_a_limit(hold_out, problem, name, words):
+    way = former_scoring({"hold_out": hold_out}, problem, {"name": name})
+    assert words in way if words else not way
+
+
 def test_rows_that_may_flatter_a_function_are_joined_by_no_others(run, tmp_path):
     _, folder = copied("study_v3_own", tmp_path)
     file, before = folder.parent / "study.toml", contents(folder)
-    assert "these rows flatter it" in " ".join(str(run(file, folder)).split())
+    assert "They may flatter" in " ".join(str(run(file, folder)).split())
     assert "flatter" not in str(run(file, "fresh"))
     text = file.read_text()
     for old, new in [("layouts = 2", "layouts = 3"), ('["strongest"', '["auto", "strongest"')]:

@@ -26,7 +26,8 @@ def few_users(allocator: Allocator, links: Links, value: float) -> list[Links]:
     use = terms.usage / terms.power_limit_mw[:, None]
     strength = np.where(terms.served != 0, 1 / use.max(axis=0), 0.0)
     use, leak = np.nan_to_num(use * strength).T, np.nan_to_num(strength[:, None] * terms.leak)
-    sets, found, top = np.zeros((1, users), dtype=bool), [], 0.0
+    sets, top = np.zeros((1, users), dtype=bool), 0.0
+    found: list[tuple[float, Links]] = []
     for size in range(min(users, _MOST_USERS)):
         larger = (sets[:, None] | np.eye(users, dtype=bool))[~sets]
         factor = 1 / (larger @ use).max(axis=1, keepdims=True)

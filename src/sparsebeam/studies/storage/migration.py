@@ -6,18 +6,31 @@ from typing import Any
 
 import pyarrow as pa
 
+from sparsebeam.problem.limits import LIMITS, with_trait
 from sparsebeam.solution.answers import cost_gap, margin_gap
+from sparsebeam.studies.definition.calls import SCHEMES
 
 _COSTS, _MARGINS = ("objective", "lower_bound"), ("margin_db", "margin_upper_bound_db")
 GAP_SOURCES = (*_COSTS, *_MARGINS)  # what `with_gaps` reads
-# Before format 4, these tasks gave a user's function the best beamformers in place of its own.
-SCORED_LINKS_ONLY = ("max-min", "sum-rate")
 
 
 def manifest_in(table: pa.Table) -> dict[str, Any]:
     """Each file says itself in which format it is, and from which study."""
     manifest: dict[str, Any] = json.loads(table.schema.metadata[b"sparsebeam"])
     return manifest
+
+
+def former_scoring(study: dict[str, Any], problem: dict[str, Any], call: dict[str, Any]) -> str:
+    """How the rows of this call were scored before format 4, where that was otherwise."""
+    if "source_sha256" in call and study.get("task") in ("max-min", "sum-rate"):
+        return "scored a function's links with the best beamformers, not with its own"
+    limits = {name for name in with_trait("limits_power", LIMITS) if problem.get(name) is not None}
+    if call.get("name") in SCHEMES:
+        return "let a scheme pass its limits on power" if limits - {"bs_max_power_dbm"} else ""
+    central = problem.get("precoding") in (None, "central") and problem.get("direction") != "uplink"
+    if study.get("hold_out") and central and limits:
+        return "let a design pass its limits on power on the draws held out"
+    return ""
 
 
 def with_gaps(table: pa.Table) -> pa.Table:

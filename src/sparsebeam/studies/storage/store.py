@@ -29,7 +29,7 @@ from sparsebeam.studies.storage import earlier, growth
 from sparsebeam.studies.storage.earlier import Earlier
 from sparsebeam.studies.storage.lock import hold_lock
 from sparsebeam.studies.storage.manifest import MANIFEST, damaged, manifest_of, read_study
-from sparsebeam.studies.storage.migration import SCORED_LINKS_ONLY, manifest_in
+from sparsebeam.studies.storage.migration import former_scoring, manifest_in
 from sparsebeam.studies.storage.reading import names_in, read_rows
 
 _PART = re.compile(r"rows-(\d{12})-(\d{12})\.parquet")
@@ -110,14 +110,19 @@ class Store:
             answered = table.filter(pc.field("status").isin(["optimal", "feasible", "unknown"]))
             yield manifest_in(table), set(answered["method"].unique().to_pylist())
 
-    def scored_on_links(self) -> list[str]:
-        """The user's functions with rows from before format 4, which scored only their links."""
-        calls = zip(self.labels, self.study["points"][0]["methods"], strict=True)
-        own = {label for label, call in calls if "source_sha256" in call}
-        if not own or self.question.name not in SCORED_LINKS_ONLY:
-            return []
-        older = (labels for manifest, labels in self.answers() if manifest["format"] < 4)
-        return sorted(own & set().union(*older))
+    def outdated_rows(self) -> str:
+        """Which rows an earlier release scored too well, and how; empty if none."""
+        ways = {
+            label: way
+            for point in self.study["points"]
+            for label, call in zip(self.labels, point["methods"], strict=True)
+            if (way := former_scoring(self.study, point["problem"], call))
+        }
+        older = (each for manifest, each in self.answers() if manifest["format"] < 4)
+        if not (labels := ways and sorted(ways.keys() & set().union(*older))):
+            return ""
+        how = " and ".join(dict.fromkeys(ways[label] for label in labels))
+        return f"rows of {', '.join(labels)} from before release 0.4.0, which {how}"
 
     def write(self, batch: Batch) -> None:
         """The batch's rows, with the earlier ones of its draws in their places."""
@@ -219,11 +224,9 @@ def _prepare(folder: Path, study: dict[str, Any]) -> None:
                 aside.append(path)
         if old.study == study and not aside and not old.missing():
             return
-        if labels := old.scored_on_links():
+        if rows := old.outdated_rows():
             raise InputError(
-                f"{folder} has rows of {', '.join(labels)} from before release 0.4.0, which scored "
-                "a function's links with the best beamformers, not with its own: new rows would "
-                "not compare, so run the study into another folder"
+                f"{folder} has {rows}: new rows would not compare, so use another folder"
             )
         earlier.set_aside(folder, aside)
     with atomic_path(folder / MANIFEST) as path:

@@ -27,12 +27,8 @@ def cautions(store: Store, summary: DataFrame) -> list[str]:
         notes.append(
             f"With fewer than {_ROUGH_FADINGS} fading draws, the rates on them tend to be too high."
         )
-    if labels := store.scored_on_links():
-        notes.append(
-            f"The rows of {', '.join(labels)} are from before release 0.4.0, which scored a "
-            "function's links with the best beamformers. If it returns beamformers of its own, "
-            "these rows flatter it: run the study again into another folder."
-        )
+    if rows := store.outdated_rows():
+        notes.append(f"It has {rows}. They may flatter: run the study again into another folder.")
     notes += _never_compared(store, summary)
     undecided = summary["unknown"].sum() + summary["failed"].sum()
     versions, reasons = set[str](), _Reasons()
