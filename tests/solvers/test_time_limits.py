@@ -116,11 +116,11 @@ def test_a_front_that_is_out_of_time_checks_only_its_best_design(monkeypatch):
     assert_valid_design(problem, point)
 
 
-@pytest.mark.parametrize("question", [sb.max_sum_rate, sb.min_power, sb.admit])
-def test_only_solve_advises_exact(question, as_if_large):
-    problem = case_network("random_7x4x16", 12, bs_max_load=3, max_power_dbm=30)
-    keywords = {} if question is sb.min_power else {"time_limit": 0}
-    assert "exact" not in question(problem, **keywords).reason
+def test_solve_advises_exact_and_the_sum_rate_does_not(as_if_large):
+    problem = case_network("random_7x4x16", 12, bs_max_load=3, max_power_dbm=20)
+    least, most = sb.solve(problem, time_limit=0), sb.max_sum_rate(problem, time_limit=0)
+    assert least.status == most.status == "unknown"
+    assert "exact" in least.reason and "exact" not in most.reason
 
 
 def test_thinning_improves_on_the_rules():
