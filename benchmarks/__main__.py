@@ -17,6 +17,7 @@ SECTIONS = (
     "max_min",
     "max_min_hard",
     "sum_rate",
+    "sum_rate_scripts",
     "search",
     "start",
     "scale",

@@ -99,7 +99,11 @@ def test_an_unfinished_folder_resumes_in_todays_format(run, tmp_path):
     ],
 )
 def test_which_earlier_rows_could_pass_a_limit(hold_out, problem, name, words):
-    way = former_scoring({"hold_out": hold_out}, problem, {"name": name})
+    way = former_scoring(
+        {"hold_out": hold_out},
+        problem,
+        {"name": name} | ({"links": "dcc"} if name == "p-mmse" else {}),
+    )
     assert words in way if words else not way
 
 

@@ -8,7 +8,6 @@ import pyarrow as pa
 
 from sparsebeam.problem.limits import LIMITS, with_trait
 from sparsebeam.solution.answers import cost_gap, margin_gap
-from sparsebeam.studies.definition.calls import SCHEMES
 
 _COSTS, _MARGINS = ("objective", "lower_bound"), ("margin_db", "margin_upper_bound_db")
 GAP_SOURCES = (*_COSTS, *_MARGINS)  # what `with_gaps` reads
@@ -25,7 +24,7 @@ def former_scoring(study: dict[str, Any], problem: dict[str, Any], call: dict[st
     if "source_sha256" in call and study.get("task") in ("max-min", "sum-rate"):
         return "scored a function's links with the best beamformers, not with its own"
     limits = {name for name in with_trait("limits_power", LIMITS) if problem.get(name) is not None}
-    if call.get("name") in SCHEMES:
+    if "links" in call and "source_sha256" not in call:  # a textbook scheme
         return "let a scheme pass its limits on power" if limits - {"bs_max_power_dbm"} else ""
     central = problem.get("precoding") in (None, "central") and problem.get("direction") != "uplink"
     if study.get("hold_out") and central and limits:

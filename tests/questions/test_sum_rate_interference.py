@@ -1,0 +1,57 @@
+"""The sum rate's designs where interference rules."""
+
+import json
+
+import numpy as np
+import pytest
+from support import DATA, assert_valid_rates
+
+import sparsebeam as sb
+from sparsebeam.cellfree import Estimation
+from sparsebeam.scenarios import Scenario
+
+ROWS = json.loads((DATA / "cases" / "rates.json").read_text())
+
+
+def cell_free(size, area_km2, seed):
+    bss, antennas, users = size
+    scenario = Scenario.cell_free(num_bs=bss, antennas=antennas, num_users=users, area_km2=area_km2)
+    return scenario.draw(seed)
+
+
+@pytest.mark.parametrize("row", ROWS, ids=lambda row: row["file"])
+def test_it_reaches_what_short_scripts_do(row):
+    with np.load(DATA / "cases" / row["file"]) as file:
+        if "channels" in file:
+            pairs = np.eye(len(file["channels"]), dtype=bool)
+            problem = sb.Problem(file["channels"], allowed_links=pairs, **row["problem"])
+        else:
+            problem = sb.Problem(sb.Moments(file["mean"], file["variance"]), **row["problem"])
+    assert_valid_rates(problem, found := sb.max_sum_rate(problem, method="search"))
+    assert found.utility > 0.998 * row["sum_rate"]
+
+
+@pytest.mark.parametrize(
+    ("size", "area_km2", "seed", "limits", "of_a_rule"),
+    [
+        (
+            (20, 1, 8),
+            0.3,
+            22,
+            {"direction": "uplink", "user_max_power_dbm": 20, "bs_max_load": 1},
+            9.31,
+        ),
+        ((9, 2, 8), 0.3, 325, {"bs_max_power_dbm": 23, "max_links": 6}, 5.75),
+        ((7, 4, 12), 0.1, 102, {"bs_max_power_dbm": 23, "max_active_bs": 3}, 9.16),
+    ],
+)
+def test_it_beats_the_rules_with_maximum_ratio_beams(size, area_km2, seed, limits, of_a_rule):
+    csi = Estimation(cell_free(size, area_km2, seed).mean_gain, pilots=4, antennas=size[1])
+    assert sb.max_sum_rate(csi.problem("mr", **limits), method="search").utility > of_a_rule
+
+
+def test_more_links_never_give_less():
+    channels = cell_free((20, 1, 8), 0.3, 177).channels
+    problem = sb.Problem(channels, noise_dbm=-94, rate=0.6, bs_max_power_dbm=23)
+    rates = [sb.max_sum_rate(problem.replace(max_links=most)).utility for most in range(11, 16)]
+    assert rates == sorted(rates) and rates[0] > 39.1
