@@ -25,7 +25,7 @@ def test_it_reaches_every_kernel_on_every_model():
     source = "".join(p.read_text("utf-8") for p in Path(sparsebeam.__file__).parent.rglob("*.py"))
     names = re.findall(r"^@kernel\ndef (\w+)", source, re.MULTILINE)
     assert sorted(name for name, count in counts if count) == sorted(names)
-    on_all = {name for name, count in counts if count == 3}
+    on_all = {name for name, count in counts if count >= 3}
     assert on_all >= {"run_least_power", "power_response", "exceeds_limits", "relax"}
     assert on_all >= {"explore_by_search", "search_clusters", "evaluate_clusters", "score_moves"}
 

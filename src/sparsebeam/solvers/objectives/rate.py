@@ -31,6 +31,7 @@ from sparsebeam.solvers.search.choosing import Choice
 from sparsebeam.solvers.search.moves import Moves
 from sparsebeam.solvers.settings import Settings
 
+_NEARLY = Effort(12, 1e-5)
 _NEAR_MISS = 0.05  # of a user's mean part in the value: such links get a second look
 
 
@@ -40,8 +41,6 @@ class RateObjective(Objective):
     tolerance = 1e-3
     has_fixed_point = False
     deepest_loss = 0.4
-    num_candidates = WIDTH
-    drift_per_turn = 0.2
     turn_work = 3 * TURN_WORK
 
     def __init__(self, problem: Problem, preference: Preference, settings: Settings) -> None:
@@ -51,6 +50,9 @@ class RateObjective(Objective):
         budgets = Budgets.of(problem, [floors] * (terms.has_floors and terms.has_backhaul))
         super().__init__(problem, settings, allocator.dual, budgets)
         self.must_serve, self.is_monotone = terms.must_serve != 0, not terms.has_backhaul
+        self.drift_per_turn = 1.0  # A short descent must not end on stale scores.
+        if not (self.is_monotone and budgets.has_only_sizes):  # There it takes long walks.
+            self.num_candidates, self.drift_per_turn = WIDTH, 0.2
         wanted = self.must_serve | (terms.weight > 0)
         budgets.usable[:] = carrying_links(problem) & wanted[:, None]
         self._replies: Replies | None = None
@@ -66,10 +68,11 @@ class RateObjective(Objective):
     def _report(self) -> None:
         self.settings.report(f"choosing links, sum rate {self._sum_rate:.5g}")
 
-    def polish(self, point: Point | None) -> None:
-        if point is not None:
-            self._allocator.restore(point.state)
-            self._point(self._allocator.settle(POLISH), -math.inf)
+    def polish(self, point: Point | None, nearly: bool = False) -> Point | None:
+        if point is None:
+            return None
+        self._allocator.restore(point.state)
+        return self._point(self._allocator.settle(_NEARLY if nearly else POLISH), -math.inf)
 
     def start(self, links: Links) -> Point | None:
         """With the patience that links need which only just meet the floors."""

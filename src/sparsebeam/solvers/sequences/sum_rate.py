@@ -11,6 +11,7 @@ from sparsebeam.problem.link_rules import gain_ranks
 from sparsebeam.problem.network import Links
 from sparsebeam.solution import Solution, changed
 from sparsebeam.solvers import effort
+from sparsebeam.solvers.dual.state import FEW_STEPS
 from sparsebeam.solvers.fixed_links.rates.designs import Preference, better
 from sparsebeam.solvers.objectives.interface import Point
 from sparsebeam.solvers.objectives.rate import RateObjective
@@ -131,10 +132,16 @@ def _search(objective: RateObjective, starts: Starts, points: list[Point], explo
         points = [bss.descend(objective.best) or points[0]]
     end = max(walks.work, objective.work + walks.work / 2)
     search.allow(end - objective.work)
-    optima = list(filter(None, map(search.descend, points[: _BEST_STARTS if explores else 1])))
-    for point in sorted(optima, key=lambda point: -point.score)[: 2 if explores else 0]:
+    # Where users do not compete for links, the descent leaves little to gain.
+    independent = objective.is_monotone and objective.budgets.has_only_sizes
+    brief = explores <= independent
+    optima = list(filter(None, map(search.descend, points[: 1 if brief else _BEST_STARTS])))
+    for point in sorted(optima, key=lambda point: -point.score)[: 0 if brief else 2]:
         search.walk(point, walks.patience)
-    if not explores or (objective.is_monotone and objective.budgets.has_only_sizes):
+    for _ in range(FEW_STEPS * independent):  # Moves show only once the powers have settled.
+        if search.descend(point := objective.polish(objective.best, nearly=True)) is point:
+            break
+    if brief or independent:
         return
     search.explore(objective.best or points[0], walks._replace(work=end - objective.work))
     for turn in range(explores - 1):  # Each on its own, as the best design may lie in a deep trap.
