@@ -139,7 +139,7 @@ def _search(objective: RateObjective, starts: Starts, points: list[Point], explo
     for point in sorted(optima, key=lambda point: -point.score)[: 0 if brief else 2]:
         search.walk(point, walks.patience)
     for _ in range(FEW_STEPS * independent):  # Moves show only once the powers have settled.
-        if search.descend(point := objective.polish(objective.best, nearly=True)) is point:
+        if search.descend(settled := objective.polish(objective.best, nearly=True)) is settled:
             break
     if brief or independent:
         return
