@@ -31,3 +31,13 @@ def test_only_rounding_is_levelled_and_the_tests_fail_on_more():
     with pytest.warns(RuntimeWarning, match="sparsebeam is at fault"):
         margin = Margin(met_db=3).below(2.9)
     assert margin.missed_db == 2.9 and not margin.proved
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_high_prices_on_the_bss_power_make_no_bound_look_false(seed):
+    channels = random_channels(np.random.default_rng(seed), 2, 1, 3, 10)
+    problem = sb.Problem(channels, 0, 0, bs_max_power_dbm=10)
+    margin_db = sb.max_sinr_margin(problem)
+    for above_db in np.linspace(-3e-5, 3e-5, 31):
+        found = sb.min_power(problem.replace(sinr_db=margin_db + above_db))
+        assert found.beamformers is None or found.lower_bound <= found.objective

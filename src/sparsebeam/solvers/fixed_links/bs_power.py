@@ -46,13 +46,15 @@ def meet_bs_limits(problem: Problem, dual: Dual, cap_mw: float) -> tuple[int, fl
             dual.bs_weight.copy(), lower - priced_limits_mw, upper - priced_limits_mw, bs_power_mw
         )
 
-    point = point_here(lower_mw, upper_mw)
+    point = best = point_here(lower_mw, upper_mw)
     for _ in range(MOST_STEPS):
-        lower_mw = max(lower_mw, point.lower_mw)
-        power_mw = float(point.bs_power_mw.sum())
+        best = point if point.lower_mw > best.lower_mw else best
+        lower_mw, power_mw = best.lower_mw, float(point.bs_power_mw.sum())
         within = (point.bs_power_mw <= limits_mw * (1 + _TOLERANCE)).all()
         if within and power_mw - point.value_mw <= _TOLERANCE * power_mw:
-            return duality.CONVERGED, lower_mw, power_mw
+            # At a high price, the little by which it may pass a limit saves more than rounding.
+            saved_mw = (best.bs_weight - 1) @ (point.bs_power_mw - limits_mw).clip(0)
+            return duality.CONVERGED, max(min(lower_mw, power_mw), lower_mw - saved_mw), power_mw
         if lower_mw >= cap_mw:
             return duality.ABOVE_CAP, lower_mw, math.inf
         if point.bs_weight.max() > 1e3 and _limits_cannot_hold(dual, finite_limits_mw):
