@@ -60,9 +60,10 @@ def checked_design(
         return Solution("unknown", method, reason=NUMERICAL_TROUBLE)
     if problem.limits and with_trait("cost", problem.limits):
         cost = _network.cost_of(problem, links_of(beamformers))
-    weight = problem.power_weight
-    proved = reaches(power_mw, least_power_mw)
-    bound = cost + weight * bound_beside(power_mw, least_power_mw) if least_power_mw else 0.0
+    weight, proved = problem.power_weight, reaches(power_mw, least_power_mw)
+    if least_power_mw > power_mw:
+        least_power_mw = bound_beside(power_mw, least_power_mw)
+    bound = cost + weight * least_power_mw if least_power_mw else 0.0
     status: Status = "optimal" if proved else "feasible"
     over_draws = problem.over_draws if beamformers.ndim == 4 else None
     objective = cost + weight * power_mw

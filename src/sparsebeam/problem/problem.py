@@ -199,7 +199,7 @@ class Problem:
     def num_bs(self) -> int:
         return self.channels.shape[-2]
 
-    @property
+    @cached_property
     def num_draws(self) -> int:
         """1 where `channels` has no axis of draws."""
         return len(self.channels) if self.channels.ndim == 4 else 1
@@ -310,7 +310,7 @@ def on_each_draw(problem: Problem) -> bool:
 def one_draw(problem: Problem, draw: int) -> Problem:
     """That draw alone, with no axis of draws. It is a view, and is not checked again."""
     single = object.__new__(Problem)
-    single.__dict__.update(problem.__dict__, channels=problem.channels[draw])
+    single.__dict__.update(problem.__dict__, channels=problem.channels[draw], num_draws=1)
     single.__dict__.pop("mean_gain", None)  # which may be that of all the draws
     return single
 

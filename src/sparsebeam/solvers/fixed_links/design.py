@@ -10,6 +10,7 @@ from sparsebeam.problem import Problem
 from sparsebeam.problem import network as _network
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.dual import duality
+from sparsebeam.solvers.dual.elimination import LARGE_DIMS
 from sparsebeam.solvers.dual.state import Dual
 from sparsebeam.solvers.fixed_links import diagnosis
 from sparsebeam.solvers.fixed_links.bs_power import meet_bs_limits
@@ -18,6 +19,7 @@ from sparsebeam.solvers.models.table import model_of
 from sparsebeam.solvers.verdict import OUT_OF_TIME, without_design
 
 METHOD = "min-power"
+_COMPLEX = np.dtype(np.complex128)  # To look it up shows in a small solve.
 # Near the edge of feasibility the gap is many times the margin, and takes a second go.
 _FIRST_MARGIN, _FINE_MARGIN, _WANTED_GAP = 1e-8, 1e-11, 1e-7
 
@@ -26,7 +28,7 @@ def solve_links(problem: Problem, dual: Dual, explain: bool = True) -> Solution:
     """The best design on `dual.links`, which have to be usable and fit the backhaul."""
     outcome, least_mw, found_mw = bound_power(problem, dual)
     if found_mw < math.inf:
-        return design_of(problem, dual, least_mw)
+        return checked_design(problem, beamformers_of(problem, dual), METHOD, least_mw)
     if outcome != duality.TROUBLE and not explain:
         return without_design("infeasible", METHOD, "")
     return explain_failure(problem, dual, outcome, METHOD)
@@ -48,7 +50,7 @@ def bound_power(problem: Problem, dual: Dual, cap_mw: float = math.inf) -> tuple
     if problem.user_max_power_dbm is not None:
         result = _meet_user_limits(problem, dual, cap_mw)
     elif problem.bs_max_power_dbm is None:
-        warm = _take_head_start(problem, dual)
+        warm = problem.channels.size >= LARGE_DIMS and _take_head_start(problem, dual)
         result = run_least_power(dual.memory, cap_mw, _FIRST_MARGIN, warm)
         if result[0] == duality.CONVERGED and result[2] > result[1] * (1 + _WANTED_GAP):
             result = run_least_power(dual.memory, cap_mw, _FINE_MARGIN, True)
@@ -90,7 +92,7 @@ def design_of(problem: Problem, dual: Dual, least_mw: float) -> Solution:
 
 def beamformers_of(problem: Problem, dual: Dual) -> Complexes:
     """The design of Lemma 2, not yet checked."""
-    beamformers = np.zeros(problem.channels.shape, dtype=np.complex128)
+    beamformers = np.zeros(problem.channels.shape, _COMPLEX)
     lone_draw = beamformers.ndim == 4 and len(beamformers) == 1
     model_of(problem).write_beamformers(dual.memory, beamformers[0] if lone_draw else beamformers)
     return beamformers

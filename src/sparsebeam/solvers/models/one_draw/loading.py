@@ -28,11 +28,21 @@ class Shape(NamedTuple):
 
 
 def new_one_draw(problem: Problem, wants_covariance: bool) -> OneDraw:
-    return _loaded(_allocated(*shape_of(problem), wants_covariance), problem)
+    return borrow_one_draw(problem, _allocated(*shape_of(problem), wants_covariance))
 
 
-def borrow_one_draw(problem: Problem) -> OneDraw:
-    return _loaded(borrowed(_allocated, shape_of(problem)), problem)
+def borrow_one_draw(problem: Problem, draw: OneDraw | None = None) -> OneDraw:
+    """Load the problem into `draw`, or else into this thread's last workspace of its shape."""
+    channels = problem.channels if problem.channels.ndim == 3 else problem.channels[0]
+    if draw is None:
+        draw = borrowed(
+            _allocated, channels.shape if problem.csi_error_cov is None else shape_of(problem)
+        )
+    load(draw.memory, channels, problem.sinr_db, problem.noise_dbm, problem.conjugate)
+    if problem.limits:
+        attach_errors(draw, error_tables(problem))
+        draw.wants_shares = True
+    return draw
 
 
 def shape_of(problem: Problem) -> tuple[int, ...]:
@@ -100,13 +110,4 @@ def _allocated(*fields: Any) -> OneDraw:
     check_capacity(shape[:3], needed_bytes(sizes))
     draw = OneDraw(**sizes)
     draw.wants_covariance = shape.wants_covariance
-    return draw
-
-
-def _loaded(draw: OneDraw, problem: Problem) -> OneDraw:
-    channels = problem.channels if problem.channels.ndim == 3 else problem.channels[0]
-    load(draw.memory, channels, problem.sinr_db, problem.noise_dbm, problem.conjugate)
-    if problem.limits:
-        attach_errors(draw, error_tables(problem))
-        draw.wants_shares = True
     return draw
