@@ -50,7 +50,8 @@ def bound_power(problem: Problem, dual: Dual, cap_mw: float = math.inf) -> tuple
     if problem.user_max_power_dbm is not None:
         result = _meet_user_limits(problem, dual, cap_mw)
     elif problem.bs_max_power_dbm is None:
-        warm = problem.channels.size >= LARGE_DIMS and _take_head_start(problem, dual)
+        is_large = problem.moments is None and problem.channels.size >= LARGE_DIMS
+        warm = is_large and _take_head_start(problem, dual)
         result = run_least_power(dual.memory, cap_mw, _FIRST_MARGIN, warm)
         if result[0] == duality.CONVERGED and result[2] > result[1] * (1 + _WANTED_GAP):
             result = run_least_power(dual.memory, cap_mw, _FINE_MARGIN, True)
