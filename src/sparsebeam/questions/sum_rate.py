@@ -91,7 +91,7 @@ def max_sum_rate(
     settings = checked_settings(time_limit, seed, None, 1)
     with supervised(problem, settings, stop, progress) as settings:
         if method in SEARCHES:
-            explores = float(given.links is None) if method == "search" else AUTO_WALKS
+            explores = int(given.links is None) if method == "search" else AUTO_WALKS
             solution = search.over_all_links(problem, preference, settings, given.links, explores)
             if given.beamformers is not None:
                 own = _of_choice(problem, preference, given, settings.with_grace())

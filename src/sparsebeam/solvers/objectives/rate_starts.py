@@ -19,14 +19,15 @@ def few_users(allocator: Allocator, links: Links, value: float) -> list[Links]:
     """Where interference rules, the best design serves few users, and no ascent leads there.
 
     Sets grow by one user at a time. Each user sends what it could alone, and all are turned down
-    alike to fit the limits. They end where, at their present rise, they would stay far below `value`.
+    alike to fit the limits. They end where their present rise would leave them below `value`.
     """
     terms, users = allocator.terms, len(links)
     allocator.aim_first_beams(links)
     use = terms.usage / terms.power_limit_mw[:, None]
     strength = np.where(terms.served != 0, 1 / use.max(axis=0), 0.0)
     use, leak = np.nan_to_num(use * strength).T, np.nan_to_num(strength[:, None] * terms.leak)
-    sets, found, top = np.zeros((1, users), dtype=bool), [], 0.0
+    sets, top = np.zeros((1, users), dtype=bool), 0.0
+    found: list[tuple[float, Links]] = []
     for size in range(min(users, _MOST_USERS)):
         larger = (sets[:, None] | np.eye(users, dtype=bool))[~sets]
         factor = 1 / (larger @ use).max(axis=1, keepdims=True)

@@ -5,7 +5,7 @@ import math
 from sparsebeam._jit.compiling import subroutine
 from sparsebeam.solvers.bounds.exact.bounding import size_term
 from sparsebeam.solvers.bounds.exact.node import Node, Tree
-from sparsebeam.solvers.bounds.exact.tables import Clusters, take_best_cluster
+from sparsebeam.solvers.bounds.exact.tables import Clusters, is_exact, take_best_cluster
 from sparsebeam.solvers.clusters.rules import FREE
 from sparsebeam.solvers.dual.state import NONE, Dual
 from sparsebeam.solvers.goal import Goal
@@ -23,7 +23,7 @@ def split_size(node: Node, tree: Tree, k: int) -> int:
 def learn_from_split(tree: Tree, is_open: bool) -> None:
     """If the node is the half |S_k| <= c of a split, update that pseudo-cost, a moving mean."""
     k, c, tree.split_user = tree.split_user, tree.split_size, NONE
-    if k != NONE and tree.has_pseudo_costs:
+    if k != NONE and not tree.is_tabulated:
         left = tree.slack / tree.split_slack if is_open else 0.0
         tree.closed_share[c, k] = _MEMORY * tree.closed_share[c, k] + (1 - left if left < 1 else 0)
         tree.trials[c, k] = _MEMORY * tree.trials[c, k] + 1.0
@@ -38,7 +38,7 @@ def user_to_split(dual: Dual, goal: Goal, clusters: Clusters, node: Node, tree: 
     chosen, top_score, last_row = NONE, -1.0, clusters.depth + 1
     for k in range(dual.users):
         h = node.max_size[k]
-        known = h <= clusters.depth or h == node.num_allowed[k] or h == node.num_forced[k]
+        known = is_exact(clusters, node, k) or h == node.num_allowed[k] or h == node.num_forced[k]
         if node.min_size[k] == h and known:
             continue
         c = split_size(node, tree, k)

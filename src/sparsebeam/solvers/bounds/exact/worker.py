@@ -50,7 +50,7 @@ class Worker:
         deepest = (2 * users + 1) * bss + 2
         rows = min(deepest * 16, MODEST_BYTES // self.node.memory.nbytes) + 3  # for one split
         self.tree.node_work = node_work(problem, self.dual)
-        self.tree.has_pseudo_costs = not is_tabulated(problem)
+        self.tree.is_tabulated = is_tabulated(problem)
         self.stack = np.empty((rows, len(self.node.memory)), dtype=np.int64)
         self.tree.roomy_height = max(0, rows - deepest)
         self.undecided_bound = math.inf  # the least bound of the nodes that were given up
@@ -65,7 +65,8 @@ class Worker:
         """Make the node in hand the set of all topologies."""
         node = self.node
         node.relaxation, node.user_price[:] = NEW_RULES, 1.0
-        node.min_size[:], node.max_size[:] = 1, self.problem.num_bs
+        node.min_size[:] = 1
+        node.max_size[:] = node.most_free[:] = self.problem.num_bs
         node.q[:] = root.q
         if root.draw_q is not None:
             node.draw_q[:] = root.draw_q
