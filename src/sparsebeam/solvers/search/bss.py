@@ -146,7 +146,8 @@ class BsSearch:
             return weights * (price @ dual.bs_share)
         dual.links[:] = self._usable & point.links.any(axis=1, keepdims=True)
         # One that is off may have no price on its power yet.
-        dual.bs_weight[:] = np.where(on, weights, weights.clip(weights[on].mean())) / degree
+        usual = weights[on].mean() if on.any() else weights.mean()
+        dual.bs_weight[:] = np.where(on, weights, weights.clip(usual)) / degree
         before = dual.work
         turn_beams(dual.memory, True)
         worth = dual.bs_weight * (price @ dual.bs_share) / degree
