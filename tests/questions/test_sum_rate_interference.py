@@ -55,3 +55,11 @@ def test_more_links_never_give_less():
     problem = sb.Problem(channels, noise_dbm=-94, rate=0.6, bs_max_power_dbm=23)
     rates = [sb.max_sum_rate(problem.replace(max_links=most)).utility for most in range(11, 16)]
     assert rates == sorted(rates) and rates[0] > 39.1
+
+
+def test_under_a_cap_on_bss_a_heavy_weight_beats_a_strong_channel():
+    channels = np.diag([1.0, 2.0, 3.0])[..., None]
+    limits = {"max_power_dbm": 20, "max_active_bs": 1, "allowed_links": np.eye(3, dtype=bool)}
+    problem = sb.Problem(channels, noise_dbm=0, **limits)
+    found = sb.max_sum_rate(problem, weights=[3, 1, 1], method="search")
+    assert found.utility == pytest.approx(3 * np.log2(101))

@@ -135,7 +135,10 @@ class RateObjective(Objective):
     def more_starts(self, widest: Links) -> list[Links]:
         if not self.is_monotone:
             return thinned(self._allocator, widest)
-        return [] if self.must_serve.any() else few_users(self._allocator, widest, self.best_score)
+        if self.must_serve.any():
+            return []
+        most = self.budgets.max_active_bs if self.budgets.limits_bss else len(widest)
+        return few_users(self._allocator, widest, most, self.best_score)
 
     def start_at(self, links: Links, q_mw: Reals) -> Point | None:
         """From these powers of the uplink, or of the dual uplink."""

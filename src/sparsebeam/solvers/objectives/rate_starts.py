@@ -15,7 +15,7 @@ _SHARES_AND_OVERHANGS = (1.0, 0.7), (0.6, 0.7), (1.0, 0.1)
 
 
 @np.errstate(all="ignore")
-def few_users(allocator: Allocator, links: Links, value: float) -> list[Links]:
+def few_users(allocator: Allocator, links: Links, most: int, value: float) -> list[Links]:
     """Where interference rules, the best design serves few users, and no ascent leads there.
 
     Sets grow by one user at a time. Each user sends what it could alone, and all are turned down
@@ -28,7 +28,7 @@ def few_users(allocator: Allocator, links: Links, value: float) -> list[Links]:
     use, leak = np.nan_to_num(use * strength).T, np.nan_to_num(strength[:, None] * terms.leak)
     sets, top = np.zeros((1, users), dtype=bool), 0.0
     found: list[tuple[float, Links]] = []
-    for size in range(min(users, _MOST_USERS)):
+    for size in range(min(users, most, _MOST_USERS)):
         larger = (sets[:, None] | np.eye(users, dtype=bool))[~sets]
         factor = 1 / (larger @ use).max(axis=1, keepdims=True)
         sinr = larger * factor * strength / (terms.noise + factor * (larger @ leak))

@@ -117,6 +117,9 @@ def _first_points(objective: RateObjective, starts: Starts) -> list[Point]:
     if not objective.settings.out_of_time():
         widest = rules[0][1] if rules and objective.is_monotone else starts.widest()
         own = list(filter(None, map(objective.settle, objective.more_starts(widest))))
+        if objective.is_monotone and objective.budgets.limits_bss:  # Other users need other BSs.
+            sets = objective.more_starts(starts.widest(caps_bss=False))
+            points += filter(None, (starts.settle(starts.fitted(links)) for links in sets))
         if own and objective.is_monotone:
             own.append(_with_best_users(objective, max(own, key=lambda each: each.score), widest))
         points += own
