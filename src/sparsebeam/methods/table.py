@@ -20,7 +20,7 @@ from sparsebeam.methods.start import Start, start_for
 from sparsebeam.problem import Problem, check_problem
 from sparsebeam.problem import checks as _checks
 from sparsebeam.problem.limits import LIMITS, Family
-from sparsebeam.problem.network import usable_links
+from sparsebeam.problem.network import Links, usable_links
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.fixed_links.compression import solve_compressed
 from sparsebeam.solvers.progress import Callback, Reporter
@@ -87,25 +87,30 @@ def solve(
     check_problem(problem)
     given, options = start_for(method, problem, start, options)
     method = check_request(method, problem.limits, options, problem.channels.ndim == 4)
-    if given.links is not None:
-        options["start"] = given.links
     settings = checked_settings(time_limit, seed, node_limit, threads)
     if time_limit is None and stop is None and progress is None:
-        return run_method(method, problem, settings, **options)
+        return run_method(method, problem, settings, given.links, **options)
     with supervised(problem, settings, stop, progress) as settings:
-        solution = run_method(method, problem, settings, **options)
+        solution = run_method(method, problem, settings, given.links, **options)
     settings.report_done(solution.objective, solution.lower_bound)
     return solution
 
 
 def run_method(
-    method: str | OwnMethod, problem: Problem, settings: Settings, /, **options: Any
+    method: str | OwnMethod,
+    problem: Problem,
+    settings: Settings,
+    start: Links | None = None,
+    /,
+    **options: Any,
 ) -> Solution:
     """For a request that has been checked."""
     if not isinstance(method, str):
         return method.run(problem, settings, **options)
     if problem.moments is not None and method in NEED_CHANNELS:
         raise InputError(f"method {method} needs channels, not Moments: use auto, exact or search")
+    if start is not None:
+        options["start"] = start
     run = partial(_runner(method), settings=settings, **options)
     # Algorithm 1's units and the rules' gains per antenna would change with the antennas' basis.
     if METHODS[method] in ("smoothing", "rule"):

@@ -15,7 +15,6 @@ import numpy as np
 
 from sparsebeam._jit.compiling import solving_clock_s
 from sparsebeam.checking.acceptance import bound_beside, precoding_of
-from sparsebeam.methods.own import OwnMethod
 from sparsebeam.methods.start import SEARCHES, Start, start_for
 from sparsebeam.methods.table import (
     Method,
@@ -72,22 +71,10 @@ def admit(
     method = check_request(method, problem.limits, options, problem.channels.ndim == 4)
     settings = checked_settings(time_limit, seed, node_limit, threads)
     with supervised(problem, settings, stop, progress) as settings:
-        run = partial(_run, method, options)
+        run = partial(run_method, method, **options)
         solution = _admit(problem, str(method), settings, run, given.links)
     settings.report_done(solution.objective, solution.lower_bound)
     return solution
-
-
-def _run(
-    method: str | OwnMethod,
-    options: dict[str, Any],
-    problem: Problem,
-    settings: Settings,
-    start: Links | None,
-) -> Solution:
-    return run_method(
-        method, problem, settings, **options, **{} if start is None else {"start": start}
-    )
 
 
 def _admit(

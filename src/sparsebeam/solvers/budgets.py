@@ -18,8 +18,7 @@ from sparsebeam._jit.compiling import kernel, subroutine
 from sparsebeam._jit.workspace import Memory, Workspace, array, flag, opener, scalar, size
 from sparsebeam.problem import Problem, network
 from sparsebeam.problem.network import Links
-
-NONE = -1  # in place of a row, a BS or a move
+from sparsebeam.solvers.dual.state import NONE
 
 
 class Shared(NamedTuple):

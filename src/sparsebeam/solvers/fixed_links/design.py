@@ -28,7 +28,7 @@ def solve_links(problem: Problem, dual: Dual, explain: bool = True) -> Solution:
     """The best design on `dual.links`, which have to be usable and fit the backhaul."""
     outcome, least_mw, found_mw = bound_power(problem, dual)
     if found_mw < math.inf:
-        return checked_design(problem, beamformers_of(problem, dual), METHOD, least_mw)
+        return design_of(problem, dual, least_mw)
     if outcome != duality.TROUBLE and not explain:
         return without_design("infeasible", METHOD, "")
     return explain_failure(problem, dual, outcome, METHOD)

@@ -9,8 +9,7 @@ import math
 
 from sparsebeam._jit.compiling import kernel, subroutine
 from sparsebeam._jit.workspace import Memory, Workspace, array, opener
-from sparsebeam.solvers.budgets import NONE
-from sparsebeam.solvers.dual.state import Dual, open_any_dual
+from sparsebeam.solvers.dual.state import NONE, Dual, open_any_dual
 from sparsebeam.solvers.fixed_links.rates.keeping import marginal_utility, row_times, utility
 from sparsebeam.solvers.fixed_links.rates.state import (
     NEW,

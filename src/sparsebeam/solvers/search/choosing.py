@@ -9,15 +9,8 @@ import math
 from sparsebeam._jit.compiling import kernel, subroutine
 from sparsebeam._jit.workspace import Memory, Workspace, array, flag, opener, scalar, size
 from sparsebeam.problem.network import Links
-from sparsebeam.solvers.budgets import (
-    NONE,
-    Budgets,
-    count_links,
-    in_the_way,
-    open_budgets,
-    row_of,
-    take,
-)
+from sparsebeam.solvers.budgets import Budgets, count_links, in_the_way, open_budgets, row_of, take
+from sparsebeam.solvers.dual.state import NONE
 from sparsebeam.solvers.search.moves import ALL, Moves, open_moves
 
 LONGEST_CHAIN = 3

@@ -12,7 +12,7 @@ from sparsebeam._arrays import Reals
 from sparsebeam._jit.compiling import kernel, subroutine
 from sparsebeam._jit.lanes import WIDTH
 from sparsebeam._jit.workspace import Memory, array, opener, scalar, shared_flag
-from sparsebeam.solvers.budgets import NONE, Budgets, open_budgets
+from sparsebeam.solvers.budgets import Budgets, open_budgets
 from sparsebeam.solvers.clusters.scores import (
     MOST_CANDIDATES,
     MOST_SCORED_DIMS,
@@ -20,7 +20,7 @@ from sparsebeam.solvers.clusters.scores import (
     score_sizes,
 )
 from sparsebeam.solvers.dual.interface import prepare_scoring, score_lanes
-from sparsebeam.solvers.dual.state import Dual
+from sparsebeam.solvers.dual.state import NONE, Dual
 from sparsebeam.solvers.models.table import open_dual
 
 ALL = -2  # as the BS that is dropped: the user's whole cluster

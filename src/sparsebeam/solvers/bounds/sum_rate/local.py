@@ -15,9 +15,8 @@ from sparsebeam.problem.network import Links
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.bounds.sum_rate.pairs import branch_on_powers, new_boxes
 from sparsebeam.solvers.bounds.sum_rate.prices import MOST_NODES, Decomposition, OutOfTimeError
-from sparsebeam.solvers.bounds.sum_rate.term import NONE
-from sparsebeam.solvers.bounds.sum_rate.tree import ROUNDING
 from sparsebeam.solvers.bounds.sum_rate.uplink import Uplink, has_only_powers, powers_of, uplink_of
+from sparsebeam.solvers.dual.state import NONE, SUM_ROUNDING
 from sparsebeam.solvers.fixed_links.rates.designs import Preference, nats_per_bit
 from sparsebeam.solvers.settings import Settings
 
@@ -168,11 +167,11 @@ def _of_pairs(net: Uplink, best: _Incumbent, work: float) -> Iterator[float]:
     boxes, left, excess = new_boxes(net), _PAIR_CALLS * work, 1.0
     at_once = math.ceil(_PAIR_WORK / _PAIR_CALLS / padded(len(net.users)) ** 2)
     while excess and left > 0:
-        excess = excess / 4 if excess > 8 * max(best.gap, ROUNDING) else 0.0
+        excess = excess / 4 if excess > 8 * max(best.gap, SUM_ROUNDING) else 0.0
         boxes.best, boxes.depth, boxes.highest = max(boxes.best, best.value), 1, 0.0
         boxes.low[0], boxes.high[0], boxes.inherited[0] = 0.0, 1.0, math.inf
         while boxes.depth and left > 0:
-            ratio = 1 + max(excess, 0.1 * best.gap, 100 * ROUNDING)
+            ratio = 1 + max(excess, 0.1 * best.gap, 100 * SUM_ROUNDING)
             left -= branch_on_powers(boxes.memory, ratio, best.enough, at_once) / at_once
             if boxes.best > best.value:
                 q = boxes.best_q * net.most_q

@@ -11,8 +11,8 @@ import numpy as np
 from sparsebeam._jit.compiling import kernel, subroutine
 from sparsebeam._jit.lanes import WIDTH, block, repeated, total
 from sparsebeam._jit.workspace import Memory, Workspace, array, opener, scalar, size
-from sparsebeam.solvers.bounds.sum_rate.tree import ROUNDING
 from sparsebeam.solvers.bounds.sum_rate.uplink import Uplink
+from sparsebeam.solvers.dual.state import SUM_ROUNDING
 
 
 class Boxes(Workspace):
@@ -81,7 +81,7 @@ def _bound_box(boxes: Boxes, d: int) -> float:
         q = max(min(boxes.weight[m] / price - 1 / gain, high), low)
         rate = boxes.weight[m] * math.log1p(q * gain) if q else 0.0
         boxes.q[m], boxes.price[m] = q, price
-        bound += rate * (1 + ROUNDING) - price * (q - low)
+        bound += rate * (1 + SUM_ROUNDING) - price * (q - low)
     return bound
 
 
@@ -132,12 +132,12 @@ def branch_on_powers(memory: Memory, ratio: float, enough: float, most_boxes: in
         bound = _bound_box(boxes, d)
         if bound > boxes.best:
             _try_point(boxes)
-        bar = max(ratio * boxes.best, enough) * (1 - 2 * ROUNDING)
+        bar = max(ratio * boxes.best, enough) * (1 - 2 * SUM_ROUNDING)
         if bound <= bar or boxes.depth == boxes.most_depth:
             boxes.highest, boxes.depth = max(boxes.highest, bound) if bound >= 0 else math.inf, d
             continue
         m = _narrow(boxes, d, bound - bar)
-        boxes.highest = max(boxes.highest, bar * (1 + ROUNDING))
+        boxes.highest = max(boxes.highest, bar * (1 + SUM_ROUNDING))
         for j in range(0, boxes.users, WIDTH):
             boxes.low[d + 1, block(j)] = boxes.low[d, block(j)]
             boxes.high[d + 1, block(j)] = boxes.high[d, block(j)]

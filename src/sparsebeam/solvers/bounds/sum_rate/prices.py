@@ -9,9 +9,10 @@ import numpy as np
 
 from sparsebeam._arrays import Indices, Reals
 from sparsebeam._jit.workspace import padded
-from sparsebeam.solvers.bounds.sum_rate.term import NONE, ascend
-from sparsebeam.solvers.bounds.sum_rate.tree import ROUNDING, Tree, grow
+from sparsebeam.solvers.bounds.sum_rate.term import ascend
+from sparsebeam.solvers.bounds.sum_rate.tree import Tree, grow
 from sparsebeam.solvers.bounds.sum_rate.uplink import Uplink
+from sparsebeam.solvers.dual.state import NONE, SUM_ROUNDING
 from sparsebeam.solvers.settings import Settings
 
 # A price is logarithmic between these multiples of a user's typical q. That is the design's, or
@@ -247,7 +248,7 @@ class Decomposition:
                     top = grow(tree.memory, min(end, most), tolerance / users)
             terms.append(max(top, tree.best))
             self._found[k], self._best[k], left = tree.best_q, tree.best, left - tree.nodes
-        return math.fsum(terms) + ROUNDING * (np.abs(terms).sum() + self._roots @ self._roots)
+        return math.fsum(terms) + SUM_ROUNDING * (np.abs(terms).sum() + self._roots @ self._roots)
 
     def agreed(self) -> tuple[Reals, Indices, float]:
         """Each user's own q at its best point; with these q, the clusters and the estimate."""
@@ -274,7 +275,7 @@ class Decomposition:
             half = copy.copy(self)
             half.least_q = np.where(own == m, least, self.least_q)
             half.most_q = np.where(own == m, most, most_q)
-            if self.net.is_dual or (self.net.power_rows @ half.least_q <= 1 + ROUNDING).all():
+            if self.net.is_dual or (self.net.power_rows @ half.least_q <= 1 + SUM_ROUNDING).all():
                 half.level = np.maximum(self.level, _LEVEL * half.least_q).clip(max=half.most_q)
                 half._tunes_power = not self.net.is_dual
                 half._pool, _ = half._ascended(self._pool.q[:, : 2 * _STARTS].copy())

@@ -13,8 +13,8 @@ from sparsebeam._arrays import Indices, Reals
 from sparsebeam._jit.compiling import kernel, subroutine
 from sparsebeam._jit.lanes import WIDTH, block, maximum, minimum, repeated, total
 from sparsebeam._jit.workspace import Memory, Workspace, array, flag, opener, scalar, size
+from sparsebeam.solvers.dual.state import NONE
 
-NONE = -1
 _ASCENT_STEPS = 12
 
 

@@ -6,7 +6,6 @@ from sparsebeam._jit.compiling import kernel, subroutine
 from sparsebeam._jit.lanes import WIDTH, block, maximum, minimum, repeated, total, where_less
 from sparsebeam._jit.workspace import Memory, array, opener, scalar, size
 from sparsebeam.solvers.bounds.sum_rate.term import (
-    NONE,
     Term,
     cost,
     disturb,
@@ -17,8 +16,8 @@ from sparsebeam.solvers.bounds.sum_rate.term import (
     utility,
     value_at_q,
 )
+from sparsebeam.solvers.dual.state import NONE, SUM_ROUNDING
 
-ROUNDING = 1e-11  # of the terms that cancel
 _MULTIPLIER_STEPS = 3
 
 
@@ -84,7 +83,7 @@ def _find_ranges(tree: Tree, node: int) -> bool:
         tree.low[bss] = maximum(tree.low[bss], least_rho * tree.least_disturbance[bss])
         tree.high[bss] = minimum(tree.high[bss], most_rho * tree.most_disturbance[bss])
     tree.least_rho, tree.most_rho = least_rho, most_rho
-    return least_rho <= most_rho * (1 + ROUNDING)
+    return least_rho <= most_rho * (1 + SUM_ROUNDING)
 
 
 @subroutine
@@ -115,7 +114,7 @@ def _relax(tree: Tree, sinr: float, kappa: float) -> float:
         loss = rho * (of_noise + respond(tree, tau * rho))
         earned, least_cost = income(tree), paid_there - saving * (rho / middle - 1)
         value = earned - tau * loss - least_cost
-        value += ROUNDING * (earned + tau * loss + paid_there + saving * (rho / middle + 1))
+        value += SUM_ROUNDING * (earned + tau * loss + paid_there + saving * (rho / middle + 1))
         if not value <= best:
             best, best_rho, best_cost = value if value < math.inf else math.inf, rho, least_cost
     loss = best_rho * (of_noise + respond(tree, tau * best_rho))
@@ -133,7 +132,9 @@ def _relax(tree: Tree, sinr: float, kappa: float) -> float:
     tree.relaxed_sinr = top - loss
     tree.next_tangent_at = max((offset + top) / (1 + loss / (offset + sinr)) - offset, 0.1 * sinr)
     at_tangent = utility(tree, sinr)
-    rounding = ROUNDING * (abs(at_tangent) + tau * (top + sinr + kappa * tree.bss) + total(paids))
+    rounding = SUM_ROUNDING * (
+        abs(at_tangent) + tau * (top + sinr + kappa * tree.bss) + total(paids)
+    )
     return at_tangent + tau * (most_sinr - sinr) + best + rounding
 
 
