@@ -20,7 +20,7 @@ import typer
 import sparsebeam as sb
 from sparsebeam.cli import main
 from sparsebeam.cli.app import app
-from sparsebeam.methods.table import METHODS, check_request
+from sparsebeam.methods.table import METHODS, check_request, function_of
 from sparsebeam.studies.definition import keys
 from sparsebeam.studies.definition.study import load_study
 
@@ -158,8 +158,7 @@ def _class(cls):
 
 
 def _method(name):
-    module = importlib.import_module(f"sparsebeam.methods.{name.replace('-', '_')}")
-    every = inspect.signature(getattr(module, "run", None) or module.choose).parameters.values()
+    every = inspect.signature(function_of(name)).parameters.values()
     honoured = []
     for limit in sb.Problem(**PROBLEM).limits:
         with contextlib.suppress(sb.InputError):

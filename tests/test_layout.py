@@ -6,7 +6,6 @@ from pathlib import Path
 import pytest
 
 import sparsebeam as sb
-from sparsebeam.methods.table import METHODS
 
 SOURCE = Path(sb.__file__).parent
 # A part imports only from itself and from later lines.
@@ -34,9 +33,10 @@ LAYERS = [
     "solvers.watchdog solvers.progress",
     "conic",
     "checking",
+    "_precoding moments",
     "solution",
     "problem",
-    "units errors _arrays _version _pickles",
+    "units errors _arrays _version",
     "_users_code",
     "_jit",
     "_processes",
@@ -103,12 +103,6 @@ def test_only_one_folder_touches_numba():
     for module, path in MODULES.items():
         packages = {name.split(".")[0] for name in imported_names(path)}
         assert module.startswith("_jit") or not packages & {"numba", "llvmlite"}, module
-
-
-def test_methods_holds_the_table_and_one_file_a_method():
-    files = {path.stem for path in (SOURCE / "methods").glob("*.py")}
-    shared = {"__init__", "table", "own", "given_links", "given_powers", "start"}
-    assert files == shared | {name.replace("-", "_") for name in METHODS}
 
 
 @pytest.mark.parametrize("package", [sb, sb.cellfree, sb.conic, sb.plots, sb.scenarios, sb.studies])

@@ -6,7 +6,6 @@ Only the names in an `__all__` are public.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from sparsebeam._pickles import register_former_modules
 from sparsebeam._version import __version__ as __version__
 from sparsebeam.questions.table import HOMES as _QUESTIONS_HOMES
 
@@ -59,8 +58,6 @@ _HOMES = _QUESTIONS_HOMES | {
 _SUBPACKAGES = ("cellfree", "conic", "plots", "scenarios", "studies")
 if not TYPE_CHECKING:  # Type checkers cannot follow this, and go by the imports above.
     __all__ = sorted(["__version__", *_HOMES])
-
-register_former_modules()
 
 
 def __getattr__(name: str) -> Any:

@@ -6,7 +6,7 @@ from support import random_channels
 import sparsebeam as sb
 from sparsebeam.conic.program import ScaledNetwork
 from sparsebeam.conic.socp import ConeModel
-from sparsebeam.methods.reweighted_l1 import full_cooperation_dual, least_weighted_norm
+from sparsebeam.methods.baselines import full_cooperation_dual, least_weighted_norm
 from sparsebeam.solvers.settings import Settings
 
 

@@ -13,6 +13,7 @@ from sparsebeam.conic import min_power_socp
 from sparsebeam.methods.table import METHODS
 from sparsebeam.problem import only_users, without_link_budgets
 from sparsebeam.problem.checks import limit_value
+from sparsebeam.problem.keywords import LimitKeywords
 from sparsebeam.problem.limits import LIMITS, examples
 from sparsebeam.studies.running.trial import trial_channels
 
@@ -26,7 +27,9 @@ def trial_problem(**limits):
 def test_problem_has_the_described_limits_in_their_order():
     keywords = [name for name in inspect.signature(sb.Problem).parameters if name in LIMITS]
     attributes = [field.name for field in fields(sb.Problem) if field.name in LIMITS]
-    assert keywords == attributes == list(LIMITS)
+    assert keywords == attributes == list(LimitKeywords.__annotations__) == list(LIMITS)
+    with pytest.raises(TypeError, match="max_lnks"):
+        trial_problem(max_lnks=None)
     assert list(trial_problem(**EXAMPLES).limits) == [name for name in LIMITS if name in EXAMPLES]
 
 

@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from support import random_moments
 
 import sparsebeam as sb
-from sparsebeam.problem import moments, only_users
 from sparsebeam.problem import network as _network
+from sparsebeam.problem import only_users
 
 ONES = np.ones((2, 2, 3))
 
@@ -26,7 +26,7 @@ def with_entry(value):
 @pytest.mark.parametrize("conjugate", [False, True])
 @pytest.mark.parametrize("batch_values", [1, 40, 10**6])
 def test_from_draws_gives_the_sample_moments_of_unit_beams(batch_values, conjugate, monkeypatch):
-    monkeypatch.setattr(moments, "_BATCH_VALUES", batch_values)
+    monkeypatch.setattr("sparsebeam._arrays.CACHED_VALUES", batch_values)
     h, w = 1e-6 * normal(0, 11, 3, 4, 2), normal(1, 11, 3, 4, 2)
     unit = w / np.sqrt((abs(w) ** 2).sum(axis=3, keepdims=True).mean(axis=0))
     w[:, 0] *= 1e-200

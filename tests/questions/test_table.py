@@ -4,7 +4,6 @@ import inspect
 import re
 import subprocess
 import sys
-from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +13,6 @@ from support import DATA
 import sparsebeam as sb
 from sparsebeam.problem.limits import LIMITS, examples
 from sparsebeam.questions.table import COLUMNS, OPTIONS, QUESTIONS
-from sparsebeam.solution.answers import OWN_FIELDS, QuestionFields
 
 each_question = pytest.mark.parametrize("question", QUESTIONS.values(), ids=list(QUESTIONS))
 
@@ -48,10 +46,6 @@ def test_its_function_takes_the_keywords_that_the_table_says(question):
 def test_what_shares_a_name_shares_its_label(question):
     assert all(column[:3] == COLUMNS[column.name][:3] for column in question.columns)
     assert all(option == OPTIONS[option.name] for option in question.options)
-
-
-def test_a_solution_has_every_field_of_every_answer():
-    assert OWN_FIELDS.keys() == {field.name for field in fields(QuestionFields)}
 
 
 def test_no_reader_of_the_table_names_a_question():

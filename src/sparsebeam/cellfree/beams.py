@@ -45,8 +45,7 @@ class CentralBeams:
         for cluster in np.unique(links[links.any(axis=1)], axis=0):
             bss, served = np.flatnonzero(cluster), np.flatnonzero((links == cluster).all(axis=1))
             weight = power_mw * heeds[served[0]] * (scheme != "p-rzf")
-            rest = np.tensordot(weight, estimator.error_covariance[:, bss], 1)
-            rest += estimator.noise_mw * np.eye(estimator.shape[2])
+            rest = estimator.error_and_noise(weight, bss)
             whitening = np.tril(np.linalg.inv(np.linalg.cholesky(rest)))
             self.clusters.append(_Cluster(bss, served, np.flatnonzero(heeds[served[0]]), whitening))
 

@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from sparsebeam._arrays import Complexes
+from sparsebeam._arrays import CACHED_VALUES, Complexes
 from sparsebeam.cellfree.pilots import Estimator
 from sparsebeam.scenarios.randomness import quick_complex_normal
 
-_CACHED_COEFFICIENTS = 2**17
 _MOST_COEFFICIENTS = 2**22
 
 
@@ -90,7 +89,7 @@ Draws = RandomDraws | GivenDraws
 
 def batches(count: int, coefficients: int) -> Iterator[range]:
     """The draws in batches that fit the cache, or else memory, at `coefficients` a draw."""
-    size = 8 * max(_CACHED_COEFFICIENTS // (8 * coefficients), 1)
+    size = 8 * max(CACHED_VALUES // (8 * coefficients), 1)
     size = min(size, max(_MOST_COEFFICIENTS // coefficients, 1))
     return (range(start, min(start + size, count)) for start in range(0, count, size))
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from sparsebeam._arrays import Complexes, Reals
+from sparsebeam.problem.covariances import is_definite
 
 
 def adjoint(matrices: Complexes) -> Complexes:
@@ -21,14 +22,6 @@ def of_eigenvalues(function: Callable[[Reals], Reals], matrices: Complexes) -> C
     values, vectors = np.linalg.eigh(matrices)
     vectors *= diagonal(matrices)[..., None] > 0
     return (vectors * function(values.clip(0))[..., None, :]) @ adjoint(vectors)
-
-
-def is_definite(matrices: Complexes) -> bool:
-    try:
-        np.linalg.cholesky(matrices)
-    except np.linalg.LinAlgError:
-        return False
-    return True
 
 
 def semidefinite(matrices: Complexes) -> Complexes:

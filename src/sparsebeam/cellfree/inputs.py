@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from sparsebeam._arrays import Complexes, Indices, Reals
-from sparsebeam.cellfree.hermitian import diagonal, is_definite, semidefinite
+from sparsebeam.cellfree.hermitian import diagonal
 from sparsebeam.errors import InputError
 from sparsebeam.problem import checks as _checks
-from sparsebeam.problem.covariances import check_covariances
+from sparsebeam.problem.covariances import repaired
 from sparsebeam.problem.limits import DBM_RANGE
 from sparsebeam.problem.memory import check_memory
 from sparsebeam.units import from_db, to_db
@@ -38,10 +38,9 @@ def covariance_and_antennas(value: Any, antennas: Any) -> tuple[Complexes, Indic
     users, bss = given.shape[:2]
     remedy = "split the network, check that the antennas are those of one BS, not of all"
     check_memory(_ESTIMATOR_BYTES * users * bss * size**2, "estimating", (users, bss, size), remedy)
-    _checks.check_amplitudes(given, "covariance")
     if square:
-        covariance = _checked_matrices(given)
-        return covariance, _antennas_in(covariance, counts)
+        return (covariance := repaired(given, "covariance")), _antennas_in(covariance, counts)
+    _checks.check_amplitudes(given, "covariance")
     if given.imag.any():
         raise InputError("the mean gains are complex: give the mean of abs(channels)**2")
     _checks.check_powers(given.real, "the mean gain ")
@@ -56,16 +55,6 @@ def _antenna_counts(antennas: Any, bss: int) -> Indices:
     if (counts != counts.round()).any():
         raise InputError("antennas is a count, but holds a fraction: give whole numbers")
     return counts.astype(np.int64)
-
-
-def _checked_matrices(given: Any) -> Complexes:
-    covariance = np.empty(given.shape, dtype=complex)
-    for user, row in enumerate(given):
-        matrices = row.astype(complex)
-        least = 0.0 if is_definite(matrices) else np.linalg.eigvalsh(matrices)[:, 0]
-        check_covariances(matrices, least, abs(diagonal(matrices)).sum(axis=-1), "covariance", user)
-        covariance[user] = semidefinite(matrices)
-    return covariance
 
 
 def _antennas_in(covariance: Complexes, counts: Indices | None) -> Indices:

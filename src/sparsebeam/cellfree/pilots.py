@@ -76,7 +76,7 @@ class Estimator:
         whitening = self.whitening[self.pilot, bs]
         return self.amplitude * np.einsum("kab,kba->k", self.colouring[:, bs], whitening).real
 
-    def error_and_noise(self, power_mw: Reals) -> Complexes:
-        """Z = Σ_m p_m C_m + σ² I at each BS."""
+    def error_and_noise(self, power_mw: Reals, bss: Indices | slice = slice(None)) -> Complexes:
+        """Z = Σ_m p_m C_m + σ² I at each of these BSs."""
         noise = self.noise_mw * np.eye(self.shape[2])
-        return np.tensordot(power_mw, self.error_covariance, 1) + noise
+        return np.tensordot(power_mw, self.error_covariance[:, bss], 1) + noise

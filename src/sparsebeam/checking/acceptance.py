@@ -14,15 +14,8 @@ from sparsebeam.problem import Problem
 from sparsebeam.problem import network as _network
 from sparsebeam.problem.checks import frozen
 from sparsebeam.problem.limits import LIMITS, Usage
-from sparsebeam.solution import (
-    Precoding,
-    Solution,
-    Status,
-    changed,
-    links_of,
-    mean_per_user,
-    power_per_bs_mw,
-)
+from sparsebeam.solution import Solution, Status, links_of, mean_per_user
+from sparsebeam.solution.design import Precoding, power_per_bs_mw
 
 # A design may miss a target or a limit by this share, half of what the manual promises.
 FEASIBILITY_TOLERANCE = 5e-7
@@ -50,30 +43,30 @@ def checked_design(
         if user_power_mw is None and (user_power_mw := reception.least_powers_mw()) is None:
             return Solution("unknown", method, reason=NUMERICAL_TROUBLE)
         margin_db, sinr_db = reception.measure(user_power_mw)
-        power_mw = float(mean_per_user(user_power_mw).sum())
-        cost = 0.0
+        power_mw, num_links = float(mean_per_user(user_power_mw).sum()), None
     else:
-        margin_db, power_mw, cost, sinr_db = measure_design(problem, beamformers)
-    usage = usage_of(problem, beamformers, user_power_mw) if problem.limits or not cost else None
-    meets_targets = margin_db >= LEAST_MARGIN_DB and power_mw < math.inf
-    if not meets_targets or (usage and broken_limits(problem, usage)):
+        margin_db, power_mw, num_links, sinr_db = measure_design(problem, beamformers)
+    if not (margin_db >= LEAST_MARGIN_DB and power_mw < math.inf):
         return Solution("unknown", method, reason=NUMERICAL_TROUBLE)
-    cost = _network.cost_of(problem, usage.links) if usage else cost
-    weight, proved = problem.power_weight, reaches(power_mw, least_power_mw)
+    if num_links is None or problem.limits:
+        usage = usage_of(problem, beamformers, user_power_mw)
+        if _breaks_a_limit(problem, usage):
+            return Solution("unknown", method, reason=NUMERICAL_TROUBLE)
+        links, cost = frozen(usage.links), _network.cost_of(problem, usage.links)
+    else:
+        links, cost = None, num_links
+    status: Status = "optimal" if reaches(power_mw, least_power_mw) else "feasible"
     if least_power_mw > power_mw:
         least_power_mw = bound_beside(power_mw, least_power_mw)
-    bound = cost + weight * least_power_mw if least_power_mw else 0.0
-    status: Status = "optimal" if proved else "feasible"
+    objective = cost + problem.power_weight * power_mw
+    bound = cost + problem.power_weight * least_power_mw if least_power_mw else 0.0
     over_draws = problem.over_draws if beamformers.ndim == 4 else None
-    objective = cost + weight * power_mw
     design = Solution(status, method, beamformers, sinr_db, objective, bound, "", None, over_draws)
-    if problem.moments is not None or over_draws:
-        vars(design)["_precoding"] = precoding_of(problem)
-    if user_power_mw is not None or problem.shows_rates:
-        shown = {name: getattr(problem, name) for name in ("prelog", "shows_rates", "direction")}
-        design = changed(design, user_power_mw=user_power_mw, **shown)
-    if usage:  # To find them again would take a pass over all draws.
-        vars(design)["links"] = frozen(usage.links)
+    if num_links is None or problem.shows_rates:  # Else the defaults hold: a downlink on one draw.
+        sending = problem.prelog, problem.direction, user_power_mw, problem.shows_rates
+        design._set_parts(*sending, precoding_of(problem))
+    if links is not None:  # To find them again would take a pass over all draws.
+        vars(design)["links"] = links
     return design
 
 
@@ -114,12 +107,8 @@ def usage_of(
     return Usage(links, problem.link_load, mean_per_user(user_power_mw))
 
 
-def broken_limits(problem: Problem, usage: Usage) -> list[str]:
-    return [
-        name
-        for name in problem.limits
-        if LIMITS[name].used is not None and exceeded(problem, name, usage).any()
-    ]
+def _breaks_a_limit(problem: Problem, usage: Usage) -> bool:
+    return any(LIMITS[x].used and exceeded(problem, x, usage).any() for x in problem.limits)
 
 
 def exceeded(problem: Problem, name: str, usage: Usage) -> NDArray[np.bool_]:

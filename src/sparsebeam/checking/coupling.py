@@ -4,14 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsebeam._arrays import Complexes, Reals
+from sparsebeam._arrays import CACHED_VALUES, Complexes, Reals, cached_batches
 from sparsebeam.checking.summing import sums_over_draws
 from sparsebeam.problem import Problem
 from sparsebeam.problem.memory import check_memory
 from sparsebeam.problem.moments import Moments
 
 ROUNDING = 4.5e-16  # of a sum of products, over the root of the sum of their squares
-_BATCH_VALUES = 2**16
 
 
 class Coupling(NamedTuple):
@@ -28,13 +27,13 @@ def coupling_of(problem: Problem, beams: Complexes) -> Coupling:
     if problem.moments is not None:
         return _of_moments(problem.moments, beams[0, :, :, 0])
     draws, users = beams.shape[:2]
-    averaged = is_averaged(problem) or (draws == 1 and beams.size > _BATCH_VALUES // 8)
+    averaged = is_averaged(problem) or (draws == 1 and beams.size > CACHED_VALUES // 16)
     needed_bytes = 56 * (1 if averaged else draws) * users**2 + 64 * beams[0].size
     check_memory(needed_bytes, "checking a design of", beams.shape)
     if averaged:
         return _with_error(problem, *sums_over_draws(problem, beams))
-    channels, step = problem.channels.reshape(beams.shape), 1 + _BATCH_VALUES // beams[0].size
-    batches = (slice(start, start + step) for start in range(0, draws, step))
+    channels = problem.channels.reshape(beams.shape)
+    batches = cached_batches(draws, 2 * beams[0].size)
     parts = [_of_each(problem, channels[batch], beams[batch]) for batch in batches]
     return parts[0] if len(parts) == 1 else Coupling(*map(np.concatenate, zip(*parts, strict=True)))
 
@@ -71,10 +70,9 @@ def _of_moments(moments: Moments, amplitudes: Complexes) -> Coupling:
     users, bss = amplitudes.shape
     power = squared(amplitudes)
     size, slip = np.zeros((2, users, users))
-    step = max(1, _BATCH_VALUES // bss)
-    for start in range(0, len(moments._pair_mean), step):
-        k, m = (each[start : start + step] for each in moments._pairs)
-        terms = moments._pair_mean[start : start + step] * amplitudes[m]
+    for batch in cached_batches(len(moments._pair_mean), 2 * bss):
+        k, m = (each[batch] for each in moments._pairs)
+        terms = moments._pair_mean[batch] * amplitudes[m]
         size[k, m] = abs(terms.sum(axis=1))
         slip[k, m] = ROUNDING * np.sqrt(squared(terms).sum(axis=1))
     signal = size.diagonal() ** 2

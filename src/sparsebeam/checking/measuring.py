@@ -11,20 +11,18 @@ from sparsebeam._jit.workspace import Memory, Workspace, array, borrowed, opener
 from sparsebeam.checking import coupling
 from sparsebeam.checking.coupling import ROUNDING
 from sparsebeam.problem import Problem, one_draw
-from sparsebeam.solution import power_per_bs_mw
+from sparsebeam.solution.design import power_per_bs_mw
 from sparsebeam.units import NEPERS_PER_DB, from_db, to_db
 
+# The least SINR margin in dB, the power in mW, the number of links, and each user's SINR in dB.
+# The number is None where to count the links would take a pass of its own.
+Measured = tuple[float, float, int | None, Reals]
 
-def measure_design(problem: Problem, beamformers: Complexes) -> tuple[float, float, float, Reals]:
-    """The least SINR margin in dB, the power, the number of links, and each user's SINR in dB.
 
-    The links are counted only where that is free, and are otherwise given as 0.
-    """
-    if problem.moments is not None or problem.csi_error_cov is not None:
+def measure_design(problem: Problem, beamformers: Complexes) -> Measured:
+    if problem.num_draws > 1 or problem.moments is not None or problem.csi_error_cov is not None:
         return _measure_draws(problem, beamformers.reshape(-1, *beamformers.shape[-3:]))
     if beamformers.ndim == 4:
-        if len(beamformers) > 1:
-            return _measure_draws(problem, beamformers)
         problem, beamformers = one_draw(problem, 0), beamformers[0]
     sinr_db = np.zeros(len(beamformers))
     if problem.csi_error_var is not None:
@@ -42,7 +40,7 @@ def measure_design(problem: Problem, beamformers: Complexes) -> tuple[float, flo
 
 
 @np.errstate(all="ignore")
-def _measure_draws(problem: Problem, beamformers: Complexes) -> tuple[float, float, float, Reals]:
+def _measure_draws(problem: Problem, beamformers: Complexes) -> Measured:
     """The same on each user's worst draw or, for "average", by the use-and-then-forget bound:
 
     SINR_k = |mean h_k w_k|^2 / (var h_k w_k + sum_{m != k} mean |h_k w_m|^2 + noise_k)
@@ -50,7 +48,7 @@ def _measure_draws(problem: Problem, beamformers: Complexes) -> tuple[float, flo
     signal, leak, doubt, sent = coupling.coupling_of(problem, beamformers)
     disturbance = leak.sum(axis=2) + from_db(problem.noise_dbm)
     margin_db, sinr_db = least_margin_db(problem, signal, disturbance, doubt.sum(axis=2))
-    return margin_db, float(sent.sum()) / len(sent), 0, sinr_db
+    return margin_db, float(sent.sum()) / len(sent), None, sinr_db
 
 
 def least_margin_db(

@@ -105,20 +105,16 @@ class ProjectionProgram:
 
 def _check_papers_model(problem: Problem) -> None:
     check_problem(problem)
-    if problem.channels.ndim == 4:
-        raise InputError(
-            "the paper's semidefinite programs cannot honour draws (over_draws): "
-            "give the channels of one draw, or use min_power_socp"
-        )
-    if problem.moments is not None or problem.direction == "uplink":
-        model = "the uplink" if problem.moments is None else "Moments"
-        raise InputError(
-            f"the paper's semidefinite programs cannot honour {model}: use min_power_socp"
-        )
+    start = "the paper's semidefinite programs cannot honour"
+    for model, is_given in (
+        ("draws (over_draws)", problem.channels.ndim == 4),
+        ("Moments", problem.moments is not None),
+        ("the uplink", problem.direction == "uplink"),
+    ):
+        if is_given:
+            raise InputError(f"{start} {model}: give one draw of a downlink, or use min_power_socp")
     if problem.limits:
-        raise InputError(
-            f"the paper's semidefinite programs cannot honour {problem.limits[0]}: drop it"
-        )
+        raise InputError(f"{start} {problem.limits[0]}: drop it")
 
 
 def _hermitian(size: int) -> Any:

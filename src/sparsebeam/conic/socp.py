@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from sparsebeam.checking.uplink import Reception
-from sparsebeam.conic.local import LocalModel
-from sparsebeam.conic.program import ConicResult, ScaledNetwork, run_clarabel
+from sparsebeam.conic.program import ConicResult, ScaledNetwork, allowed_among, run_clarabel
 from sparsebeam.problem import Problem, check_problem
+from sparsebeam.problem.moments import Moments
+from sparsebeam.problem.network import bs_power_limits_mw
 from sparsebeam.solution import mean_per_user
 from sparsebeam.units import from_db
 
@@ -80,7 +81,7 @@ class ConeModel:
         draw = np.arange(draws).repeat(2 * user.size)
         self.scale = network.amplitudes.reshape(draws, users)[draw, self.user]
         self.x = cp.Variable(self.user.size)
-        self.constraints: list[Any] = []
+        self.constraints = _bs_limits(problem, self.scale, self.x, self.bs)
 
         gains = network.gains.reshape(draws, users, -1).swapaxes(0, 1)[:, :, entry]
         gains = np.dstack([gains, 1j * gains]).reshape(users, -1) * self.scale
@@ -101,7 +102,7 @@ class ConeModel:
         else:
             unit = sparse.diags_array(network.targets.repeat(draws) ** -0.5)
             signal = (unit @ received[own].real) @ self.x
-        disturbance = [np.ones((signal.size, 1)), *self._per_bs_terms(problem)]
+        disturbance = [np.ones((signal.size, 1)), *self._variance_terms(problem)]
         disturbance += [cp.reshape(part, (signal.size, -1), order="C") for part in leaks]
         self.constraints.append(cp.SOC(signal, cp.hstack(disturbance), axis=1))
 
@@ -134,20 +135,12 @@ class ConeModel:
         shape = (users * self._draws * used.size * antennas, self.user.size)
         return sparse.csr_array((terms[k, column, r], (row, column)), shape=shape)
 
-    def _per_bs_terms(self, problem: Problem) -> list[Any]:
-        """Add the per-BS power limits, and return the channel error's part of the cones."""
-        limits_dbm, error_var = problem.bs_max_power_dbm, problem.csi_error_var
-        if limits_dbm is None and error_var is None:
+    def _variance_terms(self, problem: Problem) -> list[Any]:
+        """The part of `csi_error_var` in the cones."""
+        if (error_var := problem.csi_error_var) is None:
             return []
         network, active = self._network, np.unique(self.bs)
         sent = [cp.multiply(self.scale[self.bs == bs], self.x[self.bs == bs]) for bs in active]
-        if limits_dbm is not None:
-            all_draws_mw = self._draws * from_db(limits_dbm[active])
-            for entries, most_mw in zip(sent, all_draws_mw, strict=True):
-                if np.isfinite(most_mw):
-                    self.constraints.append(cp.SOC(cp.Constant(1.0), entries / np.sqrt(most_mw)))
-        if error_var is None:
-            return []
         # The error's power follows a BS's power in that draw, or for "average" its mean power.
         groups = 1 if network.averaged else self._draws
         unit = np.linalg.norm(network.amplitudes.reshape(groups, -1), axis=1, keepdims=True)
@@ -165,3 +158,75 @@ class ConeModel:
         flat = np.zeros((self._draws, *self._network.free.shape), dtype=np.complex128)
         flat[:, self._network.free] = parts[:, 0] + 1j * parts[:, 1]
         return flat.reshape(self._network.shape)
+
+
+class LocalModel:
+    """The constraints on `scale * x`: the free amplitudes' real, then imaginary parts.
+
+    With the moments over the noise, and mu_km = mean[k, m, :], user k's target is the cone
+
+        Re(mu_kk a_k) / sqrt(gamma_k) >= |(mu_km a_m for m != k, sqrt(variance[k]) * a, 1)|.
+
+    It has no row for a mean or a variance that is zero. Real means need only real amplitudes.
+    """
+
+    def __init__(self, problem: Problem, moments: Moments, links: ArrayLike | None) -> None:
+        hearers, streams = moments._pairs
+        noise_mw, roots = from_db(problem.noise_dbm), np.sqrt(from_db(problem.sinr_db))
+        means = moments._pair_mean / np.sqrt(noise_mw)[hearers, None]
+        # A beam that nobody hears on average can only do harm.
+        heard = np.zeros(moments.shape[:2], dtype=bool)
+        np.logical_or.at(heard, streams, means != 0)
+        self._free = allowed_among(problem, links) & heard
+        reach = np.linalg.norm(means[hearers == streams] * self._free, axis=1)
+        self.reaches_everyone = bool(reach.all())
+        if not self.reaches_everyone:
+            return
+        self.amplitudes = roots / reach  # each stream's norm without interference
+
+        self._parts = np.array([1, 1j] if means.imag.any() else [1])
+        stream, bs = np.tile(np.nonzero(self._free), len(self._parts))
+        self.scale = self.amplitudes[stream]
+        self.x = cp.Variable(stream.size)
+        factor = self.scale * self._parts.repeat(self._free.sum())
+        columns = [np.flatnonzero(stream == m) for m in range(problem.num_users)]
+        pair = np.arange(len(streams)).repeat([len(columns[m]) for m in streams])
+        column = np.concatenate([columns[m] for m in streams])
+        received = sparse.csr_array(
+            (means[pair, bs[column]] * factor[column], (pair, column)),
+            shape=(len(streams), stream.size),
+        )
+
+        self.constraints: list[Any] = []
+        for k in range(problem.num_users):
+            signal = received[(hearers == k) & (streams == k)].real / roots[k]
+            leaks = received[(hearers == k) & (streams != k)]
+            spread = self.scale * np.sqrt(moments.variance[k, stream, bs] / noise_mw[k])
+            noise = sparse.csr_array((1, stream.size))
+            rows = _nonzero_rows([leaks.real, leaks.imag, sparse.diags_array(spread)])
+            constant = np.r_[1.0, np.zeros(rows.shape[0])]
+            disturbance = sparse.vstack([noise, rows], format="csr") @ self.x + constant
+            self.constraints.append(cp.SOC(signal @ self.x, disturbance))
+        self.constraints += _bs_limits(problem, self.scale, self.x, bs)
+
+    def beamformers(self) -> NDArray[np.complex128]:
+        amplitudes = np.zeros(self._free.shape, dtype=np.complex128)
+        by_part = (self.scale * self.x.value).reshape(len(self._parts), -1)
+        amplitudes[self._free] = self._parts @ by_part
+        return amplitudes[:, :, None]
+
+
+def _bs_limits(problem: Problem, scale: NDArray[Any], x: Any, bs: NDArray[Any]) -> list[Any]:
+    """A cone for the mean power of each BS that has a limit. `bs` has that of each entry of x."""
+    most = np.sqrt(problem.num_draws * bs_power_limits_mw(problem))
+    return [
+        cp.SOC(cp.Constant(1.0), cp.multiply(scale[bs == n] / most[n], x[bs == n]))
+        for n in np.unique(bs)
+        if np.isfinite(most[n])
+    ]
+
+
+def _nonzero_rows(blocks: list[Any]) -> Any:
+    rows = sparse.vstack(blocks, format="csr")
+    rows.eliminate_zeros()
+    return rows[np.diff(rows.indptr) > 0]

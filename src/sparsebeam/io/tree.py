@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from sparsebeam.errors import InputError
 from sparsebeam.io.limits import MAX_CELLS, MAX_DEPTH, check_size
+from sparsebeam.problem.checks import as_array
 
 Shape = tuple[int, ...]
 Index = tuple[slice, ...]
@@ -147,11 +148,7 @@ def _member(container: Any, key: Any, matlab: bool) -> Node:
 
 def _to_numpy(value: Any) -> Values:
     try:
-        # A torch tensor may carry a gradient, live on a GPU, or be a lazily conjugated view.
-        for step in ("detach", "cpu", "resolve_conj", "resolve_neg", "numpy"):
-            if callable(getattr(value, step, None)):
-                value = getattr(value, step)()
-        return np.asarray(value)
+        return as_array(value)
     except (TypeError, ValueError, RuntimeError) as error:
         raise InputError(f"a {type(value).__name__} is no array: give a NumPy array") from error
 

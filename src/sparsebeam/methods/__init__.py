@@ -1,1 +1,1 @@
-"""The table of methods, and one file a method."""
+"""The table of methods, and a file for each of their families."""

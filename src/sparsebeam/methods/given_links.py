@@ -22,11 +22,6 @@ FAILS_CHECK = "its beamformers fail the check"
 Aim = Literal["cost", "margin", "rate"]  # of the question for which a method chooses
 
 
-def allowed(problem: Problem) -> Links | bool:
-    """What a rule chooses from, before the caps."""
-    return True if problem.allowed_links is None else problem.allowed_links
-
-
 def solve_rule(problem: Problem, settings: Settings, method: str, links: Links) -> Solution:
     full = full_cooperation(problem)
     settings.report("trying links")

@@ -33,7 +33,7 @@ _WORK_BETWEEN_CLOCKS = 1_000_000
 _SHARE_OF_STEP_3 = 0.5  # of a time limit; on a large network it takes a dozen long solves
 
 
-def run(
+def smoothed_l0(
     problem: Problem,
     settings: Settings,
     *,

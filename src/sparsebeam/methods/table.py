@@ -7,7 +7,6 @@ import math
 from collections.abc import Callable, Iterable
 from functools import cache, partial
 from threading import Event
-from types import ModuleType
 from typing import Any, Literal
 
 import numpy as np
@@ -28,9 +27,9 @@ from sparsebeam.solvers.progress import Callback, Reporter
 from sparsebeam.solvers.settings import Settings, has_long_steps
 from sparsebeam.solvers.watchdog import Watchdog
 
-# Each method with its family, by which a limit says who honours it. A method is
-# `run(problem, settings, *, options...)` in the module of the same name, imported on first use.
-# A rule takes every limit, and needs only a `choose`, whose links keep the caps.
+# Each method with its family, by which a limit says who honours it. A method is the function
+# `name(problem, settings, *, options...)` in its family's module, which is imported on first use.
+# A rule takes every limit, and returns links. The others return a solution.
 METHODS: dict[str, Family | Literal["rule"]] = {
     "auto": "combinatorial",
     "exact": "combinatorial",
@@ -47,6 +46,12 @@ METHODS: dict[str, Family | Literal["rule"]] = {
     "dcc": "rule",
     "gain-share": "rule",
     "matching": "rule",
+}
+_MODULES = {
+    "combinatorial": "searches",
+    "smoothing": "smoothed_l0",
+    "baseline": "baselines",
+    "rule": "rules",
 }
 OVER_DRAWS = (
     *("auto", "exact", "search", "full-search", "full-cooperation", "dynamic-clustering"),
@@ -113,13 +118,15 @@ def run_method(
         raise InputError(f"method {method} needs channels, not Moments: use auto, exact or search")
     if start is not None:
         options["start"] = start
-    run = partial(_runner(method), settings=settings, **options)
-    if not hasattr(_module(method), "run"):
+    if method == "strongest":
+        from sparsebeam.methods.rules import solve_strongest
+
+        return solve_strongest(problem, settings, **options)
+    run = partial(function_of(method), settings=settings, **options)
+    if is_rule(method):
         return solve_rule(problem, settings, method, run(problem))
-    # Algorithm 1's units and the rules' gains per antenna would change with the antennas' basis.
-    if METHODS[method] in ("smoothing", "rule"):
-        return run(problem)
-    return solve_compressed(problem, run)
+    # Algorithm 1's units would change with the antennas' basis.
+    return run(problem) if METHODS[method] == "smoothing" else solve_compressed(problem, run)
 
 
 def choice_of(
@@ -130,8 +137,8 @@ def choice_of(
         return method.choose(problem, settings, aim, options)
     if method == "full-cooperation":
         return Choice(usable_links(problem))
-    if hasattr(module := _module(method), "choose"):
-        return Choice(module.choose(problem, settings, **options))
+    if is_rule(method):
+        return Choice(function_of(method)(problem, settings, **options))
     solution = run_method(method, problem, settings, **options)
     reason = f"it chooses links at the given targets, and has none: {solution.reason}"
     return Choice(solution.links, reason=reason)
@@ -210,17 +217,14 @@ def supervised(
 def option_names(method: str | OwnMethod) -> tuple[str, ...]:
     if not isinstance(method, str):
         return method.options
-    parameters = inspect.signature(_runner(method)).parameters.values()
+    parameters = inspect.signature(function_of(method)).parameters.values()
     return tuple(each.name for each in parameters if each.kind is each.KEYWORD_ONLY)
 
 
-def _runner(method: str) -> Callable[..., Any]:
-    return getattr(module := _module(method), "run", None) or module.choose
-
-
 @cache
-def _module(method: str) -> ModuleType:
-    return importlib.import_module(f"sparsebeam.methods.{method.replace('-', '_')}")
+def function_of(method: str) -> Callable[..., Any]:
+    module = importlib.import_module(f"sparsebeam.methods.{_MODULES[METHODS[method]]}")
+    return getattr(module, method.replace("-", "_"))
 
 
 def _suggestion(word: str, choices: Iterable[str]) -> str:

@@ -29,15 +29,21 @@ def all_finite(array: NDArray[Any]) -> bool:
     return bool(np.isfinite(np.vdot(array, array)) or np.isfinite(array).all())
 
 
+def as_array(value: Any) -> NDArray[Any]:
+    """A torch tensor may carry a gradient, live on a GPU, or be a lazily conjugated view."""
+    for step in ("detach", "cpu", "resolve_conj", "resolve_neg", "numpy"):
+        if callable(getattr(value, step, None)):
+            value = getattr(value, step)()
+    return np.asarray(value)
+
+
 def numeric_array(value: Any, name: str, kinds: str) -> NDArray[Any]:
     """`value` as an array whose dtype is of one of NumPy's `kinds`; a torch tensor is welcome."""
     if type(value) is not np.ndarray:
         if np.ma.is_masked(value):
             raise InputError(f"{name} has masked entries: fill them first")
-        if hasattr(value, "resolve_conj"):
-            value = value.detach().cpu().resolve_conj().numpy()
         try:
-            value = np.asarray(value)
+            value = as_array(value)
         except (ValueError, TypeError) as error:
             raise InputError(f"{name} is not a regular array: give rows of equal length") from error
     if value.dtype.kind not in kinds:
@@ -210,26 +216,27 @@ def channel_array(value: Any, antennas: Any) -> tuple[NDArray[np.complex128], tu
     if antennas is None and isinstance(value, (list, tuple)):
         value, antennas = _join_unequal_bss(value)
     array = numeric_array(value, "channels", "iufc")
-    if array.size == 0:
+    shape, size = array.shape, array.size
+    if size == 0:
         raise InputError(
-            f"channels has an empty axis, shape {array.shape}: "
+            f"channels has an empty axis, shape {shape}: "
             f"give at least {'one draw, ' if array.ndim == 4 else ''}one user, "
             "one BS and one antenna"
         )
     if array.ndim not in (3, 4) and (antennas is None or array.ndim != 2):
         raise InputError(
-            f"channels has shape {array.shape}: give [user, bs, antenna], or "
+            f"channels has shape {shape}: give [user, bs, antenna], or "
             "[draw, user, bs, antenna], or [user, all antennas] with antennas=, "
             "or read other layouts with load_channels"
         )
-    if 16 * array.size > SURELY_FREE_BYTES and array.ndim > 2:
-        check_memory(16 * array.size, "a copy of the channels of", array.shape)
+    if 16 * size > SURELY_FREE_BYTES and array.ndim > 2:
+        check_memory(16 * size, "a copy of the channels of", shape)
     if antennas is None:
-        counts = (array.shape[-1],) * array.shape[-2]
+        counts = (shape[-1],) * shape[-2]
     else:
         array, counts = _split_antennas(array, antennas)
     channels = array.astype(np.complex128, "C")
-    if not np.vdot(channels, channels).real < _LARGEST_POWER:
+    if not abs(np.vdot(channels, channels)) < _LARGEST_POWER:
         place = np.argwhere(~(abs(channels) < _LARGEST_AMPLITUDE / channels.size))[0]
         cause = "is too large" if np.isfinite(channels[tuple(place)]) else "is NaN or infinite"
         draw = f", in draw {place[0]}," if len(place) == 4 else ""

@@ -4,12 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparsebeam._arrays import Complexes, Reals
+from sparsebeam._arrays import Complexes
 from sparsebeam.errors import InputError
 from sparsebeam.problem import checks as _checks
 from sparsebeam.problem.memory import check_memory
 
-# Shares of a matrix's scale. Single precision, or a difference of covariances, leaves
+# Shares of a matrix's trace. Single precision, or a difference of covariances, leaves
 # faults below the first; those above the second are removed.
 _TOLERANCE, _ROUNDING = 1e-6, 1e-14
 
@@ -33,9 +33,9 @@ def covariance_array(value: Any, name: str, shape: tuple[int, ...], antennas: An
             f"{name} has shape {given.shape}: give [user, bs, antenna, antenna] = {wanted}{other}"
         )
     if not known:
-        needed_bytes = 16 * users * bss * size**2 + 56 * given.size
+        needed_bytes = 16 * users * bss * size**2 + 32 * given.size
         check_memory(needed_bytes, f"a copy of {name} for", shape[-3:])
-    matrices = given if known else _repaired(given, name)
+    matrices = given if known else repaired(given, name)
     if min(antennas) < size:
         # A padded antenna would otherwise seem able to cancel the error of the real ones.
         present = np.arange(size) < np.array(antennas)[:, None]
@@ -43,34 +43,40 @@ def covariance_array(value: Any, name: str, shape: tuple[int, ...], antennas: An
     return _checks.frozen(np.ascontiguousarray(np.broadcast_to(matrices, wanted)))
 
 
-def _repaired(given: Any, name: str) -> Complexes:
+def repaired(given: Any, name: str) -> Complexes:
+    """A copy of `[user, bs, antenna, antenna]` without the faults that rounding leaves."""
+    copy = np.empty(given.shape, dtype=np.complex128)
     for user, row in enumerate(given):
         _checks.check_amplitudes(row, name, user)
-    given = np.ascontiguousarray(given, np.complex128)
-    matrices, scale = (given + given.conj().mT) / 2, abs(given).max(axis=(2, 3))
-    least = np.linalg.eigvalsh(matrices)[..., 0]
-    check_covariances(given, least, scale, name)
-    if (slight := least < -_ROUNDING * matrices.shape[-1] * scale).any():
-        values, vectors = np.linalg.eigh(matrices[slight])
-        clipped = (vectors * values.clip(min=0.0)[:, None]) @ vectors.conj().mT
-        matrices[slight] = (clipped + clipped.conj().mT) / 2
-    return matrices
+        copy[user] = _of_user(row.astype(np.complex128), name, user)
+    return copy
 
 
-def check_covariances(
-    matrices: Complexes, least: Any, scale: Reals, name: str, *index: int
-) -> None:
-    """Of the array `name`, or its part at this index. `least` has the least eigenvalues."""
+def is_definite(matrices: Complexes) -> bool:
+    try:
+        np.linalg.cholesky(matrices)
+    except np.linalg.LinAlgError:
+        return False
+    return True
+
+
+def _of_user(given: Complexes, name: str, user: int) -> Complexes:
     remedy = "give E[x x^H] of each link's vector x, as [user, bs, antenna, antenna]"
-    slack = _TOLERANCE * scale
-    if (skewed := abs(matrices - matrices.conj().mT).max(axis=(-2, -1)) > slack).any():
-        place = np.argwhere(skewed)[0].tolist()
-        raise InputError(f"{name}{[*index, *place]} is not Hermitian: {remedy}")
-    if (negative := least < -slack).any():
-        place = np.argwhere(negative)[0].tolist()
-        if (matrices[*place].diagonal().real < 0).all():
+    matrices, scale = (given + given.conj().mT) / 2, abs(given.diagonal(0, 1, 2)).sum(axis=1)
+    if (skewed := abs(given - given.conj().mT).max(axis=(1, 2)) > _TOLERANCE * scale).any():
+        raise InputError(f"{name}[{user}, {skewed.argmax()}] is not Hermitian: {remedy}")
+    if is_definite(matrices):
+        return matrices
+    values, vectors = np.linalg.eigh(matrices)
+    for bs in np.flatnonzero(values[:, 0] < -_TOLERANCE * scale):
+        if (matrices[bs].diagonal().real < 0).all():
             remedy = "its diagonal is negative, as gains in dB are; give 10 ** (dB / 10)"
         raise InputError(
-            f"{name}{[*index, *place]} is not positive semidefinite (it has the eigenvalue "
-            f"{least[*place]:.3g}): {remedy}"
+            f"{name}[{user}, {bs}] is not positive semidefinite (it has the eigenvalue "
+            f"{values[bs, 0]:.3g}): {remedy}"
         )
+    slight = values[:, 0] < -_ROUNDING * scale
+    vectors *= matrices.diagonal(0, 1, 2)[..., None] != 0  # An absent antenna stays exactly 0.
+    clipped = ((vectors * values.clip(min=0.0)[:, None]) @ vectors.conj().mT)[slight]
+    matrices[slight] = (clipped + clipped.conj().mT) / 2
+    return matrices

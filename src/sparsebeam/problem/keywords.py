@@ -1,10 +1,11 @@
 """`Problem`'s attributes from the keywords whose meaning depends on others, or why they clash."""
 
 import math
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, TypedDict
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from sparsebeam.errors import InputError
 from sparsebeam.problem import checks as _checks
@@ -12,6 +13,23 @@ from sparsebeam.problem import covariances as _covariances
 from sparsebeam.problem.limits import LIMITS, SINR_DB_RANGE
 from sparsebeam.problem.moments import Moments
 from sparsebeam.units import rates_of, to_db
+
+
+class LimitKeywords(TypedDict, total=False):
+    max_power_dbm: float | None
+    bs_max_power_dbm: ArrayLike | None
+    link_load: ArrayLike | None
+    bs_max_load: ArrayLike | None
+    allowed_links: ArrayLike | None
+    csi_error_var: ArrayLike | None
+    bs_cost: ArrayLike | None
+    link_weight: float | None
+    max_active_bs: int | None
+    max_links_per_user: ArrayLike | None
+    max_links: int | None
+    user_max_power_dbm: ArrayLike | None
+    csi_error_cov: ArrayLike | None
+    bs_max_rate: ArrayLike | None
 
 
 def of_moments(moments: Moments, conjugate: bool, antennas: Any) -> dict[str, Any]:
@@ -64,15 +82,16 @@ def checked_direction(direction: Any, noise_dbm: NDArray[np.float64]) -> str:
 
 
 def of_limits(
-    given: tuple[Any, ...], channels: Any, antennas: tuple[int, ...], direction: str
+    given: Mapping[str, Any], channels: Any, antennas: tuple[int, ...], direction: str
 ) -> dict[str, Any]:
-    """`given` has a value or None for each of `LIMITS`."""
-    limits, shape, local = {}, channels.shape, isinstance(channels, Moments)
+    for name in given.keys() - LIMITS:
+        raise TypeError(f"Problem() got an unexpected keyword argument {name!r}")
+    limits: dict[str, Any] = {}
+    shape, local = channels.shape, isinstance(channels, Moments)
     users, bss, _ = shape[-3:]
-    for limit, value in zip(LIMITS.values(), given, strict=True):
-        if value is None:
+    for name, limit in LIMITS.items():
+        if (value := given.get(name)) is None:
             continue
-        name = limit.name
         if limit.direction and limit.direction != direction:
             other = next(each for each in LIMITS.values() if each.direction == direction)
             raise InputError(
@@ -87,4 +106,4 @@ def of_limits(
             limits[name] = _covariances.covariance_array(value, name, shape, antennas)
         elif (kept := _checks.limit_value(value, limit, users, bss)) is not None:
             limits[name] = kept
-    return limits
+    return limits | {"limits": tuple(limits)}

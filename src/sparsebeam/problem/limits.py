@@ -6,7 +6,7 @@ and the table of methods all read it. It imports no NumPy, so that `--help` is q
 
 import math
 from collections.abc import Callable, Iterable
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
 SINR_DB_RANGE = (-100.0, 100.0)
 DBM_RANGE = (-1000.0, 1000.0)
@@ -22,7 +22,6 @@ Family = Literal[
     "baseline",  # follows a fixed rule, and finds the least power on each topology that it meets
     "smoothing",  # the paper's Algorithm 1
 ]
-_EVERY_FAMILY: tuple[Family, ...] = ("combinatorial", "baseline", "smoothing")
 
 Trait = Literal[
     "cost",  # enters the objective; its default throughout is the same as not giving it
@@ -56,7 +55,6 @@ class Limit(NamedTuple):
     label: str  # on a plot's axis
     unit: str  # empty for a pure number
     help: str  # of the flag
-    families: tuple[Family, ...]  # the methods that honour it; the others refuse it
     example: Any  # can be met at 3x2x3 with gains and noise of 1; studies warm up on it
     traits: tuple[Trait, ...] = ()
     kind: type = float  # int for a count, bool for a mask over the links, complex for matrices
@@ -70,6 +68,16 @@ class Limit(NamedTuple):
     goal_field: str = ""  # the field of the searches' `Goal` that holds `linear(value)`
     # The linear value where it is not given. Where that is infinite, users may give inf too.
     default: float = math.inf
+
+    @property
+    def families(self) -> tuple[Family, ...]:
+        """The methods that honour it; the others refuse it."""
+        if "limits_rates" in self.traits:
+            return ()
+        if "link_budget" in self.traits:  # The others start from full cooperation.
+            return ("combinatorial",)
+        is_papers = "limits_power" in self.traits and self.direction != "uplink"
+        return get_args(Family) if is_papers else ("combinatorial", "baseline")
 
     def linear(self, value: Any) -> Any:
         """A problem's value in the unit of `used`: mW for dBm, and the default for None."""
@@ -88,7 +96,6 @@ _ENTRIES = (
         label="Limit on total power",
         unit="dBm",
         help="Most power in total.",
-        families=_EVERY_FAMILY,
         example=30.0,
         traits=("limits_power",),
         range=DBM_RANGE,
@@ -101,7 +108,6 @@ _ENTRIES = (
         label="Power limit per BS",
         unit="dBm",
         help="Most power of a BS, one or one per BS; inf for none.",
-        families=_EVERY_FAMILY,
         example=(0.0, 30.0, 30.0),
         traits=("limits_power", "couples_users"),
         range=DBM_RANGE,
@@ -116,7 +122,6 @@ _ENTRIES = (
         label="Load of a link",
         unit="load",
         help="Cost and backhaul load of a link, per user; 1 unless given.",
-        families=("combinatorial", "baseline"),
         example=(1.0, 2.0, 1.0),
         traits=("cost",),
         range=(1e-30, 1e30),
@@ -129,7 +134,6 @@ _ENTRIES = (
         label="Backhaul capacity per BS",
         unit="load",
         help="Backhaul capacity in the unit of --link-load, one or one per BS.",
-        families=("combinatorial",),
         example=3.0,
         traits=("limits_links", "link_budget", "couples_users"),
         heading="Capacity",
@@ -143,7 +147,6 @@ _ENTRIES = (
         label="Allowed links",
         unit="",
         help="1 where a BS may serve a user, else 0.",
-        families=("combinatorial", "baseline"),
         example=((True, True, False), (True, True, True), (True, True, True)),
         traits=("limits_links",),
         kind=bool,
@@ -157,7 +160,6 @@ _ENTRIES = (
         label="Channel error variance",
         unit="power gain",
         help="Variance per antenna of the channel error, one or one per link.",
-        families=("combinatorial", "baseline"),
         example=1e-3,
         traits=("channel_error",),
         range=(0.0, 1e200),
@@ -169,7 +171,6 @@ _ENTRIES = (
         label="Cost of an active BS",
         unit="",
         help="Cost of a BS that carries any link, one or one per BS.",
-        families=("combinatorial", "baseline"),
         example=1.0,
         traits=("cost",),
         heading="Cost",
@@ -181,7 +182,6 @@ _ENTRIES = (
         label="Link weight",
         unit="",
         help="Factor on the links' load in the objective; 1 unless given, and it may be 0.",
-        families=("combinatorial", "baseline"),
         example=0.5,
         traits=("cost",),
         default=1.0,
@@ -192,7 +192,6 @@ _ENTRIES = (
         label="Most active BSs",
         unit="BSs",
         help="Most BSs that carry any link.",
-        families=("combinatorial",),
         example=3,
         traits=("link_budget",),
         kind=int,
@@ -205,7 +204,6 @@ _ENTRIES = (
         label="Most links per user",
         unit="links",
         help="Most BSs that serve a user, one or one per user.",
-        families=("combinatorial",),
         example=2,
         traits=("link_budget",),
         kind=int,
@@ -218,7 +216,6 @@ _ENTRIES = (
         label="Most links in all",
         unit="links",
         help="Most links in all.",
-        families=("combinatorial",),
         example=7,
         traits=("link_budget",),
         kind=int,
@@ -232,7 +229,6 @@ _ENTRIES = (
         label="Power limit per user",
         unit="dBm",
         help="In the uplink, most power of a user, one or one per user; inf for none.",
-        families=("combinatorial", "baseline"),
         example=30.0,
         traits=("limits_power",),
         range=DBM_RANGE,
@@ -246,7 +242,6 @@ _ENTRIES = (
         label="Channel error covariance",
         unit="power gain",
         help="Covariance of the channel error, as user x BS x antenna x antenna.",
-        families=("combinatorial", "baseline"),
         example=((((1e-3, 5e-4j), (-5e-4j, 1e-3)),),),
         traits=("channel_error",),
         kind=complex,
@@ -258,7 +253,6 @@ _ENTRIES = (
         label="Backhaul rate per BS",
         unit="bit/s/Hz",
         help="For --sum-rate, most bit/s/Hz of a BS's users together, one or one per BS.",
-        families=(),
         example=12.0,
         traits=("limits_rates",),
         heading="Backhaul (bit/s/Hz)",

@@ -8,13 +8,12 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from numpy.typing import ArrayLike, NDArray
 
-from sparsebeam._arrays import Complexes, Indices, Reals
+from sparsebeam._arrays import Complexes, Indices, Reals, cached_batches
 from sparsebeam.errors import InputError
 from sparsebeam.problem import checks as _checks
 from sparsebeam.problem.checks import frozen
 from sparsebeam.problem.memory import check_memory
 
-_BATCH_VALUES = 2**16  # a batch of draws stays in the processor's cache
 _BLOCK = 8  # users that a kernel reads at once
 
 
@@ -55,10 +54,7 @@ class Moments:
         _checks.check_powers(variances, "variance")
         for user, heard in enumerate(means):
             _checks.check_amplitudes(heard, "mean", user)
-        kept = means.any(axis=2) | np.eye(len(means), dtype=bool)
-        streams, users = np.nonzero(kept.T)
-        pair_mean = np.ascontiguousarray(means[users, streams], dtype=np.complex128)
-        self._keep(_laid_out(variances), (users, streams), pair_mean)
+        self._keep(_laid_out(variances), *_heard_pairs(means))
 
     @classmethod
     def _from_pairs(
@@ -102,15 +98,11 @@ class Moments:
         for draw in range(len(h)):
             _checks.check_amplitudes(h[draw], "channels", draw)
             _checks.check_amplitudes(w[draw], "beams", draw)
-        by_stream = np.empty((users, users, bss), dtype=np.complex128)
+        mean = np.empty((users, users, bss), dtype=np.complex128)
         variance = blank_variance(users, bss)
         for n in range(bss):
-            mean, variance[:, :, n] = _of_one_bs(h[:, :, n], w[:, :, n], conjugate)
-            by_stream[:, :, n] = mean.T
-        kept = by_stream.any(axis=2) | np.eye(users, dtype=bool)
-        streams, hearers = np.nonzero(kept)
-        pair_mean = by_stream.reshape(-1, bss) if kept.all() else by_stream[kept]
-        return cls._from_pairs(variance, (hearers, streams), pair_mean)
+            mean[:, :, n], variance[:, :, n] = _of_one_bs(h[:, :, n], w[:, :, n], conjugate)
+        return cls._from_pairs(variance, *_heard_pairs(mean))
 
     @property
     def mean(self) -> Complexes:
@@ -175,6 +167,12 @@ def blank_variance(users: int, bss: int) -> Reals:
     return np.zeros((users, bss, _padded(users))).transpose(2, 0, 1)[:users]
 
 
+def _heard_pairs(mean: NDArray[Any]) -> tuple[tuple[Indices, Indices], Complexes]:
+    """`_pairs` and `_pair_mean`."""
+    streams, users = np.nonzero(mean.any(axis=2).T | np.eye(len(mean), dtype=bool))
+    return (users, streams), np.ascontiguousarray(mean[users, streams], dtype=np.complex128)
+
+
 def _padded(users: int) -> int:
     return -(-users // _BLOCK) * _BLOCK
 
@@ -214,6 +212,5 @@ def _of_one_bs(h: NDArray[Any], w: NDArray[Any], conjugate: bool) -> tuple[Compl
 def _batches(draws: NDArray[Any]) -> Iterator[Complexes]:
     """Copies, in double precision."""
     _, users, antennas = draws.shape
-    size = max(1, _BATCH_VALUES // (users * max(users, antennas)))
-    for start in range(0, len(draws), size):
-        yield draws[start : start + size].astype(np.complex128, order="C")
+    for batch in cached_batches(len(draws), 2 * users * max(users, antennas)):
+        yield draws[batch].astype(np.complex128, order="C")

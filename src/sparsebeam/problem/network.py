@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from sparsebeam.problem import Problem, mean_link_power
 from sparsebeam.problem.limits import LIMITS, Usage
 from sparsebeam.problem.link_rules import Links, gain_ranks
-from sparsebeam.problem.moments import Moments
 from sparsebeam.units import from_db
 
 _AXES = {"user": -3, "bs": -2, "antenna": -1}  # of the channels
@@ -120,15 +119,13 @@ def fits_budgets(problem: Problem, links: Any) -> bool:
 
 
 def link_amplitudes(beamformers: Any) -> NDArray[np.float64]:
-    """`[user, bs]`, of channels or moments too; over draws, the root mean square."""
-    if isinstance(beamformers, Moments):
-        return np.sqrt(beamformers._own_gain())
+    """`[user, bs]`; over draws, the root mean square."""
     return np.sqrt(mean_link_power(beamformers))
 
 
 def channel_gains(problem: Problem) -> NDArray[np.float64]:
     """`[user, bs]`: the mean |h_kn|^2."""
-    return problem._channel_gain if problem.moments is None else problem.moments._own_gain()
+    return problem._channel_gain
 
 
 def link_gains(problem: Problem) -> NDArray[np.float64]:

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -85,8 +85,8 @@ class Problem:
     sinr_db: NDArray[np.float64]
     noise_dbm: NDArray[np.float64]
     power_weight: float
-    conjugate: bool
     antennas: tuple[int, ...]
+    conjugate: bool = False
     over_draws: OverDraws = "each"
     max_power_dbm: float | None = None
     bs_max_power_dbm: NDArray[np.float64] | None = None
@@ -108,6 +108,7 @@ class Problem:
     pilot_assignment: NDArray[np.int64] | None = None
     # These follow from the keywords.
     limits: tuple[str, ...] = ()  # the names of the optional limits that are set
+    num_draws: int = 1  # also where `channels` has no axis of draws
     moments: Moments | None = None
     has_targets: bool = True  # without, `sinr_db` is 0 dB
     shows_rates: bool = False  # a rate or a prelog was given
@@ -123,37 +124,26 @@ class Problem:
         conjugate: bool = False,
         antennas: int | Sequence[int] | None = None,
         over_draws: OverDraws = "each",
-        max_power_dbm: float | None = None,
-        bs_max_power_dbm: ArrayLike | None = None,
-        link_load: ArrayLike | None = None,
-        bs_max_load: ArrayLike | None = None,
-        allowed_links: ArrayLike | None = None,
-        csi_error_var: ArrayLike | None = None,
-        bs_cost: ArrayLike | None = None,
-        link_weight: float | None = None,
-        max_active_bs: int | None = None,
-        max_links_per_user: ArrayLike | None = None,
-        max_links: int | None = None,
-        user_max_power_dbm: ArrayLike | None = None,
-        csi_error_cov: ArrayLike | None = None,
-        bs_max_rate: ArrayLike | None = None,
         rate: ArrayLike | None = None,
         prelog: float = 1.0,
         direction: Direction = "downlink",
         mean_gain: ArrayLike | None = None,
         pilot_assignment: ArrayLike | None = None,
+        **limits: Unpack[_keywords.LimitKeywords],
     ) -> None:
         state = self.__dict__
-        state["conjugate"] = conjugate is not False and _checks.true_or_false(
-            conjugate, "conjugate"
-        )
+        if conjugate is not False:
+            state["conjugate"] = _checks.true_or_false(conjugate, "conjugate")
         if type(channels) is not np.ndarray and isinstance(channels, Moments):
             state.update(_keywords.of_moments(channels, self.conjugate, antennas))
         elif type(channels) is _Shared:
             state.update(channels)
         else:
             state["channels"], state["antennas"] = _checks.channel_array(channels, antennas)
-        users, bss, _ = state["channels"].shape[-3:]
+        shape = state["channels"].shape
+        users, bss = shape[-3], shape[-2]
+        if len(shape) == 4:
+            state["num_draws"] = shape[0]
         each = _checks.one_or_each
         if sinr_db is not None and rate is None and type(prelog) is float and prelog == 1.0:
             state["sinr_db"] = each(sinr_db, "sinr_db", users, "user", _LEAST_DB, _MOST_DB)
@@ -163,9 +153,8 @@ class Problem:
             raise InputError("noise_dbm is missing: give the noise power, such as noise_dbm=-94")
         state["noise_dbm"] = each(noise_dbm, "noise_dbm", users, "user", _LEAST_DBM, _MOST_DBM)
         state["power_weight"] = _checks.real_number(power_weight, "power_weight", 0.0, 1e100)
-        if not isinstance(over_draws, str) or over_draws not in ("each", "average"):
-            raise InputError(f'over_draws is {over_draws!r}: give "each" or "average"')
-        state["over_draws"] = over_draws
+        if type(over_draws) is not str or over_draws != "each":
+            state["over_draws"] = _checks.choice(over_draws, "over_draws", ("each", "average"))
         if type(direction) is not str or direction != "downlink":
             state["direction"] = _keywords.checked_direction(direction, self.noise_dbm)
         if mean_gain is not None:
@@ -173,31 +162,8 @@ class Problem:
         if pilot_assignment is not None:
             pilots = _checks.pilot_indices(pilot_assignment, "pilot_assignment", users)
             state["pilot_assignment"] = pilots
-
-        # In the order of `LIMITS`. Most problems have none, and pay only for this scan.
-        given = (
-            max_power_dbm,
-            bs_max_power_dbm,
-            link_load,
-            bs_max_load,
-            allowed_links,
-            csi_error_var,
-            bs_cost,
-            link_weight,
-            max_active_bs,
-            max_links_per_user,
-            max_links,
-            user_max_power_dbm,
-            csi_error_cov,
-            bs_max_rate,
-        )
-        for value in given:
-            if value is not None:
-                limits = _keywords.of_limits(
-                    given, state["channels"], self.antennas, self.direction
-                )
-                state.update(limits, limits=tuple(limits))
-                break
+        if limits:
+            state.update(_keywords.of_limits(limits, self.channels, self.antennas, self.direction))
 
     @property
     def num_users(self) -> int:
@@ -208,11 +174,6 @@ class Problem:
         return self.channels.shape[-2]
 
     @cached_property
-    def num_draws(self) -> int:
-        """1 where `channels` has no axis of draws."""
-        return len(self.channels) if self.channels.ndim == 4 else 1
-
-    @cached_property
     def mean_gain(self) -> NDArray[np.float64]:
         """`[user, bs]`: as given, or else the mean of |h|^2 per antenna, the error's included.
 
@@ -220,8 +181,6 @@ class Problem:
         """
         if self._given_mean_gain is not None:
             return self._given_mean_gain
-        if self.moments is not None:
-            return _checks.frozen(self.moments._own_gain())
         gain = self._channel_gain
         if self.csi_error_cov is not None:
             gain = gain + np.einsum("knaa->kn", self.csi_error_cov).real
@@ -230,7 +189,9 @@ class Problem:
 
     @cached_property
     def _channel_gain(self) -> NDArray[np.float64]:
-        return _checks.frozen(mean_link_power(self.channels))
+        """`[user, bs]`: the mean |h_kn|^2."""
+        gain = mean_link_power(self.channels) if self.moments is None else self.moments._own_gain()
+        return _checks.frozen(gain)
 
     @cached_property
     def _few_draws(self) -> "Problem":
@@ -279,6 +240,14 @@ class Problem:
         )
 
 
+def _signature() -> inspect.Signature:
+    """With each limit by its name, for `help` and for a notebook's completion."""
+    *named, limits = inspect.signature(Problem).parameters.values()
+    each = limits.replace(kind=limits.KEYWORD_ONLY, default=None, annotation=limits.empty)
+    return inspect.Signature([*named, *(each.replace(name=name) for name in LIMITS)])
+
+
+Problem.__signature__ = _signature()  # type: ignore[attr-defined]
 _KEYWORDS = frozenset(inspect.signature(Problem).parameters)
 
 
@@ -344,8 +313,9 @@ def few_draws(problem: Problem) -> Problem | None:
 def _with_draws(problem: Problem, channels: NDArray[np.complex128]) -> Problem:
     """Some of its own, which are not checked again."""
     part = object.__new__(Problem)
-    vars(part).update(vars(problem), channels=channels)
-    for name in ("num_draws", "mean_gain", "_channel_gain", "_few_draws"):
+    num_draws = len(channels) if channels.ndim == 4 else 1
+    vars(part).update(vars(problem), channels=channels, num_draws=num_draws)
+    for name in ("mean_gain", "_channel_gain", "_few_draws"):
         vars(part).pop(name, None)
     return part
 

@@ -1,24 +1,10 @@
 """What a user gets back: a design, and what its question says of it."""
 
-from sparsebeam.solution.answers import Fairness, Status
-from sparsebeam.solution.design import (
-    Precoding,
-    links_of,
-    mean_per_user,
-    power_per_bs_mw,
-)
-from sparsebeam.solution.solution import Solution, changed, key_figures
-from sparsebeam.units import rates_of
-
-__all__ = [
-    "Fairness",
-    "Precoding",
-    "Solution",
-    "Status",
-    "changed",
-    "key_figures",
-    "links_of",
-    "mean_per_user",
-    "power_per_bs_mw",
-    "rates_of",
-]
+from sparsebeam.solution.answers import Fairness as Fairness
+from sparsebeam.solution.answers import Status as Status
+from sparsebeam.solution.design import links_of as links_of
+from sparsebeam.solution.design import mean_per_user as mean_per_user
+from sparsebeam.solution.display import key_figures as key_figures
+from sparsebeam.solution.solution import Solution as Solution
+from sparsebeam.solution.solution import changed as changed
+from sparsebeam.units import rates_of as rates_of

@@ -1,16 +1,13 @@
 """The second part of a solution: what its question says of the design.
 
-A question adds a class here, and names it in `_KINDS` and its own fields in `QuestionFields`. They
-are then attributes of `Solution`, and are stored and read back. Its methods give the gap and the
-printed lines.
+A question adds its fields to `Findings`. They are then attributes of `Solution`, and are stored and
+read back. Its function here gives the gap and the printed lines.
 """
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import Any, ClassVar, Literal
-
-import numpy as np
+from typing import Any, Literal, NamedTuple, get_args
 
 from sparsebeam.errors import InputError
 from sparsebeam.problem.power_model import PowerDrawn
@@ -25,20 +22,8 @@ _ROUNDING = 1e-6
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False, kw_only=True)
-class QuestionFields(PowerDrawn):
-    """The attributes of `Solution` that only some questions have. For the others they are None."""
-
-    margin_db: float | None = None
-    margin_upper_bound_db: float | None = None
-    utility: float | None = None
-    fairness: Fairness | None = None
-    utility_upper_bound: float | None = None
-    weight_sum: float | None = None
-
-
-@dataclass
-class Answer:
-    """What every question says. As it stands, it is the answer of those that minimise cost."""
+class Findings(PowerDrawn, CheckedDesign):
+    """Those that may be None belong to some questions only. `Solution` describes them all."""
 
     status: Status
     method: str
@@ -46,128 +31,102 @@ class Answer:
     lower_bound: float
     reason: str
     stats: Mapping[str, Any]
-
-    chooses_rates: ClassVar[bool] = False  # so that a user may go unserved
-
-    @property
-    def gap(self) -> float:
-        return cost_gap(self.objective, self.lower_bound)
-
-    @property
-    def has_bound(self) -> bool:
-        return self.lower_bound > 0 or not self.objective
-
-    def headline(self, design: CheckedDesign) -> str:
-        return f"objective={self.objective:.6g}"
-
-    def figures(self) -> Figures:
-        """What is pursued, and its bound."""
-        bound = self._with_gap(f"{self.lower_bound:.6g}")
-        return [("Objective", f"{self.objective:.6g}"), ("Lower bound", bound)]
-
-    def _with_gap(self, bound: str) -> str:
-        return f"{bound} (gap {percent(self.gap)})" if self.has_bound else "none"
-
-
-@dataclass
-class MaxMin(Answer):
-    margin_db: float
-    margin_upper_bound_db: float = math.inf
-
-    @property
-    def gap(self) -> float:
-        return margin_gap(self.margin_db, self.margin_upper_bound_db)
-
-    @property
-    def has_bound(self) -> bool:
-        return self.margin_upper_bound_db < math.inf
-
-    def headline(self, design: CheckedDesign) -> str:
-        return f"margin={self.margin_db:z.3f} dB"
-
-    def figures(self) -> Figures:
-        bound = self._with_gap(f"{self.margin_upper_bound_db:z.3f} dB")
-        return [("Margin", f"{self.margin_db:z.3f} dB on all targets"), ("Upper bound", bound)]
-
-
-@dataclass
-class SumRate(Answer):
-    utility: float
-    fairness: Fairness = "sum"
-    utility_upper_bound: float = math.inf
+    margin_db: float | None = None
+    margin_upper_bound_db: float | None = None
+    utility: float | None = None
+    fairness: Fairness | None = None
+    utility_upper_bound: float | None = None
     weight_sum: float | None = None  # Stored solutions before version 4 lack it.
 
-    chooses_rates = True
 
-    def __post_init__(self) -> None:
-        if self.fairness == "proportional" and self.has_bound and not (self.weight_sum or 0) > 0:
-            raise InputError("a bound under proportional fairness needs a weight_sum above 0")
-
-    @property
-    def gap(self) -> float:
-        """Logarithms have no scale, so they compare as geometric means: exp(utility / sum w)."""
-        utility, bound = self.utility, self.utility_upper_bound
-        if not self.has_bound:
-            return 1.0
-        if self.fairness == "sum":
-            return _gap(utility, bound)
-        assert self.weight_sum is not None
-        return _gap_of_logs(utility / self.weight_sum, bound / self.weight_sum)
-
-    @property
-    def has_bound(self) -> bool:
-        return self.utility_upper_bound < math.inf
-
-    def headline(self, design: CheckedDesign) -> str:
-        return f"sum rate={np.asarray(design.rates).sum():.6g} bit/s/Hz"
-
-    def figures(self) -> Figures:
-        summed = "rates" if self.fairness == "sum" else "ln(rate)"
-        return [
-            ("Utility", f"{self.utility:.6g} (the weighted sum of {summed})"),
-            ("Upper bound", self._with_gap(f"{self.utility_upper_bound:.6g}")),
-        ]
-
-
-@dataclass(kw_only=True)
-class Efficiency(SumRate):
-    drawn_w: float
-    drawn_amplifiers_w: float
-    drawn_bss_w: float
-    drawn_fronthaul_w: float
-    drawn_users_w: float
-    drawn_fixed_w: float
-
-    def headline(self, design: CheckedDesign) -> str:
-        return f"efficiency={self.utility / 1e6:.6g} Mbit/J"
-
-    def figures(self) -> Figures:
-        names = "amplifiers", "BSs", "fronthaul", "users", "fixed"
-        parts = (f"{name} {getattr(self, f'drawn_{name.lower()}_w'):.4g}" for name in names)
-        return [
-            ("Drawn", f"{self.drawn_w:.5g} W: {', '.join(parts)}"),
-            ("Efficiency", f"{self.utility / 1e6:.6g} Mbit/J"),
-            ("Upper bound", self._with_gap(f"{self.utility_upper_bound / 1e6:.6g} Mbit/J")),
-        ]
-
-
-# Each under the field that tells it from those after it.
-_KINDS: dict[str, type[Answer]] = {"margin_db": MaxMin, "drawn_w": Efficiency, "utility": SumRate}
-_NAMES = {kind: [field.name for field in fields(kind)] for kind in _KINDS.values()}
-_NAMES[Answer] = [field.name for field in fields(Answer)]
 # The fields that only some questions have, with their types.
 OWN_FIELDS = {
-    field.name: field.type
-    for kind in _KINDS.values()
-    for field in fields(kind)
-    if field.name not in _NAMES[Answer]
+    name: get_args(kind)[0]
+    for name, kind in (Findings.__annotations__ | PowerDrawn.__annotations__).items()
+    if getattr(Findings, name, "") is None
 }
 
 
-def answer_in(values: Mapping[str, Any]) -> Answer:
-    """That of the question whose fields are among the `values`."""
-    kind = next((kind for name, kind in _KINDS.items() if name in values), Answer)
-    return kind(**{name: values[name] for name in _NAMES[kind] if name in values})
+def with_defaults(said: dict[str, Any]) -> dict[str, Any]:
+    """A question's own fields, with an infinite bound where it has proved none."""
+    if "margin_db" in said:
+        return {"margin_upper_bound_db": math.inf} | said
+    if "utility" not in said:
+        return {}
+    said = {"fairness": "sum", "utility_upper_bound": math.inf, **said}
+    needs_weights = said["fairness"] == "proportional" and said["utility_upper_bound"] < math.inf
+    if needs_weights and not said.get("weight_sum", 0) > 0:
+        raise InputError("a bound under proportional fairness needs a weight_sum above 0")
+    if "drawn_w" in said and not all(part.name in said for part in fields(PowerDrawn)):
+        raise InputError("drawn_w is a sum: give all its parts too")
+    return said
+
+
+class Answer(NamedTuple):
+    gap: float
+    has_bound: bool
+    headline: str
+    pursued: Figures
+    bound: tuple[str, str]  # its label and its value
+    chooses_rates: bool = False  # so that a user may go unserved
+
+
+def answer_of(found: Findings) -> Answer:
+    """That of the question whose fields are set."""
+    if found.margin_db is not None and found.margin_upper_bound_db is not None:
+        return _max_min(found.margin_db, found.margin_upper_bound_db)
+    if found.utility is not None and found.utility_upper_bound is not None:
+        question = _sum_rate if found.drawn_w is None else _efficiency
+        return question(found, found.utility, found.utility_upper_bound)
+    return _least_cost(found.objective, found.lower_bound)
+
+
+def _least_cost(objective: float, bound: float) -> Answer:
+    return Answer(
+        gap=cost_gap(objective, bound),
+        has_bound=bound > 0 or not objective,
+        headline=f"objective={objective:.6g}",
+        pursued=[("Objective", f"{objective:.6g}")],
+        bound=("Lower bound", f"{bound:.6g}"),
+    )
+
+
+def _max_min(margin_db: float, bound_db: float) -> Answer:
+    return Answer(
+        gap=margin_gap(margin_db, bound_db),
+        has_bound=bound_db < math.inf,
+        headline=f"margin={margin_db:z.3f} dB",
+        pursued=[("Margin", f"{margin_db:z.3f} dB on all targets")],
+        bound=("Upper bound", f"{bound_db:z.3f} dB"),
+    )
+
+
+def _sum_rate(found: Findings, utility: float, bound: float) -> Answer:
+    """Logarithms have no scale, so they compare as geometric means: exp(utility / sum w)."""
+    if found.fairness == "sum":
+        summed, gap = "rates", _gap(utility, bound)
+    else:
+        weight = found.weight_sum or 1.0
+        summed, gap = "ln(rate)", _gap_of_logs(utility / weight, bound / weight)
+    return Answer(
+        gap=gap,
+        has_bound=bound < math.inf,
+        headline=f"sum rate={0 if found.rates is None else found.rates.sum():.6g} bit/s/Hz",
+        pursued=[("Utility", f"{utility:.6g} (the weighted sum of {summed})")],
+        bound=("Upper bound", f"{bound:.6g}"),
+        chooses_rates=True,
+    )
+
+
+def _efficiency(found: Findings, utility: float, bound: float) -> Answer:
+    names, efficiency = ("amplifiers", "BSs", "fronthaul", "users", "fixed"), f"{utility / 1e6:.6g}"
+    parts = ", ".join(f"{name} {getattr(found, f'drawn_{name.lower()}_w'):.4g}" for name in names)
+    drawn = f"{found.drawn_w:.5g} W: {parts}"
+    return _sum_rate(found, utility, bound)._replace(
+        headline=f"efficiency={efficiency} Mbit/J",
+        pursued=[("Drawn", drawn), ("Efficiency", f"{efficiency} Mbit/J")],
+        bound=("Upper bound", f"{bound / 1e6:.6g} Mbit/J"),
+    )
 
 
 def cost_gap(objective: float, lower_bound: float) -> float:

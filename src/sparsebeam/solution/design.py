@@ -62,28 +62,6 @@ class CheckedDesign:
     _precoding: Precoding = None
     _rates: NDArray[np.float64] | None = None  # where they are not all that the SINRs allow
 
-    def _set_transmission(
-        self,
-        prelog: float = 1.0,
-        direction: Direction | None = "downlink",
-        user_power_mw: NDArray[np.float64] | None = None,
-        shows_rates: bool = False,
-        _precoding: Precoding = None,
-        _rates: NDArray[np.float64] | None = None,
-    ) -> None:
-        """How it differs from a central downlink that aims at SINRs. Only while it is built."""
-        state = self.__dict__
-        if shows_rates or prelog != 1.0:
-            state.update(prelog=prelog, shows_rates=True)
-        if _precoding is not None:
-            state["_precoding"] = _precoding
-        if _rates is not None:
-            state.update(_rates=frozen(_rates), shows_rates=True)
-        if direction == "uplink" and self.beamformers is not None:
-            if user_power_mw is None:
-                raise InputError("an uplink design has the users' powers: give user_power_mw")
-            state.update(direction=direction, user_power_mw=frozen(user_power_mw))
-
     @cached_property
     def rates(self) -> NDArray[np.float64] | None:
         """Carried, in bit/s/Hz by user: `prelog * log2(1 + SINR)`, or less under `bs_max_rate`."""

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsebeam.solution.answers import Answer, Figures, percent
+from sparsebeam.solution.answers import Figures, Findings, answer_of, percent
 from sparsebeam.solution.design import CheckedDesign, count_draws, mean_per_user
 from sparsebeam.units import to_db
 
@@ -21,29 +21,25 @@ _STATUS_WORDS = {
 }
 
 
-def summary_line(design: CheckedDesign, answer: Answer) -> str:
-    parts = [answer.status, f"method={answer.method}"]
+def summary_line(design: Findings) -> str:
+    answer, parts = answer_of(design), [design.status, f"method={design.method}"]
     if design.beamformers is not None:
         parts += ["uplink"] * (design.direction == "uplink")
-        parts += [
-            counted(design.num_links, "link"),
-            f"{design.power_mw:.4g} mW",
-            answer.headline(design),
-        ]
+        parts += [counted(design.num_links, "link"), f"{design.power_mw:.4g} mW", answer.headline]
         if draws := count_draws(design):
             parts.append(f"{design.over_draws} of {counted(draws, 'draw')}")
-        if answer.status == "feasible" and answer.has_bound:
+        if design.status == "feasible" and answer.has_bound:
             parts.append(f"gap={percent(answer.gap)}")
         if design.rejected_users:
             how = "unserved" if answer.chooses_rates else "left out"
             parts.append(f"{counted(len(design.rejected_users), 'user')} {how}")
-    elif answer.reason:
-        parts.append(f"reason={answer.reason!r}")
+    elif design.reason:
+        parts.append(f"reason={design.reason!r}")
     return f"Solution({', '.join(parts)})"
 
 
-def as_text(design: CheckedDesign, figures: Figures) -> str:
-    lines = [_wrapped(f"{label:<13}", text) for label, text in figures]
+def as_text(design: Findings) -> str:
+    lines = [_wrapped(f"{label:<13}", text) for label, text in key_figures(design)]
     if rows := _first_users(design):
         lines.append("")
         headings = user_headings(design)
@@ -53,17 +49,18 @@ def as_text(design: CheckedDesign, figures: Figures) -> str:
     return "\n".join(lines)
 
 
-def as_html(design: CheckedDesign, figures: Figures) -> str:
-    tables = [[_cells("th", [label]) + _cells("td", [text]) for label, text in figures]]
+def as_html(design: Findings) -> str:
+    tables = [[_cells("th", [label]) + _cells("td", [text]) for label, text in key_figures(design)]]
     if rows := _first_users(design):
         headings = user_headings(design)
         tables.append([_cells("th", headings), *(_cells("td", row) for row in rows)])
     return "\n".join(f"<table><tr>{'</tr><tr>'.join(table)}</tr></table>" for table in tables)
 
 
-def figures_of(design: CheckedDesign, answer: Answer) -> Figures:
+def key_figures(design: Findings) -> Figures:
     """For any status."""
-    figures = [("Status", _STATUS_WORDS[answer.status]), ("Method", answer.method)]
+    answer = answer_of(design)
+    figures = [("Status", _STATUS_WORDS[design.status]), ("Method", design.method)]
     figures += model_figures(design)
     if (links := design.links) is not None:
         figures += [
@@ -72,20 +69,22 @@ def figures_of(design: CheckedDesign, answer: Answer) -> Figures:
         ]
         if design.shows_rates and design.rates is not None:
             figures.append(("Rates", f"{rate_words(design.rates)} (prelog {design.prelog:.4g})"))
-        figures += answer.figures()
+        label, bound = answer.bound
+        bound = f"{bound} (gap {percent(answer.gap)})" if answer.has_bound else "none"
+        figures += [*answer.pursued, (label, bound)]
         if len(off := np.flatnonzero(~links.any(axis=0))):
             figures.append(("BSs off", f"{index_ranges(off)} ({len(off)} of {links.shape[1]})"))
-    elif answer.status == "unknown" and answer.lower_bound > 0:
-        figures.append(("Lower bound", f"{answer.lower_bound:.6g}"))
+    elif design.status == "unknown" and design.lower_bound > 0:
+        figures.append(("Lower bound", f"{design.lower_bound:.6g}"))
     if links is not None and (left_out := design.rejected_users):
         users = f"user{'s' * (len(left_out) > 1)} {index_ranges(left_out)}"
         if answer.chooses_rates:
             figures.append(("Unserved", f"{users} ({len(left_out)} of {len(links)})"))
         else:
-            more = "impossible" if answer.stats.get("most_users_proved") else "not ruled out"
+            more = "impossible" if design.stats.get("most_users_proved") else "not ruled out"
             figures.append(("Left out", f"{users} (serving more is {more})"))
-    elif answer.reason:
-        figures.append(("Reason", answer.reason))
+    elif design.reason:
+        figures.append(("Reason", design.reason))
     return figures
 
 
@@ -96,8 +95,10 @@ def model_figures(design: CheckedDesign) -> Figures:
         figures.append(("Direction", "uplink: the powers are those that the users send"))
     if design._is_local:
         figures.append(("Precoding", "local: the beamformers are large-scale weights"))
-    if draws := _draws_words(design):
-        figures.append(("Draws", draws))
+    if draws := count_draws(design):
+        is_average = design.over_draws == "average"
+        sinrs = "use-and-then-forget SINRs" if is_average else "SINRs of each user's worst draw"
+        figures.append(("Draws", f"{design.over_draws or 'each'} of {draws}: mean powers, {sinrs}"))
     return figures
 
 
@@ -125,14 +126,6 @@ def user_rows(design: CheckedDesign) -> list[tuple[str, ...]]:
         else:
             rows.append((str(user), *["-"] * len(levels), "none"))
     return rows
-
-
-def _draws_words(design: CheckedDesign) -> str:
-    if not (draws := count_draws(design)):
-        return ""
-    if design.over_draws == "average":
-        return f"average of {draws}: mean powers, use-and-then-forget SINRs"
-    return f"each of {draws}: mean powers, SINRs of each user's worst draw"
 
 
 def power_words(power_mw: float) -> str:

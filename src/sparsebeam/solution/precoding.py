@@ -5,14 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsebeam._arrays import Complexes, Reals
+from sparsebeam._arrays import Complexes, Reals, cached_batches
 from sparsebeam.errors import InputError
 from sparsebeam.problem import Problem
 from sparsebeam.problem import checks as _checks
 from sparsebeam.problem.memory import check_memory
 from sparsebeam.units import from_db
 
-_BATCH_VALUES = 2**18
 _MODEST_SNR = 1e5  # up to which a Gram matrix keeps 11 digits of the noise
 
 
@@ -69,9 +68,8 @@ class Rule(NamedTuple):
         root_weight, whitener = np.sqrt(self.weight[heeded]), self._whitener()
         factor = self.scale[served] / root_weight[: len(served)]
         beams: Complexes = np.zeros(channels.shape, dtype=np.complex128)
-        step = max(1, _BATCH_VALUES // channels[0].size)
-        for start in range(0, len(channels), step):
-            batch = channels[start : start + step, heeded].transpose(0, 2, 3, 1)
+        for draws in cached_batches(len(channels), channels[0].size):
+            batch = channels[draws, heeded].transpose(0, 2, 3, 1)
             g = _times(whitener, batch if self.conjugate else batch.conj()) * root_weight
             u = np.zeros_like(g[..., : len(served)])  # [draw, bs, antenna, user]
             for index, cluster in enumerate(clusters):
@@ -80,7 +78,7 @@ class Rule(NamedTuple):
                 found = found.reshape(len(g), len(bss), -1, len(users))
                 u[:, bss[:, None], :, users] = found.transpose(1, 3, 0, 2)
             w = _times(whitener.conj().swapaxes(1, 2), u) * factor
-            beams[start : start + step, served] = w.transpose(0, 3, 1, 2)
+            beams[draws, served] = w.transpose(0, 3, 1, 2)
         beams[..., np.arange(channels.shape[-1]) >= np.array(self.antennas)[:, None]] = 0.0
         return beams
 

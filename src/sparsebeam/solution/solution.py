@@ -9,18 +9,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sparsebeam.errors import InputError
 from sparsebeam.problem.checks import frozen
-from sparsebeam.problem.limits import OverDraws
+from sparsebeam.problem.limits import Direction, OverDraws
 from sparsebeam.solution import display
 from sparsebeam.solution.answers import (
     OWN_FIELDS,
     Answer,
-    Figures,
-    QuestionFields,
+    Findings,
     Status,
-    answer_in,
+    answer_of,
+    with_defaults,
 )
-from sparsebeam.solution.design import CheckedDesign
+from sparsebeam.solution.design import Precoding
 
 _NO_STATS: Mapping[str, Any] = MappingProxyType({})
 # Pickles up to release 0.3.0 give these by position.
@@ -31,7 +32,7 @@ _PICKLED = (
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False, kw_only=True)
-class Solution(QuestionFields, CheckedDesign):
+class Solution(Findings):
     """A checked design, or the reason why there is none. It is immutable.
 
     Attributes:
@@ -63,13 +64,6 @@ class Solution(QuestionFields, CheckedDesign):
         weight_sum: the sum of the weights in `utility`.
     """
 
-    status: Status
-    method: str
-    objective: float
-    lower_bound: float
-    reason: str
-    stats: Mapping[str, Any]
-
     def __init__(
         self,
         status: Status,
@@ -85,11 +79,11 @@ class Solution(QuestionFields, CheckedDesign):
         **more: Any,
     ) -> None:
         """`more` has any other attribute above, of the design or of the question's answer."""
-        state = self.__dict__
+        state = self.__dict__  # Even a call to `frozen` shows in the time of a small solve.
         state["status"] = status
         state["method"] = method
-        state["beamformers"] = None if beamformers is None else frozen(beamformers)
-        state["sinr_db"] = None if sinr_db is None else frozen(sinr_db)
+        state["beamformers"] = beamformers
+        state["sinr_db"] = sinr_db
         state["objective"] = objective
         state["lower_bound"] = lower_bound
         state["reason"] = reason
@@ -97,23 +91,41 @@ class Solution(QuestionFields, CheckedDesign):
         state["over_draws"] = over_draws
         if beamformers is None:
             state["direction"] = None
-        if pickled:
-            more.update(zip(_PICKLED, pickled, strict=False))
-        if more:
-            self._set_parts(more)
+        else:
+            beamformers.setflags(False)  # type: ignore[call-arg]
+        if sinr_db is not None:
+            sinr_db.setflags(False)  # type: ignore[call-arg]
+        if pickled or more:
+            self._set_parts(**dict(zip(_PICKLED, pickled, strict=False)), **more)
 
-    def _set_parts(self, given: dict[str, Any]) -> None:
-        if names := given.keys() & OWN_FIELDS:
-            state = self.__dict__
-            state.update({name: each for name in names if (each := given.pop(name)) is not None})
-            if (answer := self._answer).chooses_rates:
-                given["shows_rates"] = True
-            state.update(vars(answer))  # with its defaults
-        self._set_transmission(**given)
+    def _set_parts(
+        self,
+        prelog: float = 1.0,
+        direction: Direction | None = "downlink",
+        user_power_mw: NDArray[np.float64] | None = None,
+        shows_rates: bool = False,
+        _precoding: Precoding = None,
+        _rates: NDArray[np.float64] | None = None,
+        **said: Any,
+    ) -> None:
+        """How it differs from a central downlink of least cost that aims at SINRs."""
+        state = self.__dict__
+        for name in said.keys() - OWN_FIELDS:
+            raise TypeError(f"a Solution has no attribute {name!r}")
+        state.update(with_defaults({name: each for name, each in said.items() if each is not None}))
+        state["_precoding"] = _precoding
+        if shows_rates or prelog != 1.0 or self.utility is not None:
+            state.update(prelog=prelog, shows_rates=True)
+        if _rates is not None:
+            state.update(_rates=frozen(_rates), shows_rates=True)
+        if direction == "uplink" and self.beamformers is not None:
+            if user_power_mw is None:
+                raise InputError("an uplink design has the users' powers: give user_power_mw")
+            state.update(direction=direction, user_power_mw=frozen(user_power_mw))
 
     @property
     def _answer(self) -> Answer:
-        return answer_in(vars(self))
+        return answer_of(self)
 
     @property
     def gap(self) -> float:
@@ -126,13 +138,13 @@ class Solution(QuestionFields, CheckedDesign):
         return math.inf if self.beamformers is None else self._answer.gap
 
     def __repr__(self) -> str:
-        return display.summary_line(self, self._answer)
+        return display.summary_line(self)
 
     def __str__(self) -> str:
-        return display.as_text(self, key_figures(self))
+        return display.as_text(self)
 
     def _repr_html_(self) -> str:
-        return display.as_html(self, key_figures(self))
+        return display.as_html(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
         small = {"stats": dict(self.stats), "_precoding": "local" if self._is_local else self._rule}
@@ -145,10 +157,6 @@ _FIELDS = tuple(each.name for each in fields(Solution))
 def changed(solution: Solution, **changes: Any) -> Solution:
     """A copy with some fields changed. Unlike a new `Solution`, it forgets none of the others."""
     return Solution(**(_keywords(solution) | changes))
-
-
-def key_figures(solution: Solution) -> Figures:
-    return display.figures_of(solution, solution._answer)
 
 
 def _keywords(solution: Solution) -> dict[str, Any]:

@@ -20,7 +20,7 @@ from support import (
 
 import sparsebeam as sb
 from sparsebeam.cellfree import Estimation
-from sparsebeam.methods import auto
+from sparsebeam.methods import searches
 from sparsebeam.scenarios import CELL_FREE_NOISE_DBM, Scenario
 from sparsebeam.solvers import effort
 from sparsebeam.solvers.bounds.relaxed import bound, tables
@@ -179,7 +179,7 @@ def cell_free(sinr_db, weight, **limits):
 @pytest.mark.parametrize("problem", [cell_free(22, 0.1), cell_free(10, 0.01, bs_cost=5)])
 def test_auto_narrows_the_gap_that_the_trees_leave(problem, monkeypatch):
     monkeypatch.setattr(effort, "_MOST_VISITS", 200)  # cuts the searches off, as in a large network
-    for module in (effort, auto):
+    for module in (effort, searches):
         monkeypatch.setattr(module, "AUTO_WORK", 1e7)
     narrowed, again = (sb.solve(problem, node_limit=200, threads=n) for n in (1, 2))
     monkeypatch.setattr(minimising, "can_bound_cost", lambda incumbent: False)

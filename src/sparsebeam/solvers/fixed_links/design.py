@@ -29,7 +29,7 @@ def solve_links(problem: Problem, dual: Dual, explain: bool = True) -> Solution:
     """The best design on `dual.links`, which have to be usable and fit the backhaul."""
     outcome, least_mw, found_mw = bound_power(problem, dual)
     if found_mw < math.inf:
-        return design_of(problem, dual, least_mw)
+        return checked_design(problem, beamformers_of(problem, dual), METHOD, least_mw)
     if outcome != duality.TROUBLE and not explain:
         return without_design("infeasible", METHOD, "")
     return explain_failure(problem, dual, outcome, METHOD)
@@ -51,9 +51,8 @@ def bound_power(problem: Problem, dual: Dual, cap_mw: float = math.inf) -> tuple
     if problem.user_max_power_dbm is not None:
         result = _meet_user_limits(problem, dual, cap_mw)
     elif problem.bs_max_power_dbm is None:
-        is_large = problem.moments is None and problem.channels.size >= LARGE_DIMS * len(
-            problem.sinr_db
-        )
+        least_size = LARGE_DIMS * len(problem.sinr_db)
+        is_large = problem.moments is None and problem.channels.size >= least_size
         warm = is_large and _take_head_start(problem, dual)
         result = run_least_power(dual.memory, cap_mw, _FIRST_MARGIN, warm)
         if result[0] == duality.CONVERGED and result[2] > result[1] * (1 + _WANTED_GAP):

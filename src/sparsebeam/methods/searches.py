@@ -1,4 +1,4 @@
-"""`full-search`: solve every topology that serves all users. It is the check on `exact`."""
+"""The methods that search over all choices of links."""
 
 import itertools
 import math
@@ -9,19 +9,37 @@ from sparsebeam.checking.acceptance import reaches
 from sparsebeam.errors import InputError
 from sparsebeam.problem import Problem
 from sparsebeam.problem import network as _network
+from sparsebeam.problem.network import Links
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.dual import duality
+from sparsebeam.solvers.effort import AUTO_WORK
 from sparsebeam.solvers.fixed_links.design import bound_power, design_of
 from sparsebeam.solvers.models.table import new_dual
+from sparsebeam.solvers.sequences.least_cost import solve_weighted
 from sparsebeam.solvers.sequences.minimising import nothing_found, solve_root
 from sparsebeam.solvers.settings import Settings
 from sparsebeam.solvers.verdict import is_better, relabelled
 
-METHOD = "full-search"
 MOST_TOPOLOGIES = 2_000_000
 
 
-def run(problem: Problem, settings: Settings) -> Solution:
+def auto(problem: Problem, settings: Settings, start: Links | None = None) -> Solution:
+    """`search`, then `exact` under a budget of work that does not read the clock."""
+    return solve_weighted(problem, "auto", AUTO_WORK, settings, start)
+
+
+def exact(problem: Problem, settings: Settings, start: Links | None = None) -> Solution:
+    """Branch and bound until the optimum is proved, or a limit is reached."""
+    return solve_weighted(problem, "exact", math.inf, settings, start)
+
+
+def search(problem: Problem, settings: Settings, start: Links | None = None) -> Solution:
+    """The local search, with just enough branching for a lower bound."""
+    return solve_weighted(problem, "search", 0.0, settings, start)
+
+
+def full_search(problem: Problem, settings: Settings) -> Solution:
+    """Solve every topology that serves all users. It is the check on `exact`."""
     usable = _network.usable_links(problem)
     count = math.prod(2 ** int(bss) - 1 for bss in usable.sum(axis=1))
     if count > MOST_TOPOLOGIES:
@@ -29,7 +47,7 @@ def run(problem: Problem, settings: Settings) -> Solution:
             f"this network is too large for full-search: it has about 10^{math.log10(count):.1f} "
             f"topologies, and the limit is {MOST_TOPOLOGIES:,}; exact finds the same optimum"
         )
-    root = solve_root(problem, METHOD)
+    root = solve_root(problem, "full-search")
     if isinstance(root, Solution):
         return root
     dual, weight = new_dual(problem), problem.power_weight
@@ -63,11 +81,11 @@ def run(problem: Problem, settings: Settings) -> Solution:
             settings.report("trying links", best.objective, unfinished_bounds[0])
     stats = {"solves": solves, "finished": finished}
     if best is None:
-        return nothing_found(problem, METHOD, bounds[0], stats)
+        return nothing_found(problem, "full-search", bounds[0], stats)
     proved = reaches(best.objective, bounds[0]) and (
         weight > 0 or reaches(best.power_mw, bounds[1])
     )
-    return relabelled(best, "optimal" if proved else "feasible", METHOD, bounds[0], stats)
+    return relabelled(best, "optimal" if proved else "feasible", "full-search", bounds[0], stats)
 
 
 def _clusters(usable: _network.Links) -> list[_network.Links]:

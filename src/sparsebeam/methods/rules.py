@@ -1,11 +1,15 @@
-"""Each user is served by its `size` strongest BSs. Without a size, by the best for all users."""
+"""The usual rules. Each gives links that keep the caps, and any question can take those."""
 
 import math
 
+import numpy as np
+
+from sparsebeam.errors import InputError
 from sparsebeam.methods.given_links import design_on, full_cooperation, result
 from sparsebeam.problem import Problem
 from sparsebeam.problem import checks as _checks
 from sparsebeam.problem import network as _network
+from sparsebeam.problem.link_rules import USUAL_SHARE, dcc_links, gain_share_links, strongest_links
 from sparsebeam.problem.network import Links
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.search.rules import Rules
@@ -13,7 +17,40 @@ from sparsebeam.solvers.settings import Settings
 from sparsebeam.solvers.verdict import heuristic_bound, is_better
 
 
-def run(problem: Problem, settings: Settings, *, size: int | None = None) -> Solution:
+def dcc(problem: Problem, settings: Settings) -> Links:
+    """A user's strongest BS, and each BS's strongest user on each pilot."""
+    if problem.pilot_assignment is None:
+        raise InputError(
+            "dcc needs each user's pilot: give --pilot-assignment (pilot_assignment=), "
+            "or use strongest or gain-share"
+        )
+    gain, choice = problem.mean_gain, _allowed(problem)
+    links = dcc_links(np.where(choice, gain, 0.0), problem.pilot_assignment) & choice
+    # Where all of a user's allowed gains are 0, its master above may be a forbidden BS.
+    return Rules(problem, settings).kept(links | strongest_links(gain, 1, choice))
+
+
+def gain_share(problem: Problem, settings: Settings, *, share: float = USUAL_SHARE) -> Links:
+    """Each user's fewest strongest BSs that hold a share of its total mean gain."""
+    if (share := _checks.real_number(share, "share", 0.0)) > 1:
+        raise InputError(f"share is {share:g}: give a number from 0 to 1, such as 0.95 for 95%")
+    links = gain_share_links(problem.mean_gain, share, _allowed(problem))
+    return Rules(problem, settings).kept(links)
+
+
+def matching(problem: Problem, settings: Settings) -> Links:
+    """A BS for every user, by the highest summed gain in dB, then the strongest pairs that fit."""
+    return Rules(problem, settings).matching()
+
+
+def strongest(problem: Problem, settings: Settings, *, size: int | None = None) -> Links:
+    """Each user's `size` strongest BSs. Where links cost nothing, the best size is the largest."""
+    size = problem.num_bs if size is None else _checks.whole_number(size, "size", 1)
+    return Rules(problem, settings).strongest() < min(size, problem.num_bs)
+
+
+def solve_strongest(problem: Problem, settings: Settings, size: int | None = None) -> Solution:
+    """Where they have a cost, the best size takes a search."""
     if size is not None:
         size = _checks.whole_number(size, "size", 1)
     if (full := full_cooperation(problem)).status == "infeasible":
@@ -24,12 +61,6 @@ def run(problem: Problem, settings: Settings, *, size: int | None = None) -> Sol
     else:
         design = sizes.design(size := min(size, sizes.largest))
     return result(problem, "strongest", design, full, size=size)
-
-
-def choose(problem: Problem, settings: Settings, *, size: int | None = None) -> Links:
-    """Where links cost nothing, the best size is the largest."""
-    size = problem.num_bs if size is None else _checks.whole_number(size, "size", 1)
-    return Rules(problem, settings).strongest() < min(size, problem.num_bs)
 
 
 class _Sizes:
@@ -79,3 +110,8 @@ def _least_mw(design: Solution, known_mw: float) -> float:
     if design.status == "infeasible":
         return math.inf
     return design.power_mw if design.status == "optimal" else known_mw
+
+
+def _allowed(problem: Problem) -> Links | bool:
+    """What a rule chooses from, before the caps."""
+    return True if problem.allowed_links is None else problem.allowed_links

@@ -1,10 +1,10 @@
-"""Baseline 5: minimise a weighted sum of the links' amplitudes, and reweight by the result."""
+"""The paper's baselines. Each walks through some topologies, and keeps the best."""
 
 import numpy as np
 
 from sparsebeam.problem import Problem
 from sparsebeam.problem import network as _network
-from sparsebeam.problem.network import link_amplitudes
+from sparsebeam.problem.network import link_amplitudes, strength_ranks
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.dual.state import MANY_STEPS, Dual
 from sparsebeam.solvers.fixed_links.design import bound_power
@@ -13,13 +13,57 @@ from sparsebeam.solvers.relaxations.group_norm import minimise_group_norm
 from sparsebeam.solvers.settings import Settings
 from sparsebeam.solvers.topologies import Scores, TopologyWalk
 
+# Of reweighted l1.
 _ROUNDS = 10
 # Of the user's strongest amplitude: less counts as zero, and this keeps its weight finite.
 _THRESHOLD = 1e-3
 _GAP = 1e-4
 
 
-def run(problem: Problem, settings: Settings) -> Solution:
+def full_cooperation(problem: Problem, settings: Settings) -> Solution:
+    """Every BS carries every user's data: the paper's OBP."""
+    return TopologyWalk(problem, settings).result("full-cooperation")
+
+
+def greedy_links(problem: Problem, settings: Settings) -> Solution:
+    """Baseline 1: drop links in the order of their channels' strength, weakest first."""
+    walk = TopologyWalk(problem, settings)
+    if walk.may_go_on():
+        strength = np.sqrt(_network.channel_gains(problem))
+        # Beside the user's own strongest, or the users far from every BS would lose theirs first.
+        relative = strength / strength.max(axis=1, keepdims=True)
+        walk.deflate(lambda _: relative, persist=True)
+    return walk.result("greedy-links")
+
+
+def opportunistic(problem: Problem, settings: Settings) -> Solution:
+    """Baseline 2: each user is served by its strongest BS alone, or else by all."""
+    walk = TopologyWalk(problem, settings)
+    if walk.may_go_on():
+        walk.visit(strength_ranks(problem, walk.usable) == 0)
+    return walk.result("opportunistic")
+
+
+def dynamic_clustering(problem: Problem, settings: Settings) -> Solution:
+    """Baseline 3: each user's cluster is its strongest BSs, and all clusters grow together."""
+    walk = TopologyWalk(problem, settings)
+    ranks = strength_ranks(problem, walk.usable)
+    for cluster_size in range(1, walk.usable.sum(axis=1).max()):
+        if not walk.may_go_on():
+            break
+        walk.visit(walk.usable & (ranks < cluster_size))
+    return walk.result("dynamic-clustering")
+
+
+def link_removal(problem: Problem, settings: Settings) -> Solution:
+    """Baseline 4: drop the link that carries the least power, solve again, and repeat."""
+    walk = TopologyWalk(problem, settings)
+    walk.deflate(lambda design: link_amplitudes(design.beamformers), persist=False)
+    return walk.result("link-removal")
+
+
+def reweighted_l1(problem: Problem, settings: Settings) -> Solution:
+    """Baseline 5: minimise a weighted sum of the links' amplitudes, and reweight by the result."""
     walk = TopologyWalk(problem, settings)
     if not walk.may_go_on():
         return walk.result("reweighted-l1", rounds=0)
