@@ -203,7 +203,7 @@ def _study():
             "scenario": keys.SCENARIO,
             "channels": keys.CHANNELS,
             "problem": keys.PROBLEM,
-            "method": keys.SOLVE,
+            "method": keys.EFFORT,
         },
         "defaults": {
             "seed": least.seed,

@@ -5,9 +5,8 @@ import pandas as pd
 import pytest
 
 from sparsebeam.cli import main
-from sparsebeam.studies.paper import presets
+from sparsebeam.studies.reports import paper, textbook
 from sparsebeam.studies.running import runner
-from sparsebeam.studies.textbook import presets as textbook
 
 
 @pytest.mark.slow
@@ -18,7 +17,7 @@ def test_every_figure_and_table_comes_from_the_stored_rows(tmp_path):
         assert (tmp_path / f"{name}.png").read_bytes().startswith(b"\x89PNG")
         assert (tmp_path / f"{name}.pdf").read_bytes().startswith(b"%PDF")
         table = pd.read_csv(tmp_path / f"{name}.csv")
-        assert set(table["method"]) == {"auto", "smoothed-l0", *presets.BASELINES}
+        assert set(table["method"]) == {"auto", "smoothed-l0", *paper.BASELINES}
         assert not table["failed"].any()
 
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
@@ -46,7 +45,7 @@ def test_the_cell_free_report_says_what_its_rows_show(tmp_path, monkeypatch):
     small = {"preset": "textbook", "num_bs": 9, "num_users": 4, "area_km2": 0.09}
     monkeypatch.setattr(textbook, "SCENARIO", small)
     # Drawing takes most of the time, and the paper's report has tested the files.
-    monkeypatch.setattr("sparsebeam.studies.summary.page.save_figure", lambda _, path: path.touch())
+    monkeypatch.setattr("sparsebeam.studies.reports.page.save_figure", lambda _, x: x.touch() or x)
     words = ["reproduce", "--cell-free", "--out", str(tmp_path), "--workers", "0", "--quiet"]
     assert main([*words, "--paper-size"]) == 2
     assert main([*words, "--layouts", "2", "--fadings", "100"]) == 0
@@ -73,11 +72,11 @@ def test_the_cell_free_report_says_what_its_rows_show(tmp_path, monkeypatch):
 def test_the_papers_size_is_a_million_draws(tmp_path, monkeypatch, capsys):
     asked = []
 
-    def interrupted(self, study, folder):
+    def interrupted(study, *_):
         asked.append((study.layouts, study.fadings))
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(runner.Runner, "run", interrupted)
+    monkeypatch.setattr(runner, "_run", interrupted)
     words = ["reproduce", "--out", str(tmp_path), "--paper-size"]
     assert main([*words, "--layouts", "3"]) == 2
     assert main(words) == 130

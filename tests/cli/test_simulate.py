@@ -9,7 +9,7 @@ import pytest
 
 import sparsebeam as sb
 from sparsebeam.cli import main
-from sparsebeam.studies import extra
+from sparsebeam.studies import results
 
 STUDY = """\
 layouts = 60
@@ -24,8 +24,8 @@ sinr_db = [0, 10]
 """
 # The command with one draw a task, so that there is time to kill it.
 IN_SMALL_TASKS = (
-    "import sparsebeam.cli as cli, sparsebeam.studies.running.backlog as backlog;"
-    "backlog._MOST_ROWS = 1; raise SystemExit(cli.main())"
+    "import sparsebeam.cli as cli, sparsebeam.studies.running.scheduling as tasks;"
+    "tasks._MOST_ROWS = 1; raise SystemExit(cli.main())"
 )
 
 
@@ -79,7 +79,7 @@ def is_alive(process):
 def test_a_terminal_shows_the_time_left(words, capsys, monkeypatch):
     monkeypatch.setenv("FORCE_COLOR", "1")
     monkeypatch.setenv("TERM", "xterm")
-    monkeypatch.setattr("sparsebeam.studies.running.backlog._MOST_ROWS", 200)
+    monkeypatch.setattr("sparsebeam.studies.running.scheduling._MOST_ROWS", 200)
     sb.simulate("study.toml", "[red]out", workers=0)
     shown = capsys.readouterr().err
     assert "100 of 240 draws, 0:0" in shown
@@ -132,7 +132,7 @@ def test_a_studys_table_is_echoed_once(name, table, warns, words, tmp_path, caps
 
 
 def test_a_missing_extra_is_named(words, capsys, monkeypatch):
-    monkeypatch.setattr(extra, "find_spec", lambda name: name != "distributed")
+    monkeypatch.setattr(results, "find_spec", lambda name: name != "distributed")
     assert main(words) == 2
     assert "'studies' extra" in capsys.readouterr().err
 

@@ -15,7 +15,7 @@ from sparsebeam.problem import only_users, without_link_budgets
 from sparsebeam.problem.checks import limit_value
 from sparsebeam.problem.keywords import LimitKeywords
 from sparsebeam.problem.limits import LIMITS, examples
-from sparsebeam.studies.running.trial import trial_channels
+from sparsebeam.studies.running.checks import trial_channels
 
 EXAMPLES = examples(name for name, limit in LIMITS.items() if limit.direction != "uplink")
 

@@ -79,7 +79,7 @@ def test_max_min_can_be_studied(run):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"task": "front"}, "choose from solve, admit"),
+        ({"task": "front"}, 'give "solve", "admit"'),
         ({"task": "max-min"}, "needs a limit on power"),
         ({"task": "max-min", "sweep": {"max_power_dbm": [0], "node_limit": [9]}}, "no nodes"),
         ({"task": "sum-rate"}, "needs a limit on power"),

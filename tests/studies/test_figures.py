@@ -167,7 +167,7 @@ def test_a_wrong_request_names_the_remedy(two_keys, draw, remedy):
 
 
 def test_every_key_is_labelled_in_words_with_its_unit():
-    for key in (*keys.SCENARIO, *keys.PROBLEM, *keys.SOLVE):
+    for key in (*keys.SCENARIO, *keys.PROBLEM, *keys.EFFORT):
         label = labels.axis_label(key)
         assert "_" not in label
         assert label.endswith(("(dB)", "(dBm)")) == key.endswith(("_db", "_dbm"))

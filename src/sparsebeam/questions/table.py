@@ -40,13 +40,12 @@ class Column(NamedTuple):
     """What a question adds to the rows of a study."""
 
     name: str
-    label: str  # on a plot's axis
+    label: str = ""  # on a plot's axis
     unit: str = ""
     of: Callable[[Any], Any] | None = None  # a solution; by default its attribute of this name
-    kind: str = "float64"  # Arrow's name for its type
+    kind: str = "float64"  # Arrow's name for its type; with "[]" it is a flat list in a row
     heading: tuple[str, str] | None = None  # puts it in the printed summary and the usual figure
     digits: int | None = 2  # after the point there; None where its size is the user's choice
-    is_averaged: bool = True  # in the summary
     is_signed: bool = False  # It may be negative, though it is not in dB.
     of_schemes: bool = False  # It reads only what a scheme has too: see `Question.of_scheme`.
     is_held_out: bool = False  # It reads only `rates`, and is also worked out on held-out draws.
@@ -221,7 +220,7 @@ _ENTRIES = (
         note="The margin is how far all targets can be raised. Its bound holds for every design.",
         columns=(
             Column("margin_db", "SINR margin", "dB", heading=("", "margin dB"), of_schemes=True),
-            Column("margin_upper_bound_db", "Bound on the margin", "dB", is_averaged=False),
+            Column("margin_upper_bound_db", "Bound on the margin", "dB"),
         ),
         needs_targets=False,
         usual_sinr_db=0.0,
@@ -239,9 +238,7 @@ _ENTRIES = (
         columns=(
             _SUM_RATE,
             Column("utility", "Utility", is_signed=True),
-            Column(
-                "utility_upper_bound", "Bound on the utility", is_averaged=False, is_signed=True
-            ),
+            Column("utility_upper_bound", "Bound on the utility", is_signed=True),
             _NUM_SERVED,
         ),
         options=(_WEIGHTS, _FAIRNESS, _GAP),
@@ -267,7 +264,6 @@ _ENTRIES = (
                 label="Bound on the efficiency",
                 of=lambda solution: solution.utility_upper_bound / 1e6,
                 heading=None,
-                is_averaged=False,
                 of_schemes=False,
             ),
             _NUM_SERVED,

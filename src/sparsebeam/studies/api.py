@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from sparsebeam.errors import InputError
-from sparsebeam.studies.extra import require_extra
-from sparsebeam.studies.results import Results
+from sparsebeam.studies.results import Results, require_extra
 
 
 def simulate(
@@ -54,22 +53,16 @@ def reproduce(
         workers, scheduler, progress: as for `simulate`.
     """
     require_extra()
-    from sparsebeam.studies.paper import presets as paper
-    from sparsebeam.studies.paper import report as paper_report
-    from sparsebeam.studies.textbook import presets as textbook
-    from sparsebeam.studies.textbook import report as textbook_report
+    from sparsebeam.studies.reports import paper, textbook
 
     if paper_size and cell_free:
         raise InputError("the paper's size is not the textbook's: give layouts and fadings instead")
     if paper_size and (layouts, fadings) != (None, None):
         raise InputError("the paper's size sets layouts and fadings: give it or them, not both")
-    presets, report = (textbook, textbook_report) if cell_free else (paper, paper_report)
-    usual_layouts, usual_fadings = paper.PAPER_SIZE if paper_size else presets.DEFAULT_SIZE
-    given = presets.studies(
-        usual_layouts if layouts is None else layouts,
-        usual_fadings if fadings is None else fadings,
-        seed,
-    )
+    report = textbook if cell_free else paper
+    usual_layouts, usual_fadings = paper.PAPER_SIZE if paper_size else report.DEFAULT_SIZE
+    layouts = usual_layouts if layouts is None else layouts
+    given = report.studies(layouts, usual_fadings if fadings is None else fadings, seed)
     folder = _folder(out)
     by_folder = {folder / "rows" / name: study for name, study in given.items()}
     results = dict(zip(given, _run(by_folder, workers, scheduler, progress), strict=True))
@@ -77,17 +70,13 @@ def reproduce(
 
 
 def _run(given: dict[Path, Any], workers: Any, scheduler: Any, progress: bool) -> list[Results]:
-    """Each study into its folder, once all are checked."""
     from sparsebeam.studies.definition.study import load_study
-    from sparsebeam.studies.running.checks import check_study
 
     studies = {folder: load_study(study) for folder, study in given.items()}
-    from sparsebeam.studies.running.runner import Runner
+    from sparsebeam.studies.running.runner import run_all  # A slip is named before Dask loads.
 
-    with Runner(workers, scheduler, progress) as runner:
-        for study in studies.values():
-            check_study(study)
-        return [runner.run(study, folder) for folder, study in studies.items()]
+    run_all(studies, workers, scheduler, progress)
+    return [Results(folder) for folder in studies]
 
 
 def _folder(out: Any) -> Path:

@@ -12,10 +12,9 @@ import pyarrow.compute as pc
 from sparsebeam.errors import InputError
 from sparsebeam.io.results.solutions import write_stored
 from sparsebeam.scenarios import Scenario
-from sparsebeam.studies.columns import OF_KEEP
+from sparsebeam.studies.columns import KEPT
 from sparsebeam.studies.figures.panels import chosen
-from sparsebeam.studies.rows import NUMBERS
-from sparsebeam.studies.storage.store import Store
+from sparsebeam.studies.storage.store import Store, joined
 
 _MOST_MAT_BYTES = 2**31  # of a variable that MATLAB reads from a file of version 5
 
@@ -27,8 +26,10 @@ class Arrays(dict[str, Any]):
         self.axes: dict[str, tuple[str, ...]] = {}
 
     def __missing__(self, name: str) -> Any:
-        kept = [f'run the study with keep = ["{key}"]' for key in OF_KEEP if name in OF_KEEP[key]]
-        raise KeyError(f"there is no {name}: {[*kept, 'choose from ' + ', '.join(self)][0]}")
+        for key, columns in KEPT.items():
+            if any(column.name == name for column in columns):
+                raise KeyError(f'there is no {name}: run the study with keep = ["{key}"]')
+        raise KeyError(f"there is no {name}: choose from {', '.join(self)}")
 
     def _add(self, name: str, values: Any, *axes: str) -> None:
         self[name], self.axes[name] = values, axes
@@ -71,9 +72,8 @@ def _cells(store: Store, method: str | None, where: Any) -> tuple[Any, dict[str,
     """The places of the wanted rows in a draw, with an axis for each key that is left free."""
     if method not in (None, *store.labels):
         raise InputError(f"there is no method {method!r:.60}: choose from {store.labels}")
-    table = chosen(store.cells().to_pandas(), [*store.swept], where)
+    table, free = chosen(store.cells().to_pandas(), [*store.swept], where)
     table = table if method is None else table[table["method"] == method]
-    free = [key for key in store.swept if key not in (where or {})]
     free += ["method"] * (table["method"].nunique() > 1)
     values = {key: table[key].unique().tolist() for key in free}
     return table.index.to_numpy().reshape([len(each) for each in values.values()]), values
@@ -81,19 +81,17 @@ def _cells(store: Store, method: str | None, where: Any) -> tuple[Any, dict[str,
 
 def _rows(store: Store, cells: Any) -> pa.Table:
     """Those at these cells of every draw; null where the draw is not done yet."""
-    names = ["status", *NUMBERS, "seed", *store.extras.kinds]
-    names = [name for name in names if name not in OF_KEEP["beamformers"]]
+    left_out = ["reason", "bs_off", *(column.name for column in KEPT["beamformers"])]
+    names = [name for name in (*store.columns.kinds, "seed") if name not in left_out]
     tables, is_done = [], np.zeros(store.num_draws, bool)
-    for draws, path in store.parts():
-        table = store.read(draws, path, names)
+    for draws, table in store.tables(names):
         wanted = np.arange(len(table)).reshape(len(draws), -1)[:, cells]
         is_done[draws.start : draws.stop] = True
         tables.append(table.take(wanted.ravel()))
     if not tables:
         raise InputError("the study has no rows yet: run it first")
-    joined = pa.concat_tables(tables, promote_options="default")
     is_done = is_done.repeat(len(cells))
-    return joined.take(pa.array(is_done.cumsum() - 1, mask=~is_done))
+    return joined(tables).take(pa.array(is_done.cumsum() - 1, mask=~is_done))
 
 
 def _filled(column: pa.ChunkedArray, fill: Any) -> Any:

@@ -1,107 +1,116 @@
-"""The columns that only some studies have: those of their `task`, of rates, and those kept."""
+"""The columns of a study's rows, and the batches in which they go from a worker to the store."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparsebeam._arrays import Reals
 from sparsebeam.problem import Problem
-from sparsebeam.questions.table import QUESTIONS, Column, Question
+from sparsebeam.questions.table import QUESTIONS, Column
 from sparsebeam.solution import Solution, mean_per_user
-from sparsebeam.studies.rows import NUMBERS, Row
 from sparsebeam.units import rates_of, to_db
 
-# Each with Arrow's name for its type. With "[]" it is a flat list in a row.
-OF_KEEP = {
-    "users": {
-        "user_sinr_db": "float64[]",
-        "user_power_mw": "float64[]",
-        "user_num_links": "int64[]",
-    },
-    "links": {"links": "bool[]", "link_power_mw": "float64[]"},
-    "beamformers": {"beamformers_re": "float64[]", "beamformers_im": "float64[]"},
+Row = dict[str, Any]  # one method on one draw at one sweep point; it names only what it has
+
+# A textbook scheme is "scored": it gives rates, and aims at no target.
+STATUSES = ("optimal", "feasible", "infeasible", "empty", "unknown", "failed", "scored")
+WITH_DESIGN = ("optimal", "feasible", "scored")
+OUTAGE = ("infeasible", "empty")
+
+# Those of every study, each with Arrow's name for its type.
+NUMBERS = {
+    **dict.fromkeys(("num_users", "num_bs", "num_links", "backhaul_cost"), "int64"),
+    **{"power_mw": "float64", "objective": "float64", "num_active_bs": "int64"},
+    **{"lower_bound": "float64", "gap": "float64", "solves": "int64", "time_s": "float64"},
 }
-_OF_EVERY_STUDY = (
-    *(name for name in Row._fields if name != "extras"),
-    *("layout", "fading", "point", "draws", "compared", "outage", "power_dbm", "no_design"),
-    *("few_compared", "num_served", "breaks_cap"),
-)
-
-
-class RateColumns(NamedTuple):
-    mean: str
-    least: str
-    by_user: str
-    fifth_percentile: str  # in the summary
-
-    def values(self, rates: Reals) -> dict[str, Any]:
-        return {self.mean: rates.mean(), self.least: rates.min(), self.by_user: rates}
-
-
-RATES = RateColumns("mean_rate", "min_rate", "user_rate", "rate_p5")
-HELD_OUT = RateColumns(
-    "held_out_mean_rate", "held_out_min_rate", "user_held_out_rate", "held_out_rate_p5"
-)
-HELD_OUT_POWER = "held_out_power_mw"
-RATE_BOUND = "min_rate_upper_bound"
+HELD_OUT = "held_out_"  # in the name of a column that is worked out on those draws
 BROKEN_CAPS = "broken_caps"  # by a textbook scheme: their names, with commas
+_RATE_BOUND = "min_rate_upper_bound"
+_RATES = (
+    Column("mean_rate", of=lambda design: design.rates.mean()),
+    Column("min_rate", of=lambda design: design.rates.min()),
+    Column("user_rate", of=lambda design: design.rates, kind="float64[]"),
+)
+KEPT = {
+    "users": (
+        Column("user_sinr_db", of=lambda design: design.sinr_db, kind="float64[]"),
+        Column(
+            "user_power_mw", of=lambda each: mean_per_user(each.user_power_mw), kind="float64[]"
+        ),
+        Column("user_num_links", of=lambda design: design.links.sum(axis=1), kind="int64[]"),
+    ),
+    "links": (Column("links", kind="bool[]"), Column("link_power_mw", kind="float64[]")),
+    "beamformers": (
+        Column("beamformers_re", of=lambda design: design.beamformers.real, kind="float64[]"),
+        Column("beamformers_im", of=lambda design: design.beamformers.imag, kind="float64[]"),
+    ),
+}
+_NOT_BY_USER = ("links", "link_power_mw", "beamformers_re", "beamformers_im")
+# Keys, and columns of the summary.
+_OTHER_NAMES = (
+    *("layout", "fading", "point", "method", "draws", "compared", "outage", "no_design"),
+    *("power_dbm", "few_compared", "num_served", "breaks_cap", "rate_p5", "held_out_rate_p5"),
+)
 
 
-class Extras(NamedTuple):
-    """Which of them a study has."""
+class Batch(NamedTuple):
+    """The rows of consecutive draws as columns, ordered by draw, then point, then method.
 
-    task: str = "solve"
-    keep: tuple[str, ...] = ()
-    rates: tuple[RateColumns, ...] = ()
-    estimated: bool = False  # so that it can have schemes
+    A row without a status holds the place of one that the folder has already.
+    """
 
-    @classmethod
-    def of(
-        cls, task: str, keep: Iterable[str], problems: Sequence[Mapping[str, Any]], hold_out: int
-    ) -> "Extras":
-        """A study has rates unless it speaks only of SINR targets."""
-        rated = QUESTIONS[task].chooses_rates or any(
+    draws: range
+    elapsed_s: float
+    columns: dict[str, Any]
+    tracebacks: dict[str, str]  # the first of each user's function
+
+
+class Columns:
+    """Those of one study: of every study, of its question, of rates, and those that it keeps."""
+
+    def __init__(
+        self, task: str, keep: Iterable[str], problems: Sequence[Mapping[str, Any]], hold_out: int
+    ) -> None:
+        self.question = question = QUESTIONS[task]
+        # A study has rates unless it speaks only of SINR targets.
+        has_rates = question.chooses_rates or any(
             "sinr_db" not in each or each.keys() & {"prelog", "pilots"} for each in problems
         )
-        rates = (RATES, HELD_OUT) if hold_out else (RATES,) * rated
-        return cls(task, tuple(keep), rates, any("pilots" in each for each in problems))
+        self.rate_prefixes = ("", HELD_OUT) if hold_out else ("",) * has_rates
+        self._rates = _RATES if self.rate_prefixes else ()
+        self._kept = tuple(column for key in keep for column in KEPT[key])
+        self.held_out = _held_out(
+            each for each in question.columns if each.is_held_out and hold_out
+        )
+        self._all_held_out = _held_out((*_RATES, Column("power_mw"))) | self.held_out
+        # Each bounded column's bound. One in dB, on all SINRs, also bounds the least rate.
+        self.bounds = {question.bounded: question.bound} if question.bound else {}
+        if self._rates and question.bound.endswith("_db"):
+            self.bounds["min_rate"] = _RATE_BOUND
 
-    @property
-    def question(self) -> Question:
-        return QUESTIONS[self.task]
-
-    @property
-    def held_out(self) -> dict[str, Column]:
-        """The question's columns on the draws held out, by name."""
-        columns = self.question.columns if HELD_OUT in self.rates else ()
-        return {f"held_out_{column.name}": column for column in columns if column.is_held_out}
-
-    @property
-    def bounds(self) -> dict[str, str]:
-        """Each bounded column's bound. One in dB, on all SINRs, also bounds the least rate."""
-        bounded, bound = self.question.bounded, self.question.bound
-        bounds = {bounded: bound} if bound else {}
-        return bounds | ({RATES.least: RATE_BOUND} if self.rates and bound.endswith("_db") else {})
-
-    @property
-    def kinds(self) -> dict[str, str]:
-        kinds = {column.name: column.kind for column in self.question.columns}
-        for each in self.rates:
-            kinds |= {each.mean: "float64", each.least: "float64", each.by_user: "float64[]"}
-        if HELD_OUT in self.rates:
-            kinds[HELD_OUT_POWER] = "float64"
-        kinds |= {name: column.kind for name, column in self.held_out.items()}
-        kinds |= dict.fromkeys(self.bounds.values(), "float64")
-        kinds |= {BROKEN_CAPS: "string"} if self.estimated else {}
-        return kinds | {name: kind for kept in self.keep for name, kind in OF_KEEP[kept].items()}
+        self.kinds = {"status": "string", **NUMBERS, "reason": "string", "bs_off": "string"}
+        self.kinds |= {column.name: column.kind for column in (*question.columns, *self._rates)}
+        if hold_out:
+            self.kinds |= {name: column.kind for name, column in self._all_held_out.items()}
+        self.kinds |= dict.fromkeys(self.bounds.values(), "float64")
+        if any("pilots" in each for each in problems):
+            self.kinds[BROKEN_CAPS] = "string"
+        self.kinds |= {column.name: column.kind for column in self._kept}
 
     @property
     def quantities(self) -> list[str]:
-        """The columns that have a distribution, over the draws or over their users."""
-        others = [column.name for column in self.question.columns if not column.is_averaged]
-        others += [BROKEN_CAPS, *OF_KEEP["links"], *OF_KEEP["beamformers"]]
-        return [name for name in (*NUMBERS, *self.kinds) if name not in others]
+        """Those that have a distribution, over the draws or over their users."""
+        numbers = (name for name, kind in self.kinds.items() if kind != "string")
+        return [name for name in numbers if name not in (self.question.bound, *_NOT_BY_USER)]
+
+    @property
+    def paired(self) -> list[str]:
+        """Those whose means are compared between methods."""
+        rates = [
+            prefix + name for prefix in self.rate_prefixes for name in ("mean_rate", "min_rate")
+        ]
+        own = [each.name for each in self.question.columns if each.name != self.question.bound]
+        return ["objective", "num_active_bs", *rates, *own, *self.held_out]
 
     @property
     def zero_in_outage(self) -> list[str]:
@@ -110,35 +119,43 @@ class Extras(NamedTuple):
     @property
     def taken(self) -> set[str]:
         """A swept option of a user's function gets a column too, and cannot have these names."""
-        names = {*_OF_EVERY_STUDY, *self.kinds, *(name for each in self.rates for name in each)}
-        return names.union(*OF_KEEP.values())
+        return {*_OTHER_NAMES, *self.kinds, *(each.name for key in KEPT for each in KEPT[key])}
 
-    def of_design(self, solution: Solution, problem: Problem) -> dict[str, Any]:
-        beams, power_mw = solution.beamformers, solution.user_power_mw
-        assert beams is not None and power_mw is not None
-        found = {column.name: column.value(solution) for column in self.question.columns}
-        found |= self.of_users(solution.links, solution.sinr_db, mean_per_user(power_mw))
-        if self.rates:
-            found |= RATES.values(np.asarray(solution.rates))
-        if RATES.least in self.bounds:
+    def of_design(self, design: Solution, problem: Problem) -> Row:
+        columns = (*self.question.columns, *self._rates, *self._kept)
+        row = {column.name: column.value(design) for column in columns}
+        if "min_rate" in self.bounds:
             highest_db = problem.sinr_db.max() if problem.has_targets else 0.0
-            found[RATE_BOUND] = rates_of(highest_db + found[self.question.bound], problem.prelog)
-        if "links" in self.keep and solution.link_power_mw is not None:
-            found["link_power_mw"] = solution.link_power_mw.ravel()
-        if "beamformers" in self.keep:
-            found |= {"beamformers_re": beams.real.ravel(), "beamformers_im": beams.imag.ravel()}
-        return found
+            row[_RATE_BOUND] = rates_of(highest_db + row[self.question.bound], problem.prelog)
+        return row
 
-    def of_held_out(self, score: Any, power_mw: float) -> dict[str, Any]:
-        found = {name: column.value(score) for name, column in self.held_out.items()}
-        return found | HELD_OUT.values(score.rates) | {HELD_OUT_POWER: power_mw}
+    def of_scheme(self, score: Any, options: Mapping[str, Any]) -> Row:
+        """It has links, but no beamformers."""
+        columns = (each for each in (*self._rates, *self._kept) if each.name not in _NOT_BY_USER)
+        row = {column.name: column.value(score) for column in columns}
+        return row | {"links": score.links} | self.question.of_scheme(score, options)
 
-    def of_users(self, links: Any, sinr_db: Any, power_mw: Reals) -> dict[str, Any]:
-        found = {"links": links.ravel()} if "links" in self.keep else {}
-        if "users" in self.keep:
-            found |= {"user_sinr_db": sinr_db, "user_power_mw": power_mw}
-            found["user_num_links"] = links.sum(axis=1)
-        return found
+    def of_held_out(self, score: Any) -> Row:
+        return {name: column.value(score) for name, column in self._all_held_out.items()}
+
+    def gathered(self, rows: Sequence[Row]) -> dict[str, Any]:
+        """For a `Batch`. Numbers travel quickest as arrays, in which NaN stands for none."""
+        columns: dict[str, Any] = {}
+        for name, kind in self.kinds.items():
+            cells = [row.get(name) for row in rows]
+            if kind.endswith("[]"):
+                columns[name] = [None if cell is None else cell.ravel() for cell in cells]
+            else:
+                columns[name] = cells if kind == "string" else np.array(cells, float)
+        return columns
+
+
+def _held_out(columns: Iterable[Column]) -> dict[str, Column]:
+    """Each under its name on the draws held out."""
+    return {
+        f"user_{HELD_OUT}rate" if column.name == "user_rate" else HELD_OUT + column.name: column
+        for column in columns
+    }
 
 
 def derived(rows: Any) -> dict[str, Any]:
@@ -150,3 +167,9 @@ def derived(rows: Any) -> dict[str, Any]:
         "backhaul_per_user": rows["backhaul_cost"] / served,
         "power_dbm": np.where(served > 0, to_db(np.asarray(rows["power_mw"], float)), np.nan),
     }
+
+
+def method_seed(seed: int, layout: Any, fading: Any) -> Any:
+    """The `seed` that `solve` gets at a draw, or at arrays of draws."""
+    prime = 2**31 - 1
+    return ((seed % prime * 1_000_003 + layout) % prime * 1_000_003 + fading) % prime

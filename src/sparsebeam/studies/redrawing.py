@@ -1,5 +1,6 @@
 """The network and the problem behind a row, drawn again from what the folder says of its study."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -7,10 +8,9 @@ import numpy as np
 from sparsebeam.errors import InputError
 from sparsebeam.problem import Problem
 from sparsebeam.scenarios import Network, Scenario
-from sparsebeam.studies.definition.problems import is_estimated
-from sparsebeam.studies.definition.sources import GainSource, RandomSource, by_row
-from sparsebeam.studies.rows import method_seed
-from sparsebeam.studies.running.layouts import Draws, layout_of
+from sparsebeam.studies.definition.keys import is_estimated
+from sparsebeam.studies.definition.sources import GainSource, RandomSource
+from sparsebeam.studies.running.layouts import layouts_of
 from sparsebeam.studies.storage.store import Store
 
 
@@ -28,11 +28,10 @@ def problem_of(store: Store, row: Any) -> Problem:
     if is_estimated(keywords) and "precoding" not in keywords:
         raise InputError("the study has only textbook schemes, and no problem: use network(row)")
     draw = layout * store.draws_per_layout + fading
-    (channels,) = by_row(source, keywords, source.fadings).channels(range(draw, draw + 1))
-    if isinstance(channels, InputError):
-        raise channels
-    draws = Draws(source.fadings, 0, method_seed(source.seed, layout, fading))
-    return layout_of(channels, source.antennas, draws).problem(keywords)
+    (drawn,) = layouts_of(source, keywords, range(draw, draw + 1), 0)
+    if isinstance(drawn, InputError):
+        raise drawn
+    return drawn.problem(keywords)
 
 
 def _place(store: Store, row: Any) -> tuple[dict[str, Any], int, int]:
@@ -68,9 +67,9 @@ def _source(
             f"take draw {layout * (fadings + store.hold_out) + fading} of them, counted from 0"
         )
     if "gains" in network:
-        gains, antennas = store.gains(network), tuple(network["antennas"])
+        gains = store.gains(network)
         faults = {layout: "its rows say what is wrong"} if np.isnan(gains[layout]).any() else {}
-        return GainSource(gains, faults, antennas, store.study["seed"], fadings, network)
+        return GainSource(gains, faults, network, store.study["seed"], fadings)
     return RandomSource(Scenario(**network), store.study["seed"], fadings)
 
 
@@ -79,8 +78,6 @@ def _as_given(value: Any) -> Any:
     if isinstance(value, list):
         return [_as_given(each) for each in value]
     for kind in (float, complex) if isinstance(value, str) else ():
-        try:
+        with suppress(ValueError):
             return kind(value)
-        except ValueError:
-            continue
     return value

@@ -2,10 +2,11 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sparsebeam.studies.extra import require_extra
+from sparsebeam.errors import MissingExtraError
 from sparsebeam.studies.figures.notebook import shown_once
 
 if TYPE_CHECKING:
@@ -17,6 +18,11 @@ if TYPE_CHECKING:
     from sparsebeam.scenarios import Network
     from sparsebeam.studies.arrays import Arrays
     from sparsebeam.studies.storage.store import Store
+
+
+def require_extra() -> None:
+    if not all(map(find_spec, ("distributed", "locket", "matplotlib", "pandas", "pyarrow"))):
+        raise MissingExtraError("A study", "studies")
 
 
 class Results:
@@ -88,8 +94,7 @@ class Results:
         """
         from sparsebeam.studies.summary.table import summarise
 
-        chosen = [methods] if isinstance(methods, str) else methods
-        return summarise(self._store, chosen, versus, same_draws)
+        return summarise(self._store, methods, versus, same_draws)
 
     def plot(
         self,
@@ -118,10 +123,8 @@ class Results:
         """
         from sparsebeam.studies.figures.overview import overview
 
-        summary, store = self.summary(methods, versus=versus, same_draws=same_draws), self._store
-        figure = overview(
-            store, summary, quantity, ax, x=x, along=along, where=where, versus=versus
-        )
+        summary = self.summary(methods, versus=versus, same_draws=same_draws)
+        figure = overview(self._store, summary, quantity, ax, x, along, where, versus)
         return shown_once(figure, is_new=ax is None)
 
     def plot_cdf(
@@ -139,10 +142,7 @@ class Results:
         """
         from sparsebeam.studies.figures.distribution import cdf
 
-        labels = self.summary(methods)["method"].unique().tolist()
-        named = None if methods is None else labels
-        figure = cdf(self._store, self.rows(), named, quantity, ax, where)
-        return shown_once(figure, is_new=ax is None)
+        return shown_once(cdf(self._store, quantity, methods, ax, where), is_new=ax is None)
 
     def __str__(self) -> str:
         """The summary as text, with notes on how to read it."""
@@ -151,6 +151,6 @@ class Results:
         return describe(self._store, self.summary())
 
     def __repr__(self) -> str:
-        done = sum(len(draws) for draws, _ in self._store.parts())
-        total = f"{self._store.num_draws:,} {self._store.unit}"
-        return f"Results({str(self.folder)!r}, {done:,} of {total})"
+        store = self._store
+        done = sum(len(draws) for draws, _ in store.parts())
+        return f"Results({str(self.folder)!r}, {done:,} of {store.num_draws:,} {store.unit})"

@@ -161,10 +161,10 @@ def test_a_task_carries_its_own_layouts_and_needs_no_file(tmp_path):
     study = load_study(study_of(file, axes="layout,user,bs"))
     file.unlink()
     task = pickle.loads(pickle.dumps(Task.of(study, range(7, 9), np.inf)))
-    assert_array_equal(task.sources[0].source.mean_gain, study.gains()[0][7:9])
+    assert_array_equal(task.study.sources[0].mean_gain, study.gains()[0][7:9])
     csi = sb.cellfree.Estimation(GAINS[8], pilots=2, antennas=2)
     expected = sb.min_power(csi.problem("mr", rate=0.5)).power_mw
-    assert task.run().numbers["power_mw"][1] == pytest.approx(expected)
+    assert task.run().columns["power_mw"][1] == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(

@@ -133,7 +133,7 @@ def test_any_toml_value_anywhere_is_accepted_or_refused_in_one_line(study, value
     base = study | {"methods": "full-cooperation", "problem": {"sinr_db": 0, "noise_dbm": 0}}
     changes = [{key: value} for key in (*keys.TOP, "scenario", "problem", "sweep")]
     changes += [{"scenario": {key: value}} for key in ("placement", "antennas", "shadowing_db")]
-    changes += [{"sweep": {key: [value]}} for key in (*keys.PROBLEM, *keys.SOLVE)]
+    changes += [{"sweep": {key: [value]}} for key in (*keys.PROBLEM, *keys.EFFORT)]
     changes += [{"methods": {"name": "full-cooperation", "label": value}}]
     for change in changes:
         try:

@@ -7,6 +7,7 @@ from support import DATA, random_channels
 import sparsebeam as sb
 from sparsebeam._jit.watching import timer
 from sparsebeam.scenarios import Scenario
+from sparsebeam.studies.columns import NUMBERS
 from sparsebeam.studies.definition.study import load_study
 from sparsebeam.studies.running.batch import Task
 
@@ -39,9 +40,9 @@ def test_rows_do_not_depend_on_how_the_draws_are_cut(study):
     whole = Task.of(loaded, range(68), 1e9).run()
     cut = [Task.of(loaded, range(draw, 68), 0).run() for draw in range(68)]
     assert [len(each.draws) for each in cut] == [1] * 68
-    for name in whole.numbers.keys() - {"time_s"}:
+    for name in NUMBERS.keys() - {"time_s"}:
         np.testing.assert_array_equal(
-            np.hstack([each.numbers[name] for each in cut]), whole.numbers[name]
+            np.hstack([each.columns[name] for each in cut]), whole.columns[name]
         )
 
 
@@ -168,5 +169,5 @@ def test_a_rows_time_leaves_out_compiling(study, monkeypatch):
     monkeypatch.setattr(timer, "state", timer.state)
     monkeypatch.setattr(time, "perf_counter", lambda: now_s[0])
     done = task.run()
-    assert done.numbers["time_s"] == pytest.approx([2] * 4)
+    assert done.columns["time_s"] == pytest.approx([2] * 4)
     assert done.elapsed_s == pytest.approx(8)

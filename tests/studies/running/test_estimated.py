@@ -14,7 +14,7 @@ from sparsebeam import cellfree
 from sparsebeam.cli import main
 from sparsebeam.scenarios import Scenario
 from sparsebeam.studies.definition.study import load_study
-from sparsebeam.studies.running import batch, trial
+from sparsebeam.studies.running import batch, checks
 from sparsebeam.studies.running.checks import check_study
 
 SCENARIO = {"preset": "textbook", "num_bs": 4, "antennas": 2, "num_users": 3, "area_km2": 0.02}
@@ -241,14 +241,14 @@ def test_methods_and_points_of_a_layout_share_their_moments(monkeypatch):
     sweep = {"rate": [0.2, 0.4], "pilots": [2, 3]} | BOTH
     study = STUDY | {"methods": ["strongest", "dcc"], "sweep": sweep, "hold_out": 3}
     done = batch.Task.of(load_study(study), range(1), 1e9).run()
-    assert len(done.statuses) == 16 and "failed" not in done.statuses
+    assert len(done.columns["status"]) == 16 and "failed" not in done.columns["status"]
     assert len(made) == 4 and len(set(made)) == 2
 
 
 def test_the_warm_up_solves_on_moments_in_the_studys_direction(monkeypatch):
     tried = []
-    monkeypatch.setattr(trial, "_warm", set())
-    monkeypatch.setattr(trial, "try_solving", lambda problem, *_: tried.append(problem))
+    monkeypatch.setattr(checks, "_warm", set())
+    monkeypatch.setattr(checks, "_try_solving", lambda problem, *_: tried.append(problem))
     check_study(load_study(STUDY | {"sweep": BOTH}))
     assert [each.direction for each in tried] == BOTH["direction"]
     assert all(each.moments and sb.min_power(each).status == "optimal" for each in tried)

@@ -7,7 +7,7 @@ import pytest
 
 import sparsebeam as sb
 from sparsebeam.studies.running import cluster
-from sparsebeam.studies.running.open_files import affordable_workers
+from sparsebeam.studies.running.cluster import affordable_workers
 
 UNLIMITED = 2**63 - 1
 

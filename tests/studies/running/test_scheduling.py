@@ -19,8 +19,9 @@ from support import random_channels
 
 import sparsebeam as sb
 from sparsebeam._jit.watching import notice
+from sparsebeam.studies.columns import method_seed
 from sparsebeam.studies.definition.study import load_study
-from sparsebeam.studies.running import backlog, batch, compile_notice, scheduling
+from sparsebeam.studies.running import batch, compile_notice, scheduling
 from sparsebeam.studies.running.cluster import connected
 from sparsebeam.studies.storage import store
 
@@ -53,7 +54,7 @@ def test_local_workers_are_private_and_give_the_rows_of_a_serial_run(study, run,
     serial = run(study, "serial")
     stack = np.array([random_channels(np.random.default_rng(n), 2, 2, 3) for n in range(9)])
     own = {"channels": stack, "methods": "link-removal", "problem": {"sinr_db": 3, "noise_dbm": 0}}
-    monkeypatch.setattr(backlog, "_MOST_ROWS", 12)
+    monkeypatch.setattr(scheduling, "_MOST_ROWS", 12)
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "7")
     with connected(2, None) as client:
         assert list(client.run(os.getenv, "OPENBLAS_NUM_THREADS").values()) == ["1", "1"]
@@ -82,8 +83,8 @@ def test_local_workers_are_private_and_give_the_rows_of_a_serial_run(study, run,
 
 @pytest.mark.slow
 def test_a_draw_that_kills_its_worker_stops_nothing(study, run, monkeypatch):
-    monkeypatch.setattr(backlog, "_MOST_ROWS", 4)
-    fatal_seed = batch.method_seed(0, 1, 0)
+    monkeypatch.setattr(scheduling, "_MOST_ROWS", 4)
+    fatal_seed = method_seed(0, 1, 0)
 
     class Crash(WorkerPlugin):
         def setup(self, worker):
@@ -125,7 +126,7 @@ def test_a_crashed_task_is_split_and_only_its_fatal_draw_fails(study, run, monke
 
 def test_another_version_or_a_lost_scheduler_is_explained(study, monkeypatch):
     loaded = load_study(study)
-    monkeypatch.setattr(backlog, "_MOST_ROWS", 4)
+    monkeypatch.setattr(scheduling, "_MOST_ROWS", 4)
     with (
         dask.config.set({"distributed.comm.timeouts.connect": 1}),
         loopback_cluster(n_workers=1, processes=False) as cluster,
@@ -268,7 +269,7 @@ def test_an_adaptive_cluster_grows_while_much_work_is_left(study, monkeypatch):
         return task.failed("pretended")
 
     monkeypatch.setattr(batch.Task, "run", pretend)
-    monkeypatch.setattr(backlog, "_MOST_ROWS", 4)
+    monkeypatch.setattr(scheduling, "_MOST_ROWS", 4)
     with (
         loopback_cluster(n_workers=1, processes=False) as cluster,
         Client(cluster, set_as_default=False) as client,

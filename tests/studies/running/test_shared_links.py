@@ -9,7 +9,7 @@ import scipy.stats
 from support import DATA
 
 import sparsebeam as sb
-from sparsebeam.studies.running import backlog
+from sparsebeam.studies.running import scheduling
 
 
 @pytest.fixture
@@ -47,7 +47,7 @@ def test_a_row_is_a_layout_solved_over_its_draws(shared, run):
 
 
 def test_a_stack_resumes_and_a_bad_draw_fails_only_its_layout(shared, run, monkeypatch):
-    monkeypatch.setattr(backlog, "_MOST_ROWS", 8)
+    monkeypatch.setattr(scheduling, "_MOST_ROWS", 8)
     stack = 1e-6 * np.random.default_rng(0).normal(size=(15, 2, 2, 3))
     stack[7, 0, 0, 0] = np.nan
     del shared["scenario"], shared["layouts"]

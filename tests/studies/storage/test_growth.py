@@ -11,7 +11,7 @@ from support import DATA
 import sparsebeam as sb
 from sparsebeam.problem.memory import check_memory
 from sparsebeam.studies import Results
-from sparsebeam.studies.running import backlog
+from sparsebeam.studies.running import scheduling
 
 KEYS = ["layout", "fading", "sinr_db", "method"]
 MORE = {
@@ -26,7 +26,7 @@ ALL = MORE["layouts"] | MORE["fadings"] | MORE["values"] | MORE["methods"]
 
 @pytest.fixture
 def small(study, monkeypatch):
-    monkeypatch.setattr(backlog, "_MOST_ROWS", 27)
+    monkeypatch.setattr(scheduling, "_MOST_ROWS", 27)
     return study | {"layouts": 4, "fadings": 2}
 
 
@@ -101,7 +101,7 @@ def test_a_kill_at_any_step_of_growing_loses_no_row(small, run, tmp_path, monkey
         assert_same(resumed, whole)
 
     # Half grown, it can also grow in another way.
-    monkeypatch.setattr(backlog, "_MOST_ROWS", 60)
+    monkeypatch.setattr(scheduling, "_MOST_ROWS", 60)
     larger = grown | {"fadings": 4}
     shutil.rmtree(tmp_path / "out")
     run(small)

@@ -9,13 +9,13 @@ from support import DATA
 import sparsebeam as sb
 from sparsebeam.studies import Results
 from sparsebeam.studies.definition.study import load_study
-from sparsebeam.studies.running import backlog
-from sparsebeam.studies.storage import store
+from sparsebeam.studies.running import scheduling
+from sparsebeam.studies.storage.opening import open_for_writing
 
 
 @pytest.fixture
 def finished(study, run, monkeypatch):
-    monkeypatch.setattr(backlog, "_MOST_ROWS", 40)
+    monkeypatch.setattr(scheduling, "_MOST_ROWS", 40)
     results = run(study)
     return results, sorted(results.folder.glob("*.parquet"))
 
@@ -67,7 +67,7 @@ def test_a_different_study_is_refused_and_nothing_changes(study, run, finished, 
 
 
 def test_a_second_run_on_a_busy_folder_is_refused(study, run, tmp_path):
-    with store.open_for_writing(tmp_path / "out", load_study(study).description()):
+    with open_for_writing(tmp_path / "out", load_study(study).description()):
         with pytest.raises(sb.InputError, match="another run"):
             run(study)
         assert Results(tmp_path / "out").summary()["draws"].sum() == 0

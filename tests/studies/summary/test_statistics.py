@@ -12,7 +12,7 @@ CUTS = st.sets(st.integers(1, 59), max_size=12).map(sorted)
 def accumulated(values, fadings, cuts=()):
     means = LayoutMeans(values.shape[1:])
     for part in np.split(np.arange(len(values)), cuts):
-        means.add(part // fadings, values[part])
+        means.add(part // fadings, values[part], ~np.isnan(values[part]))
     return means
 
 
@@ -51,8 +51,8 @@ def test_no_event_seen_is_not_certainty_and_one_layout_has_no_interval():
 def test_quantiles_are_numpys_to_half_a_bin(cuts, level):
     values = 100 * np.random.default_rng(2).normal(size=(60, 3))
     values[::3, 1] = values[:, 2] = np.nan
-    quantiles = Quantiles((3,))
+    quantiles = Quantiles((3,), step=0.01)
     for part in np.split(values, cuts):
-        quantiles.add(part)
+        quantiles.add(np.flatnonzero(np.isfinite(part)), part[np.isfinite(part)])
     expected = [*np.nanquantile(values[:, :2], level, axis=0), np.nan]
     np.testing.assert_allclose(quantiles.quantile(level), expected, atol=0.0051)

@@ -11,7 +11,7 @@ from sparsebeam.methods.own import OwnMethod, resolved
 from sparsebeam.methods.table import check_request, option_names
 from sparsebeam.questions.table import Question, with_method
 from sparsebeam.studies.definition import keys
-from sparsebeam.studies.definition.functions import StudiedMethod
+from sparsebeam.studies.definition.functions import SentMethod, StudiedMethod
 
 SCHEMES = CENTRAL + LOCAL
 # The links that a scheme can run on, each with its options.
@@ -48,6 +48,11 @@ class Call(NamedTuple):
         options = self.options | keys.among(swept, self.option_keys(question))
         spelled = {name.lower(): name for name in self._own_options(question)}
         return Call(self.method, {spelled.get(key, key): value for key, value in options.items()})
+
+    def opened(self) -> "Call":
+        """On a worker."""
+        is_sent = isinstance(self.method, SentMethod)
+        return Call(self.method.opened(), self.options) if is_sent else self
 
     def _own_options(self, question: Question) -> tuple[str, ...]:
         takes_none = self.is_scheme or self.method in question.own_methods

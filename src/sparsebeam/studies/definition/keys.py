@@ -29,7 +29,6 @@ PROBLEM = (
     "csi_error_db",
     *ESTIMATION,
 )
-SOLVE = EFFORT
 # The keys of [scenario], [channels] and [problem] that version 1 of the study file had.
 OF_VERSION_1 = frozenset(
     (
@@ -47,7 +46,7 @@ _HOMES = (
     (TOP, "at the top, above the first [table]"),
     *((known, f"in [{name}]") for name, known in NETWORKS.items()),
     (PROBLEM, "in [problem]"),
-    (SOLVE, 'with a method, as in methods = [{name = "exact", node_limit = 1000}]'),
+    (EFFORT, 'with a method, as in methods = [{name = "exact", node_limit = 1000}]'),
 )
 
 
@@ -68,6 +67,16 @@ def table(given: Any, place: str, known: Collection[str] | None) -> dict[str, An
 
 def among(values: dict[str, Any], wanted: Collection[str]) -> dict[str, Any]:
     return {key: value for key, value in values.items() if key in wanted}
+
+
+def is_estimated(keywords: Collection[str]) -> bool:
+    """Whether the channels are known only from pilots."""
+    return "pilots" in keywords
+
+
+def shares_links(keywords: Collection[str]) -> bool:
+    """Whether a layout's fading draws share their links, and so make one row together."""
+    return "over_draws" in keywords or is_estimated(keywords)
 
 
 def is_file_name(value: Any) -> bool:

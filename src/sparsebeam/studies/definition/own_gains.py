@@ -9,9 +9,11 @@ import numpy as np
 
 from sparsebeam.errors import InputError
 from sparsebeam.io.gains import read_gains
+from sparsebeam.io.layouts.axes import parse_request
 from sparsebeam.io.layouts.labels import form
 from sparsebeam.io.reading import Reading
-from sparsebeam.io.wording import counted, listed, shown, sizes
+from sparsebeam.io.wording import counted, listed, network_size, shown, sizes
+from sparsebeam.studies.definition.sources import GainSource
 from sparsebeam.studies.storage.reading import names_in
 
 _DATA = (".mat", ".npy", ".npz", ".h5", ".hdf5", ".nc", ".csv", ".tsv", ".txt", ".dat")
@@ -19,7 +21,32 @@ _FLAG = re.compile(r"--mean-gain(?: \(unit=\))?|--(axes|var|draw)(?: \(\w+=\))?"
 _FLAG_AND_KEYWORD = re.compile(r"--[\w-]+ \S+ \((\w+)=([^)]+)\)")
 
 
-def read_layouts(file: Any, unit: str, **keywords: Any) -> Reading:
+def gain_source(
+    keywords: dict[str, Any], swept: dict[str, Any], seed: int, fadings: int
+) -> GainSource:
+    """The folder knows a stack by the `swept` keys that choose it, and keeps a copy of it."""
+    for key, example in (("unit", '"db", "linear" or "loss-db"'), ("antennas", "4, of a BS")):
+        if keywords.get(key) is None:
+            raise InputError(f"[gains] has no {key}: add {key} = {example}")
+    antennas = parse_request(antennas=keywords.pop("antennas")).antennas or ()
+    found = _layouts(**keywords)
+    layouts, users, bss = found.channels.shape
+    if len(antennas := antennas * (bss if len(antennas) == 1 else 1)) != bss:
+        raise InputError(
+            f"antennas has {len(antennas)} counts, but the gains have {counted(bss, 'BS')}: "
+            "give one count or one per BS, or correct axes"
+        )
+    lines = [f"{counted(layouts, 'layout')} of {network_size(users, antennas)}", *found.lines()]
+    if bad := sorted(found.faults):
+        lines.append(f"warning: no design for layout {listed(bad)}: {found.faults[bad[0]]}")
+    chosen_by = {key: value for key, value in swept.items() if key != "antennas"}
+    identity = {"gains": chosen_by, "shape": (users, bss), "antennas": antennas}
+    source = GainSource(found.channels, found.faults, identity, seed, fadings)
+    source.reading = "Read the gains: " + "\n  ".join(lines)
+    return source
+
+
+def _layouts(file: Any, unit: str, **keywords: Any) -> Reading:
     """Its channels are linear `[layout, user, bs]`, and NaN in the layouts that have a fault."""
     first = next(iter(file), None) if np.iterable(file) else None
     if isinstance(first, np.ndarray) and first.ndim == 2:

@@ -22,16 +22,6 @@ _PILOTS = {
 _SET_BY_PILOTS = ("csi_error_db", "csi_error_var", "csi_error_cov", "mean_gain")
 
 
-def is_estimated(keywords: Collection[str]) -> bool:
-    """Whether the channels are known only from pilots."""
-    return "pilots" in keywords
-
-
-def shares_links(keywords: Collection[str]) -> bool:
-    """Whether a layout's fading draws share their links, and so make one row together."""
-    return "over_draws" in keywords or is_estimated(keywords)
-
-
 def needs_draws(keywords: dict[str, Any], methods: Collection[Any]) -> bool:
     """Maximum ratio is in closed form."""
     beams = {each if each in SCHEMES else keywords.get("precoding") for each in methods}
@@ -88,9 +78,7 @@ def _scheme_of_targets(label: Any, calls: dict[str, Call]) -> Call:
 
 def _settle_direction(keywords: dict[str, Any], is_swept: bool) -> None:
     """The default is not stored, so that a study without the key can grow into a sweep of it."""
-    direction = keywords.pop("direction", "downlink")
-    if not isinstance(direction, str) or direction not in ("downlink", "uplink"):
-        raise InputError(f'direction is {direction!r:.60}: give "downlink" or "uplink"')
+    direction = choice(keywords.pop("direction", "downlink"), "direction", ("downlink", "uplink"))
     if direction == "uplink":
         keywords["direction"] = direction
     for name, limit in LIMITS.items() if is_swept else ():

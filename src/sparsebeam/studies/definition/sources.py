@@ -1,63 +1,55 @@
-"""Where a study's channels come from. Draw d is fading `d % fadings` of layout `d // fadings`."""
+"""Where a study's channels come from: a scenario, the user's gains, or the user's channels."""
 
 import hashlib
-import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from copy import copy
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sparsebeam._arrays import Reals
 from sparsebeam.errors import InputError
-from sparsebeam.io.layouts.axes import parse_request
 from sparsebeam.io.stack import ChannelStack
-from sparsebeam.io.wording import counted, listed, network_size
-from sparsebeam.scenarios import Network, Scenario, randomness
-from sparsebeam.studies.definition.own_gains import read_layouts
-from sparsebeam.studies.definition.problems import is_estimated, shares_links
-from sparsebeam.studies.rows import bad_layout
+from sparsebeam.scenarios import Scenario, randomness
 
 _COEFFICIENTS_AT_ONCE = 2**17
 
 
-@dataclass(frozen=True)
-class RandomSource:
-    """Workers draw these channels themselves."""
+@dataclass(eq=False)
+class Source:
+    """Draw d is fading `d % fadings` of layout `d // fadings`."""
 
-    scenario: Scenario
     seed: int
-    fadings: int
-    bytes_per_draw = 0
-    reading = ""
+    fadings: int  # with those held out
+    counts: tuple[int | None, ...]  # of users and BSs; None where they are random
+    most_antennas: int
+    antennas: Any  # the keyword of `Problem`
+    values_per_draw: int  # on average, where the counts are random
+    identity: dict[str, Any]  # by which the folder knows it
+    bytes_per_draw: int = 0  # that go to a worker
+    reading: str = ""  # how its file was read
 
-    @property
-    def counts(self) -> tuple[int | None, int | None]:
-        """The numbers of users and BSs; None where they are random."""
-        if self.scenario.placement == "hexagonal":
-            return self.scenario.num_users, self.scenario._num_cells
-        return self.scenario.num_users, self.scenario.num_bs
+    def channels(self, draws: range) -> Iterator[Any]:
+        """Those of each draw, or the `InputError` that says why it has none."""
+        raise NotImplementedError
 
-    @property
-    def most_antennas(self) -> int:
-        return self.scenario._most_antennas
+    def network(self, layout: int) -> Any:
+        """Its covariances or gains, which are all that pilots need; or such an error."""
+        raise NotImplementedError
 
-    @property
-    def values_per_draw(self) -> int:
-        """On average, where the counts are random."""
-        return round(self.scenario._mean_coefficients)
-
-    @property
-    def antennas(self) -> Any:
-        """The keyword of `Problem`: None where all BSs have the same number."""
-        return None if isinstance(self.scenario.antennas, int) else self.scenario.antennas
-
-    @property
-    def identity(self) -> dict[str, Any]:
-        return self.scenario._identity
-
-    def for_worker(self, draws: range) -> "RandomSource":
+    def for_worker(self, draws: range) -> "Source":
+        """With all that these draws need and no more, since workers may not share a disk."""
         return self
+
+
+class RandomSource(Source):
+    def __init__(self, scenario: Scenario, seed: int, fadings: int) -> None:
+        bss = scenario._num_cells if scenario.placement == "hexagonal" else scenario.num_bs
+        antennas = None if isinstance(scenario.antennas, int) else scenario.antennas
+        size = scenario._most_antennas, antennas, round(scenario._mean_coefficients)
+        super().__init__(seed, fadings, (scenario.num_users, bss), *size, scenario._identity)
+        self.scenario = scenario
 
     def channels(self, draws: range) -> Iterator[Any]:
         at_once = max(1, int(_COEFFICIENTS_AT_ONCE / self.scenario._mean_coefficients))
@@ -69,7 +61,7 @@ class RandomSource:
             yield from self.scenario._draw_fadings(self.seed, layout, fadings)[0]
             draw += count
 
-    def network(self, layout: int) -> Network:
+    def network(self, layout: int) -> Any:
         return self.scenario.draw(self.seed, layout)
 
 
@@ -81,70 +73,22 @@ class OwnLayout(NamedTuple):
     antennas: int | tuple[int, ...]
 
 
-@dataclass(frozen=True)
-class GainSource:
-    """The user's own large-scale gains. They fade as those of a `Scenario` with this seed do."""
+class GainSource(Source):
+    """Linear `[layout, user, bs]`. They fade as those of a `Scenario` with this seed do."""
 
-    mean_gain: Reals  # [layout, user, bs], from the layout `first` on
-    faults: dict[int, str]
-    antennas: tuple[int, ...]
-    seed: int
-    fadings: int
-    identity: dict[str, Any]
-    reading: str = ""
-    first: int = 0
-
-    @classmethod
-    def read(
-        cls, keywords: dict[str, Any], swept: dict[str, Any], seed: int, fadings: int
-    ) -> "GainSource":
-        """The folder knows a stack by the `swept` keys that choose it, and keeps a copy of it."""
-        for key, example in (("unit", '"db", "linear" or "loss-db"'), ("antennas", "4, of a BS")):
-            if keywords.get(key) is None:
-                raise InputError(f"[gains] has no {key}: add {key} = {example}")
-        antennas = parse_request(antennas=keywords.pop("antennas")).antennas or ()
-        found = read_layouts(**keywords)
-        layouts, users, bss = found.channels.shape
-        if len(antennas := antennas * (bss if len(antennas) == 1 else 1)) != bss:
-            raise InputError(
-                f"antennas has {len(antennas)} counts, but the gains have {counted(bss, 'BS')}: "
-                "give one count or one per BS, or correct axes"
-            )
-        lines = [f"{counted(layouts, 'layout')} of {network_size(users, antennas)}", *found.lines()]
-        if bad := sorted(found.faults):
-            lines.append(f"warning: no design for layout {listed(bad)}: {found.faults[bad[0]]}")
-        chosen_by = {key: value for key, value in swept.items() if key != "antennas"}
-        identity = {"gains": chosen_by, "shape": (users, bss), "antennas": antennas}
-        reading = "Read the gains: " + "\n  ".join(lines)
-        return cls(found.channels, found.faults, antennas, seed, fadings, identity, reading)
-
-    @property
-    def counts(self) -> tuple[int, ...]:
-        return self.mean_gain.shape[1:]
-
-    @property
-    def most_antennas(self) -> int:
-        return max(self.antennas)
-
-    @property
-    def values_per_draw(self) -> int:
-        return self.mean_gain[0].size * self.most_antennas
-
-    @property
-    def bytes_per_draw(self) -> int:
-        return self.mean_gain[0].nbytes
-
-    def for_worker(self, draws: range) -> "GainSource":
-        """With only the layouts of these draws, since workers may not share a disk."""
-        first, stop = draws.start // self.fadings, draws[-1] // self.fadings + 1
-        faults = {at: fault for at, fault in self.faults.items() if first <= at < stop}
-        return replace(self, mean_gain=self.mean_gain[first:stop], faults=faults, first=first)
-
-    def network(self, layout: int) -> OwnLayout | InputError:
-        if layout in self.faults:
-            return bad_layout(layout, self.faults[layout])
-        antennas = self.antennas if len({*self.antennas}) > 1 else self.antennas[0]  # is quicker
-        return OwnLayout(layout, self.mean_gain[layout - self.first], antennas)
+    def __init__(
+        self,
+        gains: Reals,
+        faults: dict[int, str],
+        identity: dict[str, Any],
+        seed: int,
+        fadings: int,
+    ) -> None:
+        antennas = tuple(identity["antennas"])
+        size = max(antennas), antennas, gains[0].size * max(antennas)
+        super().__init__(seed, fadings, gains.shape[1:], *size, identity, gains[0].nbytes)
+        self.mean_gain, self.faults = gains, faults
+        self._first = 0  # the layout at which `mean_gain` starts
 
     def channels(self, draws: range) -> Iterator[Any]:
         present = np.arange(self.most_antennas) < np.array(self.antennas)[:, None]
@@ -152,77 +96,37 @@ class GainSource:
             if isinstance(own := self.network(layout), InputError):
                 yield own
                 continue
-            axes = range(fading, fading + 1), *map(range, (*self.counts, self.most_antennas))
+            axes = (
+                range(fading, fading + 1),
+                *map(range, (*own.mean_gain.shape, self.most_antennas)),
+            )
             (unit_power,) = randomness.complex_normal(f"{self.seed} {layout} fading", *axes)
             yield unit_power * np.sqrt(own.mean_gain)[..., None] * present
 
+    def network(self, layout: int) -> OwnLayout | InputError:
+        if layout in self.faults:
+            return bad_layout(layout, self.faults[layout])
+        antennas = self.antennas if len({*self.antennas}) > 1 else self.antennas[0]  # is quicker
+        return OwnLayout(layout, self.mean_gain[layout - self._first], antennas)
 
-@dataclass(frozen=True)
-class SentChannels:
-    """Some draws of a stack, sent with their task, since workers may not share a disk."""
-
-    drawn: list[Any]
-    antennas: Any
-
-    def channels(self, draws: range) -> Iterator[Any]:
-        return iter(self.drawn)
-
-
-@dataclass(frozen=True)
-class WholeLayouts:
-    """Gives each layout as one `[fading, user, bs, antenna]`, or the fault of a draw in it."""
-
-    source: RandomSource | GainSource | SentChannels
-    fadings: int
-
-    @property
-    def antennas(self) -> Any:
-        return self.source.antennas
-
-    def channels(self, layouts: range) -> Iterator[Any]:
-        drawn = self.source.channels(draws_of(layouts, self.fadings))
-        for _ in layouts:
-            draws = list(itertools.islice(drawn, self.fadings))
-            faults = [draw for draw in draws if isinstance(draw, InputError)]
-            yield faults[0] if faults else np.stack(draws)
+    def for_worker(self, draws: range) -> Source:
+        sent, first, stop = copy(self), draws.start // self.fadings, draws[-1] // self.fadings + 1
+        sent.faults = {at: fault for at, fault in self.faults.items() if first <= at < stop}
+        sent.mean_gain, sent._first = self.mean_gain[first:stop], first
+        return sent
 
 
-@dataclass(frozen=True)
-class Networks:
-    """Gives each layout as its covariances or gains, which are all that pilots need."""
-
-    source: RandomSource | GainSource
-    antennas = None  # The covariances tell.
-
-    def channels(self, layouts: range) -> Iterator[Any]:
-        return map(self.source.network, layouts)
+def bad_layout(layout: int, fault: object) -> InputError:
+    """Rows that fail for this reason are tried again, so the user can mend that layout."""
+    return InputError(f"layout {layout} of the gains: {fault}")
 
 
-def by_row(source: Any, problem: dict[str, Any], draws_per_layout: int) -> Any:
-    """What gives the channels of one row at a time: a draw's, or a whole layout's."""
-    if is_estimated(problem):
-        return Networks(source)
-    return WholeLayouts(source, draws_per_layout) if shares_links(problem) else source
-
-
-def draws_of(layouts: range, fadings: int) -> range:
-    return range(layouts.start * fadings, layouts.stop * fadings)
-
-
-class StackSource:
+class StackSource(Source):
     """The user's own channels, read a few draws at a time."""
 
-    def __init__(self, file: Any, **keywords: Any) -> None:
-        self._stack = stack = ChannelStack(file, **keywords)
-        self.num_draws, users, bss, self.most_antennas = stack.shape
-        self.counts = users, bss
-        self.values_per_draw = users * bss * self.most_antennas
-        self.bytes_per_draw = 16 * self.values_per_draw
-        self.antennas = stack.antennas if len(set(stack.antennas)) > 1 else None
-        antennas = ", ".join(map(str, self.antennas or [self.most_antennas]))
-        size = f"Read the channels: {users} users, {bss} BSs, {antennas} antennas"
-        self.reading = "; ".join([size, *stack.notes])
-
+    def __init__(self, stack: ChannelStack, seed: int, fadings: int) -> None:
+        self._stack: Any = stack
+        self.num_draws, users, bss, most = stack.shape
         # One bad draw is a failed row. A file that goes bad later ends the run instead.
         self._faults: dict[int, InputError] = {}
         digest = hashlib.sha256()
@@ -234,16 +138,20 @@ class StackSource:
                 digest.update(b"bad draw")
         if len(self._faults) == self.num_draws:
             raise self._faults[0]
+        antennas, values = (
+            stack.antennas if len({*stack.antennas}) > 1 else None,
+            users * bss * most,
+        )
         # The content, not the name: a moved file resumes and a changed one does not.
-        self.identity: dict[str, Any] = {
-            "channels_sha256": digest.hexdigest(),
-            "shape": stack.shape,
-            "antennas": self.antennas,
-        }
+        known = {"channels_sha256": digest.hexdigest(), "shape": stack.shape, "antennas": antennas}
+        super().__init__(seed, fadings, (users, bss), most, antennas, values, known, 16 * values)
+        size = f"{users} users, {bss} BSs, {', '.join(map(str, antennas or [most]))} antennas"
+        self.reading = "; ".join([f"Read the channels: {size}", *stack.notes])
 
-    def for_worker(self, draws: range) -> SentChannels:
-        drawn = [self._faults.get(draw) or self._stack[draw] for draw in draws]
-        return SentChannels(drawn, self.antennas)
+    def channels(self, draws: range) -> Iterator[Any]:
+        return (self._faults.get(draw) or self._stack[draw] for draw in draws)
 
-
-Source = RandomSource | GainSource | StackSource
+    def for_worker(self, draws: range) -> Source:
+        sent = copy(self)
+        sent._stack, sent._faults = dict(zip(draws, self.channels(draws), strict=True)), {}
+        return sent

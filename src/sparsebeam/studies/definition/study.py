@@ -14,20 +14,18 @@ from sparsebeam._users_code import users_traceback
 from sparsebeam.errors import InputError
 from sparsebeam.io.limits import check_size
 from sparsebeam.io.number_tables import read_array
+from sparsebeam.io.stack import ChannelStack
 from sparsebeam.problem import checks as _checks
 from sparsebeam.questions.table import QUESTIONS
 from sparsebeam.scenarios import Scenario
 from sparsebeam.scenarios.presets import DENSITY_OF, POSITIONS_OF
-from sparsebeam.studies import columns
+from sparsebeam.studies.columns import KEPT, Columns
 from sparsebeam.studies.definition import keys
 from sparsebeam.studies.definition.calls import Call, calls_by_label
 from sparsebeam.studies.definition.fingerprints import fingerprint
-from sparsebeam.studies.definition.problems import (
-    is_estimated,
-    needs_draws,
-    problem_keywords,
-    shares_links,
-)
+from sparsebeam.studies.definition.keys import is_estimated, shares_links
+from sparsebeam.studies.definition.own_gains import gain_source
+from sparsebeam.studies.definition.problems import needs_draws, problem_keywords
 from sparsebeam.studies.definition.sources import GainSource, RandomSource, Source, StackSource
 from sparsebeam.studies.definition.study_file import read_study_file
 
@@ -61,9 +59,10 @@ class Study:
         return shares_links(self.points[0].problem)
 
     @property
-    def extras(self) -> columns.Extras:
-        problems = [point.problem for point in self.points]
-        return columns.Extras.of(self.task, self.keep, problems, self.hold_out)
+    def columns(self) -> Columns:
+        return Columns(
+            self.task, self.keep, [point.problem for point in self.points], self.hold_out
+        )
 
     def gains(self) -> list[Any]:
         """Those of each source as `[layout, user, bs]`, if they are the user's own."""
@@ -73,28 +72,20 @@ class Study:
     def description(self) -> dict[str, Any]:
         """All that decides the rows, in values that strict JSON can hold."""
         points = [
-            {
-                "network": point.source,
-                "problem": point.problem,
-                "methods": [call.description() for call in point.calls],
-            }
-            for point in self.points
+            {"network": source, "problem": problem, "methods": [x.description() for x in calls]}
+            for source, problem, calls in self.points
         ]
-        sweep = [{"key": key, "values": values} for key, values in self.sweep.items()]
-        return _plain(
-            {
-                "seed": self.seed,
-                "layouts": self.layouts,
-                "fadings": self.fadings,
-                "methods": self.labels,
-                "sweep": sweep,
-                "networks": [source.identity for source in self.sources],
-                "points": points,
-            }
-            | ({"task": self.task} if self.task != "solve" else {})
-            | ({"keep": self.keep} if self.keep else {})
-            | ({"hold_out": self.hold_out} if self.hold_out else {})
-        )
+        study = {
+            "seed": self.seed,
+            "layouts": self.layouts,
+            "fadings": self.fadings,
+            "methods": self.labels,
+            "sweep": [{"key": key, "values": values} for key, values in self.sweep.items()],
+            "networks": [source.identity for source in self.sources],
+            "points": points,
+        }
+        usual = {"task": "solve", "keep": (), "hold_out": 0}  # Earlier formats had no others.
+        return _plain(study | {x: getattr(self, x) for x in usual if getattr(self, x) != usual[x]})
 
 
 def load_study(given: Any) -> Study:
@@ -120,11 +111,12 @@ def _parse(given: Mapping[str, Any], folder: Path) -> Study:
     seed = _count(top.get("seed", 0), "seed", 0)
     fadings = _count(top.get("fadings", 1), "fadings", 1)
     hold_out = _count(top.get("hold_out", 0), "hold_out", 0)
-    task = _task(top.get("task", "solve"))
+    task = _checks.choice(top.get("task", "solve"), "task", tuple(QUESTIONS))
     keep = _keep(top.get("keep", ["users", "links"] * ("gains" in top)))
     question = QUESTIONS[task]
     methods = calls_by_label(top.get("methods", ["auto"]), folder, question)
-    network, network_keys = _network(top)
+    kind, network = _network(top)
+    network_keys = keys.NETWORKS[kind]
     problem = keys.table(top.get("problem", {}), "[problem]", keys.PROBLEM + question.of_network)
     shared = {name: problem.pop(name) for name in question.of_network if name in problem}
     methods = {label: Call(call.method, shared | call.options) for label, call in methods.items()}
@@ -145,14 +137,10 @@ def _parse(given: Mapping[str, Any], folder: Path) -> Study:
         values = {key: sweep[key][index] for key, index in at.items()}
         which = tuple(index for key, index in at.items() if key in of_network)
         if which not in sources:
-            keywords = network | keys.among(values, of_network)
-            if "scenario" in top:
-                sources[which] = RandomSource(_scenario(keywords, folder), seed, fadings + hold_out)
-            elif "gains" in top:
-                keywords, chosen_by = _with_file(keywords, folder), keys.among(values, of_network)
-                sources[which] = GainSource.read(keywords, chosen_by, seed, fadings + hold_out)
-            else:
-                sources[which] = StackSource(**_with_file(keywords, folder))
+            chosen = keys.among(values, of_network)
+            sources[which] = _source(
+                kind, network | chosen, chosen, folder, seed, fadings + hold_out
+            )
         calls = {label: call.at(values, question) for label, call in methods.items()}
         swept = keys.among(values, of_problem)
         keywords = problem_keywords(problem | swept, calls, question, swept, folder)
@@ -165,7 +153,7 @@ def _parse(given: Mapping[str, Any], folder: Path) -> Study:
     study = Study(
         seed, layouts, fadings, tuple(methods), sweep, found, tuple(points), task, keep, hold_out
     )
-    if taken := sorted(sweep.keys() & study.extras.taken - set(network_keys)):
+    if taken := sorted(sweep.keys() & study.columns.taken - set(network_keys)):
         raise InputError(
             f"{taken[0]} in [sweep] is also a column of the rows: rename that option, "
             "or list its method once for each value"
@@ -178,21 +166,15 @@ def _count(value: Any, name: str, low: int) -> int:
     return _checks.whole_number(int(value) if whole else value, name, low)
 
 
-def _task(given: Any) -> str:
-    if not isinstance(given, str) or given not in QUESTIONS:
-        raise InputError(f"task is {given!r:.60}: choose from {', '.join(QUESTIONS)}")
-    return given
-
-
 def _keep(given: Any) -> tuple[str, ...]:
     wanted = given if isinstance(given, list | tuple) else [given]
-    if not all(isinstance(each, str) and each in columns.OF_KEEP for each in wanted):
-        raise InputError(f"keep is {given!r:.60}: give a list from {', '.join(columns.OF_KEEP)}")
-    return tuple(each for each in columns.OF_KEEP if each in wanted)
+    if not all(isinstance(each, str) and each in KEPT for each in wanted):
+        raise InputError(f"keep is {given!r:.60}: give a list from {', '.join(KEPT)}")
+    return tuple(each for each in KEPT if each in wanted)
 
 
-def _network(top: dict[str, Any]) -> tuple[dict[str, Any], tuple[str, ...]]:
-    """The keywords of the scenario, the channels or the gains, and the keys that it can have."""
+def _network(top: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+    """Which of [scenario], [channels] and [gains] it has, and the keywords there."""
     if len(names := [name for name in keys.NETWORKS if name in top]) != 1:
         raise InputError(
             "a study needs [scenario], [channels] or [gains]: give exactly one; "
@@ -203,22 +185,26 @@ def _network(top: dict[str, Any]) -> tuple[dict[str, Any], tuple[str, ...]]:
         given = asdict(given) if isinstance(given, Scenario) else given
     elif not isinstance(given, Mapping):
         given = {"file": given}
-    return keys.table(given, f"[{name}]", keys.NETWORKS[name]), keys.NETWORKS[name]
+    return name, keys.table(given, f"[{name}]", keys.NETWORKS[name])
 
 
-def _scenario(keywords: dict[str, Any], folder: Path) -> Scenario:
-    for name in POSITIONS_OF.values():
-        if keys.is_file_name(file := keywords.get(name)):
-            keywords[name] = read_array(keys.located(file, folder))
-    return Scenario(**keywords)
-
-
-def _with_file(keywords: dict[str, Any], folder: Path) -> dict[str, Any]:
-    if (file := keywords.get("file")) is None:
-        raise InputError('[channels] or [gains] has no file: add a line such as file = "stack.npy"')
+def _source(
+    kind: str, keywords: dict[str, Any], swept: dict[str, Any], folder: Path, seed: int, draws: int
+) -> Source:
+    if kind == "scenario":
+        for name in POSITIONS_OF.values():
+            if keys.is_file_name(file := keywords.get(name)):
+                keywords[name] = read_array(keys.located(file, folder))
+        return RandomSource(Scenario(**keywords), seed, draws)
+    if (file := keywords.pop("file", None)) is None:
+        raise InputError(f'[{kind}] has no file: add a line such as file = "stack.npy"')
     if isinstance(file, list | tuple) and file and all(map(keys.is_file_name, file)):
-        return keywords | {"file": [keys.located(each, folder) for each in file]}
-    return keywords | {"file": keys.located(file, folder) if keys.is_file_name(file) else file}
+        file = [keys.located(each, folder) for each in file]
+    elif keys.is_file_name(file):
+        file = keys.located(file, folder)
+    if kind == "gains":
+        return gain_source(keywords | {"file": file}, swept, seed, draws)
+    return StackSource(ChannelStack(file, **keywords), seed, draws)
 
 
 def _sweep(given: Any, known: tuple[str, ...]) -> dict[str, list[Any]]:
@@ -275,26 +261,26 @@ def _check_shared_links(
 
 
 def _layouts(given: Any, fadings: int, hold_out: int, sources: tuple[Source, ...]) -> int:
-    stacked = [source.num_draws for source in sources if isinstance(source, StackSource)]
+    """By default all that the user's own stacks hold."""
     each, name = fadings + hold_out, "(fadings + hold_out)" if hold_out else "fadings"
-    if held := {len(source.mean_gain) for source in sources if isinstance(source, GainSource)}:
-        if given is None and len(held) > 1:
-            raise InputError(f"the stacks have {held} layouts: give layouts, to use the first few")
-        if (given := min(held) if given is None else _count(given, "layouts", 1)) > min(held):
-            raise InputError(f"layouts is {given:,}, but the gains have {min(held):,}: lower it")
+    gains = [len(source.mean_gain) for source in sources if isinstance(source, GainSource)]
+    draws = [source.num_draws for source in sources if isinstance(source, StackSource)]
     if given is None:
-        if not stacked:
+        if not (held := gains or draws):
             raise InputError("layouts is missing: add a line such as layouts = 100 at the top")
-        if len(set(stacked)) > 1:
-            raise InputError(f"the stacks have {stacked} draws: give layouts, to use the first few")
-        if stacked[0] % each:
+        if len(set(held)) > 1:
+            unit = "layouts" if gains else "draws"
+            raise InputError(f"the stacks have {held} {unit}: give layouts, to use the first few")
+        if draws and draws[0] % each:
             raise InputError(
-                f"{name} = {each} does not divide the stack's {stacked[0]} draws: "
+                f"{name} = {each} does not divide the stack's {draws[0]} draws: "
                 "correct it, or give layouts"
             )
-        return stacked[0] // each
+        given = gains[0] if gains else draws[0] // each
     layouts = _count(given, "layouts", 1)
-    if layouts * each > (most := min(stacked, default=_MOST_DRAWS)):
+    if layouts > min(gains, default=layouts):
+        raise InputError(f"layouts is {layouts:,}, but the gains have {min(gains):,}: lower it")
+    if layouts * each > (most := min(draws, default=_MOST_DRAWS)):
         raise InputError(
             f"layouts x {name} is {layouts * each:,} draws, of at most {most:,}: lower one"
         )

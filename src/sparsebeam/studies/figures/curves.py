@@ -8,14 +8,11 @@ from matplotlib.axes import Axes
 from pandas import DataFrame
 
 from sparsebeam.questions.table import COLUMNS
-from sparsebeam.studies.columns import Extras
+from sparsebeam.studies.columns import STATUSES, Columns
 from sparsebeam.studies.figures import labels, panels, scales
 
 # The other columns are means or quantiles over the compared draws.
-_OVER_ALL_DRAWS = (
-    *("draws", "optimal", "feasible", "infeasible", "empty", "unknown", "failed", "compared"),
-    *("outage", "no_design", "proved", "scored", "breaks_cap"),
-)
+_OVER_ALL_DRAWS = (*STATUSES, "draws", "compared", "outage", "no_design", "proved", "breaks_cap")
 _BARS: dict[str, Any] = {"elinewidth": 0.7, "capsize": 2}
 _NOTE: dict[str, Any] = {"textcoords": "offset points", "size": 7, "color": "0.3"}
 _COUNT_WIDTH = 0.13  # about that of "n=10", as a share of a panel
@@ -46,9 +43,9 @@ def against_sweep(ax: Axes, summary: DataFrame, x: str, y: str, styles: panels.S
         _write_counts(ax, [place[value] for value in counts.index], counts.tolist())
 
 
-def least_bound(ax: Axes, summary: DataFrame, x: str, y: str, extras: Extras) -> bool:
+def least_bound(ax: Axes, summary: DataFrame, x: str, y: str, columns: Columns) -> bool:
     """Draw the least of the methods' bounds on `y`, and say whether there is one."""
-    bound, rows = with_bound_on(y, summary, extras)
+    bound, rows = with_bound_on(y, summary, columns)
     if rows.empty:
         return False
     rows, style = rows.sort_values(bound).drop_duplicates(x), panels.BOUND.copy()
@@ -62,14 +59,14 @@ def least_bound(ax: Axes, summary: DataFrame, x: str, y: str, extras: Extras) ->
     return True
 
 
-def with_bound_on(y: str, rows: DataFrame, extras: Extras) -> tuple[str, DataFrame]:
+def with_bound_on(y: str, rows: DataFrame, columns: Columns) -> tuple[str, DataFrame]:
     """The column of the bound on `y`, and the lines of a summary or of the rows that have one."""
-    aim = extras.question.headed_columns[0].name
-    bounded = extras.question.bounded if y == aim else y
-    if (bound := extras.bounds.get(bounded, "")) not in rows:
+    aim = columns.question.headed_columns[0].name
+    bounded = columns.question.bounded if y == aim else y
+    if (bound := columns.bounds.get(bounded, "")) not in rows:
         return "", rows[:0]
     # Weights and logarithms make it a bound on something else, and may differ between methods.
-    is_plain = np.isclose(rows[extras.question.bounded], rows[aim], rtol=1e-9, atol=0)
+    is_plain = np.isclose(rows[columns.question.bounded], rows[aim], rtol=1e-9, atol=0)
     is_plain |= y == bounded and rows["method"].nunique() == 1
     return bound, rows[is_plain & np.isfinite(rows[bound])]
 
@@ -91,13 +88,24 @@ def against_result(
             _write_values(ax, rows.dropna(subset=[x, y]), x, y, along)
 
 
-def marks_in_words(summary: DataFrame, names: Any, unit: str, counted: str) -> list[str]:
-    """`counted` says where the number of compared draws stands, if anywhere."""
-    if set(names) <= set(_OVER_ALL_DRAWS):
-        return []
-    notes = [f"Hollow: few {unit} compared{counted}."] * bool(summary["few_compared"].any())
-    notes += [panels.RINGED] * bool(_breaks_cap(summary).any())
-    return notes + ["No point: too few designs."] * bool((summary["compared"] == 0).any())
+def marks_in_words(
+    summary: DataFrame, names: Any, x: str, along: str, beside: str, unit: str
+) -> str:
+    """What the marks on the panels of these `names` mean. `beside` is the meaning of `along`."""
+    is_swept = x == along
+    has_means = not {*names, *[x] * (not is_swept)} <= set(_OVER_ALL_DRAWS)
+    has_crosses = (
+        is_swept and "outage" in names and (summary["no_design"] > summary["outage"]).any()
+    )
+    notes = {
+        f"Beside the points: {labels.axis_label(beside)}.": along not in (x, "method"),
+        f"Hollow: few {unit} compared{' (n)' * is_swept}.": has_means
+        and summary["few_compared"].any(),
+        panels.RINGED: has_means and _breaks_cap(summary).any(),
+        "No point: too few designs.": has_means and (summary["compared"] == 0).any(),
+        "Crosses: no design, for any reason.": has_crosses,
+    }
+    return " ".join(note for note, holds in notes.items() if holds)
 
 
 def _breaks_cap(rows: DataFrame) -> Any:
@@ -128,9 +136,7 @@ def _places(summary: DataFrame, key: str) -> dict[Any, float]:
     """Where each value of `key` stands. Names, and numbers with inf, are spread evenly."""
     values = summary[key].drop_duplicates().tolist()
     values = sorted(values) if summary[key].dtype.kind in "if" else values
-    return dict(
-        zip(values, values if _is_numeric(summary, key) else range(len(values)), strict=True)
-    )
+    return {value: value if _is_numeric(summary, key) else at for at, value in enumerate(values)}
 
 
 def _by_method(
@@ -143,16 +149,10 @@ def _by_method(
 
 def _mark(ax: Axes, x: Any, y: Any, rows: DataFrame, style: dict[str, Any]) -> None:
     panels.ring(ax, x[_breaks_cap(rows)], y[_breaks_cap(rows)], style)
-    if (few := np.asarray(rows["few_compared"] & np.isfinite(y))).any():
-        ax.scatter(
-            np.asarray(x, float)[few],
-            np.asarray(y, float)[few],
-            (style["markersize"] + 1.5) ** 2,
-            marker=style["marker"],
-            facecolor="white",
-            edgecolor=style["color"],
-            zorder=style["zorder"] + 1,
-        )
+    if (few := rows["few_compared"] & np.isfinite(y)).any():
+        hollow = {"marker": style["marker"], "facecolor": "white", "edgecolor": style["color"]}
+        size = (style["markersize"] + 1.5) ** 2
+        ax.scatter(x[few], y[few], size, zorder=style["zorder"] + 1, **hollow)
 
 
 def _write_counts(ax: Axes, places: list[Any], counts: list[int]) -> None:

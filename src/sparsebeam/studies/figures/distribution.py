@@ -10,30 +10,21 @@ from matplotlib.figure import Figure
 from pandas import DataFrame
 
 from sparsebeam.errors import InputError
-from sparsebeam.studies.columns import BROKEN_CAPS, Extras, derived
-from sparsebeam.studies.comparing import compared_methods
+from sparsebeam.studies.columns import BROKEN_CAPS, OUTAGE, WITH_DESIGN, Columns, derived
+from sparsebeam.studies.comparing import Comparison
 from sparsebeam.studies.figures import curves, labels, panels, scales
-from sparsebeam.studies.rows import OUTAGE, WITH_DESIGN
-from sparsebeam.studies.storage.store import Store
+from sparsebeam.studies.storage.store import Store, joined
 
 
 def cdf(
-    store: Store, rows: DataFrame, named: Sequence[str] | None, quantity: str, ax: Any, where: Any
+    store: Store, quantity: str, named: Any = None, ax: Any = None, where: Any = None
 ) -> Figure:
     """A panel per sweep point, over the compared draws of the `named` methods, or of all."""
-    methods = named or store.labels
-    if rows.empty:
-        raise InputError("the study has no rows yet: run it first")
-    swept, unit = list(store.swept), store.unit
-    rows = _with_values(store, panels.chosen(rows, swept, where), named, quantity)
-    keys = [key for key in swept if key not in (where or {})]
-    meant = partial(labels.meant_in, store.problems)
+    methods, rows = _rows(store, quantity, named)
+    rows, keys = panels.chosen(rows, list(store.swept), where)
+    meant, unit = partial(labels.meant_in, store.problems), store.unit
     groups = panels.groups(rows, keys, meant)
-    if ax is None:
-        figure, axes = panels.wrapped(panels.shown(len(groups)), sharex=True)
-        panels.note_left_out(figure, len(groups))
-    else:
-        figure, axes = panels.given(ax, len(groups), 1, keys)
+    figure, axes = panels.grid(ax, len(groups), 1, keys, wraps=True, sharex=True)
     counted = "users" if quantity.startswith("user_") else unit
     drawn = [group[group["compared"]] for _, group in groups[: len(axes.flat)]]
     pooled = np.sort(np.concatenate([_sorted_values(group) for group in drawn]))
@@ -41,7 +32,7 @@ def cdf(
     for panel, (title, _), group in zip(axes.flat, groups, drawn, strict=False):
         scales.set_results(panel, quantity, pooled)
         _draw_methods(panel, group, styles, unit)
-        has_bound |= _draw_bound(panel, group, quantity, store.extras)
+        has_bound |= _draw_bound(panel, group, quantity, store.columns)
         panel.set(xlabel=labels.axis_label(meant(quantity)), ylabel=f"CDF of compared {counted}")
         panel.tick_params(labelbottom=True)
         if title:
@@ -56,39 +47,32 @@ def cdf(
     return figure
 
 
-def percentiles(store: Store, rows: DataFrame, quantity: str) -> DataFrame:
+def percentiles(store: Store, quantity: str) -> DataFrame:
     """The curves of `cdf` as a table: a line for each sweep point, method and whole percent."""
-    rows, lines = _with_values(store, rows, None, quantity), []
-    keys = [*store.swept, "method"]
+    rows, keys, lines = _rows(store, quantity, None)[1], [*store.swept, "method"], []
     for place, group in rows[rows["compared"]].groupby(keys, sort=False, dropna=False):
         values = np.percentile(_sorted_values(group), range(101))
         lines += [(*place, percent, value) for percent, value in enumerate(values)]
     return DataFrame(lines, columns=[*keys, "percent", quantity])
 
 
-def _with_values(store: Store, rows: DataFrame, named: Any, quantity: Any) -> DataFrame:
-    methods = named or store.labels
-    rows = rows[rows["method"].isin(methods)]
-    known = {name: rows[name] for name in store.extras.quantities if name in rows}
-    known |= derived(rows) if "power_mw" in rows else {}
+def _rows(store: Store, quantity: Any, named: Any) -> tuple[list[str], DataFrame]:
+    """The methods, and their rows with the quantity's `_value` and whether they are `compared`."""
+    comparison, columns = Comparison(store, named), store.columns
+    names = ["layout", "fading", *store.swept, "method", BROKEN_CAPS, *columns.bounds.values()]
+    if not (tables := [table for _, table in comparison.parts([*names, *columns.quantities])]):
+        raise InputError("the study has no rows yet: run it first")
+    rows = (table := joined(tables)).to_pandas()
+    known = {name: rows[name] for name in columns.quantities if name in rows} | derived(rows)
     if not isinstance(quantity, str) or quantity not in known:
         raise InputError(
             f"there is no quantity {quantity!r:.60} in the rows: choose from {', '.join(known)}"
         )
     values, statuses = known[quantity], [*WITH_DESIGN]
-    if quantity in store.extras.zero_in_outage:
-        values = values.fillna(0).mask(rows["status"] == "scored")
-        statuses += OUTAGE
-    taken = compared_methods(
-        store, [store.labels.index(each) for each in methods], False, bool(named)
-    )
-    takes_part = taken[rows["point"], [list(methods).index(each) for each in rows["method"]]]
-    draws = [rows[name] for name in ("layout", "fading", "point")]
-    count = (
-        (rows["status"].isin(statuses) & takes_part).groupby(draws, dropna=False).transform("sum")
-    )
-    compared = takes_part & (count == taken.sum(axis=1)[rows["point"]])
-    return rows.assign(_value=values, compared=compared)
+    if quantity in columns.zero_in_outage:
+        values, statuses = values.fillna(0).mask(rows["status"] == "scored"), [*statuses, *OUTAGE]
+    compared = comparison.shared(comparison.has(table, statuses)).ravel()
+    return comparison.labels, rows.assign(_value=values, compared=compared)
 
 
 def _breaks_cap(rows: DataFrame) -> bool:
@@ -137,9 +121,9 @@ def _draw_methods(ax: Axes, rows: DataFrame, styles: panels.Styles, unit: str) -
         panels.note_nothing(ax, unit, any_compared=False)
 
 
-def _draw_bound(ax: Axes, rows: DataFrame, quantity: str, extras: Extras) -> bool:
+def _draw_bound(ax: Axes, rows: DataFrame, quantity: str, columns: Columns) -> bool:
     """Of each draw the least of the methods' bounds, if every draw has one."""
-    bound, bounded = curves.with_bound_on(quantity, rows, extras)
+    bound, bounded = curves.with_bound_on(quantity, rows, columns)
     draws = ["layout", "fading"]
     if bounded.empty or len(bounded.drop_duplicates(draws)) < len(rows.drop_duplicates(draws)):
         return False

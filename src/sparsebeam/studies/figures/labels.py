@@ -8,7 +8,7 @@ from sparsebeam.problem.limits import LIMITS
 from sparsebeam.questions.table import COLUMNS, OPTIONS
 
 # Each is its words and its unit. Those of limits and of questions are in their own tables.
-_KEYS = {
+_LABELS = {
     "sinr_db": ("SINR target", "dB"),
     "noise_dbm": ("Noise power", "dBm"),
     "power_weight": (r"Power weight $\varepsilon$", "per mW"),
@@ -35,13 +35,10 @@ _KEYS = {
     "min_distance_m": ("Least distance", "m"),
     "path_loss_at_1km_db": ("Path loss at 1 km", "dB"),
     "time_limit": ("Time limit", "s"),
-    "node_limit": ("Node limit", ""),
     "rx_antenna": ("Receive antenna", ""),
     "theta1": (r"First $\theta$", ""),
     "theta_min": (r"Least $\theta$", ""),
     **{name: (rf"Option $\{name}$", "") for name in ("eta", "tau", "mu", "rho")},
-}
-_QUANTITIES = {
     "backhaul_per_user": ("Backhaul cost per user", "links"),
     "backhaul_cost": ("Backhaul cost", "links"),
     "num_links": ("Number of links", ""),
@@ -81,18 +78,14 @@ def meant_in(problems: Sequence[Mapping[str, Any]], name: str) -> str:
 
 
 def axis_label(name: str) -> str:
-    if "held_out_" in name:
-        words, unit = _words_and_unit(name.replace("held_out_", ""))
-        return _with_unit(f"{words}\non held-out draws", unit)
-    return _with_unit(*_words_and_unit(name))
+    words, unit = _words_and_unit(name.replace("held_out_", ""))
+    return words + "\non held-out draws" * ("held_out_" in name) + f" ({unit})" * bool(unit)
 
 
 def mean_label(name: str, counted: str, versus: str | None) -> str:
     """For a column of the summary, whose rows are of `counted`: draws or layouts."""
-    if name == "outage":
-        return f"Outage (share of {counted})"
-    if name == "no_design":
-        return f"No design (share of {counted})"
+    if name in ("outage", "no_design"):
+        return f"{axis_label(name)} (share of {counted})"
     if name == "power_dbm":
         return "Total power (dBm),\ngeometric mean"
     if versus is not None and is_difference(name):
@@ -152,14 +145,10 @@ def _words_and_unit(name: str) -> tuple[str, str]:
     if name in LIMITS:
         words, unit = LIMITS[name].label, LIMITS[name].unit
         return words, "" if unit.lower() in words.lower() else unit
-    if known := _KEYS.get(name) or _QUANTITIES.get(name):
+    if known := _LABELS.get(name):
         return known
     if entry := COLUMNS.get(name) or OPTIONS.get(name):
         return entry.label, entry.unit
     *first, last = parts = name.split("_")
     unit = _ENDINGS.get(last, "") if first else ""
     return typeset(" ".join(first if unit else parts).capitalize()), unit
-
-
-def _with_unit(words: str, unit: str) -> str:
-    return f"{words} ({unit})" if unit else words

@@ -10,7 +10,6 @@ from matplotlib.figure import Figure
 from pandas import DataFrame
 
 from sparsebeam.errors import InputError
-from sparsebeam.studies.columns import HELD_OUT
 from sparsebeam.studies.figures import curves, labels, panels, scales
 from sparsebeam.studies.storage.store import Store
 
@@ -22,7 +21,6 @@ def overview(
     summary: DataFrame,
     quantity: str | Sequence[str] | None = None,
     ax: Any = None,
-    *,
     x: str | None = None,
     along: str | None = None,
     where: Mapping[str, Any] | None = None,
@@ -35,41 +33,37 @@ def overview(
     inside, unless it is asked for below.
     """
     swept, unit = list(store.swept), store.unit
-    summary = panels.chosen(summary, swept, where)
-    free = [key for key in swept if key not in (where or {})]
-    x, along = _x_and_along(summary, swept, free, x, along)
+    summary, free = panels.chosen(summary, swept, where)
+    keys, ends = (*swept, "method", "few_compared"), ("_ci", "_low", "_high")
+    results = [name for name in summary if name not in keys and not name.endswith(ends)]
+    usual = next((key for key in free if summary[key].nunique() > 1), (*free, "method")[0])
+    x, along = _x_and_along(swept, results, usual, x, along)
     others = [key for key in free if key != along]
     meant = partial(labels.meant_in, store.problems)
     groups = panels.groups(summary, others, meant)
     if quantity is not None:
-        names = _checked(quantity, summary, swept)
+        names = _checked(quantity, results)
     else:
         names = _usual(store, summary, versus) if x == along else [_usual_against(x)]
-    if ax is None and len(groups) == 1:
-        figure, axes = panels.wrapped(len(names))
-        axes = axes[None]
-    elif ax is None:
-        sharing = "col" if x == along else "none"
-        figure, axes = panels.new(panels.shown(len(groups)), len(names), sharey=sharing)
-        panels.note_left_out(figure, len(groups))
-    else:
-        figure, axes = panels.given(ax, len(groups), len(names), others)
+    sharing = "col" if x == along and len(groups) > 1 else "none"
+    figure, axes = panels.grid(
+        ax, len(groups), len(names), others, len(groups) == 1, sharey=sharing
+    )
     has_bound, styles = False, panels.styles(store.labels, summary["method"].unique().tolist())
     for row, (title, group) in zip(axes, groups, strict=False):
         for panel, y in zip(row, names, strict=True):
             if x == along:
                 curves.against_sweep(panel, group, x, y, styles)
-                has_bound |= curves.least_bound(panel, group, x, y, store.extras)
+                has_bound |= curves.least_bound(panel, group, x, y, store.columns)
             else:
                 curves.against_result(panel, group, x, y, along, styles)
             panel.set_xlabel("" if x == "method" else labels.mean_label(meant(x), unit, versus))
             panel.set_ylabel(labels.mean_label(meant(y), unit, versus))
             if title:
                 panel.set_title(title, fontsize="medium")
-    for column, y in zip(axes.T, names, strict=True):
-        for panel in column:
-            _fit_values(panel, summary, y, unit)
-    note = _marks_in_words(summary, names, x, along, meant(along), unit)
+    for (_, column), panel in np.ndenumerate(axes):
+        _fit_values(panel, summary, names[column], unit)
+    note = curves.marks_in_words(summary, names, x, along, meant(along), unit)
     named = [*styles.values()] * (x != "method") + [panels.BOUND] * has_bound  # or on the axis
     if ax is not None and not legend_below:
         if named or note:
@@ -82,13 +76,11 @@ def overview(
 
 
 def _x_and_along(
-    summary: DataFrame, swept: Sequence[str], free: list[str], x: Any, along: Any
+    swept: list[str], results: list[str], usual: str, x: Any, along: Any
 ) -> tuple[str, str]:
     """They are the same unless `x` is a result."""
-    usual = next((key for key in free if summary[key].nunique() > 1), (*free, "method")[0])
     if along is not None:
         panels.check_swept(along, swept)
-    results = _quantities(summary, swept)
     if isinstance(x, str) and x in results:
         return x, along or usual
     if x is not None and (not isinstance(x, str) or x not in swept):
@@ -102,25 +94,12 @@ def _x_and_along(
     return (x or along or usual,) * 2
 
 
-def _marks_in_words(
-    summary: DataFrame, names: list[str], x: str, along: str, beside: str, unit: str
-) -> str:
-    notes = []
-    if along not in (x, "method"):
-        notes.append(f"Beside the points: {labels.axis_label(beside)}.")
-    drawn = names if x == along else [x, *names]
-    notes += curves.marks_in_words(summary, drawn, unit, " (n)" * (x == along))
-    if x == along and "outage" in names and (summary["no_design"] > summary["outage"]).any():
-        notes.append("Crosses: no design, for any reason.")
-    return " ".join(notes)
-
-
 def _usual(store: Store, summary: DataFrame, versus: str | None) -> list[str]:
     """Those of the usual panels that have something to show."""
     aim, *beside = (column.name for column in store.question.headed_columns)
     names = ["backhaul_per_user", "power_dbm", "no_design", aim]
     names += ["num_active_bs"] * store.switches_bss_off
-    rates = (*store.extras.held_out, HELD_OUT.mean, *beside, "mean_rate")
+    rates = (*store.columns.held_out, "held_out_mean_rate", *beside, "mean_rate")
     names += [name for name in rates if name in summary][:1]
     if versus is None and (bound := store.question.bound) and summary[bound].notna().any():
         names.append("gap")
@@ -136,13 +115,7 @@ def _usual_against(x: str) -> str:
     return "num_links" if x.startswith("power") else "power_dbm"
 
 
-def _quantities(summary: DataFrame, swept: Sequence[str]) -> list[str]:
-    others, ends = (*swept, "method", "few_compared"), ("_ci", "_low", "_high")
-    return [name for name in summary if name not in others and not name.endswith(ends)]
-
-
-def _checked(quantity: Any, summary: DataFrame, swept: Sequence[str]) -> list[str]:
-    known = _quantities(summary, swept)
+def _checked(quantity: Any, known: list[str]) -> list[str]:
     names = list(quantity) if isinstance(quantity, list | tuple) and quantity else [quantity]
     for name in names:
         if not isinstance(name, str) or name not in known:

@@ -1,6 +1,7 @@
 """What the figures of a study share: which lines go in which panel, and a style per method."""
 
 import json
+import math
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -27,8 +28,8 @@ RINGED = "Ringed: breaks a cap."
 Styles = dict[str, dict[str, Any]]  # by method
 
 
-def chosen(table: DataFrame, swept: Sequence[str], where: Any) -> DataFrame:
-    """The lines at these values of swept keys."""
+def chosen(table: DataFrame, swept: Sequence[str], where: Any) -> tuple[DataFrame, list[str]]:
+    """The lines at these values of swept keys, and the keys that are left free."""
     if not isinstance(where, Mapping | None):
         raise InputError(f"where is {where!r:.60}: give a dict, such as {{'sinr_db': 10}}")
     for key, value in (where or {}).items():
@@ -39,7 +40,7 @@ def chosen(table: DataFrame, swept: Sequence[str], where: Any) -> DataFrame:
         if not (same := [each for each in held if each in (plain, text)]):
             raise InputError(f"the study has no {key} of {value!r:.60}: choose from {held}")
         table = table[table[key] == same[0]]
-    return table
+    return table, [key for key in swept if key not in (where or {})]
 
 
 def check_swept(key: Any, swept: Sequence[str]) -> None:
@@ -60,15 +61,6 @@ def groups(
     ]
 
 
-def shown(count: int) -> int:
-    return min(count, _MOST_GROUPS)
-
-
-def note_left_out(figure: Figure, count: int) -> None:
-    if shown(count) < count:
-        figure.suptitle(f"The first {shown(count)} of {count} combinations")
-
-
 def new(rows: int, columns: int, size: Any = None, **sharing: Any) -> tuple[Figure, Any]:
     figure = PaperFigure(size or (1.0 + 3.4 * columns, 0.6 + 3.1 * rows), dpi=150)
     figure.set_layout_engine("constrained", w_pad=0.1, h_pad=0.1)
@@ -78,17 +70,27 @@ def new(rows: int, columns: int, size: Any = None, **sharing: Any) -> tuple[Figu
     return figure, axes
 
 
-def wrapped(count: int, **sharing: Any) -> tuple[Figure, Any]:
-    """So many panels, in as many rows as a page needs."""
-    rows = -(-count // _MOST_COLUMNS)
-    figure, axes = new(rows, -(-count // rows), **sharing)
+def grid(
+    ax: Any, rows: int, columns: int, keys: Sequence[str], wraps: bool, **sharing: Any
+) -> tuple[Figure, Any]:
+    """Axes as `[rows, columns]`, a row for each combination of `keys`: the caller's, or new ones.
+
+    New ones are for the first few combinations. With `wraps` they fill lines of a page's width.
+    """
+    if ax is not None:
+        return _given(ax, rows, columns, keys)
+    shown = min(rows, _MOST_GROUPS)
+    count = shown * columns
+    lines = math.ceil(count / _MOST_COLUMNS) if wraps else shown
+    figure, axes = new(lines, math.ceil(count / lines), **sharing)
     for spare in axes.flat[count:]:
         spare.remove()
-    return figure, axes.flat[:count]
+    if shown < rows:
+        figure.suptitle(f"The first {shown} of {rows} combinations")
+    return figure, axes.flat[:count].reshape(shown, columns)
 
 
-def given(ax: Any, rows: int, columns: int, keys: Sequence[str]) -> tuple[Figure, Any]:
-    """The caller's Axes as `[rows, columns]`, with a row for each combination of `keys`."""
+def _given(ax: Any, rows: int, columns: int, keys: Sequence[str]) -> tuple[Figure, Any]:
     axes = np.asarray(ax, object)
     if not all(isinstance(each, Axes) for each in axes.flat):
         raise InputError(f"ax is {ax!r:.60}: give Matplotlib Axes, or leave it out")

@@ -3,10 +3,11 @@
 Where its draws share their links, a whole layout takes the place of a draw, here and in scheduling.
 """
 
-import math
+import sys
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import chain, groupby
 from typing import Any
 
 import numpy as np
@@ -14,18 +15,16 @@ from numpy.typing import NDArray
 
 from sparsebeam import _version
 from sparsebeam._jit.compiling import solving_clock_s
+from sparsebeam._users_code import users_traceback
 from sparsebeam.errors import InputError
+from sparsebeam.problem import Problem
+from sparsebeam.questions.hold_out import score_design
+from sparsebeam.studies.columns import BROKEN_CAPS, Batch, Row
 from sparsebeam.studies.definition.calls import Call
-from sparsebeam.studies.definition.functions import SentMethod
-from sparsebeam.studies.definition.sources import by_row, draws_of
 from sparsebeam.studies.definition.study import Point, Study
-from sparsebeam.studies.rows import ALREADY_STORED, Batch, Row, method_seed
+from sparsebeam.studies.running.checks import warm_up
 from sparsebeam.studies.running.compile_notice import send_from_worker
-from sparsebeam.studies.running.layouts import Draws, layout_of, sharing_order
-from sparsebeam.studies.running.solving import Solver, unsolved
-from sparsebeam.studies.running.trial import warm_up
-
-_LINKS_AHEAD = 4000
+from sparsebeam.studies.running.layouts import EstimatedLayout, layouts_of, sharing_order
 
 
 @dataclass(frozen=True)
@@ -35,95 +34,140 @@ class Task:
     draws: range
     budget_s: float
     study: Study  # without what only the caller needs
-    sources: tuple[Any, ...]  # each as `by_row` gives it
-    known: NDArray[np.bool_] | None  # [draw, point, method]: rows to skip
+    known: NDArray[np.bool_]  # [draw, point, method]: rows to skip
     version: str
 
     @classmethod
     def of(cls, study: Study, draws: range, budget_s: float) -> "Task":
-        each, problem = study.fadings + study.hold_out, study.points[0].problem
-        wanted = draws_of(draws, each) if study.by_layout else draws
-        sources = tuple(
-            by_row(source.for_worker(wanted), problem, each) for source in study.sources
-        )
-        known = (
-            study.known(draws).reshape(len(draws), len(study.points), -1) if study.known else None
-        )
-        sent = replace(study, sweep={}, sources=(), known=None)
-        return cls(draws, budget_s, sent, sources, known, _version.__version__)
+        each = study.fadings + study.hold_out if study.by_layout else 1
+        wanted = range(draws.start * each, draws.stop * each)
+        sources = tuple(source.for_worker(wanted) for source in study.sources)
+        shape = len(draws), len(study.points), len(study.labels)
+        known = study.known(draws).reshape(shape) if study.known else np.zeros(shape, bool)
+        sent = replace(study, sweep={}, sources=sources, known=None)
+        return cls(draws, budget_s, sent, known, _version.__version__)
 
     def run(self) -> Batch:
         if self.version != _version.__version__:
             raise InputError(f"it has sparsebeam {_version.__version__}, not {self.version}")
         send_from_worker()
-        points = [p._replace(calls=tuple(map(_opened, p.calls))) for p in self.study.points]
-        extras = self.study.extras
+        points = [p._replace(calls=tuple(map(Call.opened, p.calls))) for p in self.study.points]
+        solver, streams = _Solver(self.study), self._layouts()
         # The clock leaves out loading kernels, but not the imports of a first solve.
         for point in points:
             for call in point.calls:
-                warm_up(call, (), point.problem, extras.question)
+                warm_up(call, (), point.problem, solver.columns.question)
         order = sorted(range(len(points)), key=lambda at: sharing_order(points[at].problem))
         order.sort(key=lambda at: points[at].source)
-        started_s = solving_clock_s()
-        rows: list[Row] = []
-        solver = Solver(extras)
-        for draw, seed, layouts in self._prepared(points[order[0]]):
+        started_s, rows, done = solving_clock_s(), list[Row](), 0
+        for known in self.known.tolist():
             by_point: list[list[Row]] = [[]] * len(points)
-            for at in order:
-                if points[at].source:  # What the source before has shared is freed.
-                    layouts[points[at].source - 1] = None
-                by_point[at] = self._rows(solver, layouts, points[at], draw, at, seed)
-            for each in by_point:
-                rows += each
+            for source, places in groupby(order, lambda at: points[at].source):
+                layout = next(streams[source])  # What the one before has shared is freed.
+                for at in places:
+                    by_point[at] = solver.rows(layout, points[at], known[at])
+            rows += chain.from_iterable(by_point)
+            done += 1
             if (elapsed_s := solving_clock_s() - started_s) > self.budget_s:
                 break
-        batch = Batch.from_rows(range(self.draws.start, draw + 1), rows, elapsed_s)
-        batch.tracebacks.update(solver.tracebacks)
-        return batch
+        return Batch(self.draws[:done], elapsed_s, solver.columns.gathered(rows), solver.tracebacks)
 
     def failed(self, reason: str) -> Batch:
         rows = []
-        for _, _, layouts in self._layouts():
+        for layouts in zip(*self._layouts(), strict=True):
             for point in self.study.points:
-                rows += [unsolved("failed", reason, layouts[point.source])] * len(point.calls)
-        return Batch.from_rows(self.draws, rows, 0.0)
+                rows += [_row("failed", reason, layouts[point.source])] * len(point.calls)
+        return Batch(self.draws, 0.0, self.study.columns.gathered(rows), {})
 
-    def _prepared(self, first: Point) -> Iterator[tuple[int, int, list[Any]]]:
-        """Small closed-form moments take half as long back to back as between solves."""
-        ahead, links = [], 0
-        for draw, seed, layouts in self._layouts():
-            ahead.append((draw, seed, layouts))
-            if first.problem.get("precoding") == "mr" and not layouts[first.source].fault:
-                with suppress(Exception):  # It comes again, for the rows.
-                    layouts[first.source].prepare(first.problem)
-                links += math.prod(layouts[first.source].counts)
-                if links < _LINKS_AHEAD and draw != self.draws[-1]:
-                    continue
-            links = 0
-            while ahead:
-                yield ahead.pop(0)  # so that what its solves have shared is freed
-
-    def _layouts(self) -> Iterator[tuple[int, int, list[Any]]]:
-        """Each draw with its seed, and what each source has for it."""
-        study, antennas = self.study, [source.antennas for source in self.sources]
-        drawn = zip(*(source.channels(self.draws) for source in self.sources), strict=True)
-        for draw, channels in zip(self.draws, drawn, strict=True):
-            seed = method_seed(study.seed, *divmod(draw, 1 if study.by_layout else study.fadings))
-            draws = Draws(study.fadings, study.hold_out, seed)
-            layouts = [layout_of(*each, draws) for each in zip(channels, antennas, strict=True)]
-            yield draw, seed, layouts
-
-    def _rows(
-        self, solver: Solver, layouts: list[Any], point: Point, draw: int, at: int, seed: int
-    ) -> list[Row]:
-        layout = layouts[point.source]
-        if self.known is None:
-            return solver.rows(layout, point.problem, point.calls, seed)
-        known = self.known[draw - self.draws.start, at].tolist()
-        calls = tuple(call for call, skip in zip(point.calls, known, strict=True) if not skip)
-        rows = iter(solver.rows(layout, point.problem, calls, seed))
-        return [ALREADY_STORED if skip else next(rows) for skip in known]
+    def _layouts(self) -> list[Iterator[Any]]:
+        problem, hold_out = self.study.points[0].problem, self.study.hold_out
+        return [layouts_of(source, problem, self.draws, hold_out) for source in self.study.sources]
 
 
-def _opened(call: Call) -> Call:
-    return Call(call.method.opened(), call.options) if isinstance(call.method, SentMethod) else call
+class _Solver:
+    """Makes the rows, and keeps the first traceback of each user's function."""
+
+    def __init__(self, study: Study) -> None:
+        self.columns, self._holds_out = study.columns, study.hold_out > 0
+        self.tracebacks: dict[str, str] = {}
+
+    def rows(self, layout: Any, point: Point, known: list[bool]) -> list[Row]:
+        """`layout` is one of `layouts_of`."""
+        if isinstance(layout, InputError):
+            return [_row("failed", _one_line(layout), layout)] * len(known)
+        if 0 in layout.counts:
+            reason = "no BS" if layout.counts[0] else "no user"
+            return [_row("empty", reason, layout)] * len(known)
+        rows, problem, held_out = list[Row](), None, None
+        for call, is_known in zip(point.calls, known, strict=True):
+            try:
+                if is_known:
+                    rows.append({})
+                elif call.is_scheme:
+                    rows.append(self._of_scheme(layout, point.problem, call))
+                else:
+                    if problem is None:
+                        held_out = layout.problem(point.problem, True) if self._holds_out else None
+                        problem = layout.problem(point.problem)
+                    rows.append(self._of_method(layout, problem, held_out, call))
+            except Exception as error:
+                if str(call.method) not in self.tracebacks and (trace := users_traceback(error)):
+                    self.tracebacks[str(call.method)] = trace
+                rows.append(_row("failed", _one_line(error), layout))
+        return rows
+
+    def _of_method(
+        self, layout: Any, problem: Problem, held_out: Problem | None, call: Call
+    ) -> Row:
+        solve = self.columns.question.solver(problem, call.method, call.options)
+        started_s = solving_clock_s()
+        solution = solve(seed=layout.seed)
+        time_s = solving_clock_s() - started_s
+        row = _row(solution.status, solution.reason, layout)
+        row |= {"lower_bound": solution.lower_bound, "time_s": time_s}
+        row["solves"] = solution.stats.get("projections", solution.stats.get("solves"))
+        if (beams := solution.beamformers) is None or solution.links is None:
+            return row
+        # Solution's own property takes four times as long, which shows on small networks.
+        if problem.direction == "uplink":
+            row["power_mw"] = solution.power_mw
+        else:
+            row["power_mw"] = np.vdot(beams, beams).real / problem.num_draws
+        row |= {"objective": solution.objective, "gap": solution.gap}
+        row |= _counts(solution.links.tobytes(), problem.num_bs)
+        if held_out is not None:
+            row |= self.columns.of_held_out(score_design(solution, held_out))
+        return row | self.columns.of_design(solution, problem)
+
+    def _of_scheme(self, layout: EstimatedLayout, keywords: dict[str, Any], call: Call) -> Row:
+        score, broken = layout.judged(call.description(), keywords)
+        row = _row("scored", "", layout) | {"power_mw": score.power_mw, "time_s": score.time_s}
+        row |= _counts(score.links.tobytes(), score.links.shape[1])
+        if self._holds_out:
+            row |= self.columns.of_held_out(layout.score(call.description(), keywords, True))
+        return row | {BROKEN_CAPS: ",".join(broken)} | self.columns.of_scheme(score, call.options)
+
+
+@lru_cache(maxsize=4096)
+def _counts(links: bytes, bss: int) -> Row:
+    """What follows from bool `[user, bs]`. NumPy would be slower."""
+    off = [bs for bs in range(bss) if 1 not in links[bs::bss]]
+    served = sum(1 in links[first : first + bss] for first in range(0, len(links), bss))
+    return {
+        "num_links": links.count(1),
+        "backhaul_cost": links.count(1) - served,
+        "num_active_bs": bss - len(off),
+        "bs_off": str(off),
+    }
+
+
+def _row(status: str, reason: str, layout: Any) -> Row:
+    """The start of any. Pickle sends an object once, so equal reasons become one object."""
+    users, bss = (None, None) if isinstance(layout, InputError) else layout.counts
+    row = {"status": status, "reason": sys.intern(reason)}
+    return row | {"num_users": users, "num_bs": bss, "time_s": 0.0}
+
+
+def _one_line(error: Exception) -> str:
+    text = " ".join(str(error).split())
+    return text if isinstance(error, InputError) else f"{type(error).__name__}: {text}"

@@ -5,29 +5,25 @@ import os
 import signal
 import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from multiprocessing import resource_tracker
 from threading import current_thread, main_thread
 from typing import Any
 
 import dask.config
+import psutil
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster, Status
 
 from sparsebeam.errors import InputError
-from sparsebeam.studies.running.open_files import affordable_workers
 
 _LOOPBACK = "127.0.0.1"
-_ONE_THREAD = dict.fromkeys(
-    (
-        "OMP_NUM_THREADS",
-        "OPENBLAS_NUM_THREADS",
-        "MKL_NUM_THREADS",
-        "VECLIB_MAXIMUM_THREADS",
-        "RAYON_NUM_THREADS",
-    ),
-    "1",
-)
+_ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "RAYON")}
+_ONE_THREAD["VECLIB_MAXIMUM_THREADS"] = "1"
+# A worker holds 9 open files in this process, as pipes and as both ends of its connections. The
+# scheduler opens more while it fetches a result, or while the worker restarts.
+_FILES_PER_WORKER = 12
+_FILES_BESIDES = 40  # for the scheduler, the client, the results folder and imports
 _CONFIG = {
     "distributed.nanny.pre-spawn-environ": {},
     "distributed.worker.multiprocessing-method": "spawn",
@@ -79,6 +75,30 @@ def _remote_client(address: Any) -> Client:
             f"no Dask scheduler answers at {address} ({error}): "
             "give the address that `dask scheduler` prints, such as tcp://HOST:8786"
         ) from error
+
+
+def affordable_workers(wanted: int) -> int:
+    """As many as fit once the limit on open files, 256 in a macOS terminal, is raised for them."""
+    try:
+        import resource
+    except ImportError:  # Windows has no such limit on pipes and sockets.
+        return wanted
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    taken = psutil.Process().num_fds() + _FILES_BESIDES
+    remedy = f"raise the limit on open files (`ulimit -n`) to {taken + _FILES_PER_WORKER * wanted}"
+    for workers in range(wanted, 0, -1):
+        # macOS refuses values above a ceiling of its own, whatever the hard limit says.
+        with suppress(ValueError, OSError):
+            needed = taken + _FILES_PER_WORKER * workers
+            if soft != resource.RLIM_INFINITY and needed > soft:
+                resource.setrlimit(resource.RLIMIT_NOFILE, (needed, hard))
+            break
+    else:
+        raise InputError(f"no worker can start: {remedy}, or set workers to 0")
+    if workers < wanted:
+        note = f"sparsebeam: using {workers} of {wanted} workers; for all, {remedy}."
+        print(note, file=sys.stderr)
+    return workers
 
 
 @contextmanager

@@ -1,7 +1,9 @@
 """From what a source has drawn to the problems of a sweep point, and the scores of its schemes."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,9 +21,9 @@ from sparsebeam.problem.limits import DBM_RANGE, LIMITS, SINR_DB_RANGE, Usage
 from sparsebeam.problem.link_rules import Links
 from sparsebeam.scenarios import Network
 from sparsebeam.solution import rates_of
+from sparsebeam.studies.columns import method_seed
 from sparsebeam.studies.definition import keys
-from sparsebeam.studies.definition.sources import OwnLayout
-from sparsebeam.studies.rows import bad_layout
+from sparsebeam.studies.definition.sources import OwnLayout, Source, bad_layout
 from sparsebeam.units import from_db, to_db
 
 _OF_PILOTS = ("noise_dbm", "pilots", "block", "pilot_power_dbm", "pilot_assignment")
@@ -35,17 +37,6 @@ _BOOKS_BS_POWER_DBM = 23
 _MOST_SHARED_COEFFICIENTS = 2**23
 
 
-class Draws(NamedTuple):
-    """Which draws of a layout: those to design on, or those held out."""
-
-    fadings: int
-    hold_out: int
-    seed: int
-
-    def count_and_seed(self, held_out: bool) -> tuple[int, int]:
-        return (self.hold_out, self.seed + 1) if held_out else (self.fadings, self.seed)
-
-
 class SchemeScore(NamedTuple):
     links: Links
     rates: Reals
@@ -55,19 +46,40 @@ class SchemeScore(NamedTuple):
     margin_db: float = math.nan  # over the targets, or without any the least SINR
 
     @property
+    def power_mw(self) -> float:
+        return float(self.user_power_mw.sum())
+
+    @property
     def sinr_db(self) -> Reals:
         return to_db(np.expm1(math.log(2) * self.rates / self.prelog))
 
 
-def layout_of(drawn: Any, antennas: Any, draws: Draws) -> "KnownLayout | EstimatedLayout":
-    if isinstance(drawn, Network | OwnLayout):
-        return EstimatedLayout(drawn, draws)
-    return KnownLayout(drawn, antennas, draws.hold_out)
+def layouts_of(
+    source: Source, keywords: dict[str, Any], draws: range, hold_out: int
+) -> Iterator[Any]:
+    """What each of the `draws` is solved on, or the `InputError` that says why there is nothing."""
+    each, shares_links = source.fadings, keys.shares_links(keywords)
+    if keys.is_estimated(keywords):
+        for layout in draws:
+            seed, network = method_seed(source.seed, layout, 0), source.network(layout)
+            is_fault = isinstance(network, InputError)
+            yield network if is_fault else EstimatedLayout(network, each - hold_out, hold_out, seed)
+        return
+    drawn = source.channels(range(draws.start * each, draws.stop * each) if shares_links else draws)
+    for draw in draws:
+        stack = list(islice(drawn, each if shares_links else 1))
+        faults = [one for one in stack if isinstance(one, InputError)]
+        if faults:
+            yield faults[0]
+        else:
+            seed = method_seed(source.seed, *divmod(draw, 1 if shares_links else each))
+            channels = np.stack(stack) if shares_links else stack[0]
+            yield KnownLayout(channels, source.antennas, hold_out, seed)
 
 
 def sharing_order(keywords: dict[str, Any]) -> str:
     """Points that are sorted by this stand together where they can share work."""
-    return _key(*map(keywords.get, (*_OF_PILOTS, "precoding", "user_power_dbm")))
+    return _key(keywords, keywords.get("precoding"), keywords.get("user_power_dbm"))
 
 
 class KnownLayout(NamedTuple):
@@ -76,15 +88,12 @@ class KnownLayout(NamedTuple):
     channels: Any
     antennas: Any
     hold_out: int
+    seed: int
 
     @property
-    def fault(self) -> InputError | None:
-        return self.channels if isinstance(self.channels, InputError) else None
-
-    @property
-    def counts(self) -> tuple[float, ...]:
+    def counts(self) -> tuple[int, ...]:
         """Of users and BSs."""
-        return (math.nan, math.nan) if self.fault else self.channels.shape[-3:-1]
+        return self.channels.shape[-3:-1]
 
     def problem(self, keywords: dict[str, Any], held_out: bool = False) -> Problem:
         fitted = self.channels[: -self.hold_out] if self.hold_out else self.channels
@@ -99,25 +108,18 @@ class KnownLayout(NamedTuple):
 class EstimatedLayout:
     """A layout that is known from pilots. Its methods and sweep points share all that they can."""
 
-    fault = None
-
-    def __init__(self, network: Network | OwnLayout, draws: Draws) -> None:
-        self.counts = network.mean_gain.shape
-        self._network, self._draws = network, draws
+    def __init__(
+        self, network: Network | OwnLayout, fadings: int, hold_out: int, seed: int
+    ) -> None:
+        self.counts, self.seed, self._network = network.mean_gain.shape, seed, network
+        self._draws = {False: (fadings, seed), True: (hold_out, seed + 1)}  # by whether held out
         self._latest: dict[Any, tuple[str, Any]] = {}  # what is large, with what it was made for
         self._scores: dict[str, SchemeScore] = {}
-        self._prepared: list[tuple[dict[str, Any], Problem]] = []
 
     def problem(self, keywords: dict[str, Any], held_out: bool = False) -> Problem:
-        if not held_out and self._prepared and self._prepared[0][0] is keywords:
-            return self._prepared.pop()[1]
         own, precoding = self._of_problem(keywords), keywords["precoding"]
         power_dbm = None if precoding == "central" else keywords.get("user_power_dbm")
         return self._without_targets(keywords, precoding, power_dbm, held_out).replace(**own)
-
-    def prepare(self, keywords: dict[str, Any]) -> None:
-        """Build now what `problem` will be asked for."""
-        self._prepared = [(keywords, self.problem(keywords))]
 
     def _of_problem(self, keywords: dict[str, Any]) -> dict[str, Any]:
         own = {key: value for key, value in keywords.items() if key not in keys.ESTIMATION}
@@ -126,8 +128,11 @@ class EstimatedLayout:
             own["rate"] = score.rates.clip(*rates_of(np.array(SINR_DB_RANGE), score.prelog))
         return own
 
-    def judged(self, score: SchemeScore, keywords: dict[str, Any]) -> tuple[SchemeScore, list[str]]:
-        """The score with its margin, and the caps on links and backhaul that it breaks."""
+    def judged(
+        self, scheme: dict[str, Any], keywords: dict[str, Any]
+    ) -> tuple[SchemeScore, list[str]]:
+        """Its score with the margin, and the caps on links and backhaul that it breaks."""
+        score = self.score(scheme, keywords)
         own = keys.among(self._of_problem(keywords), (*_CAPS, "link_load", "sinr_db", "rate"))
         asked = Problem(np.ones((*self.counts, 1)), noise_dbm=0, prelog=score.prelog, **own)
         usage = Usage(score.links, asked.link_load, rates=score.rates)
@@ -153,13 +158,13 @@ class EstimatedLayout:
         total = LIMITS["max_power_dbm"]
         most_mw = total.linear(_checks.limit_value(keywords.get(total.name, math.inf), total, 1, 1))
         settings = scheme["name"], direction, bs_power_dbm, user_power_dbm
-        key = _key(
-            *map(keywords.get, _OF_PILOTS), sorted(scheme.items()), *settings, most_mw, held_out
-        )
+        key = _key(keywords, sorted(scheme.items()), *settings, most_mw, held_out)
         if key not in self._scores:
             links = self._links(scheme, keywords, user_power_dbm)
-            count, seed = self._draws.count_and_seed(held_out)
-            draws = count if scheme["name"] == "mr" else self._shared_draws(keywords, held_out)
+            draws, seed = self._draws[held_out]
+            size = draws * math.prod(csi._estimator.shape)
+            if scheme["name"] != "mr" and size <= _MOST_SHARED_COEFFICIENTS:
+                draws = self._shared(("draws", held_out), partial(csi.draw, draws, seed), keywords)
             started_s = solving_clock_s()
             rates, power_mw = csi._rates_and_powers_mw(links, *settings, draws, seed, most_mw)
             time_s = solving_clock_s() - started_s
@@ -184,10 +189,8 @@ class EstimatedLayout:
         if rule == "all":
             return np.ones(gain.shape, bool)
         if rule == "gain-share":
-            share = _checks.real_number(
-                scheme.get("share", _link_rules.USUAL_SHARE), "share", 0.0, 1.0
-            )
-            return _link_rules.gain_share_links(gain, share)
+            share = scheme.get("share", _link_rules.USUAL_SHARE)
+            return _link_rules.gain_share_links(gain, _checks.real_number(share, "share", 0.0, 1.0))
         if "size" not in scheme:
             raise InputError(f'links = "{rule}" needs the BSs of a user: add size = 4, or sweep it')
         size = min(_checks.whole_number(scheme["size"], "size", 1), gain.shape[1])
@@ -202,14 +205,12 @@ class EstimatedLayout:
 
     def _csi(self, keywords: dict[str, Any]) -> Estimation:
         def estimation() -> Estimation:
-            *settings, assignment = map(keywords.get, _OF_PILOTS)
-            named: dict[str, Any] = dict(zip(_OF_PILOTS, settings, strict=False))
+            named = keys.among(keywords, _OF_PILOTS)
+            named["assignment"] = named.pop("pilot_assignment", None)
             if isinstance(own := self._network, Network):
-                return Estimation(own.covariance, assignment=assignment, **named)
+                return Estimation(own.covariance, **named)
             try:
-                return Estimation(
-                    own.mean_gain, **named, assignment=assignment, antennas=own.antennas
-                )
+                return Estimation(own.mean_gain, antennas=own.antennas, **named)
             except InputError as error:
                 raise bad_layout(own.number, error) from error
 
@@ -219,28 +220,22 @@ class EstimatedLayout:
         self, keywords: dict[str, Any], precoding: str, power_dbm: Any, held_out: bool
     ) -> Problem:
         def problem() -> Problem:
-            draws, seed = self._draws.count_and_seed(held_out)
+            draws, seed = self._draws[held_out]
             csi = self._csi(keywords)
             return csi.problem(precoding, user_power_dbm=power_dbm, draws=draws, seed=seed)
 
         return self._shared(("problem", held_out), problem, keywords, precoding, power_dbm)
 
-    def _shared_draws(self, keywords: dict[str, Any], held_out: bool) -> Any:
-        count, seed = self._draws.count_and_seed(held_out)
-        csi = self._csi(keywords)
-        if count * math.prod(csi._estimator.shape) > _MOST_SHARED_COEFFICIENTS:
-            return count
-        return self._shared(("draws", held_out), lambda: csi.draw(count, seed), keywords)
-
     def _shared(
         self, what: Any, make: Callable[[], Any], keywords: dict[str, Any], *settings: Any
     ) -> Any:
-        key = _key(*map(keywords.get, _OF_PILOTS), *settings)
+        key = _key(keywords, *settings)
         if self._latest.get(what, ("",))[0] != key:
             self._latest.pop(what, None)  # Its memory is free before the next takes any.
             self._latest[what] = key, make()
         return self._latest[what][1]
 
 
-def _key(*values: Any) -> str:
+def _key(keywords: dict[str, Any], *settings: Any) -> str:
+    values = (*map(keywords.get, _OF_PILOTS), *settings)
     return repr([each.tolist() if isinstance(each, np.ndarray) else each for each in values])

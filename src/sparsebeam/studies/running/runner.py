@@ -1,71 +1,58 @@
 """Run studies into their folders, on workers that start when they are first needed."""
 
 import sys
-from collections.abc import Generator
+from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
+from sparsebeam._jit.watching import notice
 from sparsebeam.errors import InputError
 from sparsebeam.problem import checks as _checks
 from sparsebeam.studies.definition.study import Study
-from sparsebeam.studies.results import Results
-from sparsebeam.studies.rows import Batch
-from sparsebeam.studies.running import scheduling
+from sparsebeam.studies.running.checks import check_study
 from sparsebeam.studies.running.cluster import connected
-from sparsebeam.studies.running.compile_notice import expect_compiling
-from sparsebeam.studies.running.progress import progress_bar
-from sparsebeam.studies.storage.store import open_for_writing
+from sparsebeam.studies.running.progress import with_progress
+from sparsebeam.studies.running.scheduling import batches_here, batches_on
+from sparsebeam.studies.storage.opening import open_for_writing
 
 
-class Runner(ExitStack):
-    def __init__(self, workers: int | None, scheduler: Any, progress: bool) -> None:
-        super().__init__()
-        if workers is not None and scheduler is not None:
-            raise InputError("workers starts local workers and scheduler uses a cluster: give one")
-        self._workers = None if workers is None else _checks.whole_number(workers, "workers", 0)
-        self._scheduler, self._progress = scheduler, progress
-        self._client: Any = None
-        expect_compiling()
-
-    def run(self, study: Study, folder: Path) -> Results:
-        for reading in filter(None, (source.reading for source in study.sources)):
-            print(reading, file=sys.stderr)
-        if self._workers != 0:
-            for call in study.points[0].calls:
-                getattr(call.method, "packed", None)  # raises if a function cannot be sent
-        shown: set[str] = set()
-        with open_for_writing(folder, study.description(), study.gains()) as store:
-            if store.earlier:
-                study = replace(study, known=store.earlier.known)
-            if missing := store.missing():
-                done = store.num_draws - sum(map(len, missing))
-                title = folder.absolute().name
-                with (
-                    closing(self._batches(study, missing)) as batches,
-                    progress_bar(
-                        title, done, store.num_draws, self._progress, store.unit
-                    ) as advance,
-                ):
-                    for batch in batches:
-                        store.write(batch)
-                        advance(len(batch.draws))
-                        _show_tracebacks(batch, shown)
-            store.finish()
-        return Results(folder)
-
-    def _batches(self, study: Study, missing: list[range]) -> Generator[Batch, None, None]:
-        if self._workers == 0:
-            return scheduling.batches_here(study, missing)
-        if self._client is None:
-            self._client = self.enter_context(connected(self._workers, self._scheduler))
-        return scheduling.batches_on(self._client, study, missing)
+def run_all(studies: dict[Path, Study], workers: Any, scheduler: Any, progress: bool) -> None:
+    """Each study into its folder, once all are checked."""
+    if workers is not None and scheduler is not None:
+        raise InputError("workers starts local workers and scheduler uses a cluster: give one")
+    workers = None if workers is None else _checks.whole_number(workers, "workers", 0)
+    notice.given = False  # A study may need other kernels than an earlier solve announced.
+    for study in studies.values():
+        check_study(study)
+    with ExitStack() as opened:
+        client = cache(lambda: opened.enter_context(connected(workers, scheduler)))
+        for folder, study in studies.items():
+            _run(study, folder, None if workers == 0 else client, progress)
 
 
-def _show_tracebacks(batch: Batch, shown: set[str]) -> None:
-    """The first of each function; the rows hold every error as one line."""
-    for name, trace in batch.tracebacks.items():
-        if name not in shown:
-            shown.add(name)
-            print(f"{name} raised an error; such rows are marked failed.\n{trace}", file=sys.stderr)
+def _run(study: Study, folder: Path, client: Callable[[], Any] | None, progress: bool) -> None:
+    for reading in filter(None, (source.reading for source in study.sources)):
+        print(reading, file=sys.stderr)
+    for call in study.points[0].calls if client else ():
+        getattr(call.method, "packed", None)  # raises if a function cannot be sent
+    with open_for_writing(folder, study.description(), study.gains()) as store, ExitStack() as held:
+        if missing := store.missing():
+            study, shown = replace(study, known=store.earlier.known), set[str]()
+            batches = (
+                batches_on(client(), study, missing) if client else batches_here(study, missing)
+            )
+            held.enter_context(closing(batches))
+            if progress:
+                batches = held.enter_context(closing(with_progress(batches, store)))
+            for batch in batches:
+                store.write(batch)
+                # The first of each function; the rows hold every error as one line.
+                for name in sorted(batch.tracebacks.keys() - shown):
+                    shown.add(name)
+                    heading = f"{name} raised an error; such rows are marked failed."
+                    print(heading, batch.tracebacks[name], sep="\n", file=sys.stderr)
+        if not store.missing():
+            store.earlier.discard()

@@ -1,6 +1,7 @@
 """Turn the missing draws into batches of rows, in this process or on a Dask cluster."""
 
 import asyncio
+import bisect
 import math
 import pickle
 import sys
@@ -17,14 +18,17 @@ from distributed.protocol.pickle import dumps
 from toolz import compose_left
 
 from sparsebeam import _version
+from sparsebeam._jit.watching import notice
 from sparsebeam.errors import InputError
+from sparsebeam.studies.columns import Batch
+from sparsebeam.studies.definition.keys import is_estimated
 from sparsebeam.studies.definition.study import Study
-from sparsebeam.studies.rows import Batch
-from sparsebeam.studies.running.backlog import Backlog
 from sparsebeam.studies.running.batch import Task
 from sparsebeam.studies.running.cluster import OwnCluster
-from sparsebeam.studies.running.compile_notice import Relay
+from sparsebeam.studies.running.compile_notice import relay
 
+_MOST_ROWS, _MOST_BYTES = 20_000, 4 * 2**20  # of a task
+_TASK_S_RANGE = (1.0, 30.0)
 _PIECES_AFTER_A_CRASH = 16
 _LOOK_EVERY_S = 1.0
 # An adaptive cluster grows only with the work that its scheduler can see.
@@ -36,26 +40,25 @@ _OPEN_AND_RUN = compose_left(pickle.loads, methodcaller("run"))
 
 
 def batches_here(study: Study, missing: list[range]) -> Generator[Batch, None, None]:
-    backlog = Backlog(study, missing, slots=1)
+    backlog = _Backlog(study, missing)
     while backlog:
-        task = backlog.next_task()
-        batch = task.run()
-        backlog.finish(task, batch)
+        task = backlog.next_task(slots=1)
+        backlog.finish(task, batch := task.run())
         yield batch
 
 
 def batches_on(client: Client, study: Study, missing: list[range]) -> Generator[Batch, None, None]:
     """Every missing draw comes out exactly once, whatever happens to the workers."""
-    backlog = Backlog(study, missing, slots=1)
+    backlog = _Backlog(study, missing)
     running = _Running(client)
     may_grow, timed = not isinstance(client.cluster, OwnCluster), False
     suspects: list[Task] = []
     try:
         while backlog or running:
-            backlog.slots = max(running.count_threads(), _LEAST_SLOTS if may_grow else 1)
+            slots = max(running.count_threads(), _LEAST_SLOTS if may_grow else 1)
             # Until one task is back, there is no time by which to cut many.
-            while backlog and running.has_room(backlog.slots, ahead=may_grow and timed):
-                running.submit(backlog.next_task())
+            while backlog and running.has_room(slots, ahead=may_grow and timed):
+                running.submit(backlog.next_task(slots))
             task, batch = running.next_finished()
             if batch:
                 timed = True
@@ -80,6 +83,51 @@ def batches_on(client: Client, study: Study, missing: list[range]) -> Generator[
         running.release()
 
 
+class _Backlog:
+    """The draws still to do, cut into tasks of about equal time."""
+
+    def __init__(self, study: Study, missing: list[range]) -> None:
+        self._study, self._ranges = study, list(missing)
+        rows = len(study.points) * len(study.labels)
+        sent_bytes = sum(source.bytes_per_draw for source in study.sources)
+        if study.keep:  # What comes back counts too.
+            values = max(source.values_per_draw for source in study.sources)
+            sent_bytes += rows * values * (16 if "beamformers" in study.keep else 8)
+        if study.by_layout and not is_estimated(study.points[0].problem):
+            sent_bytes *= study.fadings + study.hold_out
+        elif study.by_layout and "beamformers" in study.keep:
+            sent_bytes *= study.fadings
+        self._most_draws = max(1, min(_MOST_ROWS // rows, _MOST_BYTES // max(sent_bytes, 1)))
+        self._draws_done, self._time_s = 0, 0.0
+
+    def __bool__(self) -> bool:
+        return bool(self._ranges)
+
+    def next_task(self, slots: int) -> Task:
+        """Tasks grow with the work done, to keep files few, and shrink again towards the end."""
+        shortest_s, longest_s = _TASK_S_RANGE
+        task_s = min(max(self._time_s / 100, shortest_s), longest_s)
+        size = float(self._most_draws)
+        if self._time_s:
+            size = task_s * self._draws_done / self._time_s
+        if slots > 1:
+            share = sum(map(len, self._ranges)) / (2 * slots)
+            size = min(size, max(share, size / 8) if self._time_s else share)
+        count = min(math.ceil(size), self._most_draws)
+        first = self._ranges.pop(0)
+        self.put_back(first[count:])
+        return Task.of(self._study, first[:count], 2 * task_s)
+
+    def finish(self, task: Task, batch: Batch) -> None:
+        self._draws_done += len(batch.draws)
+        self._time_s += batch.elapsed_s
+        self.put_back(task.draws[len(batch.draws) :])
+
+    def put_back(self, draws: range) -> None:
+        if draws:
+            bisect.insort(self._ranges, draws, key=lambda each: each.start)
+
+
 class _Running:
     """The tasks that the scheduler holds."""
 
@@ -89,7 +137,7 @@ class _Running:
         self._tasks: dict[Any, tuple[Task, int]] = {}  # each with its size
         self._finished: SimpleQueue[Any] = SimpleQueue()
         self._bytes, self._had_workers = 0, True
-        self._relay = Relay(client)
+        self._said_compiling = notice.given
 
     def __bool__(self) -> bool:
         return bool(self._tasks)
@@ -128,7 +176,8 @@ class _Running:
                 future = self._finished.get(timeout=_LOOK_EVERY_S)
                 break
             self.count_threads()
-            self._relay.look({each.key for each in self._tasks})
+            keys = {each.key for each in self._tasks}
+            self._said_compiling = self._said_compiling or relay(self._client, keys)
         task, size = self._tasks.pop(future)
         self._bytes -= size
         try:

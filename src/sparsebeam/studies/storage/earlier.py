@@ -41,10 +41,10 @@ class _File(NamedTuple):
 
 class Earlier:
     def __init__(self, folder: Path, study: dict[str, Any]) -> None:
-        self._per_layout = growth.draws_per_layout(study)
+        self._folder, self._per_layout = folder, growth.draws_per_layout(study)
         self._cells = len(study["points"]) * len(study["methods"])
         self._rows_of = lru_cache(maxsize=8)(self._read)
-        self._files: list[_File] = []
+        self.files: list[_File] = []
         shapes: dict[bytes, tuple[int, NDArray[np.int64]]] = {}
         for path, draws in waiting_files(folder):
             with parsing(path):
@@ -54,21 +54,15 @@ class Earlier:
                     if not alike or own["fadings"] > study["fadings"]:
                         raise InputError(f"{path} is from another study: move it away")
                     shapes[text] = growth.draws_per_layout(own), growth.cell_places(own, study)
-            self._files.append(_File(path, draws, *shapes[text]))
-
-    def __bool__(self) -> bool:
-        return bool(self._files)
+            self.files.append(_File(path, draws, *shapes[text]))
 
     def rows(self, draws: range) -> Iterator[tuple[NDArray[np.int64], pa.Table]]:
-        """Rows at these draws, each once, with their places among all the rows of the study."""
-        taken = np.empty(0, np.int64)
-        for index, file in enumerate(self._files):
+        """Rows at these draws, with their places among all the study's. Some may come twice."""
+        for index, file in enumerate(self.files):
             first, last = (self._moved(file, file.draws[end]) for end in (0, -1))
             if first < draws.stop and draws.start <= last:
                 places, table = self._rows_of(index)
                 inside = (draws.start * self._cells <= places) & (places < draws.stop * self._cells)
-                inside &= ~np.isin(places, taken)
-                taken = np.append(taken, places[inside])
                 if inside.any():
                     yield places[inside], table.filter(inside)
 
@@ -79,12 +73,19 @@ class Earlier:
             known.flat[places - draws.start * self._cells] = True
         return known
 
+    def discard(self) -> None:
+        for file in self.files:
+            with suppress(OSError):  # Its rows are in the new files, and a later run tries again.
+                file.path.unlink()
+        with suppress(OSError):  # There is none, or it holds a file of the user's.
+            (self._folder / FOLDER).rmdir()
+
     def _moved(self, file: _File, draw: Any) -> Any:
         layout, fading = divmod(draw, file.draws_per_layout)
         return layout * self._per_layout + fading
 
     def _read(self, index: int) -> tuple[NDArray[np.int64], pa.Table]:
-        file = self._files[index]
+        file = self.files[index]
         table = read_rows(file.path, len(file.draws) * len(file.cell_places), None)
         draws = self._moved(file, np.arange(file.draws.start, file.draws.stop))
         places = (draws[:, None] * self._cells + file.cell_places).ravel()
@@ -110,11 +111,3 @@ def set_aside(folder: Path, paths: list[Path]) -> None:
         for path in paths:
             with reaching(path, "move"):
                 path.rename(folder / FOLDER / f"{turn:09d}-{path.name}")
-
-
-def discard(folder: Path) -> None:
-    for path, _ in waiting_files(folder):
-        with suppress(OSError):  # Its rows are in the new files, and a later run tries again.
-            path.unlink()
-    with suppress(OSError):  # There is none, or it holds a file of the user's.
-        (folder / FOLDER).rmdir()

@@ -16,10 +16,7 @@ NEVER_CHANGED = ("seed", "task", "keep", "hold_out")
 
 
 def by_layout(study: Description) -> bool:
-    match study["points"]:
-        case [{"problem": {"over_draws": _} | {"pilots": _}}, *_]:
-            return True
-    return False
+    return any(point["problem"].keys() & {"over_draws", "pilots"} for point in study["points"][:1])
 
 
 def draws_per_layout(study: Description) -> int:
@@ -83,19 +80,13 @@ def _calls(study: Description, point: dict[str, Any]) -> Iterable[tuple[str, dic
 
 
 def _cells(study: Description) -> list[str]:
-    return [
-        json.dumps(
-            {
-                "network": study["networks"][point["network"]],
-                "problem": point["problem"],
-                "label": label,
-                "method": call,
-            },
-            sort_keys=True,
-        )
+    cells = (
+        {"network": study["networks"][point["network"]], "problem": point["problem"]}
+        | {"label": label, "method": call}
         for point in study["points"]
         for label, call in _calls(study, point)
-    ]
+    )
+    return [json.dumps(cell, sort_keys=True) for cell in cells]
 
 
 def _difference(there: Any, here: Any, name: str) -> str:

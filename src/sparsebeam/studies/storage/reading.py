@@ -1,10 +1,12 @@
 """Read the folder's files, and tell one that is damaged from one that is only out of reach."""
 
 import errno
+import json
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -12,8 +14,15 @@ import pyarrow.parquet as pq
 
 from sparsebeam._arrays import Reals
 from sparsebeam.errors import InputError
+from sparsebeam.questions.table import QUESTIONS
+from sparsebeam.studies.columns import KEPT
 from sparsebeam.studies.storage.migration import GAP_SOURCES, with_gaps
 
+FORMAT = 4
+MANIFEST = "_study.json"  # what a folder says of its study, and in which version of the format
+_DESCRIPTION: dict[str, type] = dict.fromkeys(("seed", "layouts", "fadings"), int)
+_DESCRIPTION |= dict.fromkeys(("methods", "sweep", "networks", "points"), list)
+_OPTIONAL = {"task": str, "keep": list, "hold_out": int}
 _REMEDIES = {
     # Windows gives this one for a file that another program holds open, too.
     errno.EACCES: "check its permissions, close any program that has it open, and try again",
@@ -33,6 +42,43 @@ def names_in(folder: Path) -> list[str]:
             return []
 
 
+def damaged(folder: Path) -> InputError:
+    return InputError(f"{folder / MANIFEST} is damaged: restore it, or choose another folder")
+
+
+def read_study(folder: Path) -> dict[str, Any]:
+    path = folder / MANIFEST
+    if MANIFEST not in names_in(folder):
+        raise InputError(f"{folder} has no {MANIFEST}: give the folder that a study wrote")
+    with reaching(path):
+        content = path.read_bytes()
+    try:
+        manifest = json.loads(content)
+        newer = manifest["format"] > FORMAT
+    except (ValueError, TypeError, KeyError) as error:
+        raise damaged(folder) from error
+    if newer:
+        raise InputError(
+            f"{folder} is in format {manifest['format']}, newer than {FORMAT}: upgrade sparsebeam"
+        )
+    if not isinstance(study := manifest.get("study"), dict) or not _is_whole(study):
+        raise damaged(folder)
+    return study
+
+
+def _is_whole(study: dict[str, Any]) -> bool:
+    kinds = _DESCRIPTION | {key: kind for key, kind in _OPTIONAL.items() if key in study}
+    return (
+        {key: type(value) for key, value in study.items()} == kinds
+        and study.get("task", "solve") in QUESTIONS
+        and all(kept in list(KEPT) for kept in study.get("keep", ()))
+        and all(
+            isinstance(point, dict) and isinstance(point.get("problem"), dict)
+            for point in study["points"]
+        )
+    )
+
+
 def read_rows(path: Path, count: int | None, columns: list[str] | None) -> pa.Table:
     with parsing(path), pq.ParquetFile(path, page_checksum_verification=True) as file:
         if count not in (None, file.metadata.num_rows):
@@ -40,9 +86,9 @@ def read_rows(path: Path, count: int | None, columns: list[str] | None) -> pa.Ta
         stored = file.schema_arrow.names
         lacks_gap = "gap" not in stored and (columns is None or "gap" in columns)
         if columns and lacks_gap:
-            columns = list(dict.fromkeys((*columns, *GAP_SOURCES)))
+            columns = [*columns, *GAP_SOURCES]
         # Files of an earlier format lack some columns.
-        held = columns and [name for name in columns if name in stored]
+        held = columns and [name for name in dict.fromkeys(columns) if name in stored]
         table = file.read(held, use_threads=False)
         return with_gaps(table) if lacks_gap else table
 

@@ -9,13 +9,11 @@ import hashlib
 import itertools
 import json
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import locket
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -25,18 +23,13 @@ from sparsebeam._arrays import Reals
 from sparsebeam._version import __version__
 from sparsebeam.errors import InputError
 from sparsebeam.io.atomic import atomic_path
-from sparsebeam.io.wording import listed
-from sparsebeam.studies.columns import Extras
-from sparsebeam.studies.rows import Batch, method_seed
-from sparsebeam.studies.storage import earlier, growth
-from sparsebeam.studies.storage.earlier import Earlier
-from sparsebeam.studies.storage.lock import hold_lock
-from sparsebeam.studies.storage.manifest import MANIFEST, damaged, manifest_of, read_study
+from sparsebeam.studies.columns import Batch, Columns, method_seed
+from sparsebeam.studies.storage import growth
+from sparsebeam.studies.storage.earlier import Earlier, waiting_files
 from sparsebeam.studies.storage.migration import former_scoring, manifest_in
-from sparsebeam.studies.storage.reading import names_in, read_gains, read_rows
+from sparsebeam.studies.storage.reading import FORMAT, names_in, read_gains, read_rows, read_study
 
 _PART = re.compile(r"rows-(\d{12})-(\d{12})\.parquet")
-_WHOLE_NUMBERS = ("num_users", "num_bs", "num_links", "backhaul_cost", "solves", "num_active_bs")
 
 
 class Store:
@@ -54,8 +47,8 @@ class Store:
         task = self.study.get("task", "solve")
         self.hold_out = self.study.get("hold_out", 0)
         self.problems = [point["problem"] for point in self.study["points"]]
-        self.extras = Extras.of(task, self.study.get("keep", ()), self.problems, self.hold_out)
-        self.question = self.extras.question
+        self.columns = Columns(task, self.study.get("keep", ()), self.problems, self.hold_out)
+        self.question = self.columns.question
         self._cells = self.num_points * len(self.labels)
 
     @property
@@ -88,22 +81,18 @@ class Store:
             stop = draws.stop
         return [gap for gap in (*gaps, range(stop, self.num_draws)) if gap]
 
-    def read(self, draws: range, path: Path, columns: list[str] | None) -> pa.Table:
-        return read_rows(path, len(draws) * self._cells, columns)
-
-    def columns(self, names: list[str]) -> pa.Table:
-        """Of the complete draws, of which there must be one."""
-        return _joined([self.read(draws, path, names) for draws, path in self.parts()])
+    def tables(self, columns: list[str] | None) -> Iterator[tuple[range, pa.Table]]:
+        """The complete draws and their rows, a file at a time."""
+        for draws, path in self.parts():
+            yield draws, read_rows(path, len(draws) * self._cells, columns)
 
     def all_rows(self) -> pa.Table | None:
         """In order, with those that wait for the rest of their draw."""
-        tables = {draws.start: self.read(draws, path, None) for draws, path in self.parts()}
+        tables = {draws.start: table for draws, table in self.tables(None)}
         for gap in self.missing():
             if found := list(self.earlier.rows(gap)):
-                places = np.concatenate([places for places, _ in found])
-                results = _joined([self._without_keys(table) for _, table in found])
-                tables[gap.start] = self._with_keys(np.sort(places), results.take(places.argsort()))
-        return _joined([tables[start] for start in sorted(tables)]) if tables else None
+                tables[gap.start] = self._in_order(found)
+        return joined([tables[start] for start in sorted(tables)]) if tables else None
 
     def cells(self) -> pa.Table:
         """The swept keys and the method of each row of a draw."""
@@ -111,12 +100,12 @@ class Store:
 
     def gains(self, network: dict[str, Any]) -> Reals:
         """The copy of the user's own, as `[layout, user, bs]`. A layout with a fault is NaN."""
-        return read_gains(_gains_path(self.folder, network), self.study["layouts"])
+        return read_gains(gains_path(self.folder, network), self.study["layouts"])
 
     def answers(self) -> Iterator[tuple[dict[str, Any], set[str]]]:
         """Each file's manifest, and the labels that gave more in it than errors."""
         paths = [path for _, path in self.parts()]
-        for path in paths + [path for path, _ in earlier.waiting_files(self.folder)]:
+        for path in paths + [path for path, _ in waiting_files(self.folder)]:
             table = read_rows(path, None, ["method", "status"])
             answered = table.filter(pc.field("status").isin(["optimal", "feasible", "unknown"]))
             yield manifest_in(table), set(answered["method"].unique().to_pylist())
@@ -137,38 +126,28 @@ class Store:
 
     def write(self, batch: Batch) -> None:
         """The batch's rows, with the earlier ones of its draws in their places."""
-        first = batch.draws.start * self._cells
-        tables, order = [self._results(batch)], np.arange(len(batch.statuses))
-        manifest, versions = manifest_of(self.study), set()
-        for places, table in self.earlier.rows(batch.draws):
-            order[places - first] = sum(map(len, tables)) + np.arange(len(places))
-            tables.append(self._without_keys(table))
-            versions |= writer_versions(table)
+        new = pa.table(
+            {x: _column(batch.columns[x], kind) for x, kind in self.columns.kinds.items()}
+        )
+        waiting = list(self.earlier.rows(batch.draws))
+        places = batch.draws.start * self._cells + np.arange(len(new))
+        manifest = manifest_of(self.study)
+        versions = set().union(*(writer_versions(table) for _, table in waiting))
         if versions - {__version__}:
             manifest["earlier_versions"] = sorted(versions)
-        results = _joined(tables).take(order) if versions else tables[0]
-        table = self._with_keys(first + np.arange(len(order)), results)
+        table = self._in_order([(places, new), *waiting])
         table = table.replace_schema_metadata({"sparsebeam": json.dumps(manifest)})
         name = f"rows-{batch.draws.start:012d}-{batch.draws.stop:012d}.parquet"
         with atomic_path(self.folder / name) as path:
             pq.write_table(table, path, compression="zstd", write_page_checksum=True)
 
-    def finish(self) -> None:
-        if not self.missing():
-            earlier.discard(self.folder)
-
-    def _results(self, batch: Batch) -> pa.Table:
-        found = {"status": pa.array(batch.statuses, pa.string())}
-        for name, values in batch.numbers.items():
-            column = pa.array(values, mask=np.isnan(values))
-            found[name] = column.cast(pa.int64()) if name in _WHOLE_NUMBERS else column
-        found["reason"] = pa.array(batch.reasons, pa.string())
-        found["bs_off"] = pa.array(batch.bs_off, pa.string())
-        for name, kind in self.extras.kinds.items():
-            each = pa.type_for_alias(kind.removesuffix("[]"))
-            cells = [row.get(name) if row else None for row in batch.extras]
-            found[name] = pa.array(cells, pa.list_(each) if kind.endswith("[]") else each)
-        return pa.table(found)
+    def _in_order(self, pieces: list[tuple[Any, pa.Table]]) -> pa.Table:
+        """Rows with their places, as one table with today's keys. Of two, the later one counts."""
+        places = np.concatenate([places for places, _ in pieces])
+        kinds = self.columns.kinds
+        results = joined([x.select([n for n in x.column_names if n in kinds]) for _, x in pieces])
+        places, from_end = np.unique(places[::-1], return_index=True)
+        return self._with_keys(places, results.take(len(results) - 1 - from_end))
 
     def _with_keys(self, places: Any, results: pa.Table) -> pa.Table:
         """`places` count through all the study's rows: by draw, then point, then method."""
@@ -186,43 +165,9 @@ class Store:
             found[name] = results[name]
         return pa.table(found)
 
-    def _without_keys(self, table: pa.Table) -> pa.Table:
-        names = self.extras.taken - {"layout", "fading", "point"}
-        return table.select([name for name in table.column_names if name in names])
 
-
-@contextmanager
-def open_for_writing(
-    folder: Path, study: dict[str, Any], gains: Sequence[Reals] = ()
-) -> Iterator[Store]:
-    """Create or resume the folder, and keep other runs out of it. A kill frees the lock.
-
-    `gains` are the user's own, for each network of the study.
-    """
-    with ExitStack() as held:
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            _check_belongs(folder, study)
-            hold_lock(folder, held)
-            _check_belongs(folder, study)
-            for leftover in folder.glob(".*.partial.*"):
-                with suppress(OSError):  # Readers skip it.
-                    leftover.unlink()
-        except locket.LockError as error:
-            raise InputError(
-                f"another run is writing to {folder}: wait for it, or choose another folder"
-            ) from error
-        except OSError as error:
-            cause = "it is a file" if folder.is_file() else error.strerror
-            raise InputError(f"cannot write to {folder} ({cause}): give another folder") from error
-        copies = dict(zip((_gains_path(folder, x) for x in study["networks"]), gains, strict=False))
-        if copies and (folder / MANIFEST).exists():
-            _check_gains(Store(folder), copies)
-        for path, gain in copies.items():
-            with atomic_path(path) as temporary:
-                np.save(temporary, gain)
-        _prepare(folder, study)
-        yield Store(folder)
+def manifest_of(study: dict[str, Any]) -> dict[str, Any]:
+    return {"format": FORMAT, "version": __version__, "study": study}
 
 
 def writer_versions(table: pa.Table) -> set[str]:
@@ -230,82 +175,21 @@ def writer_versions(table: pa.Table) -> set[str]:
     return {manifest["version"], *manifest.get("earlier_versions", ())}
 
 
-def _joined(tables: list[pa.Table]) -> pa.Table:
+def joined(tables: list[pa.Table]) -> pa.Table:
     return pa.concat_tables(tables, promote_options="default")
 
 
-def _prepare(folder: Path, study: dict[str, Any]) -> None:
-    """Set aside the files whose draws get more rows or another try, and then describe `study`."""
-    if (folder / MANIFEST).exists():
-        old = Store(folder)
-        regrouped = old.study | {"layouts": study["layouts"]} != study
-        aside = []
-        for draws, path in old.parts():
-            table = old.read(draws, path, ["status", "reason"])
-            if regrouped or earlier.to_try_again(table).any():
-                aside.append(path)
-        if old.study == study and not aside and not old.missing():
-            return
-        if rows := old.outdated_rows():
-            raise InputError(
-                f"{folder} has {rows}: new rows would not compare, so use another folder"
-            )
-        earlier.set_aside(folder, aside)
-    with atomic_path(folder / MANIFEST) as path:
-        path.write_text(json.dumps(manifest_of(study), indent=1) + "\n", encoding="utf-8")
-
-
-def _check_belongs(folder: Path, study: dict[str, Any]) -> None:
-    names = names_in(folder)
-    if MANIFEST not in names:
-        if others := [name for name in names if name[0] not in "._"]:
-            raise InputError(
-                f"{folder} holds other files ({others[0]}): choose a new or empty folder"
-            )
-    elif (old := read_study(folder)) != study:
-        try:
-            changed = growth.changed_functions(old, study)
-            obstacle = growth.obstacle(old, study, changed)
-        except (LookupError, TypeError, ValueError, AttributeError) as error:
-            raise damaged(folder) from error
-        if obstacle:
-            raise InputError(
-                f"{folder} holds a different study ({obstacle}): only add layouts, fadings, "
-                "sweep values or methods to it, or choose another folder"
-            )
-        for label in changed:
-            # A function that has only ever raised errors can be mended, as no result is lost.
-            if any(label in labels for _, labels in Store(folder).answers()):
-                raise InputError(
-                    f"method {label} has changed since its rows in {folder} were computed: "
-                    "restore it and add the new one under another label, or choose another folder"
-                )
-
-
-def _gains_path(folder: Path, network: dict[str, Any]) -> Path:
+def gains_path(folder: Path, network: dict[str, Any]) -> Path:
     name = json.dumps(network.get("gains"), sort_keys=True)
     return folder / f"_gains-{hashlib.sha256(name.encode()).hexdigest()[:12]}.npy"
 
 
-def _check_gains(old: Store, copies: dict[Path, Reals]) -> None:
-    """A layout may change only while it has no rows but those that are tried again."""
-    networks = np.array([point["network"] for point in old.study["points"]])
-    for index, network in enumerate(old.study["networks"]):
-        if "gains" not in network:
-            continue
-        before = old.gains(network)
-        now = copies.get(_gains_path(old.folder, network), before)[: len(before)]
-        # Another processor or file format may round the decibels otherwise.
-        same = np.isclose(now, before, rtol=1e-12, atol=0, equal_nan=True).all(axis=(1, 2))
-        if same.all() or (rows := old.all_rows()) is None:
-            continue
-        done = ~earlier.to_try_again(rows) & (networks[rows["point"].to_numpy()] == index)
-        if changed := np.intersect1d(rows["layout"].filter(done), np.flatnonzero(~same)).tolist():
-            raise InputError(
-                f"the gains have changed since the rows in {old.folder} were computed, in layout "
-                f"{listed(changed)}: restore them and add new layouts only after the last, "
-                "or choose another folder"
-            )
+def _column(cells: Any, kind: str) -> pa.Array:
+    """`kind` is Arrow's name for a type. With "[]" it is a flat list in a row."""
+    each = pa.type_for_alias(kind.removesuffix("[]"))
+    if kind.endswith("[]"):
+        return pa.array(cells, pa.list_(each))
+    return pa.array(cells, each, from_pandas=True)  # by which NaN is missing
 
 
 def _sweep_columns(sweep: list[dict[str, Any]]) -> dict[str, pa.Array]:

@@ -3,11 +3,13 @@
 import re
 import textwrap
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 
 import pyarrow.compute as pc
 from pandas import DataFrame
 
-from sparsebeam.studies.definition.problems import is_estimated, needs_draws
+from sparsebeam.studies.definition.keys import is_estimated
+from sparsebeam.studies.definition.problems import needs_draws
 from sparsebeam.studies.storage.store import Store, writer_versions
 
 _ROUGH_LAYOUTS, _ROUGH_FADINGS = 30, 100
@@ -19,7 +21,7 @@ def cautions(store: Store, summary: DataFrame) -> list[str]:
     notes = []
     if (done := summary["draws"].iloc[0]) < store.num_draws:
         notes.append(f"Unfinished: {done:,} {store.unit} are done. Run the study again to resume.")
-        if store.earlier:
+        if store.earlier.files:
             notes[-1] += " Earlier rows of the others are kept, and count once their draw is done."
     if store.study["layouts"] < _ROUGH_LAYOUTS:
         notes.append(f"With fewer than {_ROUGH_LAYOUTS} layouts the intervals are rough.")
@@ -29,22 +31,21 @@ def cautions(store: Store, summary: DataFrame) -> list[str]:
         )
     if rows := store.outdated_rows():
         notes.append(f"It has {rows}. They may mislead: run the study again into another folder.")
-    notes += _left_out(store, summary)
-    undecided = summary["unknown"].sum() + summary["failed"].sum()
-    versions, reasons = set[str](), _Reasons()
-    for draws, path in store.parts():
-        table = store.read(draws, path, ["method", "status", "reason"] if undecided else [])
-        versions |= writer_versions(table)
-        if undecided:
-            table = table.filter(pc.field("status").isin(["unknown", "failed"]))
-            for row in table.to_pylist():
-                reasons.add(row["method"], row["status"], row["reason"])
-    if undecided:
+    has_means = (summary["compared"] > 0).to_numpy().reshape(store.num_points, -1)
+    left_out = (~has_means & has_means.any(axis=1, keepdims=True)).any(axis=0)
+    if labels := summary["method"][: len(left_out)][left_out].tolist():
+        notes.append(
+            f"Where {' or '.join(labels)} has no means, it has too few designs: the others' means "
+            "would be of the easiest networks alone. They are compared without it. To compare on "
+            "those networks, name the methods in Results.summary or plot."
+        )
+    if summary["unknown"].any() or summary["failed"].any():
         notes.append(
             f"Unknown and failed rows are not outage. Their {store.unit} are left out of the means "
             "of every method that is compared, which can bias them."
         )
-        notes += reasons.in_words()
+        notes += _reasons(store)
+    versions = set().union(*(writer_versions(table) for _, table in store.tables([])))
     if len(versions) > 1:
         notes.append(f"The rows come from several versions: {', '.join(sorted(versions))}.")
     return notes
@@ -58,42 +59,23 @@ def _averages_estimates(store: Store) -> bool:
     )
 
 
-def _left_out(store: Store, summary: DataFrame) -> list[str]:
-    compared = summary["compared"].to_numpy().reshape(store.num_points, -1) > 0
-    left_out = (~compared & compared.any(axis=1, keepdims=True)).any(axis=0)
-    if not (labels := summary["method"][: len(left_out)][left_out].tolist()):
-        return []
-    return [
-        f"Where {' or '.join(labels)} has no means, it has too few designs: the others' means "
-        "would be of the easiest networks alone. They are compared without it. To compare on "
-        "those networks, name the methods in Results.summary or plot."
-    ]
-
-
-class _Reasons:
+def _reasons(store: Store) -> Iterator[str]:
     """Why each method has no design. Reasons that differ only in their numbers are one kind."""
-
-    def __init__(self) -> None:
-        self._kinds: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
-        self._examples: dict[tuple[str, str, str], str] = {}
-
-    def add(self, method: str, status: str, reason: str) -> None:
-        kinds, kind = self._kinds[method, status], _NUMBER.sub("#", reason[:300])
-        if kind not in kinds and len(kinds) >= _MOST_KINDS:
-            kind = ""  # They are still counted, in memory that does not grow.
-        kinds[kind] += 1
-        self._examples.setdefault((method, status, kind), reason)
-
-    def in_words(self) -> list[str]:
-        lines = []
-        for (method, status), kinds in self._kinds.items():
-            (kind, count), total = kinds.most_common(1)[0], kinds.total()
-            line = f"{method}: {total:,} {status}"
-            if example := self._examples[method, status, kind]:
-                share = "" if count == total else f"{count:,} of them "
-                line += f", {share}like this: {_shortened(example)}"
-            lines.append(line)
-        return lines
+    counts: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
+    examples: dict[tuple[str, str, str], str] = {}
+    for _, table in store.tables(["method", "status", "reason"]):
+        for row in table.filter(pc.field("status").isin(["unknown", "failed"])).to_pylist():
+            kinds = counts[row["method"], row["status"]]
+            kind = _NUMBER.sub("#", row["reason"][:300])
+            if kind not in kinds and len(kinds) >= _MOST_KINDS:
+                kind = ""  # They are still counted, in memory that does not grow.
+            kinds[kind] += 1
+            examples.setdefault((row["method"], row["status"], kind), row["reason"])
+    for (method, status), kinds in counts.items():
+        (kind, count), total = kinds.most_common(1)[0], kinds.total()
+        share = "" if count == total else f"{count:,} of them "
+        example = _shortened(examples[method, status, kind])
+        yield f"{method}: {total:,} {status}" + f", {share}like this: {example}" * bool(example)
 
 
 def _shortened(reason: str) -> str:

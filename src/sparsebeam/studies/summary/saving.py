@@ -7,46 +7,41 @@ from matplotlib.figure import Figure
 from pandas import DataFrame
 
 from sparsebeam.io.atomic import atomic_path
-from sparsebeam.studies.columns import BROKEN_CAPS
 from sparsebeam.studies.figures.distribution import cdf, percentiles
 from sparsebeam.studies.figures.overview import overview
 from sparsebeam.studies.storage.store import Store
 
 
 def save_summary(store: Store, summary: DataFrame) -> list[Path]:
-    table, picture = store.folder / "_summary.csv", store.folder / "_summary.png"
-    save_csv(summary, table)
-    save_figure(overview(store, summary), picture)
-    aim, figure = store.question.headed_columns[0].name, store.folder / "_figure.pdf"
-    save_figure(overview(store, summary, aim if summary[aim].notna().any() else None), figure)
-    return [table, picture, figure, *(_save_rates(store, summary) if store.extras.rates else ())]
+    """With the CDF of any rates, on the held-out draws if there are some."""
+    folder, aim = store.folder, store.question.headed_columns[0].name
+    main = aim if summary[aim].notna().any() else None
+    saved = [
+        save_csv(summary, folder / "_summary.csv"),
+        save_figure(overview(store, summary), folder / "_summary.png"),
+        save_figure(overview(store, summary, main), folder / "_figure.pdf"),
+    ]
+    if store.columns.rate_prefixes and summary["compared"].any():
+        quantity = f"user_{store.columns.rate_prefixes[-1]}rate"
+        saved.append(save_csv(percentiles(store, quantity), folder / "_rates.csv"))
+        saved.append(save_figure(cdf(store, quantity), folder / "_rates.png"))
+    return saved
 
 
-def _save_rates(store: Store, summary: DataFrame) -> list[Path]:
-    """The CDF of the users' rates, on the held-out draws if there are any."""
-    quantity, swept = store.extras.rates[-1].by_user, list(store.swept)
-    if not summary["compared"].any():
-        return []
-    names = ["layout", "fading", "point", *swept, "method", "status", BROKEN_CAPS, quantity]
-    rows = store.columns(names).to_pandas()
-    table, picture = store.folder / "_rates.csv", store.folder / "_rates.png"
-    save_csv(percentiles(store, rows, quantity), table)
-    save_figure(cdf(store, rows, None, quantity, None, None), picture)
-    return [table, picture]
+def save_csv(table: DataFrame, path: Path) -> Path:
+    return save_text(table.map(_not_a_formula).to_csv(index=False, lineterminator="\n"), path)
 
 
-def save_csv(table: DataFrame, path: Path) -> None:
-    save_text(table.map(_not_a_formula).to_csv(index=False, lineterminator="\n"), path)
-
-
-def save_figure(figure: Figure, path: Path) -> None:
+def save_figure(figure: Figure, path: Path) -> Path:
     with atomic_path(path) as temporary:
         figure.savefig(temporary)
+    return path
 
 
-def save_text(text: str, path: Path) -> None:
+def save_text(text: str, path: Path) -> Path:
     with atomic_path(path) as temporary:
         temporary.write_text(text, encoding="utf-8")
+    return path
 
 
 def _not_a_formula(cell: Any) -> Any:

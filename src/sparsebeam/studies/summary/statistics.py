@@ -1,5 +1,6 @@
 """Means, intervals and quantiles over draws, in memory that does not grow with their number."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -23,9 +24,8 @@ class LayoutMeans:
         self._open_layout = -1
         self._open = np.zeros((2, 1, *shape))  # x and n of the layout that may go on
 
-    def add(self, layouts: NDArray[np.int64], values: Reals) -> None:
-        """`values` is `[draw, *shape]`, NaN where a draw does not count. Layouts never fall."""
-        counted = ~np.isnan(values)
+    def add(self, layouts: NDArray[np.int64], values: Reals, counted: NDArray[np.bool_]) -> None:
+        """Both are `[draw, *shape]`. A NaN that counts makes the mean NaN. Layouts never fall."""
         starts = np.flatnonzero(np.diff(layouts, prepend=-1))
         sums = np.add.reduceat([np.where(counted, values, 0.0), counted], starts, axis=1)
         if layouts[0] == self._open_layout:
@@ -71,19 +71,14 @@ class LayoutMeans:
 class Quantiles:
     """A sparse histogram per cell, with bins of the width `step`."""
 
-    def __init__(self, shape: tuple[int, ...], step: float = 0.01) -> None:
+    def __init__(self, shape: tuple[int, ...], step: float) -> None:
         self._shape, self._step = shape, step
         self._keys = np.empty(0, np.int64)  # cell * _BINS + bin, sorted
         self._counts: NDArray[Any] = np.empty(0)
 
-    def add(self, values: Reals) -> None:
-        """`values` is `[draw, *shape]`, NaN where a draw does not count."""
-        flat = values.reshape(len(values), -1)
-        draw, cell = np.nonzero(np.isfinite(flat))
-        self.add_to(cell, flat[draw, cell])
-
-    def add_to(self, cells: NDArray[np.int64], values: Reals) -> None:
-        """Each value with the flat index of its cell."""
+    def add(self, places: NDArray[np.int64], values: Reals) -> None:
+        """Each value with its flat index in `[draw, *shape]`."""
+        cells = places % math.prod(self._shape)
         keys = cells * _BINS + np.rint(values / self._step).astype(np.int64) + _BINS // 2
         self._keys, place = np.unique(np.append(self._keys, keys), return_inverse=True)
         self._counts = np.bincount(place, np.append(self._counts, np.ones(len(keys))))

@@ -6,7 +6,6 @@ from typing import Any
 from pandas import DataFrame
 
 from sparsebeam.cellfree.beams import CENTRAL
-from sparsebeam.studies.columns import HELD_OUT
 from sparsebeam.studies.storage.store import Store
 from sparsebeam.studies.summary.cautions import cautions
 from sparsebeam.studies.summary.layout import Columns, Table, wrapped
@@ -56,10 +55,9 @@ def describe(store: Store, summary: DataFrame, width: int = 80) -> str:
     points = [rows[start : start + count] for start in range(0, len(rows), count)]
     names = [row["method"] + "*" * (row.get("breaks_cap", 0) > 0) for row in rows]
     for sign in (" +- ", "+-"):
-        means, shares = _means(points, store, sign), _bounds(rows, store) | _shares(points)
-        groups = (
-            (means | shares, rates) if (rates := _rates(rows, store, sign)) else (means, shares)
-        )
+        means, shares = _means(points, store, sign), _shares(points, store)
+        rates = _rates(rows, store, sign)
+        groups = (means | shares, rates) if rates else (means, shares)
         if len((table := Table(names, groups, width)).blocks) == 1:
             break
     for index, point in enumerate(points):
@@ -72,7 +70,8 @@ def describe(store: Store, summary: DataFrame, width: int = 80) -> str:
         shared = _HELD_OUT if store.hold_out else _BY_LAYOUT
         how_to_read = f"{shared} {how_to_read.replace('draws', 'layouts')}"
     notes = [_BREAKS_CAP] * (names != summary["method"].tolist()) + [how_to_read]
-    for note in (*notes, *_notes_on_rates(store, summary), *cautions(store, summary)):
+    notes += [_notes_on_rates(store, summary)] if store.columns.rate_prefixes else []
+    for note in (*notes, *cautions(store, summary)):
         lines += ["", *wrapped(note, width)]
     return "\n".join(lines)
 
@@ -107,15 +106,13 @@ def outage(row: Any) -> str:
     return percent(row["outage"]) + ("" if math.isnan(low) else f" ({low:.1f}-{high:.1f})")
 
 
-def _notes_on_rates(store: Store, summary: DataFrame) -> list[str]:
-    if not store.extras.rates:
-        return []
-    notes = [_RATES, *[_SCHEMES] * bool(summary["scored"].any())]
-    for point in store.study["points"]:
-        is_uplink = point["problem"].get("direction") == "uplink"
-        if is_uplink and any(call["name"] in CENTRAL for call in point["methods"]):
-            return [" ".join([*notes, _ERGODIC])]
-    return [" ".join(notes)]
+def _notes_on_rates(store: Store, summary: DataFrame) -> str:
+    has_ergodic = any(
+        point["problem"].get("direction") == "uplink" and call["name"] in CENTRAL
+        for point in store.study["points"]
+        for call in point["methods"]
+    )
+    return _RATES + f" {_SCHEMES}" * bool(summary["scored"].any()) + f" {_ERGODIC}" * has_ergodic
 
 
 def _heading(store: Store, rows: list[Any]) -> str:
@@ -148,7 +145,7 @@ def _means(points: list[list[Any]], store: Store, sign: str) -> Columns:
     for column in store.question.headed_columns:
         if column.of_schemes or any(not row.get("scored") for row in points[0]):
             columns[column.heading] = cells(column.name, column.digits)
-    for name, column in store.extras.held_out.items():
+    for name, column in store.columns.held_out.items():
         columns["held-out", column.label.lower()] = cells(name, column.digits)
     if store.switches_bss_off:
         columns["active", "BSs"] = cells("num_active_bs", 2)
@@ -159,31 +156,23 @@ def _means(points: list[list[Any]], store: Store, sign: str) -> Columns:
 
 def _rates(rows: list[Any], store: Store, sign: str) -> Columns:
     columns = {}
-    for each in store.extras.rates:
-        top = "held-out" if each == HELD_OUT else "rate"
-        columns[top, "mean"] = [with_interval(row, each.mean, 2, sign) for row in rows]
-        columns[top, "least"] = [with_interval(row, each.least, 2, sign) for row in rows]
-        columns[top, "5%"] = [number(row[each.fifth_percentile], 2) for row in rows]
+    for prefix in store.columns.rate_prefixes:
+        top = "held-out" if prefix else "rate"
+        columns[top, "mean"] = [with_interval(row, f"{prefix}mean_rate", 2, sign) for row in rows]
+        columns[top, "least"] = [with_interval(row, f"{prefix}min_rate", 2, sign) for row in rows]
+        columns[top, "5%"] = [number(row[f"{prefix}rate_p5"], 2) for row in rows]
     return columns
 
 
-def _bounds(rows: list[Any], store: Store) -> Columns:
-    if not (bound := store.question.bound):
-        return {}
-    return {
-        (store.question.bounded.removesuffix("_db"), "bound"): [
-            number(row[bound], 2) for row in rows
-        ],
-        ("", "gap"): [percent(row["gap"]) for row in rows],
-    }
-
-
-def _shares(points: list[list[Any]]) -> Columns:
-    rows = [row for point in points for row in point]
-    columns = {
-        ("no", "design"): [percent(row["no_design"]) for row in rows],
-        ("", "proved"): [percent(row["proved"]) for row in rows],
-    }
+def _shares(points: list[list[Any]], store: Store) -> Columns:
+    """After the bound, if the question has one."""
+    rows, columns = [row for point in points for row in point], {}
+    if bound := store.question.bound:
+        heading = store.question.bounded.removesuffix("_db"), "bound"
+        columns[heading] = [number(row[bound], 2) for row in rows]
+        columns["", "gap"] = [percent(row["gap"]) for row in rows]
+    columns["no", "design"] = [percent(row["no_design"]) for row in rows]
+    columns["", "proved"] = [percent(row["proved"]) for row in rows]
     if not all(map(_same_outage, points)):
         columns["", "outage"] = [outage(row) for row in rows]
     if any(row.get("breaks_cap", 0) > 0 for row in rows):

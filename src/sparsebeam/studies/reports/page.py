@@ -2,6 +2,7 @@
 
 import base64
 from collections import defaultdict
+from collections.abc import Iterable
 from html import escape
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from sparsebeam.studies.summary.cautions import cautions
 from sparsebeam.studies.summary.saving import save_csv, save_figure, save_text
 from sparsebeam.studies.summary.text import size
 
+Cells = dict[str, str]  # a line of a table, by heading
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff;
        max-width: 62rem; margin: 2rem auto; padding: 0 1rem; }
@@ -43,24 +45,25 @@ class Page:
         self._markdown: list[str] = []
 
     def add(
-        self, heading: str, caption: str, table: DataFrame | None = None, png: Path | None = None
+        self, heading: str, caption: str, table: Iterable[Cells] = (), png: Path | None = None
     ) -> None:
-        """A section. Its table holds text."""
         self._html.append(f"<h2>{heading}</h2><p>{escape(caption)}</p>")
         if png is not None:
             source = f"data:image/png;base64,{base64.b64encode(png.read_bytes()).decode()}"
             self._html.append(f'<img alt="{heading}" src="{source}">')
-        if table is not None:
-            grid = table.to_html(index=False, border=0, justify="right")
+        if lines := list(table):
+            grid = DataFrame(lines).to_html(index=False, border=0, justify="right")
             self._html.append(f'<div class="wide">{grid}</div>')
-            self._markdown += [f"### {heading}", caption, _markdown(table)]
+            rule = ["---", *["--:"] * (len(lines[0]) - 1)]
+            rows = (lines[0], rule, *(line.values() for line in lines))
+            markdown = "\n".join(f"| {' | '.join(row)} |" for row in rows)
+            self._markdown += [f"### {heading}", caption, markdown]
 
     def save_figure(self, name: str, figure: Figure, values: DataFrame) -> Path:
         """As CSV, PDF and PNG. It returns the last."""
         self.save_values(name, values)
         save_figure(figure, self._folder / f"{name}.pdf")
-        save_figure(figure, png := self._folder / f"{name}.png")
-        return png
+        return save_figure(figure, self._folder / f"{name}.png")
 
     def save_values(self, name: str, values: DataFrame) -> None:
         save_csv(values, self._folder / f"{name}.csv")
@@ -78,8 +81,8 @@ class Page:
         ]
         text = [f"# {title}", setting, *notes, *self._markdown]
         save_text("\n\n".join(text) + "\n", self._folder / "tables.md")
-        save_text("\n".join([*page, *self._html, "</body></html>\n"]), self._folder / "report.html")
-        return self._folder / "report.html"
+        page += [*self._html, "</body></html>\n"]
+        return save_text("\n".join(page), self._folder / "report.html")
 
     def _cautions(self) -> list[str]:
         """Each once, with the studies that it is about unless that is all of them."""
@@ -91,8 +94,3 @@ class Page:
             note if len(names) == len(self.stores) else f"({', '.join(names)}) {note}"
             for note, names in studies.items()
         ]
-
-
-def _markdown(table: DataFrame) -> str:
-    rule = ["---", *["--:"] * (table.shape[1] - 1)]
-    return "\n".join(f"| {' | '.join(row)} |" for row in (table.columns, rule, *table.to_numpy()))

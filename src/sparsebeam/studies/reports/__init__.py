@@ -1,0 +1,1 @@
+"""The two reports of `reproduce`: their studies, and what their rows show."""
