@@ -142,4 +142,4 @@ def test_where_no_link_fits_nothing_is_sent_and_a_picture_has_the_unit():
     problem, model = sb.Problem([[[1]]], noise_dbm=0, max_power_dbm=0), sb.PowerModel(1)
     assert sb.max_energy_efficiency(problem.replace(bs_max_load=0.5), model).utility == 0
     best = sb.max_energy_efficiency(problem, model)
-    assert f"{best.utility / 1e6:.4g} Mbit/J" in sb.plots.plot_links(best).get_title()
+    assert f"{best.utility / 1e6:.6g} Mbit/J" in sb.plots.plot_links(best).get_title()

@@ -14,9 +14,9 @@ from support import (
 
 import sparsebeam as sb
 from sparsebeam.cellfree import Estimation
-from sparsebeam.questions.margin import shifted
 from sparsebeam.scenarios import Scenario
 from sparsebeam.solvers import settings
+from sparsebeam.solvers.fixed_links.margin.shifts import shifted
 
 QUESTIONS = (
     *(sb.solve, sb.admit, sb.min_power, sb.pareto_front),

@@ -2,10 +2,11 @@
 
 import math
 
+from sparsebeam.cli import terminal
 from sparsebeam.problem import Problem
-from sparsebeam.questions.margin import Margin
 from sparsebeam.solution import Solution, rates_of
 from sparsebeam.solution.answers import Figures
+from sparsebeam.solvers.fixed_links.margin.bracket import Margin
 
 # One nanowatt and ten kilowatts: no radio network sends less or more.
 _PLAUSIBLE_DBM = (-60.0, 70.0)
@@ -13,21 +14,19 @@ _CHANNEL_UNITS = "the channels must be linear amplitudes with path loss, and the
 _GAIN_UNITS = "the gains must be those of power, with path loss, and the noise in dBm"
 
 
-def about_power(design: Solution, full: Solution | None, of_gains: bool) -> str:
-    """A warning about the design's power, or "". `full` is full cooperation."""
-    low_dbm, high_dbm = _PLAUSIBLE_DBM
-    if not design.num_links or low_dbm <= design.power_dbm <= high_dbm:
-        return ""
-    units = _GAIN_UNITS if of_gains else _CHANNEL_UNITS
-    start = f"warning: a total power of {design.power_dbm:.0f} dBm is implausibly"
+def warn_of_power(design: Solution, full: Solution | None, of_gains: bool) -> None:
+    """If the design's is implausible. `full` is full cooperation."""
+    (low_dbm, high_dbm), units = _PLAUSIBLE_DBM, _GAIN_UNITS if of_gains else _CHANNEL_UNITS
     if design.power_dbm < low_dbm:
-        return f"{start} low. Check the units: {units} (for unit noise, give --noise-dbm 0)."
-    if full is not None and full.power_dbm <= high_dbm:
-        return (
-            f"{start} high; full cooperation needs {full.power_dbm:.0f} dBm. "
-            "Raise --power-weight, or set --max-power-dbm."
-        )
-    return f"{start} high. Check the units: {units}. If they are, some user is nearly out of reach."
+        cause = f"low. Check the units: {units} (for unit noise, give --noise-dbm 0)."
+    elif design.power_dbm <= high_dbm:
+        return
+    elif full is not None and full.power_dbm <= high_dbm:
+        cause = f"high; full cooperation needs {full.power_dbm:.0f} dBm. "
+        cause += "Raise --power-weight, or set --max-power-dbm."
+    else:
+        cause = f"high. Check the units: {units}. If they are, some user is nearly out of reach."
+    terminal.tell(f"warning: a total power of {design.power_dbm:.0f} dBm is implausibly {cause}")
 
 
 def about_margin(problem: Problem, margin: Margin, admit_hint: str) -> Figures:

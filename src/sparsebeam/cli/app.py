@@ -10,8 +10,7 @@ from sparsebeam._users_code import users_traceback
 from sparsebeam._version import __version__
 from sparsebeam.cli import terminal
 from sparsebeam.cli.compile import compile_ahead
-from sparsebeam.cli.reproduce import reproduce
-from sparsebeam.cli.simulate import simulate
+from sparsebeam.cli.simulate import reproduce, simulate
 from sparsebeam.cli.solve import front, solve
 from sparsebeam.errors import InputError, MissingExtraError
 

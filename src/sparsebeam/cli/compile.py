@@ -37,9 +37,8 @@ def compile_ahead(
     for part in _left_over(list(rehearsal.PARTS), count):
         rehearsal.rehearse(part)
     elapsed_s = time.perf_counter() - started_s
-    terminal.show(
-        terminal.one_line(f"All kernels are in {Path(folder).parent}; {elapsed_s:.0f} s.")
-    )
+    where = terminal.one_line(str(Path(folder).parent))
+    terminal.show(f"All kernels are in {where}; {elapsed_s:.0f} s.")
 
 
 def _left_over(parts: list[str], workers: int) -> list[str]:
@@ -58,9 +57,7 @@ def _left_over(parts: list[str], workers: int) -> list[str]:
         return parts
     pool = ThreadPoolExecutor(workers)
     try:
-        return [
-            part for part, done in zip(parts, pool.map(is_done, parts), strict=True) if not done
-        ]
+        return [part for part, ok in zip(parts, pool.map(is_done, parts), strict=True) if not ok]
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
         for process in running:

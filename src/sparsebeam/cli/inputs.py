@@ -6,16 +6,14 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from sparsebeam.cli import flags, network_files, terminal, values
+from sparsebeam.cli import flags, network_files, values
 from sparsebeam.cli.flags import Source, spelled
 from sparsebeam.cli.hold_out import OtherDraws
 from sparsebeam.errors import InputError
 from sparsebeam.io.layouts.positions import Positions
-from sparsebeam.io.number_tables import echo, read_array
 from sparsebeam.io.reading import HOW_TO_STACK, Reading, read_positions
-from sparsebeam.io.wording import Account
 from sparsebeam.problem import Problem, relative_error_var
-from sparsebeam.problem.limits import LIMITS, is_table
+from sparsebeam.problem.limits import is_table
 from sparsebeam.problem.moments import Moments
 
 _WORDS = ("over_draws", "direction", "mean_gain", "precoding")  # other texts hold numbers
@@ -67,7 +65,7 @@ def read_problem(
         reading = network_files.read_gains(source.file, unit, **settings)
     else:
         reading = network_files.read_network(source.file, **settings)
-    keywords |= {name: read_numbers(name, text, reading, rows) for name, text in texts.items()}
+    keywords |= {name: values.read_flag(name, text, reading, rows) for name, text in texts.items()}
     if not unit:
         return *_problems_of(reading, keywords, hold_out), reading
     from sparsebeam.cli import gains
@@ -101,15 +99,17 @@ def _problems_of(
     reading: Reading, keywords: dict[str, Any], hold_out: int | None
 ) -> tuple[Problem, OtherDraws | None]:
     channels: Any = reading.channels
+    needing = ["over_draws"] * ("over_draws" in keywords) + ["hold_out"] * (hold_out is not None)
     if isinstance(channels, Moments):
-        for name in ("over_draws", "csi_error_db", "hold_out"):
-            if (keywords | {"hold_out": hold_out}).get(name) is not None:
-                raise InputError(f"{spelled(name)} needs channels, not moments: leave it out")
+        for name in (*needing, *keywords.keys() & {"csi_error_db"}):
+            raise InputError(f"{spelled(name)} needs channels, not moments: leave it out")
         return Problem(channels, **keywords), None
-    if "over_draws" in keywords:
-        _require_draws(reading, "--over-draws")
+    if needing and channels.ndim < 4:
+        raise InputError(
+            f"{spelled(needing[0])} needs several draws, but one was read: "
+            "add --draw all, --subcarrier all or --time-step all"
+        )
     if hold_out is not None:
-        _require_draws(reading, "--hold-out")
         if not 0 < hold_out < len(channels):
             raise InputError(
                 f"--hold-out is {hold_out}, and the draws read are {len(channels)}: "
@@ -125,69 +125,27 @@ def _problems_of(
     return problem, OtherDraws(held, range(len(channels), len(reading.channels)))
 
 
-def _numbers(name: str, text: str, rows: str | None, users: int, bss: int) -> tuple[Any, Account]:
-    """The list or table for this keyword, and how it was read."""
-    if name in LIMITS and LIMITS[name].kind is complex:
-        return read_array(text), Account(notes=["read as [user, bs, antenna, antenna]"])
-    if is_table(name) or name == "start":
-        shapes = (users, bss), (bss, users), (users, 1)
-        table = values.numbers(text, spelled(name), shapes, is_list=False)
-        read = values.by_user(table, rows, users, bss)
-    else:
-        count = bss if name in LIMITS and LIMITS[name].axes == ("bs",) else users
-        table = values.numbers(text, spelled(name), ((count, 1), (1, count)), is_list=True)
-        read = table.values.squeeze()
-    if read.size > 1 or values.named_file(text):
-        table.account.notes.insert(0, echo(read))
-    return read, table.account
+def find_positions(file: Path, given: Path | None, reading: Reading) -> Positions | None:
+    """Those for the map. Where they came from goes into `reading`."""
+    from sparsebeam.plots.design import checked_positions
 
-
-def read_numbers(name: str, text: str, reading: Reading, rows: str | None = None) -> Any:
-    """A flag's list or table. How it was read goes into `reading`."""
-    numbers, account = _numbers(name, text, rows, *reading.channels.shape[-3:-1])
-    reading.notes += [f"{spelled(name)}: {line}" for line in account.notes]
-    reading.doubts += [f"{spelled(name)}: {line}" for line in account.doubts]
-    return numbers
-
-
-def _require_draws(reading: Reading, flag: str) -> None:
-    if reading.channels.ndim < 4:
-        raise InputError(
-            f"{flag} needs several draws, but one was read: "
-            "add --draw all, --subcarrier all or --time-step all"
-        )
-
-
-def find_positions(
-    file: Path, given: Path | None, reading: Reading
-) -> tuple[Positions | None, str]:
-    """The positions for the map, and a note on where they came from."""
-    if given is not None:
-        return _fitting(read_positions(given), reading), f"positions from {given}"
+    users, bss, _ = reading.channels.shape[-3:]
+    own = None if given else reading.positions
+    source = given or (file if own else _sibling(file))
+    if not (given or own or source.is_file()):
+        reading.note("drawing the link matrix; for a map, give --positions")
+        return None
     try:
-        if reading.positions is not None:
-            return _fitting(reading.positions, reading), f"positions from {file}"
-        if (sibling := _sibling(file)).is_file():
-            return _fitting(read_positions(sibling), reading), f"positions from {sibling}"
+        bs_xy_m, user_xy_m = own or read_positions(source)
+        found = checked_positions(bs_xy_m, "BS", bss), checked_positions(user_xy_m, "user", users)
     except InputError as error:
-        return None, f"drawing the link matrix, as the positions found do not serve: {error}"
-    return None, "drawing the link matrix; for a map, give --positions"
-
-
-def announce(file: Path, reading: Reading, on_stderr: bool) -> None:
-    say = terminal.tell if on_stderr else terminal.show
-    say(terminal.one_line(f"Read {file}: {reading.summary}"))
-    for note in reading.lines():
-        say(terminal.one_line(f"  {note}"))
+        if given:
+            raise
+        reading.note(f"drawing the link matrix, as the positions found do not serve: {error}")
+        return None
+    reading.note(f"positions from {source}")
+    return found
 
 
 def _sibling(file: Path) -> Path:
     return file.parent / f"{file.stem}_pos.npz"
-
-
-def _fitting(positions: Positions, reading: Reading) -> Positions:
-    from sparsebeam.plots.design import checked_positions
-
-    users, bss, _ = reading.channels.shape[-3:]
-    bs_xy_m, user_xy_m = positions
-    return checked_positions(bs_xy_m, "BS", bss), checked_positions(user_xy_m, "user", users)

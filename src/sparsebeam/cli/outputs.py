@@ -4,19 +4,18 @@ import os
 import tempfile
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 from sparsebeam.cli import terminal
 from sparsebeam.cli.flags import Output
 from sparsebeam.errors import InputError
 from sparsebeam.io.atomic import atomic_path, check_writable
 from sparsebeam.io.results.solutions import check_output_path
+from sparsebeam.solution import Solution
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-Panel = Callable[["Axes"], object]
+Panel = Callable[[Any], object]  # draws on an Axes
 
 
 def check(output: Output, inputs: Iterable[Path]) -> None:
@@ -50,6 +49,19 @@ def save(write: Callable[[Path], None], path: Path | None) -> list[str]:
             return [f"{error}; the result is in {spare} instead"]
         return [str(error)]
     return []
+
+
+def panels(solution: Solution, positions: Any) -> list[Panel]:
+    from sparsebeam.plots import curves, plot_links, plot_network
+
+    found: list[Panel] = [
+        partial(plot_network, solution, *positions) if positions else partial(plot_links, solution)
+    ]
+    if solution.shows_rates or solution.direction == "uplink":
+        found.append(partial(curves.plot_users, solution))
+    if curves.has_history(solution):
+        found.append(partial(curves.plot_convergence, solution))
+    return found
 
 
 def draw(panels: list[Panel] | None, path: Path | None) -> list[str]:

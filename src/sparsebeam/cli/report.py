@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
-from rich.table import Table
 
 from sparsebeam.cli import terminal
 from sparsebeam.io.wording import listed
@@ -16,33 +16,30 @@ from sparsebeam.solution.display import counted
 from sparsebeam.units import to_db
 
 _MOST_ROWS, _MOST_WEIGHTS = 40, 6
+_TOTALS = ("Links", "Backhaul cost", "Power (mW)", "Power (dBm)")
 
 
 def show_design(problem: Problem, design: Solution, full: Solution | None) -> None:
     """`full` is the design of least power on all the links. Chosen rates are compared with none."""
     users = display.user_rows(design)
     if len(users) <= _MOST_ROWS:
-        _show(_table(display.user_headings(design), users, text_column=len(users[0]) - 1))
+        _show_table(display.user_headings(design), users, text_column=len(users[0]) - 1)
     else:
         _show("Served by (user: BSs)\n" + _in_columns([(row[0], row[-1]) for row in users]))
     if design._is_local and len(users) <= _MOST_ROWS:
-        _show(_weight_table(design))
+        _show_weights(design)
     if problem.num_bs <= _MOST_ROWS:
-        _show(_bs_table(problem, design))
+        _show_bss(problem, design)
     if full is None:
         show_figures(key_figures(design))
         return
-    columns = [_totals(design), _totals(full)]
     labels = (
-        "Links",
-        "Backhaul cost",
-        "Power (mW)",
-        "Power (dBm)",
+        *_TOTALS,
         f"Highest {'user' if design.direction == 'uplink' else 'BS'} (dBm)",
         "Objective",
     )
-    rows = zip(labels, *columns, strict=True)
-    _show(_table(("", "This design", "Full cooperation"), rows, text_column=0))
+    rows = zip(labels, _totals(design), _totals(full), strict=True)
+    _show_table(("", "This design", "Full cooperation"), rows, text_column=0)
     figures = [each for each in key_figures(design) if each[0] not in (*labels, "Power")]
     if design.margin_db is None:
         figures.append(("Worst SINR margin", _worst_margin(problem, design)))
@@ -51,20 +48,17 @@ def show_design(problem: Problem, design: Solution, full: Solution | None) -> No
 
 def show_front(problem: Problem, points: Sequence[Solution]) -> None:
     best = min(points, key=lambda point: (point.objective, point.power_mw))
-    rows = [
-        (
-            *_totals(point)[:4],
-            "yes" if point.status == "optimal" else "no",
-            f"best at weight {problem.power_weight:g}" if point is best else "",
-        )
-        for point in points
-    ]
-    headings = ("Links", "Backhaul cost", "Power (mW)", "Power (dBm)", "Proved", "")
-    _show(_table(headings, rows, text_column=5))
-    proved = sum(point.status == "optimal" for point in points)
-    _show(
-        f"{counted(len(points), 'point')}, {proved} proved to be the least power for so many links."
+    mark, proved = (
+        f"best at weight {problem.power_weight:g}",
+        [x.status == "optimal" for x in points],
     )
+    rows = [
+        (*_totals(point)[:4], "yes" if is_proved else "no", mark * (point is best))
+        for point, is_proved in zip(points, proved, strict=True)
+    ]
+    _show_table((*_TOTALS, "Proved", ""), rows, text_column=5)
+    count = counted(len(points), "point")
+    _show(f"{count}, {sum(proved)} proved to be the least power for so many links.")
     figures = display.model_figures(best)
     if best.shows_rates and best.rates is not None:
         figures.append(("Rates", display.rate_words(best.rates)))
@@ -73,6 +67,8 @@ def show_front(problem: Problem, points: Sequence[Solution]) -> None:
 
 
 def show_figures(figures: Iterable[tuple[str, str]], spaced: bool = True) -> None:
+    from rich.table import Table
+
     grid = Table.grid()
     grid.add_column(style="bold", width=19)
     grid.add_column(overflow="fold")
@@ -96,7 +92,7 @@ def _totals(design: Solution) -> tuple[str, ...]:
     )
 
 
-def _weight_table(design: Solution) -> Table:
+def _show_weights(design: Solution) -> None:
     """Each user's largest. An uplink's weights have no scale of their own."""
     assert design.beamformers is not None
     is_uplink, rows = design.direction == "uplink", []
@@ -106,10 +102,10 @@ def _weight_table(design: Solution) -> Table:
         weights = listed((f"{bs}: {sizes[bs] / unit:.3g}" for bs in bss), _MOST_WEIGHTS)
         rows.append((str(user), weights or "none"))
     scale = "over the largest" if is_uplink else "in sqrt(mW)"
-    return _table(("User", f"Large-scale weights (BS: magnitude {scale})"), rows, text_column=1)
+    _show_table(("User", f"Large-scale weights (BS: magnitude {scale})"), rows, text_column=1)
 
 
-def _bs_table(problem: Problem, design: Solution) -> Table:
+def _show_bss(problem: Problem, design: Solution) -> None:
     assert design.links is not None and design.bs_power_mw is not None
     columns = {"BS": [str(bs) for bs in range(problem.num_bs)]}
     if design.direction == "downlink":
@@ -122,7 +118,7 @@ def _bs_table(problem: Problem, design: Solution) -> Table:
     if design._answer.chooses_rates and design.rates is not None:
         columns["Carries (bit/s/Hz)"] = [f"{rate:.3f}" for rate in design.rates @ design.links]
     columns |= _limit_columns(problem, [name for name in problem.limits if name not in powers])
-    return _table(list(columns), zip(*columns.values(), strict=True))
+    _show_table(list(columns), zip(*columns.values(), strict=True))
 
 
 def _limit_columns(problem: Problem, names: Iterable[str]) -> dict[str, list[str]]:
@@ -159,18 +155,18 @@ def _in_columns(pairs: Sequence[tuple[str, str]]) -> str:
     return "\n".join(line.rstrip() for line in lines)
 
 
-def _table(headings: Sequence[str], rows: Iterable[Sequence[str]], text_column: int = -1) -> Table:
+def _show_table(headings: Sequence[str], rows: Iterable[Any], text_column: int = -1) -> None:
+    from rich.table import Table  # --json does not wait for it.
+
     table = Table(box=None, pad_edge=False)
-    for index, heading in enumerate(headings):
-        table.add_column(
-            heading, justify="left" if index == text_column else "right", overflow="fold"
-        )
+    for at, heading in enumerate(headings):
+        table.add_column(heading, justify="left" if at == text_column else "right", overflow="fold")
     for row in rows:
         table.add_row(*row)
-    return table
+    _show(table)
 
 
-def _show(part: Table | str, spaced: bool = True) -> None:
+def _show(part: Any, spaced: bool = True) -> None:
     console = terminal.console()
     with console.capture() as captured:
         console.print(part)

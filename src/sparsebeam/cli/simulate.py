@@ -1,10 +1,11 @@
-"""`sparsebeam simulate`."""
+"""`sparsebeam simulate` and `sparsebeam reproduce`."""
 
 import logging
 import shutil
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -12,6 +13,10 @@ import typer
 
 from sparsebeam.cli import terminal
 from sparsebeam.cli.flags import flag, switch, with_groups
+
+_ARRAYS = flag(
+    None, None, "Also save the gains and the designs, stacked by layout, in this format."
+)
 
 
 class Running(NamedTuple):
@@ -39,12 +44,7 @@ class Running(NamedTuple):
 def simulate(
     study: Annotated[Path, typer.Argument(metavar="STUDY.toml", help="The study to run.")],
     running: Running,
-    arrays: Annotated[
-        Literal["npz", "mat"] | None,
-        typer.Option(
-            help="Also save the gains and the designs, stacked by layout, in this format."
-        ),
-    ] = None,
+    arrays: Literal["npz", "mat"] | None = _ARRAYS,
 ) -> None:
     """Run a Monte Carlo study on random networks, or on your own channels or gains.
 
@@ -81,37 +81,53 @@ def simulate(
             results.arrays().save(path)
             saved.append(path)
     *others, last = (path.name for path in saved)
-    names = f"{', '.join(others)} and {last}"
-    terminal.show(
-        f"\nSaved in {terminal.one_line(str(running.out))}:\n  the rows as Parquet, {names}"
-    )
+    terminal.show(f"\nSaved in {terminal.one_line(str(running.out))}:")
+    terminal.show(f"  the rows as Parquet, {', '.join(others)} and {last}")
     if not (summary["no_design"] < 1).any():
         raise typer.Exit(1)
 
 
-class _EachLineOnce(logging.Handler):
-    """A table is read at every point of a sweep."""
+class Experiment(NamedTuple):
+    layouts: int | None = flag(None, "N", "Layouts; the default takes a few minutes.")
+    fadings: int | None = flag(
+        None, "N", "Fading draws per layout; by default 1, or 500 with --cell-free."
+    )
+    paper_size: bool = switch(
+        None, "paper_size", "The paper's 1,000 x 1,000 draws: a job for a cluster."
+    )
+    cell_free: bool = switch(
+        None, "cell_free", "The cell-free textbook's schemes, and ours beside them."
+    )
+    seed: int = flag(None, "N", "The seed of the draws.", default=0)
 
-    def __init__(self) -> None:
-        super().__init__()
-        self._said: set[str] = set()
 
-    def emit(self, record: logging.LogRecord) -> None:
-        if (line := record.getMessage()) not in self._said:
-            self._said.add(line)
-            terminal.tell(line)
+@with_groups
+def reproduce(running: Running, experiment: Experiment) -> None:
+    """Redo the paper's figures and tables, with the optimum beside them.
+
+    Writes PNG, PDF and CSV files, and report.html, which holds them all.
+
+    Examples:
+      sparsebeam reproduce --out paper
+      sparsebeam reproduce --cell-free --out textbook
+    """
+    from sparsebeam import studies
+
+    report = running.run(studies.reproduce, **experiment._asdict())
+    terminal.show(terminal.one_line(f"Open {report}. The figures and tables are beside it."))
 
 
 @contextmanager
 def _saying_how_tables_are_read() -> Iterator[None]:
-    log = logging.getLogger("sparsebeam.io.number_tables")
-    level, handler = log.level, _EachLineOnce()
+    """Each line once, though a table is read at every point of a sweep."""
+    log, tell = logging.getLogger("sparsebeam.io.number_tables"), cache(terminal.tell)
+    level = log.level
     log.setLevel(logging.INFO)
-    log.addHandler(handler)
+    log.addFilter(hear := lambda record: bool(tell(record.getMessage())))
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module=log.name)  # They are among the lines.
             yield
     finally:
-        log.removeHandler(handler)
+        log.removeFilter(hear)
         log.setLevel(level)

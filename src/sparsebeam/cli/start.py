@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from sparsebeam.cli import inputs, values
+from sparsebeam.cli import values
 from sparsebeam.cli.flags import Source
 from sparsebeam.errors import InputError
 from sparsebeam.io import load_front, load_solution
@@ -28,7 +28,7 @@ def read_start(source: Source, reading: Reading, takes_front: bool = False) -> A
         raise InputError(f"--start: {error}") from error
     if stored is None:
         rows = values.row_axis(source.layout.table_axes)
-        return link_mask(inputs.read_numbers("start", text, reading, rows), "--start", *shape)
+        return link_mask(values.read_flag("start", text, reading, rows), "--start", *shape)
     if not stored:  # as after a run whose targets could not be met
         reading.doubt(f"--start: {text} holds no design, so the search starts afresh")
         return None

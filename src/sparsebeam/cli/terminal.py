@@ -7,12 +7,13 @@ import os
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, TextIO
 
 from sparsebeam.errors import InputError
 
 if TYPE_CHECKING:
-    from rich.console import Console, RenderableType
+    from rich.console import Console
     from rich.live import Live
 
 # Windows writes files and pipes in its code page, which may lack the signs of our tables.
@@ -38,24 +39,26 @@ def console() -> "Console":
     """Lays text out for `show`. The classic Windows console would print its styles as codes."""
     from rich.console import Console
 
-    usual = Console(file=sys.stdout, markup=False, emoji=False, highlight=False)
-    if not usual.legacy_windows:
-        return usual
-    return Console(file=sys.stdout, markup=False, emoji=False, highlight=False, color_system=None)
+    plain = partial(Console, file=sys.stdout, markup=False, emoji=False, highlight=False)
+    return plain(color_system=None) if (usual := plain()).legacy_windows else usual
 
 
-def show_live(line: Callable[[], "RenderableType"]) -> None:
+def show_live(line: Callable[[], str]) -> None:
     """Keep drawing `line()` below all else on standard error, until `show` or `erase_live`."""
     global _live
     if _live is not None:
         return
     from rich.console import Console
     from rich.live import Live
+    from rich.text import Text
+
+    def text() -> Text:
+        return Text(line(), no_wrap=True, overflow="crop")
 
     screen = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
     # Rich would send what is printed to the screen, even if it is meant for a pipe.
     shares_screen = sys.stdout is not None and sys.stdout.isatty()
-    _live = Live(console=screen, get_renderable=line, transient=True, redirect_stdout=shares_screen)
+    _live = Live(console=screen, get_renderable=text, transient=True, redirect_stdout=shares_screen)
     with suppress(OSError):  # A terminal that has gone must not end the solve.
         _live.start()
         screen.show_cursor()  # A process that is killed or suspended could not bring it back.

@@ -7,14 +7,42 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sparsebeam.cli.flags import spelled
 from sparsebeam.errors import InputError
 from sparsebeam.io.layouts.axes import axis_named
-from sparsebeam.io.number_tables import NumberTable, file_and_variable, read_numbers
+from sparsebeam.io.number_tables import (
+    NumberTable,
+    echo,
+    file_and_variable,
+    read_array,
+    read_numbers,
+)
+from sparsebeam.io.reading import Reading
 from sparsebeam.io.tree import Shape
 from sparsebeam.io.wording import Account, sizes
+from sparsebeam.problem.limits import LIMITS, is_table
 
 
-def numbers(text: str, flag: str, shapes: tuple[Shape, ...], *, is_list: bool) -> NumberTable:
+def read_flag(name: str, text: str, reading: Reading, rows: str | None = None) -> Any:
+    """The list or table for this keyword. How it was read goes into `reading`."""
+    flag, (users, bss) = spelled(name), reading.channels.shape[-3:-1]
+    if name in LIMITS and LIMITS[name].kind is complex:
+        reading.note(f"{flag}: read as [user, bs, antenna, antenna]")
+        return read_array(text)
+    if is_table(name) or name == "start":
+        table = _numbers(text, flag, ((users, bss), (bss, users), (users, 1)), is_list=False)
+        read = _by_user(table, rows, users, bss)
+    else:
+        count = bss if name in LIMITS and LIMITS[name].axes == ("bs",) else users
+        table = _numbers(text, flag, ((count, 1), (1, count)), is_list=True)
+        read = table.values.squeeze()
+    echoed = [echo(read)] if read.size > 1 or named_file(text) else []
+    reading.notes += [f"{flag}: {line}" for line in (*echoed, *table.account.notes)]
+    reading.doubts += [f"{flag}: {line}" for line in table.account.doubts]
+    return read
+
+
+def _numbers(text: str, flag: str, shapes: tuple[Shape, ...], *, is_list: bool) -> NumberTable:
     """`1,2;3,4` as a table, also in MATLAB's form `[1 2; 3 4]`; or FILE, or FILE:VARIABLE."""
     if (rows := _typed_rows(text)) is not None:
         if len({len(row) for row in rows}) > 1:
@@ -42,7 +70,7 @@ def row_axis(table_axes: str | None) -> str | None:
     return names[0]
 
 
-def by_user(table: NumberTable, rows: str | None, users: int, bss: int) -> NDArray[Any]:
+def _by_user(table: NumberTable, rows: str | None, users: int, bss: int) -> NDArray[Any]:
     """The table as `[user, bs]`: as its file says, or else `rows`, or else as its shape fits."""
     values, account, stated = table
     if stated or values.ndim < 2:

@@ -3,8 +3,7 @@
 They need Matplotlib, the `plot` extra, which is imported on first use.
 """
 
-from sparsebeam.plots.convergence import plot_convergence
+from sparsebeam.plots.curves import plot_convergence, plot_front
 from sparsebeam.plots.design import plot_links, plot_network
-from sparsebeam.plots.front import plot_front
 
 __all__ = ["plot_convergence", "plot_front", "plot_links", "plot_network"]

@@ -14,7 +14,6 @@ from sparsebeam.plots import canvas
 from sparsebeam.problem import checks as _checks
 from sparsebeam.scenarios import Network, geometry
 from sparsebeam.solution import Solution
-from sparsebeam.solution.answers import percent
 from sparsebeam.solution.design import count_draws
 from sparsebeam.solution.display import counted
 from sparsebeam.units import to_db
@@ -202,9 +201,9 @@ def _write_indices(
         (bs_xy, bs_indices, 12, canvas.ORANGE, "bold"),
         (user_xy, range(len(user_xy)), 9, "black", "normal"),
     ):
-        for index, place in (
-            zip(indices, xy, strict=True) if len(set(indices)) <= _MOST_LABELS else ()
-        ):
+        if len(set(indices)) > _MOST_LABELS:
+            continue
+        for index, place in zip(indices, xy, strict=True):
             own_pt = pt_per_m * place
             spots_pt = own_pt + gap_pt * _SIDES
             others_pt = taken_pt[(taken_pt != own_pt).any(axis=1)]
@@ -233,26 +232,12 @@ def _colour_label(solution: Solution) -> str:
     return f"{'Mean power' if count_draws(solution) else 'Power'} on the link (dBm)"
 
 
-def _utility_line(solution: Solution) -> str:
-    if solution.utility is None or not solution._answer.has_bound:
-        return ""
-    value, bound = solution.utility, solution.utility_upper_bound or 0.0
-    text = f"Utility {value:.4g}, at most {bound:.4g}"
-    if solution.drawn_w is not None:
-        text = f"{value / 1e6:.4g} Mbit/J, at most {bound / 1e6:.4g}"
-    return f"\n{text} (gap {percent(solution.gap)})"
-
-
 def _finished(ax: "Axes", links: Any, solution: Solution, title_pad_pt: float = 6) -> "Axes":
     if solution.num_links:
         ax.figure.colorbar(links, ax=ax, label=_colour_label(solution))
-    ax.set_title(
-        "Uplink, "
-        * (solution.direction == "uplink")
-        + f"{counted(solution.num_links, 'link')}, {solution.power_mw:.4g} mW "
-        f"({solution.method}, {solution.status}){_utility_line(solution)}"
-        f"{canvas.draws_subtitle(solution)}",
-        pad=title_pad_pt,
-        parse_math=False,
-    )
+    title = "Uplink, " * (solution.direction == "uplink") + counted(solution.num_links, "link")
+    title += f", {solution.power_mw:.4g} mW ({solution.method}, {solution.status})"
+    if (answer := solution._answer).chooses_rates and answer.has_bound:
+        title += "".join(f"\n{label}: {text}" for label, text in answer.figures()[-2:])
+    ax.set_title(title + canvas.draws_subtitle(solution), pad=title_pad_pt, parse_math=False)
     return ax

@@ -10,12 +10,10 @@ from sparsebeam.problem import Problem, check_problem
 from sparsebeam.problem import network as _network
 from sparsebeam.problem.network import Links
 from sparsebeam.solvers.fixed_links.margin.bracket import Bracket, Margin
-from sparsebeam.solvers.fixed_links.margin.shifts import shifted, shifts_db
+from sparsebeam.solvers.fixed_links.margin.shifts import shifts_db
 from sparsebeam.solvers.progress import Callback
 from sparsebeam.solvers.sequences.max_min import highest_shift, margin_of, unreached_users
 from sparsebeam.solvers.settings import Settings
-
-__all__ = ["Margin", "bracket_margin", "max_sinr_margin", "shifted"]
 
 
 def max_sinr_margin(
@@ -56,5 +54,6 @@ def margin_on_links_db(problem: Problem, links: Links) -> float:
     return margin_of(problem, links, Settings()).met_db if reaches_all else -math.inf
 
 
-def bracket_margin(problem: Problem, settings: Settings, infeasible: bool = False) -> Margin:
-    return highest_shift(Bracket(problem, settings, 0.0 if infeasible else math.inf), settings)
+def margin_below_targets(problem: Problem, settings: Settings) -> Margin:
+    """Of a problem that is known to be infeasible."""
+    return highest_shift(Bracket(problem, settings, 0.0), settings)

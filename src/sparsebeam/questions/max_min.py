@@ -1,7 +1,6 @@
 """`max_min_sinr`: the design at the highest common rise of the targets."""
 
 import math
-from collections.abc import Iterable
 from threading import Event
 from typing import Any
 
@@ -77,8 +76,7 @@ def max_min_sinr(
     if not problem.has_targets:
         problem = problem.replace(sinr_db=0.0)
     given, options = start_for(method, problem, start, options)
-    method = check_method(method, problem, options)
-    check_power_limit(problem)
+    method = _checked_method(problem, method, options, str)
     settings = checked_settings(time_limit, seed, None, threads)
     with supervised(problem, settings, stop, progress) as settings:
         if isinstance(method, str) and method in _BRANCHING_WORK:
@@ -93,16 +91,21 @@ def checked_keywords(
     problem: Problem, method: Any, options: dict[str, Any], spelled: Spelling
 ) -> dict[str, Any]:
     """For the table of questions."""
-    check_method(method, problem, options)
-    check_power_limit(problem, spelled)
+    check_problem(problem, needs_targets=False)
+    _checked_method(problem, method, options, spelled)
     return options
 
 
-def check_method(method: Any, problem: Problem, options: Iterable[str]) -> str | OwnMethod:
-    check_problem(problem, needs_targets=False)
+def _checked_method(
+    problem: Problem, method: Any, options: Any, spelled: Spelling
+) -> str | OwnMethod:
     if isinstance(method, str) and method == "full-search":
         raise InputError("max-min SINR has no full-search: use exact, which also ends in a proof")
-    return check_request(method, problem.limits, options, problem.channels.ndim == 4)
+    checked = check_request(method, problem.limits, options, problem.channels.ndim == 4)
+    names = with_trait("limits_power", problem.limits)
+    if not any(np.isfinite(getattr(problem, name)).any() for name in names):
+        raise InputError(f"max-min SINR needs a limit on power: {power_remedy(problem, spelled)}")
+    return checked
 
 
 def _searched(problem: Problem, work: float, start: Choice, settings: Settings) -> Solution:
@@ -181,16 +184,10 @@ def _solution(problem: Problem, method: str, margin: Margin) -> Solution:
     )
 
 
-def check_power_limit(problem: Problem, spelled: Spelling = str) -> None:
-    names = with_trait("limits_power", problem.limits)
-    if not any(np.isfinite(getattr(problem, name)).any() for name in names):
-        raise InputError(f"max-min SINR needs a limit on power: {power_remedy(problem, spelled)}")
-
-
 def power_remedy(problem: Problem, spelled: Spelling = str) -> str:
-    if problem.direction == "uplink":
-        return f"set {spelled('max_power_dbm')}, or {spelled('user_max_power_dbm')} for every user"
-    return f"set {spelled('max_power_dbm')}, or {spelled('bs_max_power_dbm')} for every BS"
+    sender = "user" if problem.direction == "uplink" else "BS"
+    each = spelled(f"{sender.lower()}_max_power_dbm")
+    return f"set {spelled('max_power_dbm')}, or {each} for every {sender}"
 
 
 def _failure(method: str, margin: Margin) -> Solution:

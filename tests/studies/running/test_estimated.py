@@ -248,7 +248,9 @@ def test_methods_and_points_of_a_layout_share_their_moments(monkeypatch):
 def test_the_warm_up_solves_on_moments_in_the_studys_direction(monkeypatch):
     tried = []
     monkeypatch.setattr(checks, "_warm", set())
-    monkeypatch.setattr(checks, "_try_solving", lambda problem, *_: tried.append(problem))
+    monkeypatch.setattr(
+        checks, "_try_solving", lambda problem, _, stop, __: stop or tried.append(problem)
+    )
     check_study(load_study(STUDY | {"sweep": BOTH}))
     assert [each.direction for each in tried] == BOTH["direction"]
     assert all(each.moments and sb.min_power(each).status == "optimal" for each in tried)

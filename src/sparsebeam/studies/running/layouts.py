@@ -58,22 +58,18 @@ def layouts_of(
     source: Source, keywords: dict[str, Any], draws: range, hold_out: int
 ) -> Iterator[Any]:
     """What each of the `draws` is solved on, or the `InputError` that says why there is nothing."""
-    each, shares_links = source.fadings, keys.shares_links(keywords)
-    if keys.is_estimated(keywords):
-        for layout in draws:
-            seed, network = method_seed(source.seed, layout, 0), source.network(layout)
-            is_fault = isinstance(network, InputError)
-            yield network if is_fault else EstimatedLayout(network, each - hold_out, hold_out, seed)
-        return
-    drawn = source.channels(range(draws.start * each, draws.stop * each) if shares_links else draws)
+    estimated, shares_links = keys.is_estimated(keywords), keys.shares_links(keywords)
+    each, per_layout = (source.fadings, 1) if shares_links else (1, source.fadings)
+    drawn = source.channels(range(draws.start * each, draws.stop * each))
     for draw in draws:
-        stack = list(islice(drawn, each if shares_links else 1))
-        faults = [one for one in stack if isinstance(one, InputError)]
-        if faults:
+        seed = method_seed(source.seed, *divmod(draw, per_layout))
+        found = [source.network(draw)] if estimated else list(islice(drawn, each))
+        if faults := [one for one in found if isinstance(one, InputError)]:
             yield faults[0]
+        elif estimated:
+            yield EstimatedLayout(found[0], each - hold_out, hold_out, seed)
         else:
-            seed = method_seed(source.seed, *divmod(draw, 1 if shares_links else each))
-            channels = np.stack(stack) if shares_links else stack[0]
+            channels = np.stack(found) if shares_links else found[0]
             yield KnownLayout(channels, source.antennas, hold_out, seed)
 
 
