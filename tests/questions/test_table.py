@@ -56,7 +56,9 @@ def test_no_reader_of_the_table_names_a_question():
     naming = [
         p.name
         for p in paths
-        if re.search(rf'"({names})"|\.({names})(?![\w.])', p.read_text("utf-8"))
+        if re.search(
+            rf'"({names})"|\.({names}|utility\w*|drawn_\w+)(?![\w.])', p.read_text("utf-8")
+        )
     ]
     assert naming == ["migration.py"]
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sparsebeam.cli.report import MOST_ROWS
 from sparsebeam.errors import InputError
 from sparsebeam.problem import Problem, only_users
 from sparsebeam.questions.hold_out import LinkTrial, Score, score_design, try_links
@@ -14,7 +15,7 @@ from sparsebeam.solution.answers import Figures, percent
 from sparsebeam.solution.display import counted, index_ranges, power_words, rate_words
 from sparsebeam.solvers.fixed_links.margin.shifts import shifted
 
-_MOST_NAMED, _MOST_RATES = 12, 40
+_MOST_NAMED = 12
 _NOT_FITTED = {
     "infeasible": "no design meets the targets (proved)",
     "unknown": "no design found, none ruled out",
@@ -96,7 +97,7 @@ class HeldOut:
             return [("Rates", f"none: {score}")]
         changes_db = score.sinr_db[self._served] - np.asarray(self._design.sinr_db)[self._served]
         lines = [("Rates", f"{rate_words(score.rates)}, by the design as it stands")]
-        if len(score.rates) <= _MOST_RATES:
+        if len(score.rates) <= MOST_ROWS:
             lines.append(("By user", ", ".join(f"{rate:.3f}" for rate in score.rates)))
         worst = f"{changes_db.min():+z.2f} dB for user {self._served[changes_db.argmin()]}"
         lines.append(("SINR change", f"{np.median(changes_db):+z.2f} dB in the median, {worst}"))

@@ -15,20 +15,20 @@ from sparsebeam.solution import Solution, display, key_figures, mean_per_user
 from sparsebeam.solution.display import counted
 from sparsebeam.units import to_db
 
-_MOST_ROWS, _MOST_WEIGHTS = 40, 6
+MOST_ROWS, _MOST_WEIGHTS = 40, 6
 _TOTALS = ("Links", "Backhaul cost", "Power (mW)", "Power (dBm)")
 
 
 def show_design(problem: Problem, design: Solution, full: Solution | None) -> None:
     """`full` is the design of least power on all the links. Chosen rates are compared with none."""
     users = display.user_rows(design)
-    if len(users) <= _MOST_ROWS:
+    if len(users) <= MOST_ROWS:
         _show_table(display.user_headings(design), users, text_column=len(users[0]) - 1)
     else:
         _show("Served by (user: BSs)\n" + _in_columns([(row[0], row[-1]) for row in users]))
-    if design._is_local and len(users) <= _MOST_ROWS:
+    if design._is_local and len(users) <= MOST_ROWS:
         _show_weights(design)
-    if problem.num_bs <= _MOST_ROWS:
+    if problem.num_bs <= MOST_ROWS:
         _show_bss(problem, design)
     if full is None:
         show_figures(key_figures(design))

@@ -14,6 +14,7 @@ from sparsebeam.plots import canvas
 from sparsebeam.problem import checks as _checks
 from sparsebeam.scenarios import Network, geometry
 from sparsebeam.solution import Solution
+from sparsebeam.solution.answers import percent
 from sparsebeam.solution.design import count_draws
 from sparsebeam.solution.display import counted
 from sparsebeam.units import to_db
@@ -238,6 +239,7 @@ def _finished(ax: "Axes", links: Any, solution: Solution, title_pad_pt: float = 
     title = "Uplink, " * (solution.direction == "uplink") + counted(solution.num_links, "link")
     title += f", {solution.power_mw:.4g} mW ({solution.method}, {solution.status})"
     if (answer := solution._answer).chooses_rates and answer.has_bound:
-        title += "".join(f"\n{label}: {text}" for label, text in answer.figures()[-2:])
+        title += f"\n{': '.join(answer.pursued[-1])}"
+        title += f"\n{': '.join(answer.bound)} (gap {percent(answer.gap)})"
     ax.set_title(title + canvas.draws_subtitle(solution), pad=title_pad_pt, parse_math=False)
     return ax

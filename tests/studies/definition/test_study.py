@@ -149,7 +149,7 @@ def test_any_toml_value_anywhere_is_accepted_or_refused_in_one_line(study, value
 def test_the_examples_run(path, run, monkeypatch):
     monkeypatch.chdir(EXAMPLES)
     small = tomllib.loads(path.read_text()) | {"layouts": 4, "fadings": 1}
-    if "gains" in small:
+    if "task" in small:
         small["layouts"] = 1
     if "hold_out" in small:
         small |= {"layouts": 1, "fadings": 100, "hold_out": 10}

@@ -16,6 +16,7 @@ from sparsebeam.studies.summary.statistics import LayoutMeans, Quantiles
 from sparsebeam.units import to_db
 
 FEW_LAYOUTS = 10
+_POWER_STEP_DB, _RATE_STEP = 0.01, 0.001  # of the quantiles
 _DERIVED = ("backhaul_per_user", "power_dbm")  # These have paired differences too.
 
 
@@ -24,8 +25,8 @@ def summarise(store: Store, methods: Any, versus: str | None, same_draws: bool) 
     shape, labels = comparison.shape, comparison.labels
     counts = {name: np.zeros(shape, np.int64) for name in ("draws", *STATUSES, "compared")}
     means: dict[str, LayoutMeans] = defaultdict(lambda: LayoutMeans(shape))
-    powers = Quantiles(shape, step=0.01)
-    rates = {prefix: Quantiles(shape, step=0.001) for prefix in store.columns.rate_prefixes}
+    powers = Quantiles(shape, step=_POWER_STEP_DB)
+    rates = {prefix: Quantiles(shape, step=_RATE_STEP) for prefix in store.columns.rate_prefixes}
     paired, bounds = store.columns.paired, store.columns.bounds.values()
     by_user = {prefix: f"user_{prefix}rate" for prefix in rates}
     for draws, table in comparison.parts(
