@@ -6,6 +6,7 @@ The sweeps keep the price of a watt at the ratio itself, which is Dinkelbach's m
 from sparsebeam.problem import Problem
 from sparsebeam.problem.network import Links
 from sparsebeam.solvers.fixed_links.rates.designs import Preference, nats_per_bit
+from sparsebeam.solvers.objectives.interface import Point
 from sparsebeam.solvers.objectives.rate import RateObjective
 from sparsebeam.solvers.settings import Settings
 
@@ -16,7 +17,10 @@ class EfficiencyObjective(RateObjective):
 
     def __init__(self, problem: Problem, preference: Preference, settings: Settings) -> None:
         super().__init__(problem, preference, settings)
-        self.is_monotone, self._most_new_clusters = False, problem.num_users
+        self.is_monotone = False
+
+    def _starts_afresh(self, links: Links, near: Point) -> bool:
+        return False
 
     def more_starts(self, widest: Links) -> list[Links]:
         return super().more_starts(widest) if self.is_rugged else []

@@ -35,6 +35,7 @@ class Objective(ABC):
     is_rugged = False  # its nearest peaks are so many that single moves are left to the walk
     pays_for_bss = False  # in its value
     has_fixed_point = True  # exchanges that each lower an I_k never do harm together
+    proves_bar = True  # links that it gives up cannot pass the bar; otherwise that is a guess
     most_feedback = math.inf  # see `score_moves`
 
     # How it is best searched. The first three are in links' worth.

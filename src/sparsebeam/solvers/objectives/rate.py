@@ -39,10 +39,9 @@ class RateObjective(Objective):
     """The links of a point are those of the users that it serves. Its state is a `Saved`."""
 
     tolerance = 1e-3
-    has_fixed_point = False
+    has_fixed_point = proves_bar = False
     deepest_loss = 0.4
     turn_work = 1.5 * CALL_WORK
-    _most_new_clusters = 2  # with which it goes on from a point
 
     def __init__(self, problem: Problem, preference: Preference, settings: Settings) -> None:
         self._allocator = allocator = Allocator(problem, preference, settings)
@@ -92,9 +91,7 @@ class RateObjective(Objective):
         self, links: Links, bar: float, near: Point | None, moved: tuple[Moves, Choice] | None
     ) -> Point | None:
         allocator, point = self._allocator, self._allocator.point
-        # Where many users' clusters are new, which of them are worth serving is open again.
-        most = self._most_new_clusters
-        if near is None or (not moved and (links != near.links).any(axis=1).sum() > most):
+        if near is None or (not moved and self._starts_afresh(links, near)):
             return self._point(allocator.start(links, START, bar).worth, bar)
         allocator.restore(near.state)
         point.links[:] = links
@@ -106,6 +103,11 @@ class RateObjective(Objective):
         if allocator.settle(Effort(4, 1e-3), lower) > lower:
             allocator.settle(Effort(12, 1e-4), bar)
         return self._point(allocator.worth, bar)
+
+    def _starts_afresh(self, links: Links, near: Point) -> bool:
+        """Where several users' clusters are new, which of them are worth serving is open again."""
+        all_worth_it = self.is_monotone and near.links.any(axis=1).all()
+        return not all_worth_it and (links != near.links).any(axis=1).sum() > 2
 
     def _point(self, worth: float, bar: float) -> Point | None:
         """Of the allocator's own."""

@@ -99,12 +99,12 @@ class Starts:
                 break
         return self.points
 
-    def of_rules(self) -> list[Links]:
-        """Those of every rule, at every count."""
+    def of_rules(self, every_count: bool = True) -> list[Links]:
+        """Those of every rule, at every count or only at its highest."""
         found = [
             levels <= count
             for levels in self._rules()
-            for count in np.unique(levels[levels < levels.size])
+            for count in np.unique(levels[levels < levels.size])[0 if every_count else -1 :]
         ]
         return list({links.tobytes(): links for links in found}.values())
 
@@ -173,8 +173,8 @@ class Starts:
             else:  # Small counts are quick, and often best.
                 count = min(grown, (low + high) // 2) if costs else high - 1
             links = levels <= first.clip(count - 1)
-            before = objective.best_score
-            point = self.settle(links, bar)
+            before, to_the_end = objective.best_score, count == top and not objective.proves_bar
+            point = self.settle(links, -math.inf if to_the_end else bar)
             gaps.append((count, high, most_value))
             if objective.is_monotone:
                 gaps.append((low, count, point.value if point else -math.inf))

@@ -36,11 +36,16 @@ def switch_users(objective: Objective, point: Point, clusters: Links, work: floa
 def _switches(
     objective: Objective, point: Point, clusters: Links, free: Links
 ) -> Iterator[tuple[int, ...]]:
-    """The weakest served users, the strongest unserved ones, and each of those for a rival."""
+    """The weakest served users, the strongest unserved ones, and each of those for a rival.
+
+    First come those who have faded out: without their links, the others settle once more.
+    """
     dual, served = objective.dual, point.links.any(axis=1)
     price = objective.user_prices(point)
     harm = price[:, None] * dual.coupling
-    leaving = np.flatnonzero(free & served)
+    if (faded := served & (dual.fixed_interference > 0)).any():
+        yield tuple(np.flatnonzero(faded))
+    leaving = np.flatnonzero(free & served & ~faded)
     by_gain = np.argsort(-(clusters * dual.link_gain).sum(axis=1))
     joining = by_gain[(free & ~served)[by_gain]][: 2 * _TRIED].tolist()
     weakest = leaving[np.argsort((price * dual.interference)[leaving])[:_TRIED]].tolist()

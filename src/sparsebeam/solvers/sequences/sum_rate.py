@@ -103,12 +103,11 @@ def over_all_links(
             and point.score > best.score - _NEAR * best.link_worth * best.links.sum()
         ):
             objective.polish(point)
-    design = better(floor, objective.design())
-    cut_short = settings.out_of_time() and not objective.settings.out_of_time()
-    if cut_short and problem.bs_max_load is not None:  # Alone, it may find better users.
-        links = Rules(problem, settings, quick=True).matching()
-        return better(design, on_links(problem, preference, links, settings))
-    return design
+    if settings.out_of_time():  # A few sweeps misjudge some rules, and no move has made up for it.
+        for links in starts.of_rules(every_count=False):
+            if not objective.settings.out_of_time():
+                _as_rule(objective, links)
+    return better(floor, objective.design())
 
 
 def from_powers(

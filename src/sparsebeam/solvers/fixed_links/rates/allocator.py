@@ -110,20 +110,24 @@ class Allocator:
         """Sweep on the point's links, unless its worth will stay below `bar`. Returns the worth."""
         memories, point, memory = self.memories, self.point, self.dual.memory
         self.terms.slack = effort.slack
-        self.worth = point.value = value = last = -math.inf
+        self.worth = point.value = value = last = change = -math.inf
         if not take_links(*memories):
             return self.worth
         timed = self.settings.watchdog is not None
         for count in range(effort.sweeps * FEW_STEPS):  # more only while the floors are not met
             turn_beams(memory, count == 0)
             value, estimate = sweep(*memories)
-            change, last = abs(estimate - last), estimate
+            change, before, last = abs(estimate - last), change, estimate
+            # Powers that have far to fall gain as much in every sweep, and later ever less.
+            ahead = effort.sweeps - count - 1.0
+            if change < before < math.inf:
+                ahead = min(ahead, max(1.0, change / (before - change)))
             if value == -math.inf:  # The floors are not met yet.
                 ends = count >= effort.sweeps and bar > -math.inf and not estimate > bar
             else:
                 ends = (
                     count + 1 >= effort.sweeps
-                    or estimate + change <= bar
+                    or estimate + ahead * change <= bar
                     or change + 0.2 * abs(estimate - value) < effort.tolerance * point.scale
                 )
             if ends or (timed and self.settings.out_of_time()):
