@@ -135,6 +135,18 @@ def newton(dual: Dual, cap_mw: float, margin: float) -> int:
 
 
 @subroutine
+def write_tangent(dual: Dual, q: Reals, tangents: Reals, row: int) -> None:
+    """[F b] at that row of q."""
+    for k in range(dual.users):
+        dual.q[k] = q[row, k]
+    evaluate(dual, 1e-9)
+    for k in range(dual.users):
+        tangents[row, k, dual.users] = dual.offset[k]
+        for m in range(dual.users):
+            tangents[row, k, m] = dual.coupling[k, m]
+
+
+@subroutine
 def drop_noise(dual: Dual, keep_prices: bool) -> None:
     """Set q and Lambda aside, and go on with Lambda = diag(nu), or with Lambda = 0."""
     for k in range(dual.users):

@@ -43,6 +43,11 @@ def evaluate(dual: Dual, accuracy: float) -> None:
 
 
 @operation
+def write_tangent(dual: Dual, q: Reals, tangents: Reals, row: int) -> None:
+    """[F b] at that row of q. Under "each" there is a row for every draw, and otherwise one."""
+
+
+@operation
 def prepare(dual: Dual) -> None:
     """Take note of a new q and new prices, as `evaluate` does, for a search over clusters."""
 

@@ -22,6 +22,7 @@ open_dual = opener(*(model.workspace for model in MODELS))
 implement(
     Dual,
     {
+        interface.write_tangent: duality.write_tangent,
         interface.find_fixed_point: duality.newton,
         interface.find_least_power: duality.least_power,
         interface.bound_at_prices: duality.priced_bound_mw,

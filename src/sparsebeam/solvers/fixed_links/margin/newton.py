@@ -75,6 +75,8 @@ class MarginSolver:
         self._lowest_db, self._highest_db = shifts_db(problem)
         self._best: tuple[Callable[[], Complexes], float] | None = None  # with its scale
         self._twin = None if (few := few_draws(problem)) is None else MarginSolver(few)
+        # Each further one takes a pass over many draws.
+        self._spares_digits = few is not None or on_each_draw(problem)
 
     def start(self, links: Links) -> LinkMargin:
         """At 0 dB for the highest target."""
@@ -97,7 +99,7 @@ class MarginSolver:
         a first design, unless none is wanted.
         """
         self.dual.links[:], self.dual.interrupted = known.links, False
-        gap_db = gap_db if self._twin is None else max(gap_db, FINEST_DB)
+        gap_db = max(gap_db, FINEST_DB * self._spares_digits)
         prices, q, shift_db = known.prices, known.q, max(known.shift_db, floor_db)
         # At the present prices, the last shift with a design, and the lowest without one.
         solved_db, failed_db, retreat_db = -math.inf, math.inf, LONGEST_STEP / NEPERS_PER_DB
@@ -166,12 +168,9 @@ class MarginSolver:
             near = self._twin.narrow(known, settings, max(gap_db, ROUGH), designs_above_db=math.inf)
             prices, q, shift_db = near.prices.for_new_links(), near.q, near.shift_db
         # With a floor, one solve there rules most links out.
-        if limits.real and not (
-            limits.priced or on_each_draw(self.problem) or floor_db > -math.inf
-        ):
+        if limits.real and not (limits.priced or floor_db > -math.inf):
             rows = limits.rows if limits.uplink else np.ones((1, dual.users))
             self._place(shift_db, prices, 1 / rows.max(axis=0) if q is None else q)
-            dual.q[:] /= (rows @ dual.q).max()
             if math.isfinite(step_db := balanced_shift_db(dual, rows, gap_db)):
                 q, shift_db, open_db = dual.q.copy(), shift_db + step_db - gap_db / 32, gap_db
         return prices, q, max(shift_db, floor_db), open_db
@@ -199,7 +198,7 @@ class MarginSolver:
         self._place(shift_db, prices, q)
         cap = _CAP * (limits.total_mw if limits.uplink else 1.0)
         margin = max(NEGLIGIBLE * min(gap_db, 1.0) if limits.priced else 0.0, SUM_ROUNDING)
-        if self._twin is not None:  # Every digit takes a pass over the draws.
+        if self._spares_digits:
             margin = min(max(0.05 * NEPERS_PER_DB * gap_db, NEGLIGIBLE / 100), 10 * ROUGH)
         return run_least_power(dual.memory, cap, margin, q is not None)[0]
 

@@ -5,6 +5,7 @@ Under "each" every draw has its own, and only the cap on their mean power ties t
 
 import math
 
+from sparsebeam._arrays import Reals
 from sparsebeam._jit.compiling import subroutine
 from sparsebeam._jit.lanes import WIDTH, block, repeated
 from sparsebeam.solvers.dual.duality import (
@@ -15,6 +16,7 @@ from sparsebeam.solvers.dual.duality import (
     least_power,
     newton,
     priced_bound_mw,
+    write_tangent,
 )
 from sparsebeam.solvers.dual.state import FINEST_GAP, take_work, user_price
 from sparsebeam.solvers.models.many_draws.state import (
@@ -102,6 +104,17 @@ def _take_means(draws: ManyDraws, k: int) -> None:
         draws.inverse[m, k] = draws.inverse_sum[k, m] / q_sum
     for n in range(0, draws.bss, WIDTH):
         draws.bs_share[k, block(n)] = draws.share_sum[k, block(n)] * (draws.per_price[k] / count)
+
+
+@subroutine
+def draws_tangent(draws: ManyDraws, q: Reals, tangents: Reals, row: int) -> None:
+    """[F b] of the average, or of that draw."""
+    if not draws.each_draw:
+        write_tangent(draws, q, tangents, row)
+        return
+    one = at_q(draws, row)
+    write_tangent(one, q, tangents, row)
+    take_work(draws, one)
 
 
 @subroutine

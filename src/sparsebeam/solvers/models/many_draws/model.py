@@ -27,6 +27,7 @@ implement(
     {
         interface.arrange: state.arrange_draws,
         interface.evaluate: averaging.evaluate_average,
+        interface.write_tangent: fixed_point.draws_tangent,
         interface.prepare: state.prepare_draws,
         interface.find_fixed_point: fixed_point.draws_fixed_point,
         interface.find_least_power: fixed_point.draws_least_power,

@@ -68,15 +68,15 @@ def arrange_clusters(draw: OneDraw) -> None:
 @separate_subroutine
 def _share_among_bss(draw: OneDraw, k: int) -> None:
     """b_k = sum_n share_kn Lambda_n, and the channel error's part moves from b_k into F."""
-    packed, draw.offset[k] = 0, 0.0
-    for n in range(draw.bss):
-        share = 0.0
-        if draw.links[k, n]:
-            if draw.has_error_cov:
-                unwhiten_receiver(draw, k, n, packed)
-            for _ in range(draw.antennas):
-                share += draw.signal_scale[k] * abs2(draw.receiver[k, packed])
-                packed += 1
+    draw.offset[k] = 0.0
+    for n in range(0, draw.bss, WIDTH):
+        draw.bs_share[k, block(n)] = repeated(0.0)
+    for packed in range(0, draw.cluster_dims[k], draw.antennas):
+        n, share = draw.cluster_antennas[k, packed] // draw.antennas, 0.0
+        if draw.has_error_cov:
+            unwhiten_receiver(draw, k, n, packed)
+        for a in range(draw.antennas):
+            share += draw.signal_scale[k] * abs2(draw.receiver[k, packed + a])
         draw.bs_share[k, n] = share
         draw.offset[k] += share * draw.bs_weight[n]
         if draw.has_error:
