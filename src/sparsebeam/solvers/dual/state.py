@@ -148,5 +148,5 @@ def write_design(dual: Dual, beamformers: Complexes) -> None:
     for k in range(dual.users):
         amplitude = math.sqrt(user_price(dual, k) * dual.signal_scale[k])
         for packed in range(dual.cluster_dims[k]):
-            n, a = divmod(dual.cluster_antennas[k, packed], dual.antennas)
-            beamformers[k, n, a] = amplitude * dual.receiver[k, packed]
+            place = k * dual.dims + dual.cluster_antennas[k, packed]
+            beamformers.flat[place] = amplitude * dual.receiver[k, packed]

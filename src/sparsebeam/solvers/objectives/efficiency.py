@@ -22,9 +22,6 @@ class EfficiencyObjective(RateObjective):
     def _starts_afresh(self, links: Links, near: Point) -> bool:
         return False
 
-    def more_starts(self, widest: Links) -> list[Links]:
-        return super().more_starts(widest) if self.is_rugged else []
-
     def _report(self) -> None:
         model, best = self.preference.model, max(self.best_score, 0.0)
         assert model is not None

@@ -20,7 +20,6 @@ from sparsebeam.solvers.fixed_links.rates.allocator import (
     TRIAL,
     Allocator,
     Effort,
-    Saved,
 )
 from sparsebeam.solvers.fixed_links.rates.designs import Preference, carrying_links, nats_per_bit
 from sparsebeam.solvers.fixed_links.rates.sweeping import take_links
@@ -36,7 +35,7 @@ _NEAR_MISS = 0.05  # of a user's mean part in the value: such links get a second
 
 
 class RateObjective(Objective):
-    """The links of a point are those of the users that it serves. Its state is a `Saved`."""
+    """The links of a point are those of the users that it serves. Its state is its memory."""
 
     tolerance = 1e-3
     has_fixed_point = proves_bar = False
@@ -57,14 +56,13 @@ class RateObjective(Objective):
         wanted = self.must_serve | (terms.weight > 0)
         budgets.usable[:] = carrying_links(problem) & wanted[:, None]
         self._replies: Replies | None = None
-        self._design: Saved | None = None  # the best, without what further sweeps may add
-        self._rates = np.zeros(problem.num_users)  # of that, in nats
+        self._rates = np.zeros(problem.num_users)  # of the best, in nats
 
     def keep_to(self, settings: Settings) -> None:
         self.settings = self._allocator.settings = settings
 
     def design(self) -> Solution | None:
-        return None if self._design is None else self._allocator.design(self._design)
+        return None if self.best is None else self._allocator.design(self.best.state)
 
     def _report(self) -> None:
         sum_rate = self._rates.sum() / nats_per_bit(self.problem)
@@ -73,60 +71,51 @@ class RateObjective(Objective):
     def polish(self, point: Point | None, nearly: bool = False) -> Point | None:
         if point is None:
             return None
-        self._allocator.restore(point.state)
-        self._allocator.settle(_NEARLY if nearly else POLISH)
-        return self._kept(self._allocator.save())
+        self._allocator.point.memory[:] = point.state
+        return self._point(self._allocator.settle(_NEARLY if nearly else POLISH))
 
     def start(self, links: Links) -> Point | None:
         """With the patience that links need which only just meet the floors."""
-        return self._kept(self._allocator.start(links, PATIENT))
-
-    def _kept(self, saved: Saved) -> Point | None:
-        point = self._point(saved.worth, -math.inf)
-        if point and point.score > self.best_score:
-            self.best, self.best_score = point, point.score
-        return point
+        return self._point(self._allocator.start(links, PATIENT))
 
     def _settle(
         self, links: Links, bar: float, near: Point | None, moved: tuple[Moves, Choice] | None
     ) -> Point | None:
         allocator, point = self._allocator, self._allocator.point
         if near is None or (not moved and self._starts_afresh(links, near)):
-            return self._point(allocator.start(links, START, bar).worth, bar)
-        allocator.restore(near.state)
+            return self._point(allocator.start(links, START, bar), bar)
+        point.memory[:] = near.state
         point.links[:] = links
         if moved:
             take_replies(self._memories, moved[1].memory)
             return self._point(allocator.settle(TRIAL, bar), bar)
         point.rate[links.any(axis=1) & (point.rate == 0)] = NEW
         lower = bar - _NEAR_MISS * point.scale / len(links)
-        if allocator.settle(Effort(4, 1e-3), lower) > lower:
-            allocator.settle(Effort(12, 1e-4), bar)
-        return self._point(allocator.worth, bar)
+        if (value := allocator.settle(Effort(4, 1e-3), lower)) > lower:
+            value = allocator.settle(Effort(12, 1e-4), bar)
+        return self._point(value, bar)
 
     def _starts_afresh(self, links: Links, near: Point) -> bool:
         """Where several users' clusters are new, which of them are worth serving is open again."""
         all_worth_it = self.is_monotone and near.links.any(axis=1).all()
         return not all_worth_it and (links != near.links).any(axis=1).sum() > 2
 
-    def _point(self, worth: float, bar: float) -> Point | None:
-        """Of the allocator's own."""
-        point = self._allocator.point
-        is_best = point.value > (-math.inf if self._design is None else self._design.worth)
-        if not (worth > bar or (is_best and worth > -math.inf)):
+    def _point(self, value: float, bar: float = -math.inf) -> Point | None:
+        """Of the allocator's own. The best is kept even below the bar."""
+        if not value > min(bar, self.best_score):
             return None
-        links, saved = point.links != 0, self._allocator.save()
-        fits = self.budgets.count(links).fit
-        if fits and is_best:
-            self._design = Saved(point.value, saved.memory)
-            self._rates = point.design_rate.copy()
+        point = self._allocator.point
+        links = point.links != 0
+        score = value if self.budgets.count(links).fit else -math.inf
         link_worth = point.scale / max(int(np.count_nonzero(links)), len(links))
-        found = Point(links, worth, worth if fits else -math.inf, link_worth, saved)
-        return found if worth > bar else None
+        found = Point(links, value, score, link_worth, point.memory.copy())
+        if score > self.best_score:
+            self.best, self.best_score, self._rates = found, score, point.design_rate.copy()
+        return found if value > bar else None
 
     def _user_prices(self, point: Point, held: bool) -> Reals:
         allocator = self._allocator
-        allocator.restore(point.state)
+        allocator.point.memory[:] = point.state
         take_links(*allocator.memories)
         turn_beams(self.dual.memory, True)
         return allocator.point.price if allocator.terms.uplink else allocator.point.strength
@@ -141,7 +130,7 @@ class RateObjective(Objective):
 
     def more_starts(self, widest: Links) -> list[Links]:
         if not self.is_monotone:
-            return thinned(self._allocator, widest)
+            return thinned(self._allocator, widest) if self.is_rugged else []
         # Where many users are well above their interference, a few alone do no better.
         if self.must_serve.any() or np.count_nonzero(self._rates > 1.0) > MOST_USERS:
             return []
@@ -150,7 +139,7 @@ class RateObjective(Objective):
 
     def start_at(self, links: Links, q_mw: Reals) -> Point | None:
         """From these powers of the uplink, or of the dual uplink."""
-        return self._kept(self._allocator.start(links & (q_mw > 0)[:, None], START, q_mw=q_mw))
+        return self._point(self._allocator.start(links & (q_mw > 0)[:, None], START, q_mw=q_mw))
 
     def start_at_random(self, links: Links, random: np.random.Generator) -> Point | None:
         """From powers that are some way below their limits, and to the end."""
@@ -158,4 +147,4 @@ class RateObjective(Objective):
         q_mw = np.exp(-random.exponential(2.0, len(links)))
         if self._allocator.terms.uplink:
             q_mw *= np.minimum(limits_mw[:-1], limits_mw[-1])
-        return self._kept(self._allocator.start(links, POLISH, q_mw=q_mw))
+        return self._point(self._allocator.start(links, POLISH, q_mw=q_mw))

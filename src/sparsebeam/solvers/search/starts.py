@@ -20,7 +20,6 @@ from sparsebeam.solvers.objectives.interface import Objective, Point
 from sparsebeam.solvers.search.rules import Rules
 
 _GROWTH = 1.5  # A solve costs up to the cube of the size, so to double it would overshoot dearly.
-_HOPELESS = 0.03  # links that lag by this share are not settled further
 
 
 class Starts:
@@ -165,11 +164,6 @@ class Starts:
             grown = max(low + 1, round(_GROWTH * low))
             if not objective.is_monotone:
                 count = min(grown, top)
-                bar -= (
-                    _HOPELESS * best.link_worth * best.links.sum()
-                    if (best := objective.best)
-                    else 0.0
-                )
             else:  # Small counts are quick, and often best.
                 count = min(grown, (low + high) // 2) if costs else high - 1
             links = levels <= first.clip(count - 1)

@@ -27,7 +27,6 @@ from sparsebeam.solvers.verdict import without_design
 
 _BEST_STARTS = 3
 _MOST_USERS = 0.6
-_NEAR = 0.005  # of the value: what polishing may still add
 
 
 def on_links(
@@ -97,12 +96,6 @@ def over_all_links(
         _from_every_start(objective, starts, is_open)
     objective.keep_to(settings.with_grace())
     objective.polish(best)
-    for point in points[:_BEST_STARTS]:  # A rule alone would be polished too.
-        if (
-            point is not best
-            and point.score > best.score - _NEAR * best.link_worth * best.links.sum()
-        ):
-            objective.polish(point)
     if settings.out_of_time():  # A few sweeps misjudge some rules, and no move has made up for it.
         for links in starts.of_rules(every_count=False):
             if not objective.settings.out_of_time():

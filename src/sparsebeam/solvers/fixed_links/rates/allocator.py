@@ -31,13 +31,7 @@ class Effort(NamedTuple):
 
 TRIAL, START = Effort(3, 1e-3), Effort(10, 2e-3)
 POLISH, PATIENT = Effort(60, 2e-6, 1e-6), Effort(400, 1e-5, 1e-6)
-_MOST_LEAD = 0.005  # of the estimate's lead over the design, this share of the value counts
 _AMPLIFIERS_SHARE = 0.2  # of the other power drawn, in a typical design
-
-
-class Saved(NamedTuple):
-    worth: float  # the design's value, and some of what more sweeps would add; -inf without one
-    memory: Memory
 
 
 class Allocator:
@@ -55,24 +49,17 @@ class Allocator:
         most_mw = min(self.terms.power_limit_mw[-1], self.terms.power_limit_mw[:-1].sum())
         self.terms.rate_unit = min(1.0, most_mw * dual.link_gain.max() + 1e-100)
         self.memories = self.terms.memory, self.point.memory, dual.memory.view(np.int64)
-        self.worth = -math.inf
-
-    def save(self) -> Saved:
-        return Saved(self.worth, self.point.memory.copy())
-
-    def restore(self, saved: Saved) -> None:
-        self.worth, self.point.memory[:] = saved
 
     def start(
         self, links: Links, effort: Effort, bar: float = -math.inf, q_mw: Reals | None = None
-    ) -> Saved:
+    ) -> float:
+        """`settle`, from the usual first powers or from these."""
         self._place(links)
         if q_mw is not None and self.terms.uplink:
             self.point.strength[:] = q_mw
         elif q_mw is not None and q_mw.any():  # Its scale is that of the prices on power.
             self.point.price[:] = q_mw * self.point.price.sum() / q_mw.sum()
-        self.settle(effort, bar)
-        return self.save()
+        return self.settle(effort, bar)
 
     def aim_first_beams(self, links: Links) -> None:
         """Give the dual and the terms the directions with which a start on these links begins."""
@@ -107,12 +94,12 @@ class Allocator:
             point.price[:] = weights
 
     def settle(self, effort: Effort, bar: float = -math.inf) -> float:
-        """Sweep on the point's links, unless its worth will stay below `bar`. Returns the worth."""
+        """Sweep on the point's links, unless its value will stay below `bar`. Returns the value."""
         memories, point, memory = self.memories, self.point, self.dual.memory
         self.terms.slack = effort.slack
-        self.worth = point.value = value = last = change = -math.inf
+        point.value = value = last = change = -math.inf
         if not take_links(*memories):
-            return self.worth
+            return value
         timed = self.settings.watchdog is not None
         for count in range(effort.sweeps * FEW_STEPS):  # more only while the floors are not met
             turn_beams(memory, count == 0)
@@ -132,23 +119,15 @@ class Allocator:
                 )
             if ends or (timed and self.settings.out_of_time()):
                 break
-        if value > -math.inf:
-            lead = min(estimate - value, _MOST_LEAD * point.scale)
-            self.worth = value + lead if math.isfinite(lead) else -math.inf
-        return self.worth
+        return value if math.isfinite(estimate) else -math.inf
 
-    def aim_beams(self) -> None:
-        """Give the dual the directions of the point's design."""
-        point, dual = self.point, self.dual
+    def design(self, saved: Memory) -> Solution:
+        """That point's, checked."""
+        problem, point, dual = self.problem, self.point, self.dual
+        point.memory[:] = saved
         dual.links[:], dual.fixed_interference[:] = point.links, ~point.links.any(axis=1)
         dual.q[:], dual.bs_weight[:] = point.design_q, point.design_bs_weight
         turn_beams(dual.memory, True)
-
-    def design(self, saved: Saved) -> Solution:
-        """That point's, checked."""
-        self.restore(saved)
-        self.aim_beams()
-        problem, point, dual = self.problem, self.point, self.dual
         served, uplink = point.design_rate > 0, self.terms.uplink
         strength = np.where(served, point.design_strength, 0.0)
         dual.inverse[:] = np.diag(served if uplink else strength)  # Lemma 2's pi is the signal.
