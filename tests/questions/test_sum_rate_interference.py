@@ -51,6 +51,19 @@ def test_it_beats_the_rules_with_maximum_ratio_beams(size, area_km2, seed, limit
     assert sb.max_sum_rate(csi.problem("mr", **limits), method="search").utility > of_a_rule
 
 
+@pytest.mark.parametrize("time_limit", [0, None])
+@pytest.mark.parametrize(
+    "limits", [{"bs_max_power_dbm": 23}, {"direction": "uplink", "user_max_power_dbm": 20}]
+)
+@pytest.mark.parametrize(("bss", "users"), [(36, 16), (100, 40)])
+def test_a_rule_whose_powers_settle_slowly_is_not_given_up(bss, users, limits, time_limit):
+    covariance = Scenario.textbook(num_bs=bss, num_users=users).draw(7).covariance
+    csi = Estimation(covariance, pilots=users // 4)
+    problem = csi.problem("mr", max_active_bs=bss // 4, **limits)
+    rule = sb.max_sum_rate(problem, method="matching").utility
+    assert sb.max_sum_rate(problem, time_limit, method="search").utility >= rule * (1 - 1e-6)
+
+
 def test_more_links_never_give_less():
     channels = cell_free((20, 1, 8), 0.3, 177).channels
     problem = sb.Problem(channels, noise_dbm=-94, rate=0.6, bs_max_power_dbm=23)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsebeam._arrays import CACHED_VALUES, Complexes, Reals, cached_batches
-from sparsebeam.checking.summing import sums_over_draws
+from sparsebeam._arrays import Complexes, Reals, cached_batches
+from sparsebeam.checking.summing import mean_powers
 from sparsebeam.problem import Problem
 from sparsebeam.problem.memory import check_memory
 from sparsebeam.problem.moments import Moments
@@ -26,27 +26,15 @@ def coupling_of(problem: Problem, beams: Complexes) -> Coupling:
     """For `beams` as `[draw, user, bs, antenna]`."""
     if problem.moments is not None:
         return _of_moments(problem.moments, beams[0, :, :, 0])
-    draws, users = beams.shape[:2]
-    averaged = is_averaged(problem) or (draws == 1 and beams.size > CACHED_VALUES // 16)
+    (draws, users), averaged = beams.shape[:2], is_averaged(problem)
     needed_bytes = 56 * (1 if averaged else draws) * users**2 + 64 * beams[0].size
     check_memory(needed_bytes, "checking a design of", beams.shape)
-    if averaged:
-        return _with_error(problem, *sums_over_draws(problem, beams))
     channels = problem.channels.reshape(beams.shape)
-    batches = cached_batches(draws, 2 * beams[0].size)
-    parts = [_of_each(problem, channels[batch], beams[batch]) for batch in batches]
+    parts = [
+        _with_error(problem, *mean_powers(problem, channels[batch], beams[batch], averaged))
+        for batch in ([slice(None)] if averaged else cached_batches(draws, beams[0].size))
+    ]
     return parts[0] if len(parts) == 1 else Coupling(*map(np.concatenate, zip(*parts, strict=True)))
-
-
-def _of_each(problem: Problem, channels: Complexes, beams: Complexes) -> Coupling:
-    (draws, users), own, power = beams.shape[:2], np.arange(beams.shape[1]), squared(beams)
-    h = (channels.conj() if problem.conjugate else channels).reshape(draws, users, -1)
-    leak = squared(h @ beams.reshape(h.shape).mT)
-    terms, signal = squared(h) @ power.reshape(h.shape).mT, leak[:, own, own]
-    leak[:, own, own] = terms[:, own, own] = 0.0
-    has_cov = problem.csi_error_cov is not None
-    outer = beams[..., None] * beams[..., None, :].conj() if has_cov else beams
-    return _with_error(problem, signal, leak, terms, power.sum(axis=3), outer)
 
 
 def _with_error(

@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from sparsebeam._arrays import Complexes, Reals
-from sparsebeam._jit.compiling import kernel, subroutine
-from sparsebeam._jit.lanes import WIDTH, abs2, block, repeated, root, total
-from sparsebeam._jit.workspace import Memory, Workspace, array, borrowed, opener
+from sparsebeam._jit.compiling import kernel
+from sparsebeam._jit.lanes import WIDTH, abs2, block, repeated, root
+from sparsebeam._jit.workspace import Memory, borrowed
 from sparsebeam.checking import coupling
 from sparsebeam.checking.coupling import ROUNDING
+from sparsebeam.checking.summing import hear_beam, new_hearing, open_hearing, take_channels
 from sparsebeam.problem import Problem, one_draw
 from sparsebeam.solution.design import power_per_bs_mw
 from sparsebeam.units import NEPERS_PER_DB, from_db, to_db
@@ -28,7 +29,7 @@ def measure_design(problem: Problem, beamformers: Complexes) -> Measured:
     if problem.csi_error_var is not None:
         sinr_db += problem.csi_error_var @ power_per_bs_mw(beamformers)
     margin_db, power_mw, links = measure(
-        borrowed(_new_downlink, problem.channels.shape).memory,
+        borrowed(new_hearing, problem.channels.shape).memory,
         problem.channels,
         problem.conjugate,
         problem.sinr_db,
@@ -61,36 +62,6 @@ def least_margin_db(
     return margin_db, sinr_db.min(axis=0)
 
 
-class Downlink(Workspace):
-    beams = array(complex, "dims", "users")
-    beam_power = array(float, "dims", "users")
-    heard = array(float, "users")  # by one user, from each stream
-    uncertain = array(float, "users")  # how much of that may be rounding
-
-
-open_downlink = opener(Downlink)
-
-
-def _new_downlink(users: int, bss: int, antennas: int) -> Downlink:
-    return Downlink(users=users, dims=bss * antennas)
-
-
-@subroutine
-def _listen(work: Downlink, channels: Complexes, k: int, sign: float) -> None:
-    """|h_k w_m|^2 for every stream m, and how much of it may be rounding."""
-    users, bss, antennas = channels.shape
-    for m in range(0, users, WIDTH):
-        received, terms = repeated(0j), repeated(0.0)
-        for n in range(bss):
-            for a in range(antennas):
-                h, i = channels[k, n, a], n * antennas + a
-                received += complex(h.real, sign * h.imag) * work.beams[i, block(m)]
-                terms += abs2(h) * work.beam_power[i, block(m)]
-        slip = ROUNDING * root(terms)
-        work.heard[block(m)] = abs2(received)
-        work.uncertain[block(m)] = slip * (slip + 2.0 * root(abs2(received)))
-
-
 @kernel
 def measure(
     memory: Memory,
@@ -106,26 +77,21 @@ def measure(
     `sinr_db` comes in holding the power that channel error adds at each user, and leaves with
     the SINRs. The margin allows for rounding, so that it holds however the sums are ordered.
     """
-    work, (users, bss, antennas) = open_downlink(memory), channels.shape
-    margin_db, power, links = math.inf, 0.0, 0
-    for m in range(users):
-        for n in range(bss):
-            used = False
-            for a in range(antennas):
-                work.beams[n * antennas + a, m] = weight = beamformers[m, n, a]
-                work.beam_power[n * antennas + a, m] = abs2(weight)
-                power += abs2(weight)
-                used |= weight != 0
-            if used:
-                links += 1
-    for k in range(users):
-        _listen(work, channels, k, -1.0 if conjugate else 1.0)
-        signal, work.heard[k], work.uncertain[k] = work.heard[k], 0.0, 0.0
-        disturbance, uncertain = math.exp(NEPERS_PER_DB * noise_dbm[k]) + sinr_db[k], 0.0
-        for m in range(0, users, WIDTH):
-            disturbance += total(work.heard[block(m)])
-            uncertain += total(work.uncertain[block(m)])
-        sinr_db[k] = math.log(signal / disturbance) / NEPERS_PER_DB
-        excess_db = sinr_db[k] - target_db[k] - uncertain / disturbance / NEPERS_PER_DB
+    work, margin_db, power, links = open_hearing(memory), math.inf, 0.0, 0
+    take_channels(work, channels, conjugate)
+    for k in range(0, work.users, WIDTH):
+        work.leak[block(k)] = work.doubt[block(k)] = repeated(0.0)
+    for m in range(work.users):
+        own_power, own_links = hear_beam(work, beamformers, m)
+        power, links = power + own_power, links + own_links
+        work.mean[m], work.received[m], work.terms[m] = work.received[m], 0j, 0.0
+        for k in range(0, work.users, WIDTH):
+            heard, slip = abs2(work.received[block(k)]), ROUNDING * root(work.terms[block(k)])
+            work.leak[block(k)] += heard
+            work.doubt[block(k)] += slip * (slip + 2.0 * root(heard))
+    for k in range(work.users):
+        disturbance = math.exp(NEPERS_PER_DB * noise_dbm[k]) + sinr_db[k] + work.leak[k]
+        sinr_db[k] = math.log(abs2(work.mean[k]) / disturbance) / NEPERS_PER_DB
+        excess_db = sinr_db[k] - target_db[k] - work.doubt[k] / disturbance / NEPERS_PER_DB
         margin_db = min(margin_db, excess_db if excess_db < math.inf else -math.inf)
     return margin_db, power, links

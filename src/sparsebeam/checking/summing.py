@@ -1,76 +1,98 @@
-"""What beams achieve on average over the draws, in one pass that skips their unused links."""
+"""What each beam brings to every user, in one pass over the draws that skips its unused links."""
 
 import numpy as np
 
 from sparsebeam._arrays import Complexes, Reals
 from sparsebeam._jit.compiling import kernel, subroutine
 from sparsebeam._jit.lanes import WIDTH, abs2, block, conj, repeated
-from sparsebeam._jit.workspace import Memory, Workspace, array, opener
+from sparsebeam._jit.workspace import Memory, Workspace, array, borrowed, opener, size
 from sparsebeam.problem import Problem
 
 
-class _Sums(Workspace):
-    heard = array(float, "users", "users")  # [beam, user]: sum |h w|^2
-    terms = array(float, "users", "users")  # the same of that product's terms
+class Hearing(Workspace):
+    users = size()
+
+    # Of one draw.
+    channel = array(complex, "dims", "users")
+    gain = array(float, "dims", "users")
+
+    # Of one beam.
+    antenna = array(int, "dims")  # those that it uses
+    weight = array(complex, "dims")
+    link_power = array(float, "bss")
+    received = array(complex, "users")  # h w
+    terms = array(float, "users")  # the sum of the squares of that product's terms
+
+    # Of one draw's beams together.
+    leak = array(float, "users")
+    doubt = array(float, "users")
+
+    # Over the draws.
     mean = array(complex, "users")  # of each user's own h w, so far
     spread = array(float, "users")  # the sum of its squares about that mean
 
-    # Of one draw, and of one beam.
-    channel = array(complex, "dims", "users")
-    antenna = array(int, "dims")  # those that the beam uses
-    weight = array(complex, "dims")
-    received = array(complex, "users")
+
+open_hearing = opener(Hearing)
 
 
-_open_sums = opener(_Sums)
+def new_hearing(users: int, bss: int, antennas: int) -> Hearing:
+    return Hearing(users=users, bss=bss, dims=bss * antennas)
 
 
-def sums_over_draws(
-    problem: Problem, beams: Complexes
+def mean_powers(
+    problem: Problem, channels: Complexes, beams: Complexes, averaged: bool
 ) -> tuple[Reals, Reals, Reals, Reals, Complexes]:
-    """|mean h_k w_k|^2 and four means, each with an axis of one draw.
+    """|mean h_k w_k|^2 and four means, of each draw or with one entry for them all.
 
     As `[user, beam]`: what else is heard, and the squares of its terms. As `[beam, bs]`: |w|^2 and,
     for an error with a covariance, w w^H.
     """
     draws, users, bss, antennas = beams.shape
-    work, rows = (
-        _Sums(users=users, dims=bss * antennas),
-        antennas * (problem.csi_error_cov is not None),
-    )
-    signal, power = np.zeros(users), np.zeros((users, bss))
-    outer = np.zeros((users, bss, rows, rows), dtype=np.complex128)
+    count, rows = 1 if averaged else draws, antennas * (problem.csi_error_cov is not None)
+    signal, power = np.zeros((count, users)), np.zeros((count, users, bss))
+    leak, terms = np.zeros((2, count, users, users))
+    outer = np.zeros((count, users, bss, rows, rows), dtype=np.complex128)
     fixed = np.ascontiguousarray(beams).view()
     fixed.setflags(write=False)  # or frozen beams would have a kernel of their own
-    _add_draws(
-        work.memory,
-        problem.channels.reshape(beams.shape),
-        problem.conjugate,
-        fixed,
-        signal,
-        power,
-        outer,
-    )
-    np.fill_diagonal(work.heard, work.spread)
-    heard, terms = work.heard.T[None] / draws, work.terms.T[None] / draws
-    return signal[None], heard, terms, power[None] / draws, outer[None] / draws
+    memory = borrowed(new_hearing, beams.shape[1:]).memory
+    _add_draws(memory, channels, problem.conjugate, fixed, (signal, leak, terms, power, outer))
+    return signal, leak.mT, terms.mT, power, outer
 
 
 @subroutine
-def _list_beam(
-    work: _Sums, beams: Complexes, d: int, m: int, power: Reals, outer: Complexes
-) -> int:
-    """List that beam's weights, add them to the sums of their links, and return how many."""
-    count, antennas = 0, beams.shape[3]
-    for n in range(beams.shape[2]):
+def take_channels(work: Hearing, channels: Complexes, conjugate: bool) -> None:
+    """h and |h|^2 of one draw, with the users side by side."""
+    users, bss, antennas = channels.shape
+    for k in range(users):
+        for n in range(bss):
+            for a in range(antennas):
+                h = channels[k, n, a]
+                work.channel[n * antennas + a, k] = conj(h) if conjugate else h
+    for i in range(bss * antennas):
+        for k in range(0, users, WIDTH):
+            work.gain[i, block(k)] = abs2(work.channel[i, block(k)])
+
+
+@subroutine
+def hear_beam(work: Hearing, beams: Complexes, m: int) -> tuple[float, int]:
+    """All that `Hearing` says of one beam. Returns its power and its number of links."""
+    (users, bss, antennas), count, power, links = beams.shape, 0, 0.0, 0
+    for n in range(bss):
+        first, link_power = count, 0.0
         for a in range(antennas):
-            weight = beams[d, m, n, a]
+            weight = beams[m, n, a]
             if weight != 0:
-                work.antenna[count], work.weight[count], count = n * antennas + a, weight, count + 1
-                power[m, n] += abs2(weight)
-                for b in range(outer.shape[3]):
-                    outer[m, n, a, b] += weight * conj(beams[d, m, n, b])
-    return count
+                work.antenna[count], work.weight[count] = n * antennas + a, weight
+                count, link_power = count + 1, link_power + abs2(weight)
+        work.link_power[n], power, links = link_power, power + link_power, links + (count > first)
+    for k in range(0, users, WIDTH):
+        received, terms = repeated(0j), repeated(0.0)
+        for place in range(count):
+            i, weight = work.antenna[place], work.weight[place]
+            received += work.channel[i, block(k)] * weight
+            terms += work.gain[i, block(k)] * abs2(weight)
+        work.received[block(k)], work.terms[block(k)] = received, terms
+    return power, links
 
 
 @kernel
@@ -79,31 +101,28 @@ def _add_draws(
     channels: Complexes,
     conjugate: bool,
     beams: Complexes,
-    signal: Reals,
-    power: Reals,
-    outer: Complexes,
+    means: tuple[Reals, Reals, Reals, Reals, Complexes],
 ) -> None:
     """Welford's update keeps the variance of a signal that hardly differs between draws."""
-    work, (draws, users, bss, antennas) = _open_sums(memory), channels.shape
+    work, (signal, leak, terms, power, outer) = open_hearing(memory), means
+    (draws, users, bss, _), rows = beams.shape, outer.shape[4]
+    share = len(signal) / draws
     for d in range(draws):
-        for k in range(users):
-            for n in range(bss):
-                for a in range(antennas):
-                    h = channels[d, k, n, a]
-                    work.channel[n * antennas + a, k] = conj(h) if conjugate else h
+        entry, before = divmod(d, draws // len(signal))
+        take_channels(work, channels[d], conjugate)
         for m in range(users):
-            count = _list_beam(work, beams, d, m, power, outer)
-            for k in range(0, users, WIDTH):
-                received, terms = repeated(0j), repeated(0.0)
-                for place in range(count):
-                    hs = work.channel[work.antenna[place], block(k)]
-                    received += hs * work.weight[place]
-                    terms += abs2(hs) * abs2(work.weight[place])
-                work.received[block(k)] = received
-                work.heard[m, block(k)] += abs2(received)
-                work.terms[m, block(k)] += terms
-            from_mean = work.received[m] - work.mean[m]
-            work.mean[m] += from_mean * (1.0 / (d + 1))
-            work.spread[m] += abs2(from_mean) * d / (d + 1)
-    for k in range(users):
-        signal[k] = abs2(work.mean[k])
+            hear_beam(work, beams[d], m)
+            for k in range(users):
+                leak[entry, m, k] += share * abs2(work.received[k])
+                terms[entry, m, k] += share * work.terms[k]
+            mean = work.mean[m] if before else 0j
+            spread, from_mean = work.spread[m] if before else 0.0, work.received[m] - mean
+            work.mean[m] = mean + from_mean * (1.0 / (before + 1))
+            work.spread[m] = spread + abs2(from_mean) * before / (before + 1)
+            signal[entry, m], leak[entry, m, m] = abs2(work.mean[m]), share * work.spread[m]
+            for n in range(bss):
+                power[entry, m, n] += share * work.link_power[n]
+                for a in range(rows if work.link_power[n] else 0):
+                    for b in range(rows):
+                        product = beams[d, m, n, a] * conj(beams[d, m, n, b])
+                        outer[entry, m, n, a, b] += share * product

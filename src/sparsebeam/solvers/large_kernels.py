@@ -6,7 +6,8 @@ import numpy as np
 
 from sparsebeam._jit.side_by_side import Call, expect
 from sparsebeam._jit.workspace import Memory, Workspace
-from sparsebeam.checking.measuring import Downlink, measure
+from sparsebeam.checking.measuring import measure
+from sparsebeam.checking.summing import Hearing
 from sparsebeam.problem import Problem
 from sparsebeam.problem.checks import frozen
 from sparsebeam.solvers.bounds.exact.branching import explore_by_search, explore_by_subsets
@@ -41,7 +42,7 @@ def search_calls(dual: type[Workspace], tabulated: bool, free_links: bool) -> li
         Call(explore, (_memories(dual, Goal, table, Tree, Node), stack, 0)),
     ]
     beams, given = np.zeros((2, 2, 2), complex), frozen(reals.copy())
-    checked = *_memories(Downlink), frozen(beams.copy()), False, given, given, beams, reals
+    checked = *_memories(Hearing), frozen(beams.copy()), False, given, given, beams, reals
     return calls + [Call(measure, checked)] * (dual is MODELS[0].workspace)
 
 
