@@ -32,7 +32,7 @@ def coupling_of(problem: Problem, beams: Complexes) -> Coupling:
     channels = problem.channels.reshape(beams.shape)
     parts = [
         _with_error(problem, *mean_powers(problem, channels[batch], beams[batch], averaged))
-        for batch in ([slice(None)] if averaged else cached_batches(draws, beams[0].size))
+        for batch in ([slice(None)] if averaged else cached_batches(draws, 2 * beams[0].size))
     ]
     return parts[0] if len(parts) == 1 else Coupling(*map(np.concatenate, zip(*parts, strict=True)))
 
