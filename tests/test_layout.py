@@ -92,7 +92,7 @@ def test_every_kernel_and_subroutine_has_a_docstring():
         for module, path in MODULES.items()
         if module.startswith(("solvers", "cellfree", "checking"))
         for function in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-        if {"kernel", "subroutine", "separate_subroutine"}
+        if {"kernel", "subroutine", "separate_subroutine", "shared_subroutine"}
         & set(map(ast.unparse, getattr(function, "decorator_list", ())))
     ]
     assert len(compiled) > 150

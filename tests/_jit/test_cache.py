@@ -111,14 +111,12 @@ def test_a_kernel_from_outside_the_package_is_not_cached():
     assert compiling.kernel(lambda x: x).stats.cache_path is None
 
 
-def test_a_kernel_is_not_cached_where_numbas_names_have_changed(monkeypatch, tmp_path):
-    def identity(x):
-        return x
-
+def test_a_kernel_works_where_numbas_names_have_changed(monkeypatch, tmp_path, capsys):
     monkeypatch.setattr(compiling, "cache_folder", lambda module: str(tmp_path))
-    assert Path(compiling.kernel(identity).stats.cache_path) == tmp_path
-    monkeypatch.delattr(numba.core.caching.IndexDataCacheFile, "_dump")
-    assert compiling.kernel(identity).stats.cache_path is None
+    monkeypatch.delattr(numba.core.compiler.CompileResult, "_reduce")
+    assert compiling.kernel(lambda x: x)(3) == 3
+    assert "cannot keep compiled kernels" in capsys.readouterr().err
+    assert not list(tmp_path.iterdir())
 
 
 @pytest.fixture

@@ -119,3 +119,13 @@ def test_four_processes_fill_an_empty_cache_together_and_the_next_does_not_compi
     *racers, later = printed.splitlines()
     assert sorted(line.split()[0] for line in racers) == ["[0.5]", "[0.5]", "[4]", "[4]"]
     assert later == "[0.5, 4] compiled 0"
+
+
+def test_closures_of_one_function_keep_their_own_code(monkeypatch, tmp_path):
+    def scaling(factor):
+        return compiling.kernel(lambda x: factor * x)
+
+    monkeypatch.setattr(compiling, "cache_folder", lambda module: str(tmp_path))
+    kernels = [scaling(2), scaling(3), scaling(2)]
+    assert [each(1) for each in kernels] == [2, 3, 2]
+    assert [bool(each.stats.cache_hits) for each in kernels] == [False, False, True]

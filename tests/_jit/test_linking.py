@@ -5,11 +5,10 @@ import pytest
 from numba.core import codegen, compiler
 
 from sparsebeam._jit import translation
-from sparsebeam._jit.calling_back import call_python
-from sparsebeam._jit.compiling import kernel, separate_subroutine, subroutine
+from sparsebeam._jit.calling_back import _address_of, call_python
+from sparsebeam._jit.compiling import kernel, separate_subroutine, shared_subroutine, subroutine
 from sparsebeam._jit.lanes import block, total
 from sparsebeam._jit.linking import shortcut_works
-from sparsebeam._jit.watching import notice
 from sparsebeam._jit.workspace import Workspace, array, opener
 
 SLOWER = "compiling takes longer"
@@ -52,6 +51,10 @@ class Row(Workspace):
 
 
 open_row = opener(Row)
+
+
+def looked_up():
+    return _address_of.cache_info().misses
 
 
 def sum_and_reciprocal():
@@ -138,8 +141,24 @@ def test_a_separate_subroutine_is_compiled_once_it_is_reached_and_python_may_rai
         return doubled(open_row(memory), place) if call_python(function_id, place) else -1.0
 
     row, is_wanted = Row(), [False, True].__getitem__
-    row.values[:], known = range(8), len(notice.is_cached)
-    assert either(row.memory, id(is_wanted), 0) == -1 and len(notice.is_cached) == known
-    assert either(row.memory, id(is_wanted), 1) == 2 and len(notice.is_cached) == known + 1
+    row.values[:], known = range(8), looked_up()
+    assert either(row.memory, id(is_wanted), 0) == -1 and looked_up() == known
+    assert either(row.memory, id(is_wanted), 1) == 2 and looked_up() == known + 1
     with pytest.raises(IndexError):
         either(row.memory, id(is_wanted), 2)
+
+
+def test_a_shared_subroutine_is_compiled_once_for_all_that_extend_its_workspace():
+    class Wider(Row):
+        more = array(float, 8)
+
+    @shared_subroutine
+    def last(row: Row) -> float:
+        return row.values[7]
+
+    open_either, known = opener(Row, Wider), looked_up()
+    read = kernel(lambda memory: last(open_either(memory)))
+    for value, row in enumerate((Row(), Wider())):
+        row.values[7] = value + 1
+        assert read(row.memory) == value + 1
+    assert looked_up() == known + 1

@@ -58,4 +58,4 @@ def test_the_imports_of_every_kernel_module_are_those_that_python_finds():
 )
 def test_each_form_of_import_is_found(text, expected, monkeypatch):
     monkeypatch.setattr(sources, "source", lambda module: text.encode())
-    assert sources._direct_imports.__wrapped__("sparsebeam._jit.options") == expected
+    assert sources._direct_imports.__wrapped__("sparsebeam._jit.extending") == expected

@@ -12,11 +12,13 @@ from sparsebeam.cli import compile as compile_command
 from sparsebeam.cli import rehearsal
 
 COUNT_SIGNATURES = """
-import json, sys
+import gc, json, sys
 from sparsebeam.cli import main
-from sparsebeam._jit.watching import notice
+from sparsebeam._jit.code_files import CodeFiles
 assert main(["compile", "--workers", "1"]) == 0
-json.dump([(k.py_func.__name__, len(k.signatures)) for k in notice.is_cached], sys.stdout)
+compiled = [each for each in gc.get_objects() if type(each).__name__ == "CPUDispatcher"]
+kernels = [each for each in compiled if isinstance(each._cache, CodeFiles)]
+json.dump([(k.py_func.__name__, len(k.signatures)) for k in kernels], sys.stdout)
 """
 
 
@@ -26,7 +28,7 @@ def test_it_reaches_every_kernel_on_every_model():
     assert out.startswith("All kernels are in")
     counts = json.loads(out.splitlines()[-1])
     source = "".join(p.read_text("utf-8") for p in Path(sparsebeam.__file__).parent.rglob("*.py"))
-    names = re.findall(r"^@(?:kernel|separate_subroutine)\ndef (\w+)", source, re.MULTILINE)
+    names = re.findall(r"^@(?:kernel|\w+_subroutine)\ndef (\w+)", source, re.MULTILINE)
     names += [f"eliminate_bs_{antennas}" for antennas in (0, 2, 4)]
     assert sorted(name for name, count in counts if count) == sorted(names)
     on_all = {name for name, count in counts if count >= 3}

@@ -2,15 +2,16 @@
 
 import inspect
 from collections.abc import Callable
-from functools import cache, wraps
+from functools import cache
 from typing import Any
 
 from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, type_callable
+from numba.extending import intrinsic
 
-from sparsebeam._jit.field_access import ELEMENTS, WorkspaceType
+from sparsebeam._jit.extending import declare
+from sparsebeam._jit.field_access import ELEMENTS, LINEAGES, WorkspaceType
 
 _POINTER, _INT, _WORD = ir.PointerType(), ir.IntType(32), ir.IntType(64)
 _FINDER_SYMBOL = "sparsebeam_find_subroutine"
@@ -47,29 +48,28 @@ def call_python(typing_context: Any, function_id: Any, number: Any) -> Any:
     return types.int64(types.int64, types.int64), emit
 
 
-def call_by_address(function: Callable[..., Any], make_kernel: Callable[[Any], Any]) -> None:
-    """Each call of `function` in a kernel asks Python for its address, the first time only."""
+def call_by_address(function: Any, make_kernel: Callable[[Any], Any], shared: bool = False) -> None:
+    """Each call of `function` in a kernel asks Python for its address, the first time only.
+
+    If it is `shared`, a workspace counts as of the class that its parameter names.
+    """
     name, declared = f"{function.__module__}:{function.__name__}", inspect.signature(function)
     _kernels[name] = cache(lambda: make_kernel(function))
     result = ELEMENTS.get(declared.return_annotation, types.none)
 
-    @wraps(function)  # Numba reads the names of the parameters from it.
-    def signature(*arguments: Any) -> Any:
-        return result(*map(types.unliteral, arguments))
+    def name_of(kind: Any, parameter: inspect.Parameter) -> str:
+        base = getattr(parameter.annotation, "full_name", None)
+        return str(base if shared and base in LINEAGES.get(kind.name, ()) else kind)
 
-    type_callable(function)(lambda context: signature)
-
-    @lower_builtin(function, types.VarArg(types.Any))
-    def _emit(context: Any, builder: Any, typed: Any, values: Any) -> Any:
+    def emit(context: Any, builder: Any, typed: Any, values: Any) -> Any:
         module, convention = builder.module, context.call_conv
         slot = cgutils.add_global_variable(module, _WORD, "address")
         slot.linkage, slot.initializer = "internal", _WORD(0)
         with builder.if_then(cgutils.is_null(builder, builder.load(slot)), likely=False):
             symbol = module.globals.get(_FINDER_SYMBOL)
             finder = symbol or ir.GlobalVariable(module, _WORD, _FINDER_SYMBOL)
-            key = context.insert_const_string(
-                module, " ".join(map(str, (name, result, *typed.args)))
-            )
+            kinds = map(name_of, typed.args, declared.parameters.values())
+            key = context.insert_const_string(module, " ".join((name, str(result), *kinds)))
             builder.store(_call(context, builder, finder, "PyUnicode_FromString", key), slot)
         shape = convention.get_function_type(result, typed.args).as_pointer()
         callee = builder.inttoptr(builder.load(slot), shape)
@@ -77,6 +77,8 @@ def call_by_address(function: Callable[..., Any], make_kernel: Callable[[Any], A
         with builder.if_then(status.is_error, likely=False):
             convention.return_status_propagate(builder, status)
         return value
+
+    declare(function, result, emit)
 
 
 @cache

@@ -8,119 +8,85 @@ import hashlib
 import pickle
 import sys
 import zlib
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core import compiler, serialize
 
 from sparsebeam._jit import private_files
 from sparsebeam._jit.side_by_side import compiled_elsewhere
+from sparsebeam._jit.watching import notice
 
 # Numba imports its whole compiler before it loads any code, which is a third of a cached run. Our
 # code needs only its runtime. A missing symbol would abort, so only tried versions skip the rest.
 _LOADS_WITHOUT_COMPILER = ("0.68.",)
 
 
-def keep_in(folder: str, dispatcher: Any) -> bool:
-    """Cache the dispatcher's code. False if Numba's private names have changed."""
-    function = dispatcher.py_func
-    place = function.__module__, function.__qualname__, function.__code__.co_firstlineno
-    try:
-        numbas = _numbas_cache()(function)
-        numbas._cache_file = _Files(Path(folder), place, numbas._cache_file._dump)
-    except (AttributeError, ImportError, OSError, RuntimeError, TypeError):
-        return False
-    dispatcher._cache = _Optional(numbas, folder, function)
-    return True
+class CodeFiles:
+    """Stands in for Numba's cache of one function; with no folder, it keeps nothing.
 
+    It rests on Numba's private names. A failure to load means compiling, and one to save loses
+    nothing. The folder's name covers the source and the processor, so no file is ever stale.
+    """
 
-@cache
-def _numbas_cache() -> Any:
-    from numba.core.caching import CompileResultCacheImpl, FunctionCache
-
-    class Packing(CompileResultCacheImpl):
-        _locator_classes = (_Nowhere,)
-
-    class Cache(FunctionCache):
-        _impl_class = Packing
-
-    return Cache
-
-
-class _Nowhere:
-    """Stands in for Numba's locators, which make folders with the umask's mode."""
-
-    @classmethod
-    def from_function(cls, function: Any, file: str) -> "_Nowhere":
-        return cls()
-
-    def _nothing(self) -> str:
-        return ""
-
-    ensure_cache_path = get_cache_path = get_disambiguator = get_source_stamp = _nothing
-
-
-class _Files:
-    def __init__(self, folder: Path, place: tuple[str, str, int], dump: Any) -> None:
-        self._folder, self._place, self._dump = folder, place, dump
-
-    def load(self, key: Any) -> Any:
-        content = private_files.read(self._path(key))
-        # A damaged byte of machine code would unpickle well, so the sum comes first.
-        if content[:4] != _checksum(pickled := content[4:]):
-            return None
-        place, stored_key, code = pickle.loads(pickled)
-        return code if (place, stored_key) == (self._place, key) else None
-
-    def save(self, key: Any, code: Any) -> None:
-        pickled = self._dump((self._place, key, code))
-        private_files.write(self._path(key), _checksum(pickled) + pickled)
-
-    def flush(self) -> None:
-        """The folder's name covers the source, so no file is ever stale."""
-
-    def _path(self, key: Any) -> Path:
-        digest = hashlib.sha256(repr((self._place, key)).encode()).hexdigest()[:16]
-        return self._folder / f"{self._place[1].rpartition('.')[2]}-{digest}.code"
-
-
-class _Optional:
-    """Numba's cache, where a failure to load means compiling, and one to save loses nothing."""
-
-    def __init__(self, numbas: Any, folder: str, function: Any) -> None:
-        self._numbas, self.cache_path, self._function = numbas, folder, function
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._numbas, name)
+    def __init__(self, folder: str, function: Callable[..., Any]) -> None:
+        self.cache_path, self._function = folder or None, function
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """The compiled kernel, or None for Numba to compile it."""
         if (code := self._load(signature, context)) is not None:
             return code
-        tries = (
-            self._load(signature, context) for _ in compiled_elsewhere(self._function, signature)
-        )
-        return next((code for code in tries if code is not None), None)
+        notice.give(self._function.__module__, cached=bool(self.cache_path))
+        for _ in compiled_elsewhere(self._function, signature) if self.cache_path else ():
+            if (code := self._load(signature, context)) is not None:
+                return code
+        return None
+
+    def save_overload(self, signature: Any, code: Any) -> None:
+        try:
+            if self.cache_path and not code.library.has_dynamic_globals:  # addresses of this run
+                key, path = self._key_and_path(signature)
+                pickled = serialize.dumps((key, code._reduce()))
+                private_files.write(path, _checksum(pickled) + pickled)
+        except Exception as error:
+            cause = error.strerror or error if isinstance(error, OSError) else type(error).__name__
+            _say_once(Path(self.cache_path or "").parent, str(cause))
 
     def _load(self, signature: Any, context: Any) -> Any:
         with suppress(Exception):
-            if not numba.__version__.startswith(_LOADS_WITHOUT_COMPILER):
-                return self._numbas.load_overload(signature, context)
-            from numba.core.runtime import rtsys
-
-            rtsys.initialize(context)
-            return self._numbas._load_overload(signature, context)
+            key, path = self._key_and_path(signature)
+            content = private_files.read(path)
+            # A damaged byte of machine code would unpickle well, so the sum comes first.
+            if content[:4] == _checksum(pickled := content[4:]):
+                _ready_to_load(context)
+                stored_key, parts = pickle.loads(pickled)
+                if stored_key == key:
+                    return compiler.CompileResult._rebuild(context, *parts)
         return None
 
-    def save_overload(self, *arguments: Any) -> None:
-        try:
-            self._numbas.save_overload(*arguments)
-        except Exception as error:
-            cause = type(error).__name__
-            if isinstance(error, OSError):
-                cause = error.strerror or str(error)
-            _say_once(Path(self.cache_path).parent, cause)
+    def _key_and_path(self, signature: Any) -> tuple[Any, Path]:
+        """What a file is for, which it also says itself, and where it lies."""
+        if self.cache_path is None:
+            raise FileNotFoundError("there is no folder for this kernel")
+        function = self._function
+        enclosed = serialize.dumps([cell.cell_contents for cell in function.__closure__ or ()])
+        place = function.__module__, function.__qualname__, function.__code__.co_firstlineno
+        key = place, enclosed, signature
+        digest = hashlib.sha256(repr(key).encode()).hexdigest()[:16]
+        return key, Path(self.cache_path, f"{function.__name__}-{digest}.code")
+
+
+def _ready_to_load(context: Any) -> None:
+    if numba.__version__.startswith(_LOADS_WITHOUT_COMPILER):
+        from numba.core.runtime import rtsys
+
+        rtsys.initialize(context)
+    else:
+        context.refresh()
 
 
 @cache

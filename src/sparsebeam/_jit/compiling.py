@@ -9,10 +9,10 @@ from numba.core.compiler import Compiler
 
 from sparsebeam._jit.cache import cache_folder
 from sparsebeam._jit.calling_back import call_by_address
-from sparsebeam._jit.code_files import keep_in
+from sparsebeam._jit.code_files import CodeFiles
+from sparsebeam._jit.extending import OPTIONS
 from sparsebeam._jit.linking import kernel_pipeline, link_into_callers
-from sparsebeam._jit.options import OPTIONS
-from sparsebeam._jit.watching import notice, timer
+from sparsebeam._jit.watching import timer
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _KERNEL_OPTIONS = OPTIONS | {"nogil": True, "pipeline_class": kernel_pipeline}
@@ -20,9 +20,8 @@ _KERNEL_OPTIONS = OPTIONS | {"nogil": True, "pipeline_class": kernel_pipeline}
 
 def kernel(function: Function, **options: Any) -> Function:
     """Compile a function that Python calls. It is cached on disk and cannot allocate."""
-    folder = cache_folder(function.__module__)
     compiled: Any = numba.njit(**_KERNEL_OPTIONS | options)(function)
-    notice.is_cached[compiled] = bool(folder) and keep_in(folder, compiled)
+    compiled._cache = CodeFiles(cache_folder(function.__module__), function)
     return compiled
 
 
@@ -38,6 +37,12 @@ def separate_subroutine(function: Function) -> Function:
     It is for one that many kernels share, or few problems need. It takes workspaces and numbers.
     """
     call_by_address(function, partial(kernel, no_cpython_wrapper=True))
+    return function
+
+
+def shared_subroutine(function: Function) -> Function:
+    """Like `separate_subroutine`, but compiled once for all signal models, so it calls none."""
+    call_by_address(function, partial(kernel, no_cpython_wrapper=True), shared=True)
     return function
 
 

@@ -1,13 +1,12 @@
 """One name for several subroutines, chosen while compiling by the class of a workspace."""
 
-import inspect
 from collections.abc import Callable
 from functools import wraps
 from typing import Any, TypeVar, cast
 
-from numba import types
-from numba.extending import lower_builtin, type_callable
+from numba.core.registry import cpu_target
 
+from sparsebeam._jit.extending import declare
 from sparsebeam._jit.field_access import LINEAGES
 from sparsebeam._jit.workspace import Workspace
 
@@ -28,28 +27,17 @@ def operation(declared: Function) -> Function:
 
     by_name = _SUBROUTINES[chosen] = {}
 
-    def resolve(typing_context: Any, kinds: Any) -> tuple[Any, Any]:
+    def resolve(*kinds: Any) -> tuple[Any, Any]:
         known = [by_name[name] for name in LINEAGES[kinds[0].name] if name in by_name]
         if not known:
             raise TypeError(f"{kinds[0].name} does not implement {declared.__name__}")
-        callee = typing_context.resolve_value_type(known[0])
-        return callee, typing_context.resolve_function_type(callee, tuple(kinds), {})
+        callee = cpu_target.typing_context.resolve_value_type(known[0])
+        return callee, cpu_target.typing_context.resolve_function_type(callee, kinds, {})
 
-    @type_callable(chosen)
-    def _typing(context: Any) -> Any:
-        def typer(*kinds: Any) -> Any:
-            return resolve(context, kinds)[1]
+    def emit(context: Any, builder: Any, typed: Any, values: Any) -> Any:
+        return context.get_function(*resolve(*typed.args))(builder, values)
 
-        # Numba matches a call to the typer's parameters.
-        vars(typer)["__signature__"] = inspect.signature(declared)
-        return typer
-
-    @lower_builtin(chosen, types.VarArg(types.Any))
-    def _call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return context.get_function(*resolve(context.typing_context, signature.args))(
-            builder, values
-        )
-
+    declare(chosen, lambda *kinds: resolve(*kinds)[1], emit)
     return cast(Function, chosen)
 
 

@@ -11,23 +11,14 @@ from numba import types
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     infer_getattr,
-    intrinsic,
     lower_builtin,
     lower_getattr_generic,
     lower_setattr_generic,
     type_callable,
 )
 
-from sparsebeam._jit.lanes import (
-    BLOCK,
-    VECTOR,
-    WIDTH,
-    LanesType,
-    joined,
-    members,
-    parts_of,
-    represent,
-)
+from sparsebeam._jit import lanes
+from sparsebeam._jit.lanes import BLOCK, WIDTH, LanesType, joined, members, parts_of, represent
 
 HEADER_WORDS = 3  # of each field: where it starts, its rows, and its padded columns
 
@@ -42,49 +33,8 @@ FIELDS: dict[str, dict[str, Any]] = {}
 LINEAGES: dict[str, tuple[str, ...]] = {}
 
 
-def opening_intrinsic(names: dict[Any, str]) -> Any:
-    """The kernel function from an array of words to the workspace that its dtype stands for."""
-    by_word = {numba.from_dtype(dtype): name for dtype, name in names.items()}
-    if len(names) == 1:
-        (by_word[types.int64],) = names.values()
-
-    def emit(context: Any, builder: Any, typed: Any, values: Any) -> Any:
-        first_word = context.make_array(typed.args[0])(context, builder, values[0]).data
-        return builder.insert_value(_WORKSPACE(ir.Undefined), first_word, 0)
-
-    def open_memory(typing_context: Any, memory: Any) -> Any:
-        return WorkspaceType(by_word[memory.dtype])(memory), emit
-
-    return intrinsic(open_memory)
-
-
-def row_opening_intrinsic(name: str) -> Any:
-    """The kernel function from a field of words, and one of its rows, to the workspace there."""
-
-    def emit(context: Any, builder: Any, typed: Any, values: Any) -> Any:
-        row = context.cast(builder, values[1], typed.args[1], types.int64)
-        start = builder.mul(row, builder.extract_value(values[0], 2))
-        return builder.insert_value(
-            _WORKSPACE(ir.Undefined), _word_at(builder, values[0], start), 0
-        )
-
-    def open_row(typing_context: Any, rows: Any, row: Any) -> Any:
-        return WorkspaceType(name)(rows, row), emit
-
-    return intrinsic(open_row)
-
-
-def address_opening_intrinsic(name: str) -> Any:
-    """The kernel function from an address to the workspace there."""
-
-    def emit(context: Any, builder: Any, typed: Any, values: Any) -> Any:
-        start = builder.inttoptr(values[0], _POINTER)
-        return builder.insert_value(_WORKSPACE(ir.Undefined), start, 0)
-
-    def open_address(typing_context: Any, address: Any) -> Any:
-        return WorkspaceType(name)(types.int64), emit
-
-    return intrinsic(open_address)
+def workspace_at(builder: Any, first_word: Any) -> Any:
+    return builder.insert_value(_WORKSPACE(ir.Undefined), first_word, 0)
 
 
 class WorkspaceType(types.Type):
@@ -112,7 +62,7 @@ class _FieldTyping(AttributeTemplate):
         return _ViewType(f"{work}.{name}", element, len(field.shape)) if field.shape else element
 
 
-def _word_at(builder: Any, holder: Any, offset: Any) -> Any:
+def word_at(builder: Any, holder: Any, offset: Any) -> Any:
     """The address `offset` words into a workspace or a view."""
     start = builder.extract_value(holder, 0)
     return builder.gep(start, [offset], inbounds=True, source_etype=_WORD)
@@ -131,7 +81,7 @@ def _get_field(context: Any, builder: Any, work: WorkspaceType, base: Any, name:
     field = FIELDS[work.name][name]
 
     def constant(slot: int) -> Any:
-        word = builder.load(_word_at(builder, base, _WORD(slot)), typ=_WORD)
+        word = builder.load(word_at(builder, base, _WORD(slot)), typ=_WORD)
         word.set_metadata("invariant.load", builder.module.add_metadata([]))
         return word
 
@@ -139,9 +89,9 @@ def _get_field(context: Any, builder: Any, work: WorkspaceType, base: Any, name:
         return constant(field.slot)
     if field.shape:
         start, rows, columns = (constant(field.slot + word) for word in range(HEADER_WORDS))
-        return joined(builder, [_word_at(builder, base, start), rows, columns])
+        return joined(builder, [word_at(builder, base, start), rows, columns])
     kind = _REAL if field.element is float else _WORD
-    address = _word_at(builder, base, _WORD(field.slot))
+    address = word_at(builder, base, _WORD(field.slot))
     if field.shared:  # LLVM would hoist a plain load out of the loop that waits on it.
         value = builder.load_atomic(address, "monotonic", 8, typ=kind)
     else:
@@ -159,7 +109,7 @@ def _set_scalar(context: Any, builder: Any, typed: Any, values: Any, name: str) 
     value = context.cast(builder, values[1], given, ELEMENTS[field.element])
     if field.element is bool:
         value = builder.zext(value, _WORD)
-    stored = builder.store(value, _word_at(builder, values[0], _WORD(field.slot)))
+    stored = builder.store(value, word_at(builder, values[0], _WORD(field.slot)))
     _apart(builder, stored, f"{work}.{name}")
 
 
@@ -175,18 +125,13 @@ def _item_type(view: Any, index: Any) -> Any:
     return view.element
 
 
-@type_callable(operator.getitem)
-def _get_item_typing(context: Any) -> Any:
-    return _item_type
+def _storing_signature(view: Any, index: Any, value: Any) -> Any:
+    item = _item_type(view, index)
+    return None if item is None else types.none(view, index, item)
 
 
-@type_callable(operator.setitem)
-def _set_item_typing(context: Any) -> Any:
-    def signature(view: Any, index: Any, value: Any) -> Any:
-        item = _item_type(view, index)
-        return None if item is None else types.none(view, index, item)
-
-    return signature
+type_callable(operator.getitem)(lambda context: _item_type)
+type_callable(operator.setitem)(lambda context: _storing_signature)
 
 
 def _item_addresses(context: Any, builder: Any, typed: Any, values: Any) -> list[Any]:
@@ -202,13 +147,13 @@ def _item_addresses(context: Any, builder: Any, typed: Any, values: Any) -> list
     parts = 2 if view.element == types.complex128 else 1
     first = builder.add(builder.mul(row, builder.mul(columns, _WORD(parts))), column)
     offsets = [first, builder.add(first, columns)][:parts]
-    return [_word_at(builder, values[0], offset) for offset in offsets]
+    return [word_at(builder, values[0], offset) for offset in offsets]
 
 
 @lower_builtin(operator.getitem, _ViewType, types.Any)
 def _get_item(context: Any, builder: Any, typed: Any, values: Any) -> Any:
     item = typed.return_type
-    kind = VECTOR if isinstance(item, LanesType) else _WORD if item == types.int64 else _REAL
+    kind = lanes.VECTOR if isinstance(item, LanesType) else _WORD if item == types.int64 else _REAL
     parts = [
         _apart(builder, builder.load(address, align=8, typ=kind), typed.args[0].name)
         for address in _item_addresses(context, builder, typed, values)

@@ -12,6 +12,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from sparsebeam._jit.extending import declare
+
 WIDTH = 8
 VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _INDEX = ir.IntType(32)
@@ -84,12 +86,11 @@ def _partwise(instruction: str) -> Callable[..., list[Any]]:
     return combine
 
 
-def _smaller(builder: Any, left: list[Any], right: list[Any]) -> list[Any]:
-    return [builder.select(builder.fcmp_ordered("<", *right, *left), *right, *left)]
+def _right_if(relation: str) -> Callable[..., list[Any]]:
+    def combine(builder: Any, left: list[Any], right: list[Any]) -> list[Any]:
+        return [builder.select(builder.fcmp_ordered(relation, *right, *left), *right, *left)]
 
-
-def _larger(builder: Any, left: list[Any], right: list[Any]) -> list[Any]:
-    return [builder.select(builder.fcmp_ordered(">", *right, *left), *right, *left)]
+    return combine
 
 
 def _define(operation: Any, combine: Callable[..., list[Any]]) -> None:
@@ -128,8 +129,8 @@ for _operation, _combine in {
     operator.mul: _product,
     operator.imul: _product,
     operator.truediv: _partwise("fdiv"),
-    minimum: _smaller,
-    maximum: _larger,
+    minimum: _right_if("<"),
+    maximum: _right_if(">"),
 }.items():
     _define(_operation, _combine)
 
@@ -141,12 +142,10 @@ def _unary(result_type: Callable[[Any], Any]) -> Callable[[Any], Any]:
         def stub(value: Any) -> Any:
             raise TypeError(f"{emit.__name__} exists only inside kernels")
 
-        type_callable(stub)(lambda context: lambda value: result_type(value))
-        lower_builtin(stub, types.Any)(
-            lambda context, builder, signature, values: emit(
-                context, builder, values[0], signature.args[0]
-            )
-        )
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return emit(context, builder, *values, *signature.args)
+
+        declare(stub, result_type, lower)
         return stub
 
     return decorate

@@ -5,18 +5,16 @@ a first run. The shortcut rests on Numba's private names, so it is tried on a sm
 the first subroutine is compiled. If that fails, Numba compiles each in its own way.
 """
 
-import inspect
 import sys
 from collections.abc import Callable
-from functools import cache, wraps
+from functools import cache
 from typing import Any
 
 import numba
-from numba import types
 from numba.core.compiler import Compiler
-from numba.extending import lower_builtin, overload, type_callable
+from numba.extending import overload
 
-from sparsebeam._jit.options import OPTIONS
+from sparsebeam._jit.extending import OPTIONS, declare
 
 
 def link_into_callers(function: Callable[..., Any]) -> None:
@@ -77,16 +75,7 @@ def _offer_shortcut(function: Callable[..., Any], usable: Callable[[], bool]) ->
 
         return Translation(function, arguments)
 
-    @wraps(function)  # Numba reads the names of the parameters from it.
-    def signature(*arguments: Any, **keywords: Any) -> Any:
-        if not usable():
-            return None
-        if keywords:
-            arguments = inspect.signature(function).bind(*arguments, **keywords).args
-        return translated(*map(types.unliteral, arguments)).signature
-
-    type_callable(function)(lambda context: signature)
-
-    @lower_builtin(function, types.VarArg(types.Any))
-    def _call(context: Any, builder: Any, typed: Any, values: Any) -> Any:
+    def emit(context: Any, builder: Any, typed: Any, values: Any) -> Any:
         return translated(*typed.args).call(context, builder, values)
+
+    declare(function, lambda *kinds: translated(*kinds).signature if usable() else None, emit)

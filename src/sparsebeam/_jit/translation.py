@@ -3,6 +3,7 @@
 All of this rests on Numba's private names. Only `linking` imports it, and can do without.
 """
 
+import gc
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -10,7 +11,7 @@ from numba.core import codegen, compiler, cpu, lowering, registry
 from numba.core.compiler_machinery import register_pass
 from numba.core.typed_passes import NativeLowering
 
-from sparsebeam._jit.options import FASTMATH, OPTIONS
+from sparsebeam._jit.extending import FASTMATH, OPTIONS
 
 # Passes for closures and array expressions, which subroutines do not have.
 _NEEDLESS = ("inline_closure_likes", "nopython_rewrites", "with_lifting", "inline_overloads")
@@ -79,6 +80,20 @@ class LeanCompiler(compiler.CompilerBase):
         ]
         pipeline.finalize()
         return [pipeline]
+
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        """It makes millions of small objects, and to seek cycles among them takes a tenth."""
+        collects = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(function)
+        finally:
+            if collects and not gc.get_freeze_count():
+                # This makes them old, which spares them the next collection of the young.
+                gc.freeze()
+                gc.unfreeze()
+            if collects:
+                gc.enable()
 
 
 class _RememberingTypes:

@@ -13,16 +13,13 @@ from functools import lru_cache
 from typing import Any, ClassVar, Self, TypeVar, cast
 
 import numpy as np
+from llvmlite import ir
+from numba import from_dtype, types
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from sparsebeam._jit.field_access import (
-    FIELDS,
-    HEADER_WORDS,
-    LINEAGES,
-    address_opening_intrinsic,
-    opening_intrinsic,
-    row_opening_intrinsic,
-)
+from sparsebeam._jit import field_access
+from sparsebeam._jit.field_access import FIELDS, HEADER_WORDS, LINEAGES, WorkspaceType, workspace_at
 from sparsebeam._jit.lanes import WIDTH
 
 Memory = NDArray[np.int64]  # a workspace, as Python hands it to a kernel
@@ -119,12 +116,7 @@ class Workspace:
     def __init__(self, **sizes: int) -> None:
         kind: type = type(self)
         header, self.views, length = _layout(kind, tuple(sizes.items()))
-        if length == len(header):
-            words = header.copy()
-        else:
-            words = aligned_zeros(length, np.int64)
-            words[: len(header)] = header
-        self._adopt(words)
+        self._adopt(_filled(header, length))
 
     @classmethod
     def over(cls, words: Memory, **sizes: int) -> Self:
@@ -139,11 +131,7 @@ class Workspace:
         """Of one that has nothing `attached`."""
         work, words = object.__new__(type(self)), self.memory.view(np.int64)
         work.views = self.views
-        if len(words) < _SMALL_WORDS:
-            copied = words.copy()
-        else:
-            (copied := aligned_zeros(len(words), np.int64))[:] = words
-        work._adopt(copied)
+        work._adopt(_filled(words, len(words)))
         return work
 
     def _adopt(self, words: Memory) -> None:
@@ -168,6 +156,15 @@ def aligned_zeros(length: int, dtype: type = np.float64) -> NDArray[Any]:
     unaligned: NDArray[Any] = np.zeros(length + WIDTH, dtype=dtype)
     skip = -(ctypes.addressof(ctypes.c_char.from_buffer(unaligned.data)) // 8) % WIDTH
     return unaligned[skip : skip + length]
+
+
+def _filled(start: Memory, length: int) -> Memory:
+    """So many words, of which all that follow `start` are zero."""
+    if len(start) == length < _SMALL_WORDS:
+        return start.copy()
+    words = aligned_zeros(length, np.int64)
+    words[: len(start)] = start
+    return words
 
 
 def complex_table(values: NDArray[np.complex128]) -> NDArray[np.float64]:
@@ -227,14 +224,33 @@ def _layout(
 
 def opener(*workspaces: type[Work]) -> Callable[[Memory], Work]:
     """The kernel function that turns `work.memory` back into the workspace, of its own class."""
-    return opening_intrinsic({each.word: each.full_name for each in workspaces})
+    kinds = {from_dtype(each.word): WorkspaceType(each.full_name) for each in workspaces}
+    if len(kinds) == 1:
+        (kinds[types.int64],) = kinds.values()
+
+    def emit(context: Any, builder: Any, typed: Any, values: Any) -> Any:
+        memory = context.make_array(*typed.args)(context, builder, *values)
+        return workspace_at(builder, memory.data)
+
+    return intrinsic(lambda typing, memory: (kinds[memory.dtype](memory), emit))
 
 
 def row_opener(workspace: type[Work]) -> Callable[[Memory, int], Work]:
     """The same for workspaces that lie in the rows of another's array: `open(rows, row)`."""
-    return row_opening_intrinsic(workspace.full_name)
+    kind = WorkspaceType(workspace.full_name)
+
+    def emit(context: Any, builder: Any, typed: Any, values: Any) -> Any:
+        start = builder.mul(values[1], builder.extract_value(values[0], 2))
+        return workspace_at(builder, field_access.word_at(builder, values[0], start))
+
+    return intrinsic(lambda typing, rows, row: (kind(rows, types.int64), emit))
 
 
 def address_opener(workspace: type[Work]) -> Callable[[int], Work]:
     """The same for one that Python keeps alive elsewhere, and may move while a kernel runs."""
-    return address_opening_intrinsic(workspace.full_name)
+    kind = WorkspaceType(workspace.full_name)
+
+    def emit(context: Any, builder: Any, typed: Any, values: Any) -> Any:
+        return workspace_at(builder, builder.inttoptr(*values, ir.PointerType()))
+
+    return intrinsic(lambda typing, address: (kind(types.int64), emit))

@@ -16,7 +16,6 @@ from sparsebeam.solvers.models.table import model_of
 AUTO_WORK = 6e8  # for branching
 TRIAL_WORK = AUTO_WORK / 10  # the same, where any design will do
 _BRIEF_WORK = AUTO_WORK / 400  # the same, before the walks, with the table of subsets
-_SEARCHED_FACTOR = 13  # on that beyond the table, where the walks cost more too
 DESCENT_WORK = 2e11  # which only the largest networks reach
 CALL_WORK = 1e5  # what Python adds to a call
 SOLVE_FACTOR = 4.0  # on the work of a solve: its small systems are slow for their size
@@ -82,8 +81,9 @@ def is_large(problem: Problem) -> bool:
 
 
 def brief_work(problem: Problem) -> float:
-    factor = coupling_factor(problem) ** 2 if is_tabulated(problem) else _SEARCHED_FACTOR
-    return factor * _BRIEF_WORK * problem.num_draws
+    """Beyond the table of subsets, where the walks cost more too, it is one round."""
+    work = _BRIEF_WORK * coupling_factor(problem) ** 2 if is_tabulated(problem) else ROUND_WORK
+    return work * problem.num_draws
 
 
 def cost_walks(problem: Problem, share: float = 1.0) -> Walks:

@@ -6,7 +6,7 @@ cost = sum_k link_cost_k |S_k| + the bs_cost of every BS in some S_k
 
 import math
 
-from sparsebeam._jit.compiling import subroutine
+from sparsebeam._jit.compiling import shared_subroutine, subroutine
 from sparsebeam._jit.lanes import WIDTH, block, repeated, total
 from sparsebeam._jit.workspace import array, flag, opener, scalar
 from sparsebeam.solvers.budgets import Budgets, count_links
@@ -93,7 +93,7 @@ def _keep_design(dual: Dual, goal: Goal) -> None:
             goal.best_beamformers[k, i + 1] = amplitude * weight.imag
 
 
-@subroutine
+@shared_subroutine
 def assess(dual: Dual, goal: Goal, eligible: bool) -> float:
     """Keep the links in `dual` if Lemma 2's design is within the limits and the best so far.
 

@@ -14,14 +14,13 @@ from sparsebeam.problem import Problem
 from sparsebeam.problem import network as _network
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.budgets import Shared
-from sparsebeam.solvers.fixed_links.design import solve_links
+from sparsebeam.solvers.dual.duality import CONVERGED, TROUBLE
+from sparsebeam.solvers.dual.state import Dual
+from sparsebeam.solvers.fixed_links.design import bound_power, solve_links
 from sparsebeam.solvers.fixed_links.dimensions import fewest_bss
 from sparsebeam.solvers.goal import Goal
 from sparsebeam.solvers.models.table import watched_dual
 from sparsebeam.solvers.settings import Settings, has_long_steps
-
-# Earlier ones are of use only if these fail the check.
-_KEPT_DESIGNS = 3
 
 
 class Aim(NamedTuple):
@@ -149,11 +148,10 @@ class Incumbent:
         tie = value == self.value and candidate.power_mw < self._improvements[-1].power_mw
         if (value < self.value or tie) and candidate.cost <= self.aim.cost_cap:
             self.value = value
-            self._improvements.append(candidate)
-            if len(self._improvements) > _KEPT_DESIGNS:
-                earlier = self._improvements[-1 - _KEPT_DESIGNS]
-                if earlier.beamformers is not None:
-                    self._improvements[-1 - _KEPT_DESIGNS] = earlier._replace(beamformers=None)
+            # The last is kept whole, in case this one fails the check; of others, the links.
+            earlier = self._improvements
+            earlier[-2:-1] = [each._replace(beamformers=None) for each in earlier[-2:-1]]
+            earlier.append(candidate)
 
     def offer_full_cooperation(self, root: Root) -> None:
         links = _network.usable_links(self.problem)
@@ -177,6 +175,27 @@ class Incumbent:
 
     def value_of(self, candidate: Candidate) -> float:
         return self.aim.cost_weight * candidate.cost + self.aim.power_weight * candidate.power_mw
+
+    def solve_topology(
+        self, dual: Dual, to_beat: float, for_prices: bool = False
+    ) -> tuple[Candidate | None, float]:
+        """Of `dual.links` under every limit: its design if that is below `to_beat`, and its bound.
+
+        That is infinite where it is ruled out. `for_prices` solves even links that do not fit.
+        """
+        aim, links = self.aim, dual.links != 0
+        cost = aim.cost_of(links)
+        allowance = to_beat - aim.cost_weight * cost
+        may_win = allowance > 0 and cost <= aim.cost_cap
+        may_win = may_win and _network.fits_budgets(self.problem, links)
+        if not (may_win or for_prices):
+            return None, math.inf
+        cap_mw = allowance / aim.power_weight if aim.power_weight > 0 else math.inf
+        outcome, least_mw, power_mw = bound_power(self.problem, dual, cap_mw)
+        if not may_win or outcome not in (CONVERGED, TROUBLE):
+            return None, math.inf
+        bound = aim.cost_weight * cost + aim.power_weight * least_mw
+        return (Candidate(links, cost, power_mw) if power_mw < cap_mw else None), bound
 
     def checked_design(self, settings: Settings) -> Solution | None:
         """The design of the best topology that passes the check, which then becomes `best`."""

@@ -114,6 +114,5 @@ class TopologyWalk:
         return enough
 
     def result(self, method: str, **stats: Any) -> Solution:
-        return conclude(
-            self._problem, method, self.best, self.full, stats | {"solves": self.solves}
-        )
+        stats["solves"] = self.solves
+        return conclude(self._problem, method, self.best, self.full, stats)

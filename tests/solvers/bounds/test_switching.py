@@ -15,7 +15,7 @@ from support import (
 )
 
 import sparsebeam as sb
-from sparsebeam.solvers.bounds.switching.sets import BsSets
+from sparsebeam.solvers.bounds.switching.relaxation import relax
 from sparsebeam.solvers.bounds.switching.tree import BsTree
 from sparsebeam.solvers.incumbent import Incumbent
 from sparsebeam.solvers.sequences.least_cost import weighted_aim
@@ -78,13 +78,12 @@ def test_one_solve_bounds_the_power_of_every_set(seed, error_var):
     rng = np.random.default_rng(seed)
     channels = random_channels(rng, 6, 2, 3, 20)
     problem = sb.Problem(channels, 3, 0, bs_cost=1, link_weight=0, csi_error_var=error_var)
-    sets = BsSets(Incumbent(problem, weighted_aim(problem)), solve_root(problem, ""), Settings())
+    tree = BsTree(Incumbent(problem, weighted_aim(problem)), solve_root(problem, ""), Settings())
     for share in (rng.uniform(0.02, 1, 6), np.ones(6)):
-        sets.take_root()
-        sets.node.share[:] = share
-        sets.relax(1, math.inf)
+        tree._node.rule[:], tree._node.share[:] = 0.0, share
+        relax(tree._memories, 1)
         for active, design in every_set(problem):
-            bound_mw = sets.cut.total_mw**2 / sets.cut.worth_mw[active].sum()
+            bound_mw = tree._cut.total_mw**2 / tree._cut.worth_mw[active].sum()
             assert bound_mw <= design.power_mw
     assert bound_mw == pytest.approx(design.power_mw, rel=0.01)
 

@@ -82,10 +82,10 @@ def test_the_priced_terms_against_60_digits(antennas, spread_db):
     incumbent, _ = dear_start(problem, root := solve_root(problem, "exact"))
     tree = PricedTree(incumbent, root, Settings())
     one, network = tree._workers[0], reference.Network.from_problem(problem)
-    one.plain.goal.best = math.inf
+    one.goal.best = math.inf
     for _ in range(3):
         one.price(1.0)
-    prices, node = one.prices, one.plain.node
+    prices, node = one.prices, one.node
 
     def term(k, share, interference):
         y = 1 / node.q

@@ -31,7 +31,7 @@ class Proof:
         self._incumbent, self._root = incumbent, root
         self._plain = TreeSearch(incumbent, root)
         self._priced: PricedTree | None = None
-        self.tabulated, self.node_work = is_tabulated(incumbent.problem), self._plain.node_work
+        self._tabulated, self.node_work = is_tabulated(incumbent.problem), self._plain.node_work
         self._head_start = math.ceil(HEAD_START / self.node_work)
         self._lead = 0.0  # of the priced tree, in nodes over its share
         # The end is near from this node on, or with less time left than this.
@@ -55,12 +55,12 @@ class Proof:
     @property
     def promising(self) -> bool:
         """Whether more work is likely to narrow the gap by much."""
-        return self.tabulated or self._gap(self._plain.lower_bound) < _WIDE_GAP
+        return self._tabulated or self._gap(self._plain.lower_bound) < _WIDE_GAP
 
     @property
     def has_exact_terms(self) -> bool:
         """Whether the priced tree is at work, on so few BSs that it tries every cluster."""
-        return self.tabulated and self._priced is not None
+        return self._tabulated and self._priced is not None
 
     def expect(self, nodes: float, settings: Settings) -> None:
         """All that it will be allowed, so that it knows when the end is near."""
@@ -98,7 +98,7 @@ class Proof:
             return True
         plain_gap = self._gap(self._plain.lower_bound)
         is_late = self.nodes >= self._late_nodes or settings.seconds_left() < self._late_s
-        if self.tabulated and plain_gap < (_REACHABLE_GAP / 2 if is_late else _REACHABLE_GAP):
+        if self._tabulated and plain_gap < (_REACHABLE_GAP / 2 if is_late else _REACHABLE_GAP):
             return False
         return self._gap(priced.lower_bound) < 0.8 * plain_gap
 

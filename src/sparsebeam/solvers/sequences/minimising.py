@@ -22,21 +22,9 @@ from sparsebeam.solvers.dual import duality
 from sparsebeam.solvers.dual.state import Dual, Ensemble
 from sparsebeam.solvers.fixed_links import diagnosis
 from sparsebeam.solvers.fixed_links.design import beamformers_of, bound_power, explain_failure
-from sparsebeam.solvers.incumbent import (
-    Aim,
-    Incumbent,
-    Root,
-    has_free_links,
-    switches_off,
-)
+from sparsebeam.solvers.incumbent import Aim, Incumbent, Root, has_free_links, switches_off
 from sparsebeam.solvers.models.table import borrowed_dual
-from sparsebeam.solvers.sequences.cost_search import (
-    descend,
-    explore,
-    repair,
-    search_on_sample,
-    try_rules,
-)
+from sparsebeam.solvers.sequences import cost_search
 from sparsebeam.solvers.settings import Settings, has_long_steps
 from sparsebeam.solvers.verdict import OUT_OF_TIME, SEARCHES, relabelled, without_design
 
@@ -92,50 +80,46 @@ def minimise(
     if settings.reporter is not None:
         settings.report("local search", incumbent.value, incumbent.first_bound(root))
     if sample := effort.sample_of(problem, work):
-        search_on_sample(incumbent, root, sample, settings, start)
+        cost_search.search_on_sample(incumbent, root, sample, settings, start)
         if incumbent.best is not None:
             return _bound_without_trees(incumbent, root, work, settings, stats, start)
     if start is not None:
-        repair(incumbent, root, start, settings, keeps=work == 0)
+        cost_search.repair(incumbent, root, start, settings, keeps=work == 0)
     any_will_do, late = not (aim.cost_weight or aim.power_weight), effort.is_tiny(problem)
     stays = start is not None and work == 0 and (incumbent.best is not None or any_will_do)
     if incumbent.best is None and not (late or stays):
-        descend(incumbent, root, settings)
-    if incumbent.value == 0 or (any_will_do and stays) or _is_interrupted(settings):
+        cost_search.descend(incumbent, root, settings)
+    interrupted = settings.interrupts and settings.out_of_time()
+    if incumbent.value == 0 or (any_will_do and stays) or interrupted:
         stats["finished"] = incumbent.value == 0
         return incumbent.first_bound(root)
 
-    proof = (
-        BsTree(incumbent, root, settings)
-        if has_free_links(problem, aim)
-        else Proof(incumbent, root)
-    )
+    free = has_free_links(problem, aim)
+    proof = BsTree(incumbent, root, settings) if free else Proof(incumbent, root)
     allowed = math.inf if settings.node_limit is None else settings.node_limit - stats["nodes"]
     nodes = 0 if stays else effort.brief_work(problem) // proof.node_work
     if work and switches_off(problem, aim) and problem.num_bs <= _FEW_BSS:
-        nodes = max(nodes, effort.AUTO_WORK // proof.node_work)  # Walks over BSs take as long.
+        # Walks over BSs take as long as this. A tree over so few finds their designs sooner itself.
+        to_the_end = free and work == math.inf
+        nodes = math.inf if to_the_end else max(nodes, effort.AUTO_WORK // proof.node_work)
     proof.run(min(allowed, nodes), settings)
     bound = 0.0
     if not proof.finished:
         settings.report("local search", incumbent.value, proof.lower_bound)
         incumbent.offer_full_cooperation(root)
         if (late or start is not None) and not stays:
-            descend(incumbent, root, settings)
+            cost_search.descend(incumbent, root, settings)
         descended = incumbent.best
-        try_rules(incumbent, root, settings)
+        cost_search.try_rules(incumbent, root, settings)
         rule = incumbent.best
         if rule is not descended and rule is not None and not (stays or settings.out_of_time()):
-            repair(incumbent, root, rule.links != 0, settings)
+            cost_search.repair(incumbent, root, rule.links != 0, settings)
         if incumbent.best is None and last_resort is not None:
             bound = last_resort(incumbent)
         if not stays:  # The narrower the gap, the less a walk can gain.
             gap = 1 - proof.lower_bound / incumbent.value if incumbent.value else 0.0
-            explore(
-                incumbent,
-                root,
-                settings,
-                min(gap * effort.coupling_factor(problem) / (3 * _SMALL_GAP), 1.0),
-            )
+            share = min(gap * effort.coupling_factor(problem) / (3 * _SMALL_GAP), 1.0)
+            cost_search.explore(incumbent, root, settings, share)
     if not proof.finished and bound < math.inf:
         bound = _branch(proof, incumbent, root, settings, work, nodes, allowed)
     stats["nodes"] += proof.nodes
@@ -153,7 +137,7 @@ def _bound_without_trees(
     start: Links | None,
 ) -> float:
     """On all draws, the start and the rules may yet be better than the links of the sample."""
-    try_rules(incumbent, root, settings, start)
+    cost_search.try_rules(incumbent, root, settings, start)
     bound, aim = incumbent.first_bound(root), incumbent.aim
     if work and aim.power_weight == incumbent.problem.power_weight and can_bound_cost(incumbent):
         relaxed = CostBound(incumbent, root, settings)
@@ -161,10 +145,6 @@ def _bound_without_trees(
         bound = max(bound, relaxed.lower_bound)
     stats["finished"] = reaches(incumbent.value, bound)
     return bound
-
-
-def _is_interrupted(settings: Settings) -> bool:
-    return settings.interrupts and settings.out_of_time()
 
 
 def _branch(
@@ -177,15 +157,13 @@ def _branch(
     allowed: float,
 ) -> float:
     """With the work that is left. Returns the relaxed bound, where that has had a turn."""
-    nodes_per_work, bound = _stretch(incumbent.problem, proof) / proof.node_work, 0.0
+    problem, aim = incumbent.problem, incumbent.aim
+    nodes_per_work, bound = _stretch(problem, proof) / proof.node_work, 0.0
     if settings.node_limit is None or work == 0:
         allowed = min(allowed, brief_nodes + work * nodes_per_work)
     if isinstance(proof, Proof):
         proof.expect(allowed, settings)
-        if (
-            incumbent.aim.cost_weight
-            and incumbent.problem.power_weight == incumbent.aim.power_weight
-        ):
+        if aim.cost_weight and problem.power_weight == aim.power_weight:
             auto_nodes = brief_nodes + effort.AUTO_WORK * nodes_per_work
             bound = _branch_and_relax(proof, incumbent, root, auto_nodes, allowed, settings)
     if not reaches(incumbent.value, bound):

@@ -5,7 +5,7 @@ bound = sum_k min over l_k <= c <= h_k of (link_price_k c + epsilon T_k(q, c)) +
 
 import math
 
-from sparsebeam._jit.compiling import subroutine
+from sparsebeam._jit.compiling import shared_subroutine, subroutine
 from sparsebeam.solvers.bounds.exact.node import Node, Tree
 from sparsebeam.solvers.clusters.rules import BANNED, FORCED, FREE
 from sparsebeam.solvers.dual.state import Dual
@@ -27,7 +27,7 @@ def count_active_bss(dual: Dual, goal: Goal, node: Node) -> int:
     return goal.max_active_bs - active
 
 
-@subroutine
+@shared_subroutine
 def _apply_bs_rules(dual: Dual, goal: Goal, node: Node) -> bool:
     """A forced link switches its BS on, and a BS that is off has no links."""
     for n in range(dual.bss):
@@ -89,7 +89,7 @@ def size_term(goal: Goal, node: Node, tree: Tree, k: int, c: int, last_row: int)
     return tree.link_price[k] * c + goal.power_weight * least
 
 
-@subroutine
+@shared_subroutine
 def _multiplier(
     dual: Dual, goal: Goal, node: Node, spare: float, by_cost: bool, last_row: int
 ) -> float:

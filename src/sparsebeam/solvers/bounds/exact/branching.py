@@ -2,6 +2,7 @@
 
 from sparsebeam._jit.compiling import kernel, subroutine
 from sparsebeam._jit.workspace import Memory
+from sparsebeam.solvers.bounds.exact import splitting
 from sparsebeam.solvers.bounds.exact.bounding import apply_rules, count_active_bss, tighten
 from sparsebeam.solvers.bounds.exact.each_draw import relax_any, retabulate_any
 from sparsebeam.solvers.bounds.exact.node import (
@@ -14,14 +15,6 @@ from sparsebeam.solvers.bounds.exact.node import (
     Tree,
     open_node,
     open_tree,
-)
-from sparsebeam.solvers.bounds.exact.splitting import (
-    learn_from_split,
-    link_to_split,
-    overloading_link,
-    split_size,
-    unpaid_bs,
-    user_to_split,
 )
 from sparsebeam.solvers.bounds.exact.tables import Clusters, take_best_cluster
 from sparsebeam.solvers.clusters.regression import open_search
@@ -54,7 +47,7 @@ def _explore(
     """Work on the stack until it is empty, or the limit or a question stops it.
 
     With a question the node is in its workspace and off the stack. PRICE_LINKS asks for the exact
-    per-BS power prices of `dual.links`; DECIDE_LINKS says that they are the node's only topology.
+    per-BS power prices of `dual.links`; DECIDE_LINKS says that the rules leave one topology.
     """
     dual, goal = open_dual(memories[0]), open_goal(memories[1])
     tree, node_memory = open_tree(memories[3]), memories[4]
@@ -67,7 +60,7 @@ def _explore(
         if state == PAUSED:
             _push(stack, tree, node_memory)
             return state
-        learn_from_split(tree, state == _OPEN)
+        splitting.learn_from_split(tree, state == _OPEN)
         if state == _OPEN:
             state = _split(dual, goal, clusters, tree, node_memory, stack)
             if state != _OPEN:
@@ -137,14 +130,16 @@ def _split(
 ) -> int:
     """Put one half of the node on the stack and keep the other, or return a question."""
     node, last_row = open_node(node_memory), clusters.depth + 1
-    n = unpaid_bs(dual, goal, clusters, node, tree)
+    for k in range(dual.users if goal.switches_off or goal.has_capacities else 0):
+        take_best_cluster(dual, clusters, node, k, min(tree.cheapest_size[k], clusters.depth))
+    n = splitting.unpaid_bs(dual, goal, node) if goal.switches_off else NONE
     if n != NONE:
         _split_on_bs(dual, goal, tree, node_memory, stack, n)
         return _OPEN
-    k, n = overloading_link(dual, goal, clusters, node, tree)
-    if k == NONE:
-        k = user_to_split(dual, goal, clusters, node, tree)
-        if k != NONE and split_size(node, tree, k) < min(node.max_size[k], last_row):
+    link = splitting.overloading_link(dual, goal, node) if goal.has_capacities else NONE
+    if link == NONE:
+        k = splitting.user_to_split(dual, goal, clusters, node, tree)
+        if k != NONE and splitting.split_size(node, tree, k) < min(node.max_size[k], last_row):
             _split_on_size(tree, node_memory, stack, k)
             return _OPEN
         for user in range(dual.users):
@@ -152,10 +147,10 @@ def _split(
         if k == NONE and goal.has_power_limits and not node.priced:
             node.relaxation, node.priced = CURRENT, True
             return PRICE_LINKS
-        k, n = link_to_split(dual, goal, node, tree, k, last_row)
-        if k == NONE:
-            _write_only_topology(dual, node)
+        link = splitting.link_to_split(dual, goal, node, tree, k, last_row)
+        if link == NONE:
             return DECIDE_LINKS
+    k, n = link // dual.bss, link % dual.bss
     node.relaxation, node.priced, node.rule[n, k] = NEW_RULES, False, BANNED
     _push(stack, tree, node_memory)
     node.rule[n, k] = FORCED
@@ -179,22 +174,12 @@ def _split_on_bs(
 def _split_on_size(tree: Tree, node_memory: Memory, stack: Memory, k: int) -> None:
     """|S_k| > c goes on the stack, and |S_k| <= c stays in hand."""
     node = open_node(node_memory)
-    c = split_size(node, tree, k)
+    c = splitting.split_size(node, tree, k)
     min_size, node.min_size[k] = node.min_size[k], c + 1
     _push(stack, tree, node_memory)
     node.min_size[k], node.max_size[k] = min_size, c
     node.relaxation, node.priced = NEW_SIZES, False
     tree.split_user, tree.split_size, tree.split_slack = k, c, tree.slack
-
-
-@subroutine
-def _write_only_topology(dual: Dual, node: Node) -> None:
-    """The links of a node whose rules and sizes leave no choice."""
-    for k in range(dual.users):
-        only_forced = node.num_forced[k] == node.max_size[k]
-        for n in range(dual.bss):
-            rule = node.rule[n, k]
-            dual.links[k, n] = rule == FORCED if only_forced else rule != BANNED
 
 
 @subroutine

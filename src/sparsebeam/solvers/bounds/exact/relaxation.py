@@ -6,7 +6,7 @@ best before proposes a q; only the table of all clusters can confirm it.
 
 import math
 
-from sparsebeam._jit.compiling import subroutine
+from sparsebeam._jit.compiling import shared_subroutine, subroutine
 from sparsebeam.solvers.bounds.exact.node import WINDOW_LINKS, Node, Tree
 from sparsebeam.solvers.bounds.exact.tables import Clusters, is_exact, tabulate, take_best_cluster
 from sparsebeam.solvers.dual.duality import (
@@ -141,7 +141,7 @@ def _proves_infeasible(dual: Dual, goal: Goal, clusters: Clusters, node: Node, t
     return remaining_mw > 0 and not dual.interrupted
 
 
-@subroutine
+@shared_subroutine
 def _reprice(dual: Dual, goal: Goal) -> bool:
     """One step towards the prices nu that give the best bound; False if they are near enough."""
     moved = False

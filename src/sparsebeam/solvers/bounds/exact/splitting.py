@@ -2,10 +2,10 @@
 
 import math
 
-from sparsebeam._jit.compiling import subroutine
+from sparsebeam._jit.compiling import shared_subroutine, subroutine
 from sparsebeam.solvers.bounds.exact.bounding import size_term
 from sparsebeam.solvers.bounds.exact.node import Node, Tree
-from sparsebeam.solvers.bounds.exact.tables import Clusters, is_exact, take_best_cluster
+from sparsebeam.solvers.bounds.exact.tables import Clusters, is_exact
 from sparsebeam.solvers.clusters.rules import FREE
 from sparsebeam.solvers.dual.state import NONE, Dual
 from sparsebeam.solvers.goal import Goal
@@ -54,12 +54,10 @@ def user_to_split(dual: Dual, goal: Goal, clusters: Clusters, node: Node, tree: 
     return chosen
 
 
-@subroutine
-def link_to_split(
-    dual: Dual, goal: Goal, node: Node, tree: Tree, user: int, last_row: int
-) -> tuple[int, int]:
-    """A free link of `user`, or of anyone if it is NONE. Those in `dual.links` come first."""
-    chosen, top_score = (NONE, NONE), -1.0
+@shared_subroutine
+def link_to_split(dual: Dual, goal: Goal, node: Node, tree: Tree, user: int, last_row: int) -> int:
+    """k N + n for a free link of `user`, or of anyone if NONE. Those in `dual.links` come first."""
+    chosen, top_score = NONE, -1.0
     for k in range(dual.users):
         decided = node.num_forced[k] == node.max_size[k] or node.num_allowed[k] == node.min_size[k]
         if decided or (user != NONE and user != k):
@@ -76,21 +74,15 @@ def link_to_split(
                 score = 1.0 + min(dual.bs_share[k, n] / dual.offset[k], 1.0)
                 if goal.bs_power_mw[n] > goal.bs_limit_mw[n]:
                     score += 1.0
-            if score > top_score or chosen[0] == NONE:
-                chosen, top_score = (k, n), score
+            if score > top_score or chosen == NONE:
+                chosen, top_score = k * dual.bss + n, score
     return chosen
 
 
-@subroutine
-def overloading_link(
-    dual: Dual, goal: Goal, clusters: Clusters, node: Node, tree: Tree
-) -> tuple[int, int]:
-    """A free link at a BS that the cheapest clusters overload, or (NONE, NONE)."""
-    chosen, top_score = (NONE, NONE), 0.0
-    if not goal.has_capacities:
-        return chosen
-    for k in range(dual.users):
-        take_best_cluster(dual, clusters, node, k, min(tree.cheapest_size[k], clusters.depth))
+@shared_subroutine
+def overloading_link(dual: Dual, goal: Goal, node: Node) -> int:
+    """k N + n for a free link at a BS that `dual.links` overload, or NONE."""
+    chosen, top_score = NONE, 0.0
     for n in range(dual.bss):
         load = 0.0
         for k in range(dual.users):
@@ -100,18 +92,14 @@ def overloading_link(
         for k in range(dual.users):
             score = (load / goal.bs_capacity[n] - 1.0) * node.q[k] * node.user_price[k]
             if dual.links[k, n] and node.rule[n, k] == FREE and score > top_score:
-                chosen, top_score = (k, n), score
+                chosen, top_score = k * dual.bss + n, score
     return chosen
 
 
-@subroutine
-def unpaid_bs(dual: Dual, goal: Goal, clusters: Clusters, node: Node, tree: Tree) -> int:
-    """The BS that the cheapest clusters lean on most, of those that the bound leaves out."""
+@shared_subroutine
+def unpaid_bs(dual: Dual, goal: Goal, node: Node) -> int:
+    """The BS that `dual.links` lean on most, of those that the bound leaves out; or NONE."""
     chosen, top_score = NONE, 0.0
-    if not goal.switches_off:
-        return chosen
-    for k in range(dual.users):
-        take_best_cluster(dual, clusters, node, k, tree.cheapest_size[k])
     for n in range(dual.bss):
         if node.bs_rule[n] == FREE and (goal.bs_cost[n] > 0 or goal.max_active_bs < dual.bss):
             for k in range(dual.users):

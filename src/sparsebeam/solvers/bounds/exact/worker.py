@@ -6,18 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparsebeam._jit.workspace import blank_memory
-from sparsebeam.problem import network as _network
 from sparsebeam.problem import on_each_draw
 from sparsebeam.solvers.bounds.exact import branching
 from sparsebeam.solvers.bounds.exact.node import NEW_RULES, Node, Tree
 from sparsebeam.solvers.bounds.exact.tables import Clusters
 from sparsebeam.solvers.clusters.regression import new_search
-from sparsebeam.solvers.clusters.rules import BANNED, FREE
+from sparsebeam.solvers.clusters.rules import BANNED, FORCED, FREE
 from sparsebeam.solvers.clusters.subsets import new_subsets
-from sparsebeam.solvers.dual import duality
 from sparsebeam.solvers.dual.state import MODEST_BYTES
 from sparsebeam.solvers.effort import is_tabulated, most_visits, node_work
-from sparsebeam.solvers.fixed_links.design import bound_power
 from sparsebeam.solvers.goal import PRUNING_TOLERANCE
 from sparsebeam.solvers.incumbent import Incumbent, Root
 from sparsebeam.solvers.models.table import new_dual
@@ -26,13 +23,12 @@ from sparsebeam.solvers.settings import Settings
 
 class Worker:
     def __init__(self, incumbent: Incumbent) -> None:
-        self.problem = problem = incumbent.problem
-        self._aim = incumbent.aim
+        self._incumbent, problem = incumbent, incumbent.problem
         users, bss = problem.num_users, problem.num_bs
-        self.dual = new_dual(problem, for_subsets=is_tabulated(problem))
+        self.dual = new_dual(problem, for_subsets=(tabulated := is_tabulated(problem)))
         self.goal = incumbent.new_goal()
         self.clusters: Clusters
-        if is_tabulated(problem):
+        if tabulated:
             self.clusters = new_subsets(self.dual)
             self._explore = branching.explore_by_subsets
         else:
@@ -49,8 +45,7 @@ class Worker:
             self.tree.each_draw, self.tree.draw_node[0, : len(header)] = True, header
         deepest = (2 * users + 1) * bss + 2
         rows = min(deepest * 16, MODEST_BYTES // self.node.memory.nbytes) + 3  # for one split
-        self.tree.node_work = node_work(problem, self.dual)
-        self.tree.is_tabulated = is_tabulated(problem)
+        self.tree.node_work, self.tree.is_tabulated = node_work(problem, self.dual), tabulated
         self.stack = np.empty((rows, len(self.node.memory)), dtype=np.int64)
         self.tree.roomy_height = max(0, rows - deepest)
         self.undecided_bound = math.inf  # the least bound of the nodes that were given up
@@ -63,16 +58,16 @@ class Worker:
 
     def take_root(self, root: Root) -> None:
         """Make the node in hand the set of all topologies."""
-        node = self.node
+        node, problem = self.node, self._incumbent.problem
         node.relaxation, node.user_price[:] = NEW_RULES, 1.0
         node.min_size[:] = 1
-        node.max_size[:] = node.most_free[:] = self.problem.num_bs
+        node.max_size[:] = node.most_free[:] = problem.num_bs
         node.q[:] = root.q
         if root.draw_q is not None:
             node.draw_q[:] = root.draw_q
         node.bs_weight[:] = node.next_bs_weight[:] = root.bs_weight
         node.bound = self.goal.power_weight * root.least_power_mw
-        if self.problem.limits:
+        if problem.limits:
             node.max_size[:] = self.goal.max_size
             node.rule[:] = np.where(self.goal.usable.T, FREE, BANNED)
 
@@ -103,23 +98,18 @@ class Worker:
             self.undecided_bound = min(self.undecided_bound, self.node.bound)
 
     def _answer(self, question: int) -> None:
-        """Solve the topology in `dual.links` exactly, with every limit."""
-        dual, goal = self.dual, self.goal
+        """Solve a topology exactly, with every limit: that in `dual.links`, or the only one."""
+        dual, goal, node = self.dual, self.goal, self.node
         dual.fixed_interference[:] = 0
-        cost = self._aim.cost_of(dual.links)
-        fits = cost <= goal.cost_cap and _network.fits_budgets(self.problem, dual.links)
-        allowance = goal.best - goal.cost_weight * cost
-        if question == branching.DECIDE_LINKS and not (fits and allowance > 0):
-            return
-        cap_mw = allowance / goal.power_weight if goal.power_weight > 0 else math.inf
-        outcome, least_mw, power_mw = bound_power(self.problem, dual, cap_mw)
-        if fits and power_mw < math.inf and goal.power_weight * power_mw < allowance:
-            goal.best = goal.cost_weight * cost + goal.power_weight * power_mw
-            goal.best_links[:], goal.best_cost, goal.best_power_mw = dual.links, cost, power_mw
-            goal.improved = True
-        if question == branching.PRICE_LINKS:
-            self.node.next_bs_weight[:] = dual.bs_weight
-            self.push(self.node.memory)
-        elif outcome in (duality.CONVERGED, duality.TROUBLE):
-            bound = goal.cost_weight * cost + goal.power_weight * least_mw
-            self.undecided_bound = min(self.undecided_bound, max(bound, self.node.bound))
+        if decides := question == branching.DECIDE_LINKS:
+            least_rule = np.where(node.num_forced == node.max_size, FORCED, FREE)
+            dual.links[:] = (node.rule >= least_rule).T
+        candidate, bound = self._incumbent.solve_topology(dual, goal.best, for_prices=not decides)
+        if candidate is not None:
+            goal.best_links[:], goal.best_cost, goal.best_power_mw, _ = candidate
+            goal.best, goal.improved = self._incumbent.value_of(candidate), True
+        if decides:
+            self.undecided_bound = min(self.undecided_bound, max(bound, node.bound))
+        else:
+            node.next_bs_weight[:] = dual.bs_weight
+            self.push(node.memory)

@@ -19,6 +19,7 @@ from sparsebeam.solvers.dual.state import NEGLIGIBLE, ROUGH, Dual
 _MOST_PARTNERS = 16
 POOL = 12  # the best clusters of each user, on which its prices are tuned
 ROUNDS = 8  # of that tuning, before each search over all clusters
+SOFTNESS_LINKS = 0.1  # of the softened least term
 IGNORED = 6.0  # a cluster so many `softness` above the best has no weight there
 
 

@@ -1,16 +1,27 @@
-"""One node of the priced tree: better prices, their bound, the sizes it rules out, and a split."""
+"""One node of the priced tree: better prices, their bound, the sizes it rules out, and a split.
+
+The prices are tuned on the clusters in the users' pools. Any prices give a valid bound.
+"""
 
 import math
 
 from sparsebeam._jit.compiling import kernel, subroutine
 from sparsebeam._jit.workspace import Memory
 from sparsebeam.solvers.bounds.exact.node import Node, open_node
-from sparsebeam.solvers.bounds.priced.ascent import ascend, sum_own_prices, update_pool
 from sparsebeam.solvers.bounds.priced.certifying import certify_user
-from sparsebeam.solvers.bounds.priced.prices import ROUNDS, Prices, open_prices
+from sparsebeam.solvers.bounds.priced.prices import (
+    IGNORED,
+    POOL,
+    ROUNDS,
+    SOFTNESS_LINKS,
+    Prices,
+    appraise,
+    open_prices,
+    sweep,
+)
 from sparsebeam.solvers.clusters.regression import open_search
 from sparsebeam.solvers.dual.interface import prepare
-from sparsebeam.solvers.dual.state import NONE, SUM_ROUNDING
+from sparsebeam.solvers.dual.state import NEGLIGIBLE, NONE, SUM_ROUNDING, Dual
 from sparsebeam.solvers.goal import PRUNING_TOLERANCE
 from sparsebeam.solvers.models.table import open_dual
 
@@ -32,13 +43,13 @@ def price_node(
     for n in range(dual.bss):
         dual.bs_weight[n] = node.bs_weight[n]
     prepare(dual)
-    sum_own_prices(prices)
+    _sum_own_prices(prices)
     for _ in range(ROUNDS):
-        ascend(dual, prices, node, step)
+        _ascend(dual, prices, node, step)
 
     bound = constant - SUM_ROUNDING * abs(constant)
     for k in range(dual.users):
-        certify_user(dual, search, prices, node, k, update_pool(dual, prices, node, k))
+        certify_user(dual, search, prices, node, k, _update_pool(dual, prices, node, k))
         least = math.inf
         for c in range(min(node.min_size[k], last_row), min(node.max_size[k], last_row) + 1):
             least = min(least, prices.least_term[c, k])
@@ -56,6 +67,69 @@ def price_node(
         while prices.least_term[min(node.max_size[k], last_row), k] > ceiling:
             node.max_size[k] -= 1
     return _most_mixed(prices, node, last_row)
+
+
+@subroutine
+def _sum_own_prices(prices: Prices) -> None:
+    """Lambda_m = sum_k lambda_km."""
+    for m in range(prices.users):
+        prices.own_price[m] = 0.0
+    for k in range(prices.users):
+        for j in range(prices.partners):
+            prices.own_price[prices.partner[k, j]] += prices.price[k, j]
+
+
+@subroutine
+def _update_pool(dual: Dual, prices: Prices, node: Node, k: int) -> float:
+    """Move the pool's promising clusters towards their best y; return the least term."""
+    least, softness = math.inf, SOFTNESS_LINKS * prices.link_price[k]
+    for entry in range(k * POOL, (k + 1) * POOL):
+        prices.term[entry] = math.inf
+        if node.min_size[k] <= prices.cluster_size[entry] <= node.max_size[k]:
+            regret = appraise(dual, prices, k, entry)
+            if prices.term[entry] - regret < least + IGNORED * softness or regret < 0:
+                sweep(dual, prices, k, entry, 0.02 * softness)
+                appraise(dual, prices, k, entry)
+            least = min(least, prices.term[entry])
+    dual.work += 20.0 * POOL * prices.partners
+    return least
+
+
+@subroutine
+def _average_pool(dual: Dual, prices: Prices, k: int, least: float) -> None:
+    """User k's copies and own Y, averaged with the weights exp(-term / softness)."""
+    first, end, weights = k * POOL, (k + 1) * POOL, 0.0
+    prices.mean_y[k], softness = 0.0, SOFTNESS_LINKS * prices.link_price[k]
+    for j in range(prices.partners):
+        prices.mean_copy[k, j] = 0.0
+    for entry in range(first, end):
+        if prices.term[entry] < least + IGNORED * softness:
+            weights += math.exp((least - prices.term[entry]) / softness)
+    for entry in range(first, end):
+        if prices.term[entry] < least + IGNORED * softness:
+            weight = math.exp((least - prices.term[entry]) / softness) / weights
+            own_y = weight * prices.x[entry] / dual.sinr_target[k]
+            prices.mean_y[k] += own_y
+            prices.size_weight[prices.cluster_size[entry], k] += weight
+            prices.size_y[prices.cluster_size[entry], k] += own_y
+            for j in range(prices.partners):
+                prices.mean_copy[k, j] += weight * prices.y[entry, j]
+
+
+@subroutine
+def _ascend(dual: Dual, prices: Prices, node: Node, step: float) -> None:
+    """Raise lambda_km where user k's copy of y_m is above user m's own, else lower it."""
+    for k in range(prices.users):
+        _average_pool(dual, prices, k, _update_pool(dual, prices, node, k))
+    for k in range(prices.users):
+        for j in range(prices.partners):
+            copy, own = prices.mean_copy[k, j], prices.mean_y[prices.partner[k, j]]
+            if copy > 0 and own > 0:
+                price = prices.price[k, j] * math.exp(step * (copy - own) / (copy + own))
+                unit = prices.link_price[k] / prices.max_y[prices.partner[k, j]]
+                if price < unit / NEGLIGIBLE:
+                    prices.price[k, j] = max(price, NEGLIGIBLE * unit)
+    _sum_own_prices(prices)
 
 
 @subroutine

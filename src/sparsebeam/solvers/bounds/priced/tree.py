@@ -15,8 +15,7 @@ from sparsebeam.solvers.bounds.exact.node import NEW_SIZES
 from sparsebeam.solvers.bounds.exact.worker import Worker
 from sparsebeam.solvers.bounds.frontier import Frontier
 from sparsebeam.solvers.bounds.multipliers import design_multipliers
-from sparsebeam.solvers.bounds.priced.ascent import SOFTNESS_LINKS
-from sparsebeam.solvers.bounds.priced.prices import ROUNDS, new_prices
+from sparsebeam.solvers.bounds.priced.prices import ROUNDS, SOFTNESS_LINKS, new_prices
 from sparsebeam.solvers.bounds.priced.step import price_node
 from sparsebeam.solvers.clusters.regression import new_search
 from sparsebeam.solvers.dual.state import MANY_STEPS, NONE, ROUGH, TINY
@@ -36,38 +35,37 @@ class _Open(NamedTuple):
     split: tuple[int, int]
 
 
-class _PricedWorker:
+class _PricedWorker(Worker):
     def __init__(self, incumbent: Incumbent) -> None:
-        self.plain = Worker(incumbent)
-        self.search = new_search(self.plain.dual)
-        self.search.most_visits = most_visits(self.plain.dual)
+        super().__init__(incumbent)
+        self.search = new_search(self.dual)
+        self.search.most_visits = most_visits(self.dual)
         self.prices = new_prices(incumbent.problem.num_users, self.search.depth)
         self.prices.power_weight = incumbent.aim.power_weight
 
     def relax(self, nodes: int, settings: Settings) -> bool:
         """Plain branch and bound on the node in hand; False if that leaves nothing of it."""
-        plain = self.plain
-        plain.tree.height, plain.node_limit = 0, plain.tree.nodes + nodes
-        plain.push(plain.node.memory)
-        plain.run(settings)
-        return plain.tree.height > 0
+        self.tree.height, self.node_limit = 0, self.tree.nodes + nodes
+        self.push(self.node.memory)
+        self.run(settings)
+        return self.tree.height > 0
 
     def price(self, step: float) -> _Open:
-        node, tree, dual, split = self.plain.node, self.plain.tree, self.plain.dual, (NONE, NONE)
+        node, tree, dual, split = self.node, self.tree, self.dual, (NONE, NONE)
         if TINY < node.q.min() <= node.q.max() < 1 / TINY and tree.link_price.all():
             self.prices.link_price[:] = tree.link_price
             memories = dual.memory, self.search.memory, self.prices.memory, node.memory
-            split = price_node(memories, step, tree.constant, self.plain.goal.best)
+            split = price_node(memories, step, tree.constant, self.goal.best)
             tree.nodes += round((dual.work - tree.counted_work) / tree.node_work)
             tree.counted_work = dual.work
         return _Open(node.bound, node.memory.copy(), self.prices.price.copy(), split)
 
     def branch(self, parent: _Open, settings: Settings) -> list[_Open]:
-        node, (k, c), children = self.plain.node, parent.split, []
+        node, (k, c), children = self.node, parent.split, []
         if k == NONE:
             node.memory[:] = parent.node
             if self.relax(MANY_STEPS, settings):  # what is left of it is given up
-                self.plain.undecided_bound = self.plain.lower_bound
+                self.undecided_bound = self.lower_bound
             return []
         for sizes, size in ((node.max_size, c), (node.min_size, c + 1)):
             node.memory[:] = parent.node
@@ -79,11 +77,11 @@ class _PricedWorker:
 
     def first_prices(self, links: Memory) -> None:
         """The multipliers of the best design choose the partners."""
-        prices, q = self.prices, self.plain.node.q
-        worth = prices.power_weight * design_multipliers(self.plain.dual, links, q)
+        prices, q = self.prices, self.node.q
+        worth = prices.power_weight * design_multipliers(self.dual, links, q)
         np.fill_diagonal(worth, -1.0)
         prices.partner[:] = np.argsort(-worth, axis=1, kind="stable")[:, : prices.partners]
-        link_price = self.plain.tree.link_price[:, None]
+        link_price = self.tree.link_price[:, None]
         least, most = ROUGH * link_price, SOFTNESS_LINKS * link_price
         worth = np.take_along_axis(worth, prices.partner, axis=1).clip(least, most)
         prices.price[:] = worth * q[prices.partner]
@@ -107,20 +105,20 @@ class PricedTree:
     def __init__(self, incumbent: Incumbent, root: Root, settings: Settings) -> None:
         assert incumbent.best is not None
         self._incumbent, self._workers = incumbent, [first := _PricedWorker(incumbent)]
-        node_bytes = first.plain.node.memory.nbytes + first.prices.price.nbytes
+        node_bytes = first.node.memory.nbytes + first.prices.price.nbytes
         self._open: Frontier[_Open] = Frontier(incumbent, node_bytes)
         self.root_steps = [_STEP ** (turn / ROUNDS) for turn in range(ROUNDS)]  # still to take
-        first.plain.take_root(root)
-        first.plain.goal.best = incumbent.value
+        first.take_root(root)
+        first.goal.best = incumbent.value
         if first.relax(1, settings):
             first.first_prices(incumbent.best.links)
             self._open.push(first.price(0.0))
-        incumbent.collect(first.plain.goal)
+        incumbent.collect(first.goal)
 
     @property
     def nodes(self) -> int:
         """The work so far, in plain nodes."""
-        return sum(worker.plain.tree.nodes for worker in self._workers)
+        return sum(worker.tree.nodes for worker in self._workers)
 
     @property
     def exhausted(self) -> bool:
@@ -128,7 +126,7 @@ class PricedTree:
 
     @property
     def lower_bound(self) -> float:
-        return min(self._open.lower_bound, *(each.plain.undecided_bound for each in self._workers))
+        return min(self._open.lower_bound, *(each.undecided_bound for each in self._workers))
 
     def run(self, node_limit: float, settings: Settings) -> None:
         with task_runner(settings.threads) as run_all:
@@ -144,11 +142,11 @@ class PricedTree:
                     for child in children:
                         self._open.push(child)
                 for worker, _ in tasks:
-                    self._incumbent.collect(worker.plain.goal)
+                    self._incumbent.collect(worker.goal)
 
     def _worker(self, place: int) -> _PricedWorker:
         if place == len(self._workers):
             self._workers.append(_PricedWorker(self._incumbent))
             self._workers[place].prices.memory[:] = self._workers[0].prices.memory
-        self._workers[place].plain.goal.best = self._incumbent.value
+        self._workers[place].goal.best = self._incumbent.value
         return self._workers[place]

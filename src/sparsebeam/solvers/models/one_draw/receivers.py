@@ -33,7 +33,7 @@ from sparsebeam.solvers.models.one_draw.users_space import (
 from sparsebeam.solvers.models.one_draw.whitening import unwhiten_receiver
 
 
-@subroutine
+@separate_subroutine
 def arrange_clusters(draw: OneDraw) -> None:
     """List each user's antennas, and order the users so that equal clusters are neighbours."""
     order, keys, count = draw.order, draw.cluster_key, 0
