@@ -32,7 +32,9 @@ _SMALL_GAP = 0.1
 _MOST_STRETCH, _UNSTRETCHED_NODE_WORK = 8.0, 1e6
 # About as long as it takes to sample moments. With few BSs, even a wide gap may close by then.
 _STRETCH_ON_MOMENTS, _FEW_BSS = 36.0, 20
-_PATIENT_TURNS = 4  # in which the relaxed bound leaves a small gap to the trees
+_PATIENT_TURNS = (
+    4  # in which the walks and the relaxed bound leave a small gap to the trees
+)
 
 # It looks for a design, and returns infinity if it proves that none exists.
 LastResort = Callable[[Incumbent], float]
@@ -97,12 +99,11 @@ def minimise(
     free = has_free_links(problem, aim)
     proof = BsTree(incumbent, root, settings) if free else Proof(incumbent, root)
     allowed = math.inf if settings.node_limit is None else settings.node_limit - stats["nodes"]
-    nodes = 0 if stays else effort.brief_work(problem) // proof.node_work
-    if work and switches_off(problem, aim) and problem.num_bs <= _FEW_BSS:
-        # Walks over BSs take as long as this. A tree over so few finds their designs sooner itself.
-        to_the_end = free and work == math.inf
-        nodes = math.inf if to_the_end else max(nodes, effort.AUTO_WORK // proof.node_work)
+    brief_nodes = 0 if stays else effort.brief_work(problem) // proof.node_work
+    nodes = max(brief_nodes, _early_work(incumbent, work) / proof.node_work)
     proof.run(min(allowed, nodes), settings)
+    if work and not proof.finished and proof.lower_bound > (1 - _SMALL_GAP) * incumbent.value:
+        proof.run(min(allowed, (1 + _PATIENT_TURNS) * brief_nodes), settings)
     bound = 0.0
     if not proof.finished:
         settings.report("local search", incumbent.value, proof.lower_bound)
@@ -126,6 +127,14 @@ def minimise(
     # Nodes that were interrupted are given up, for which rounding must not get the blame.
     stats["finished"] = proof.finished and not (incumbent.best is None and settings.out_of_time())
     return max(proof.lower_bound, bound)
+
+
+def _early_work(incumbent: Incumbent, work: float) -> float:
+    """For branching before any walk, where a tree finds the walks' designs sooner itself."""
+    problem, aim = incumbent.problem, incumbent.aim
+    if work and switches_off(problem, aim) and problem.num_bs <= _FEW_BSS:
+        return max(work if has_free_links(problem, aim) else 0.0, effort.AUTO_WORK)
+    return min(work, effort.TRIAL_WORK) if effort.is_tiny(problem) else 0.0
 
 
 def _bound_without_trees(
