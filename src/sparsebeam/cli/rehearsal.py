@@ -49,8 +49,9 @@ def _other_questions(model: str) -> None:
 
 
 def _bounds() -> None:
-    limits = {"bs_cost": 1, "bs_max_load": 2, "max_links": 5, "bs_max_power_dbm": 20}
-    sb.solve(_network("channels", 4, 4).replace(**limits))  # every kind of split
+    small = _network("channels", 4, 4, sinr_db=0)  # for every kind of split
+    sb.solve(small.replace(bs_cost=1, bs_max_load=2, max_links=6))
+    sb.solve(small.replace(bs_max_power_dbm=26))
     sb.solve(_network("channels", 16, 14, sinr_db=25))
     sb.solve(_network("channels", 16, 14).replace(bs_max_load=3), "search")  # prices on budgets
     sb.solve(_network("channels", 24, 10).replace(bs_cost=5, power_weight=0.01))

@@ -32,9 +32,7 @@ _SMALL_GAP = 0.1
 _MOST_STRETCH, _UNSTRETCHED_NODE_WORK = 8.0, 1e6
 # About as long as it takes to sample moments. With few BSs, even a wide gap may close by then.
 _STRETCH_ON_MOMENTS, _FEW_BSS = 36.0, 20
-_PATIENT_TURNS = (
-    4  # in which the walks and the relaxed bound leave a small gap to the trees
-)
+_PATIENT_TURNS = 4  # in which the walks and the relaxed bound leave a small gap to the trees
 
 # It looks for a design, and returns infinity if it proves that none exists.
 LastResort = Callable[[Incumbent], float]
