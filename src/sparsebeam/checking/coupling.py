@@ -8,7 +8,6 @@ from sparsebeam._arrays import Complexes, Reals, cached_batches
 from sparsebeam.checking.summing import mean_powers
 from sparsebeam.problem import Problem
 from sparsebeam.problem.memory import check_memory
-from sparsebeam.problem.moments import Moments
 
 ROUNDING = 4.5e-16  # of a sum of products, over the root of the sum of their squares
 
@@ -24,11 +23,11 @@ class Coupling(NamedTuple):
 
 def coupling_of(problem: Problem, beams: Complexes) -> Coupling:
     """For `beams` as `[draw, user, bs, antenna]`."""
-    if problem.moments is not None:
-        return _of_moments(problem.moments, beams[0, :, :, 0])
     (draws, users), averaged = beams.shape[:2], is_averaged(problem)
     needed_bytes = 56 * (1 if averaged else draws) * users**2 + 64 * beams[0].size
     check_memory(needed_bytes, "checking a design of", beams.shape)
+    if problem.moments is not None:
+        return _with_error(problem, *mean_powers(problem, problem.moments, beams, averaged))
     channels = problem.channels.reshape(beams.shape)
     parts = [
         _with_error(problem, *mean_powers(problem, channels[batch], beams[batch], averaged))
@@ -52,23 +51,6 @@ def _with_error(
         leak = leak + (covariance @ outer).real.clip(min=0.0)
         doubt += ROUNDING * (abs(covariance) @ abs(outer))
     return Coupling(signal, leak, doubt, power.sum(axis=2))
-
-
-def _of_moments(moments: Moments, amplitudes: Complexes) -> Coupling:
-    users, bss = amplitudes.shape
-    power = squared(amplitudes)
-    size, slip = np.zeros((2, users, users))
-    for batch in cached_batches(len(moments._pair_mean), 2 * bss):
-        k, m = (each[batch] for each in moments._pairs)
-        terms = moments._pair_mean[batch] * amplitudes[m]
-        size[k, m] = abs(terms.sum(axis=1))
-        slip[k, m] = ROUNDING * np.sqrt(squared(terms).sum(axis=1))
-    signal = size.diagonal() ** 2
-    np.fill_diagonal(size, 0.0)
-    np.fill_diagonal(slip, 0.0)
-    leak = size**2 + np.einsum("kmn,mn->km", moments.variance, power)
-    doubt = slip * (slip + 2.0 * size)
-    return Coupling(signal[None], leak[None], doubt[None], power.sum(axis=1)[None])
 
 
 def is_averaged(problem: Problem) -> bool:

@@ -2,11 +2,14 @@
 
 import numpy as np
 
-from sparsebeam._arrays import Complexes, Reals
+from sparsebeam._arrays import Complexes, Indices, Reals
 from sparsebeam._jit.compiling import kernel, subroutine
 from sparsebeam._jit.lanes import WIDTH, abs2, block, conj, repeated
 from sparsebeam._jit.workspace import Memory, Workspace, array, borrowed, opener, size
 from sparsebeam.problem import Problem
+from sparsebeam.problem.moments import Moments
+
+Means = tuple[Reals, Reals, Reals, Reals, Complexes]
 
 
 class Hearing(Workspace):
@@ -40,8 +43,8 @@ def new_hearing(users: int, bss: int, antennas: int) -> Hearing:
 
 
 def mean_powers(
-    problem: Problem, channels: Complexes, beams: Complexes, averaged: bool
-) -> tuple[Reals, Reals, Reals, Reals, Complexes]:
+    problem: Problem, channels: Complexes | Moments, beams: Complexes, averaged: bool
+) -> Means:
     """|mean h_k w_k|^2 and four means, of each draw or with one entry for them all.
 
     As `[user, beam]`: what else is heard, and the squares of its terms. As `[beam, bs]`: |w|^2 and,
@@ -54,8 +57,12 @@ def mean_powers(
     outer = np.zeros((count, users, bss, rows, rows), dtype=np.complex128)
     fixed = np.ascontiguousarray(beams).view()
     fixed.setflags(write=False)  # or frozen beams would have a kernel of their own
-    memory = borrowed(new_hearing, beams.shape[1:]).memory
-    _add_draws(memory, channels, problem.conjugate, fixed, (signal, leak, terms, power, outer))
+    means = signal, leak, terms, power, outer
+    if isinstance(channels, Moments):
+        _add_moments(*channels._pairs, channels._pair_mean, channels._variance_rows(), fixed, means)
+    else:
+        memory = borrowed(new_hearing, beams.shape[1:]).memory
+        _add_draws(memory, channels, problem.conjugate, fixed, means)
     return signal, leak.mT, terms.mT, power, outer
 
 
@@ -97,11 +104,7 @@ def hear_beam(work: Hearing, beams: Complexes, m: int) -> tuple[float, int]:
 
 @kernel
 def _add_draws(
-    memory: Memory,
-    channels: Complexes,
-    conjugate: bool,
-    beams: Complexes,
-    means: tuple[Reals, Reals, Reals, Reals, Complexes],
+    memory: Memory, channels: Complexes, conjugate: bool, beams: Complexes, means: Means
 ) -> None:
     """Welford's update keeps the variance of a signal that hardly differs between draws."""
     work, (signal, leak, terms, power, outer) = open_hearing(memory), means
@@ -126,3 +129,31 @@ def _add_draws(
                     for b in range(rows):
                         product = beams[d, m, n, a] * conj(beams[d, m, n, b])
                         outer[entry, m, n, a, b] += share * product
+
+
+@kernel
+def _add_moments(
+    users: Indices,
+    streams: Indices,
+    mean: Complexes,
+    variance: Reals,
+    beams: Complexes,
+    means: Means,
+) -> None:
+    """Of stream m, user k hears |sum_n mean[k,m,n] a_mn|^2 + sum_n variance[k,m,n] |a_mn|^2."""
+    (signal, leak, terms, power, _), bss = means, beams.shape[2]
+    for pair in range(len(users)):
+        k, m, received, squares = users[pair], streams[pair], 0j, 0.0
+        for n in range(bss):
+            if beams[0, m, n, 0] != 0:
+                term = mean[pair, n] * beams[0, m, n, 0]
+                received, squares = received + term, squares + abs2(term)
+        if k == m:
+            signal[0, k] = abs2(received)
+        else:
+            leak[0, m, k], terms[0, m, k] = abs2(received), squares
+    for m in range(beams.shape[1]):
+        for n in range(bss):
+            power[0, m, n] = sent = abs2(beams[0, m, n, 0])
+            for k in range(beams.shape[1] if sent != 0 else 0):
+                leak[0, m, k] += variance[m * bss + n, k] * sent

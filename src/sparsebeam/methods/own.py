@@ -25,6 +25,7 @@ from sparsebeam.solvers.verdict import without_design
 _HANDED_ON = ("seed", "time_limit")
 _KEPT = ("problem", "method", "node_limit", "threads", "stop", "progress")
 GIVEN = "design"  # the name of a method that is a design
+_OF_DESIGN = inspect.signature(lambda problem: None)  # To find it takes longer than a small solve.
 
 
 class OwnMethod:
@@ -36,7 +37,7 @@ class OwnMethod:
         named = named if hasattr(named, "__name__") else type(named)
         self.name = name or f"{named.__module__}:{named.__name__}"
         try:
-            signature = inspect.signature(function)
+            signature = _OF_DESIGN if name == GIVEN else inspect.signature(function)
             others = list(signature.parameters.values())[1:]
             others = [p for p in others if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
             signature.bind(None, **{p.name: None for p in others})
