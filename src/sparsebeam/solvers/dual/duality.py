@@ -178,7 +178,7 @@ def drop_unproved(dual: Dual) -> tuple[bool, float]:
     return dropped, remaining_mw
 
 
-@subroutine
+@separate_subroutine
 def noiseless_bound_mw(dual: Dual, allowance_mw: float) -> float:
     """After `drop_noise`: sum(q) over users for whom q <= I(q), or 0 unless above the allowance.
 
