@@ -36,7 +36,7 @@ from sparsebeam.solvers.settings import Settings
 @pytest.mark.parametrize("model", ["one", "average", "cov", "cov average", "moments", "pilots"])
 def test_it_stays_below_the_optimum_and_comes_close(model, monkeypatch):
     monkeypatch.setattr(bound, "ROUNDS", 4)
-    monkeypatch.setattr(bound, "FEW_DRAWS", 3)
+    monkeypatch.setattr(bound, "_TUNING_DRAWS", 3)
     shares, work = [], 1e9 if "average" in model else 4e8
     for seed in range(12):
         problem = random_model_problem(seed, model, "uplink" if seed % 3 == 0 else "downlink")
@@ -119,6 +119,25 @@ def test_a_term_in_logs_is_proved_to_just_below_its_least():
             found = minimize(value, start, (k, cluster), bounds=box, constraints=target)
             least = min(least, found.fun if found.success else math.inf)
         assert least - 0.01 < proved <= least
+
+
+def test_points_in_logs_come_back_from_targets_that_none_meets():
+    problem = textbook("mr", rate=0.5, direction="uplink", user_max_power_dbm=20, bs_cost=5)
+    terms = relaxed_cost(problem, sb.solve(problem, "search"), 1e8, in_logs=True)._terms
+    prices, before = terms.prices, terms.likely_bounds(1.0)
+    with np.errstate(all="ignore"):
+        for shift_db in (40, 40, 0, 0):
+            terms.reprice(prices._replace(shift_db=shift_db))
+            after = terms.likely_bounds(1.0)
+    assert (after < before + 1).all()
+
+
+def test_a_cap_on_each_cluster_is_priced():
+    free = cell_free(20, 0.1)
+    capped = free.replace(max_links_per_user=4)
+    design = sb.solve(capped, "search")
+    bound = relaxed_cost(capped, design, 4e9).lower_bound
+    assert sb.solve(free, "search").objective < bound <= design.objective
 
 
 def test_it_is_not_used_where_each_draw_has_its_own_powers():

@@ -11,14 +11,10 @@ from sparsebeam.checking.carrying import floors_of
 from sparsebeam.checking.coupling import squared
 from sparsebeam.problem import Problem, few_draws
 from sparsebeam.problem import network as _network
-from sparsebeam.solvers.dual.state import MODEST_BYTES
+from sparsebeam.solvers.dual.state import MANY_STEPS, MODEST_BYTES, ROUGH, ROUNDING, TINY
 from sparsebeam.solvers.fixed_links.rates.designs import Preference, carrying_links, nats_per_bit
 from sparsebeam.solvers.settings import Settings
 from sparsebeam.units import from_db
-
-_MOST_STEPS, _SETTLED = 30, 1e-3  # of the capacity's iteration, and the change at which it ends
-_ROUNDING = 1e-15  # of one term of a sum
-_TINY = 1e-100  # in place of a rate or a price of 0
 
 
 def simple_bound(
@@ -31,14 +27,14 @@ def simple_bound(
     """No design has a higher utility. `rates`, those of any design, only choose a tangent."""
     alone = rates_alone(problem)
     if preference.proportional:
-        alone = alone.clip(min=_TINY)
+        alone = alone.clip(min=TINY)
     # A design may miss its floors by rounding.
     floors = np.minimum(floors_of(problem) * (1 - 2 * OPTIMALITY_TOLERANCE), alone)
     cuts = _cuts_of_budgets(problem, alone)
     if by_capacity and problem.moments is None and not settings.out_of_time():
         slopes = preference.weights
         if preference.proportional:
-            slopes = slopes / np.where(rates > _TINY, rates, alone)
+            slopes = slopes / np.where(rates > TINY, rates, alone)
         cuts.append((slopes, weighted_capacity(problem, slopes, settings)))
     bounds = [_best_within(preference, floors, alone, *cut) for cut in cuts]
     return min([preference.utility(alone), *bounds])
@@ -84,7 +80,7 @@ def _cuts_of_budgets(problem: Problem, alone: Reals) -> list[tuple[Reals, float]
         -np.sort(-limit(problem, name)[used])[:active].sum()
         for name in ("bs_max_rate", "bs_max_load")
     )
-    served = 1 / alone.clip(min=_TINY)  # times its rate, this is at most 1
+    served = 1 / alone.clip(min=TINY)  # times its rate, this is at most 1
     cuts = [
         (np.ones(len(alone)), backhaul),
         (served * _network.link_loads(problem), load),
@@ -96,7 +92,7 @@ def _cuts_of_budgets(problem: Problem, alone: Reals) -> list[tuple[Reals, float]
 def _best_within(preference: Preference, floors: Reals, alone: Reals, a: Reals, b: float) -> float:
     """The highest utility with a @ rates <= b, up to `alone`. Logarithms leave out the floors."""
     counted = preference.weights > 0
-    b = max(b - float(a @ floors) * (not preference.proportional), _TINY)
+    b = max(b - float(a @ floors) * (not preference.proportional), TINY)
     w, floors, alone, a = (each[counted] for each in (preference.weights, floors, alone, a))
     if preference.proportional:
         return float(w @ np.log(_shared(b, w, a * alone) / a))
@@ -119,7 +115,7 @@ def weighted_capacity(problem: Problem, weights: Reals, settings: Settings) -> f
     q, best, last = _shared(total, w, caps), math.inf, math.inf
     used = carrying_links(problem)[order].max(axis=0) * from_db(-problem.noise_dbm[order, None] / 2)
     draws = sample = few_draws(problem) or problem  # A sample only finds q and x, for one step.
-    for steps_left in range(_MOST_STEPS, 0, -1):
+    for steps_left in range(MANY_STEPS, 0, -1):
         if not uplink:
             x *= total / x.sum()
             noise = x[:-1] / limits_mw[:-1] + x[-1] / limits_mw[-1]
@@ -127,15 +123,15 @@ def weighted_capacity(problem: Problem, weights: Reals, settings: Settings) -> f
         value, slopes, heard = _mean_log_det(draws, order, amplitudes, w, settings)
         bound = value - slopes.sum() + _knapsack(total, slopes / q, caps)
         best = min(best, bound) if draws is problem else best
-        settled = abs(bound - last) <= _SETTLED * bound or settings.out_of_time()
+        settled = abs(bound - last) <= ROUGH * bound or settings.out_of_time()
         if draws is problem and (settled or problem is not sample):
             break
         if settled or steps_left == 2:
             draws = problem
         q, last = _shared(total, slopes, caps), bound
-        sent = heard / noise + _TINY  # in proportion to the BSs' powers in the downlink
+        sent = heard / noise + TINY  # in proportion to the BSs' powers in the downlink
         x *= np.sqrt(np.append(sent, sent.sum()) / limits_mw)
-        x = np.maximum(x, _ROUNDING * x.max() * (limits_mw < math.inf))
+        x = np.maximum(x, ROUNDING * x.max() * (limits_mw < math.inf))
     return best * weights.max() / nats_per_bit(problem)
 
 
@@ -163,7 +159,7 @@ def _log_det(g: Complexes, w: Reals) -> tuple[float, Reals, Reals]:
     rows, own = g.reshape(draws, users, -1), np.arange(users)
     gram = rows @ rows.conj().swapaxes(1, 2)
     # More than the rounding of the product and of its factor, and f rises with the matrix.
-    rounding = _ROUNDING * users * (users + bss * antennas)
+    rounding = 5 * ROUNDING * users * (users + bss * antennas)
     gram[:, own, own] = (1 + gram[:, own, own].real) * (1 + rounding)
     factor = np.linalg.cholesky(gram)
     inverse = np.asarray(np.linalg.inv(factor), dtype=np.complex128)

@@ -46,32 +46,18 @@ def with_bound(
     if not (is_open and can_bound(problem)) or settings.out_of_time():
         return _judged(best, bound)
     if preference.model is None:
-        bound = min(bound, local_bound(problem, preference, design, settings, work, gap, improve))
-    else:
-        bound = _by_sum_rate(problem, preference, design, bound, settings, work, gap)
-    return _judged(best, bound)
-
-
-def _by_sum_rate(
-    problem: Problem,
-    preference: Preference,
-    design: Solution,
-    bound: float,
-    settings: Settings,
-    work: float,
-    gap: float,
-) -> float:
-    """A bound on the efficiency, lowered by the sum rate's own if that can matter."""
+        tighter = local_bound(problem, preference, design, settings, work, gap, improve)
+        return _judged(best, min(bound, tighter))
+    # The sum rate's own bound lowers that on an efficiency, if that can matter.
     plain = preference._replace(model=None)
     most = over_all_links(problem, plain, settings)
-    if not (most.utility and design.utility):
-        return bound
-    at_best = efficiency_bound(problem, preference, most.utility, settings)
-    if design.utility / at_best - design.utility / bound <= _WORTH_TIGHTENING / work:
-        return bound
-    most_rate = with_bound(problem, plain, most, settings, work, gap).utility_upper_bound
-    assert most_rate is not None
-    return min(bound, efficiency_bound(problem, preference, most_rate, settings))
+    if most.utility and design.utility:
+        at_best = efficiency_bound(problem, preference, most.utility, settings)
+        if design.utility / at_best - design.utility / bound > _WORTH_TIGHTENING / work:
+            most_rate = with_bound(problem, plain, most, settings, work, gap).utility_upper_bound
+            assert most_rate is not None
+            bound = min(bound, efficiency_bound(problem, preference, most_rate, settings))
+    return _judged(design, bound)
 
 
 def _judged(design: Solution, bound: float) -> Solution:

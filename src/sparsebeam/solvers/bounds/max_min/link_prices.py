@@ -15,6 +15,7 @@ from sparsebeam.problem.network import Links
 from sparsebeam.solvers.bounds.max_min.best_clusters import searched_users
 from sparsebeam.solvers.bounds.max_min.queries import PROVING_WORK, SHORT_VISITS, Found, Queries
 from sparsebeam.solvers.bounds.max_min.quick import ALLOWANCE
+from sparsebeam.solvers.bounds.relaxed.term import STEERING_DRAWS
 from sparsebeam.solvers.clusters.rules import BANNED, FORCED, FREE
 from sparsebeam.solvers.dual.state import FEW_STEPS, MANY_STEPS, NEGLIGIBLE, NONE, ROUGH
 from sparsebeam.solvers.fixed_links.margin.newton import MarginSolver
@@ -28,7 +29,6 @@ _NEAR = 1.3  # a family further above its user's best needs only a bound, and on
 _LOOK_AT_ALL = 8  # once in so many turns
 _HARD_FAMILIES = 10  # that may share the work of a proof
 _SMALL_DB = 0.08  # a gap that is worth no further round; a third of it is no progress
-_TUNING_DRAWS = 4  # Any prices are valid, so of many draws a few are enough to find them.
 _Tools = tuple[MarginSolver, Queries]  # of all draws, or of a few
 
 
@@ -40,8 +40,8 @@ class LinkPrices:
         problem, best = objective.problem, objective.best.state
         self._objective, self._shift_db = objective, best.shift_db
         self._on_all = self._tuning = objective.solver, queries
-        if problem.num_draws > 2 * _TUNING_DRAWS:
-            few = MarginSolver(problem.replace(channels=problem.channels[:_TUNING_DRAWS]))
+        if problem.num_draws > 2 * STEERING_DRAWS:  # Any prices are valid.
+            few = MarginSolver(problem.replace(channels=problem.channels[:STEERING_DRAWS]))
             self._tuning = few, Queries(few.problem, few.dual)
         affordable = queries.affordable_visits(problem.num_users) / math.sqrt(problem.num_draws)
         self._is_dear = self._tuning is not self._on_all and affordable < 10 * SHORT_VISITS

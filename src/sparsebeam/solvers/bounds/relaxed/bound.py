@@ -4,6 +4,7 @@ Once that gains little and BSs cost, a node is split into a BS on and that BS of
 in their prices, so they share the terms. The links in use are rounded to new designs.
 """
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from typing import NamedTuple
@@ -17,7 +18,7 @@ from sparsebeam.solvers.bounds.priced.prices import ROUNDS
 from sparsebeam.solvers.bounds.relaxed.in_logs.terms import LogTerms
 from sparsebeam.solvers.bounds.relaxed.prices import Costs, Prices, first_prices
 from sparsebeam.solvers.bounds.relaxed.tables import fits_tables
-from sparsebeam.solvers.bounds.relaxed.term import FEW_DRAWS
+from sparsebeam.solvers.bounds.relaxed.term import STEERING_DRAWS
 from sparsebeam.solvers.bounds.relaxed.tuning import Terms, tune
 from sparsebeam.solvers.bounds.relaxed.user_trees import UserTrees
 from sparsebeam.solvers.budgets import Budgets
@@ -28,6 +29,7 @@ from sparsebeam.solvers.settings import Settings
 
 _SLOW = 0.1  # a turn that closes less of the gap ends a node, and its square ends the tuning
 _SMALL_GAP = 5e-3
+_TUNING_DRAWS = 3 * STEERING_DRAWS
 
 
 class _Open(NamedTuple):
@@ -67,8 +69,8 @@ class RelaxedBound(ABC):
         """The costs; the best design's links, and prices for the limits on power."""
 
     @abstractmethod
-    def _certified(self, work: float) -> tuple[float, bool]:
-        """The bound after that much work on the terms, and whether more would not raise it."""
+    def _certified(self, prices: Prices, work: float) -> tuple[float, bool]:
+        """The bound from these prices after that much work, and whether more would not raise it."""
 
     @abstractmethod
     def _gap(self, bound: float) -> float:
@@ -89,17 +91,19 @@ class RelaxedBound(ABC):
                 self._start(work)
             while self._open and not (self.exhausted or self._settings.out_of_time()):
                 self._take_turn(work)
-                turn_work, self.work = self._terms.work - self.work, self._terms.work
+                turn_work, self.work = self._terms.term.work - self.work, self._terms.term.work
                 self._publish()
-                # Proofs in logs start afresh each time, so most work goes to the last two.
-                afresh = self.in_logs and not self._closed
-                if self.work + turn_work > work * (1 - 0.6 * afresh) and not self.exhausted:
-                    for share in (0.3, 1.0) if afresh else (1.0,):
-                        self._use_rest(share * (work - self.work))
+                # Proofs in logs start afresh each time, so half of the work is kept for the last.
+                share = 0.5 if self.in_logs and not self._closed else 1.0
+                if self.work + turn_work > share * work and not self.exhausted:
+                    self._use_rest(work - self.work)
                     break
                 if self._turns > 1 and self._turns.bit_count() == 1:
                     self._round()
             self._round()
+            if self._open and self._gap(self.lower_bound) > _SLOW:  # The design may be to blame.
+                self._dive(min(work - self.work, work / 4), self._settings)
+                self.work = self._terms.term.work
 
     def _start(self, work: float) -> None:
         """Tune the root's prices from the best design's, unless that takes too much of the work."""
@@ -119,14 +123,16 @@ class RelaxedBound(ABC):
             if self.exhausted or not _tune_on_few_draws(trees, work, settings):
                 return
         self._open.append(_Open(-math.inf, self._terms.prices, 1.0))
-        if costs.shares_bss and self.in_logs:
-            self._dive(work / 4, settings.sparing(0.7))
-        self.work = self._terms.work
+        self._dive(work / 4, settings.sparing(0.7))
+        self.work = self._terms.term.work
 
     def _dive(self, work: float, settings: Settings) -> None:
         """Rule on the BSs that are most in use, a few at a time, and round on the way."""
-        terms, end, steps = self._terms, self._terms.work + work, 0
-        while terms.work < end and not settings.out_of_time():
+        if not (self.in_logs and self._terms.prices.costs.shares_bss):
+            return
+        terms = copy.copy(self._terms)  # The points of a dive would mislead the bound's own prices.
+        end, steps = terms.term.work + work, 0
+        while terms.term.work < end and not settings.out_of_time():
             prices, steps = terms.prices, steps + 1
             use = np.where(prices.bs_rule == FREE, prices.bs_use, 0.0)
             room = prices.costs.most_active - np.count_nonzero(prices.bs_rule == FORCED)
@@ -155,16 +161,16 @@ class RelaxedBound(ABC):
         self.exhausted |= self._gap(self.lower_bound) < _SMALL_GAP
 
     def _raised(self, node: _Open, work: float) -> _Open:
-        terms, before = self._terms, self._terms.work
-        rounds = math.ceil(ROUNDS * min(FEW_DRAWS / self._problem.num_draws, 1) ** 0.5)
-        link_use = tune(terms, node.prices, rounds, work / 8, self._settings)
+        terms, before = self._terms, self._terms.term.work
+        rounds = math.ceil(ROUNDS * min(_TUNING_DRAWS / self._problem.num_draws, 1) ** 0.5)
+        link_use = tune(terms, node.prices, rounds * (1 + self.in_logs), work / 8, self._settings)
         self._in_use, tuned = (link_use, terms.prices.bs_use), terms.prices
         # The work on the terms doubles in each turn, until it is enough.
-        least = work / 50 if self.in_logs else (terms.work - before) / 2
+        least = work / 50 if self.in_logs else (terms.term.work - before) / 2
         if self._closed and not self.in_logs:  # The trees keep what they have done.
             self._growth = 0.0
         self._growth = max(least, self._growth * (1 if self._closed else 2))
-        bound, self._closed = self._certified(self._growth)
+        bound, self._closed = self._certified(tuned, self._growth)
         bound = max(node.bound, bound)
         gain = 1 - self._gap(bound) / self._gap(node.bound) if bound > -math.inf else 1.0
         return _Open(bound, tuned, gain)
@@ -172,10 +178,10 @@ class RelaxedBound(ABC):
     def _use_rest(self, work: float) -> None:
         """With the prices unchanged the leaves keep their bounds, so all work goes to splits."""
         node = self._pop()
-        if work > 0 and node.prices.copy_price is self._terms.prices.copy_price:
-            node = node._replace(bound=max(node.bound, self._certified(work)[0]))
+        if work > 0 and node.prices.bs_rule is self._terms.prices.bs_rule:
+            node = node._replace(bound=max(node.bound, self._certified(node.prices, work)[0]))
         self._open.append(node)
-        self.work = self._terms.work
+        self.work = self._terms.term.work
         self._publish()
 
     def _pop(self) -> _Open:
@@ -190,10 +196,11 @@ class RelaxedBound(ABC):
 def _tune_on_few_draws(trees: UserTrees, work: float, settings: Settings) -> bool:
     """False if it is so slow that the work could not pay for a bound on all draws."""
     term, draws = trees.term, trees.term.draws
-    term.draws = min(draws, FEW_DRAWS)
+    term.draws = min(draws, _TUNING_DRAWS)
     tune(trees, trees.prices, ROUNDS // 2, work / 8, settings)
     trees.splits = True
-    if draws > FEW_DRAWS:
+    if draws > _TUNING_DRAWS:
         tune(trees, trees.prices, 2 * ROUNDS, work / 4, settings)
     term.draws = draws
-    return draws <= FEW_DRAWS or term.work / trees.prices.rounds * draws / FEW_DRAWS < work / 6
+    round_work = term.work / trees.prices.rounds * draws / _TUNING_DRAWS
+    return draws <= _TUNING_DRAWS or round_work < work / 6

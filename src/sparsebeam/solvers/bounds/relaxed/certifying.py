@@ -12,7 +12,6 @@ from sparsebeam._jit.compiling import subroutine
 from sparsebeam._jit.lanes import WIDTH, abs2, block, conj, minimum, real, repeated, root, total
 from sparsebeam.solvers.bounds.relaxed.term import (
     Term,
-    cap_price,
     error_row,
     first_antenna,
     noise_at,
@@ -127,29 +126,13 @@ def write_cut(term: Term) -> bool:
     for n in range(term.bss):
         if term.point[users + n] == 0:
             # The rough bound spares the BSs that are not worth a link even at that gain.
-            gain, price = term.gain_bound[n], term.price[k, users + n] + cap_price(term)
+            gain, price = term.gain_bound[n], term.price[k, users + n]
             wanted = term.rule[n] == FREE and gain * most_worth > price
             term.slope[users + n] = bs_slope(term, n, NONE, True) if wanted else gain
     for i in range(users + term.bss):
         term.slope[i] *= scale
         slopes += term.slope[i]
     return term.margin > 0 and slopes < math.inf
-
-
-@subroutine
-def _best_cap_price(term: Term) -> float:
-    """kappa: the net worth of the best free link that the cap leaves no room for."""
-    k, users, tau, room = term.user, term.users, own_worth(term), term.most_links[term.user]
-    kappa = math.inf if room < term.bss else 0.0
-    for n in range(term.bss):
-        room -= term.rule[n] == FORCED
-    while room >= 0 and kappa > 0:
-        above, kappa, room = kappa, 0.0, room - 1
-        for i in range(users, users + term.bss):
-            worth = tau * term.slope[i] - term.price[k, i]
-            if kappa < worth < above and term.rule[i - users] == FREE:
-                kappa = worth
-    return kappa
 
 
 @subroutine
@@ -160,11 +143,10 @@ def certified_term(term: Term) -> float:
         term.lanes[lane] = _TRIALS[lane] * term.power_price[k] / term.own_y**2
     net_worth = term.lanes[block(0)]
     tau = (net_worth + term.own_price[k]) * (1.0 + error)
-    kappa = _best_cap_price(term)
-    paid, earned = 2.0 * root(net_worth * term.power_price[k]), repeated(kappa * term.most_links[k])
+    paid, earned = 2.0 * root(net_worth * term.power_price[k]), repeated(0.0)
     for i in range(users + term.bss):
         rule = FREE if i < users else term.rule[i - users]
-        price = (term.price[k, i] + (kappa if i >= users else 0.0)) * (1.0 - error)
+        price = term.price[k, i] * (1.0 - error)
         if rule == FORCED:
             paid += price
             earned += tau * term.slope[i]

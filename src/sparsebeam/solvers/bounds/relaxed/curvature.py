@@ -15,7 +15,7 @@ from sparsebeam._jit.lanes import WIDTH, block, conj, real, repeated
 from sparsebeam.solvers.bounds.relaxed.algebra import inner, whiten_responses
 from sparsebeam.solvers.bounds.relaxed.receivers import receive
 from sparsebeam.solvers.bounds.relaxed.term import (
-    FEW_DRAWS,
+    STEERING_DRAWS,
     Term,
     error_row,
     first_antenna,
@@ -124,7 +124,7 @@ def write_curvature(term: Term, factored: bool) -> None:
         term.moving_slope[i] = term.slope[term.moving[i]]
     stride, own_slope, scale = 0.0, 0.0, tau / (term.draws * term.margin)
     for d in range(term.draws):
-        stride += term.mix[d] ** 2 * term.x[d] * 3.0 / FEW_DRAWS
+        stride += term.mix[d] ** 2 * term.x[d] / STEERING_DRAWS
         own_slope += term.mix[d] ** 2 * term.own_slope[d]
     passed = 0.5
     for d in range(term.draws):

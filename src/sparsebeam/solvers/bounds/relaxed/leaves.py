@@ -60,15 +60,9 @@ def _load(term: Term, leaves: Leaves, leaf: int) -> None:
     k = term.user
     for i in range(term.users + term.bss):
         term.point[i] = float(leaves.point[k, leaf, i])
-    room, taken = term.most_links[k], 0.0
     for n in range(term.bss):
         rule = leaves.rule[k, leaf, n]
         term.rule[n] = FREE if rule == 0 else FORCED if rule > 0 else BANNED
-        room, taken = room - (rule > 0), taken + (rule == 0) * term.point[term.users + n]
-    for n in range(term.bss):
-        if term.rule[n] == FREE and (room == 0 or taken > room + 0.5):
-            term.point[term.users + n] *= room / max(taken, ROUGH)
-            term.rule[n] = FREE if room else BANNED
     while True:
         evaluate(term)
         if term.own_y > term.least_y[k] or not _turn_on_strongest(term):

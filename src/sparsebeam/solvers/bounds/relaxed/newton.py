@@ -10,7 +10,7 @@ from sparsebeam._jit.lanes import WIDTH, block
 from sparsebeam.solvers.bounds.relaxed.certifying import bs_slope
 from sparsebeam.solvers.bounds.relaxed.curvature import write_curvature
 from sparsebeam.solvers.bounds.relaxed.receivers import evaluate, list_active
-from sparsebeam.solvers.bounds.relaxed.term import CAP_STIFFNESS, Term, cap_price, own_worth
+from sparsebeam.solvers.bounds.relaxed.term import Term, own_worth
 from sparsebeam.solvers.clusters.rules import FREE
 from sparsebeam.solvers.dual.elimination import MOST_UNKNOWNS
 from sparsebeam.solvers.dual.state import MANY_STEPS, MOST_BACKTRACKS, NEGLIGIBLE, NONE, ROUGH, TINY
@@ -27,7 +27,7 @@ def _admit_bss(term: Term) -> bool:
         best, best_ratio = NONE, 1.0 / tau
         for i in range(users, users + term.bss):
             off = term.point[i] == 0 and term.rule[i - users] == FREE
-            price = term.price[k, i] + cap_price(term) + NEGLIGIBLE
+            price = term.price[k, i] + NEGLIGIBLE
             if off and term.slope[i] > best_ratio * price:
                 best, best_ratio = i, term.slope[i] / price
         if best == NONE:
@@ -71,7 +71,6 @@ def _least(term: Term, i: int) -> float:
 def _solve_model(term: Term, tau: float) -> None:
     """`step`, by coordinate descent on the quadratic model."""
     k, count, first_gain = term.user, term.num_moving, 0.0
-    excess = term.num_links - term.most_links[k]
     for place in range(count):
         term.residual[place] = tau * term.moving_slope[place] - term.price[k, term.moving[place]]
         term.step[place] = 0.0
@@ -81,12 +80,8 @@ def _solve_model(term: Term, tau: float) -> None:
             i, bend = term.moving[place], term.curvature[place, place]
             least, now = _least(term, i), term.start[i] + term.step[place]
             change = term.residual[place] / max(bend, TINY)
-            if i >= term.users and excess + change > 0:
-                bend += CAP_STIFFNESS
-                change = (term.residual[place] - CAP_STIFFNESS * excess) / bend
             change = min(max(change, least - now), 1.0 - now)
             if change != 0:
-                excess += change * (i >= term.users)
                 term.step[place] += change
                 gain += change * change * bend
                 for j in range(0, count, WIDTH):

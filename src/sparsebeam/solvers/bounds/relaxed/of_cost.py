@@ -5,7 +5,7 @@ import numpy as np
 from sparsebeam._arrays import Reals
 from sparsebeam.problem.network import Links
 from sparsebeam.solvers.bounds.relaxed.bound import RelaxedBound, can_relax, rounded
-from sparsebeam.solvers.bounds.relaxed.prices import Costs, costs_of
+from sparsebeam.solvers.bounds.relaxed.prices import Costs, Prices, costs_of
 from sparsebeam.solvers.budgets import Budgets
 from sparsebeam.solvers.dual.state import TINY
 from sparsebeam.solvers.effort import sample_of
@@ -43,7 +43,7 @@ class CostBound(RelaxedBound):
         limit_prices = costs.power_weight * nu / costs.limits.max(axis=1)
         return costs, incumbent.best.links != 0, limit_prices
 
-    def _certified(self, work: float) -> tuple[float, bool]:
+    def _certified(self, prices: Prices, work: float) -> tuple[float, bool]:
         closed = self._terms.grow(work, self._settings)
         return self._terms.prices.bound(self._terms.bounds()) * self._unit, closed
 

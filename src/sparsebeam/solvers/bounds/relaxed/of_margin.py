@@ -12,7 +12,7 @@ from sparsebeam.problem.network import Links
 from sparsebeam.solvers import effort
 from sparsebeam.solvers.bounds.relaxed.bound import RelaxedBound, can_relax, rounded
 from sparsebeam.solvers.bounds.relaxed.in_logs.terms import suits_logs
-from sparsebeam.solvers.bounds.relaxed.prices import Costs, costs_of
+from sparsebeam.solvers.bounds.relaxed.prices import Costs, Prices, costs_of
 from sparsebeam.solvers.dual.state import FEW_STEPS, NEGLIGIBLE, ROUGH
 from sparsebeam.solvers.fixed_links.margin.shifts import all_targets_move
 from sparsebeam.solvers.incumbent import Aim
@@ -51,12 +51,15 @@ class MarginBound(RelaxedBound):
         costs = costs._replace(shifts_db=(best.met_db, self._bracket.missed_db - 10 * ROUGH))
         return costs, best.links, prices + even / (10 if costs.uplink else 1)
 
-    def _certified(self, work: float) -> tuple[float, bool]:
+    def _certified(self, prices: Prices, work: float) -> tuple[float, bool]:
         """Aim where the bound is likely to be 0. Where it is below, raise the targets a little."""
         terms, bracket, users = self._terms, self._bracket, self._problem.num_users
-        if terms.prices.in_logs or terms.bounds().min() == -math.inf:
-            excess = terms.prices.bound(terms.likely_bounds(work)) / users
-            terms.reprice(terms.prices.shifted(-np.clip(excess, -1.0, 1.0)))
+        if self.in_logs or terms.bounds().min() == -math.inf:
+            for _ in range(FEW_STEPS if self.in_logs else 1):
+                terms.reprice(prices)
+                excess = prices.bound(terms.likely_bounds(work)) / users
+                prices = prices.shifted(-np.clip(excess, -1.0, 1.0))
+            terms.reprice(prices)
         closed = terms.grow(work, self._settings)
         for _ in range(FEW_STEPS):
             excess = terms.prices.bound(terms.bounds())

@@ -10,8 +10,8 @@ import numpy as np
 
 from sparsebeam._arrays import Indices, Reals
 from sparsebeam.problem import Problem
-from sparsebeam.problem import network as _network
 from sparsebeam.problem.network import Links
+from sparsebeam.solvers.budgets import Budgets, Shared, largest_sizes
 from sparsebeam.solvers.clusters.rules import BANNED, FORCED, FREE
 from sparsebeam.solvers.dual.state import NEGLIGIBLE, ROUGH, SUM_ROUNDING, Dual
 from sparsebeam.solvers.fixed_links.kernels import run_least_power
@@ -24,21 +24,15 @@ _LEAST_PRICE = 0.05  # of a link: a price takes steps as if it were that much hi
 _PATIENCE = 60  # rounds after which all steps are half as long
 
 
-class Budget(NamedTuple):
-    """Each sum of `load` over the links, along `axes` of `[user, bs]`, is at most its `cap`."""
-
-    load: Reals | float
-    axes: tuple[int, ...]
-    cap: Reals
-    scale: float  # of the step in its price
-
-
 class Costs(NamedTuple):
     link_cost: Reals  # [user, 1]
     bs_cost: Reals
     power_weight: float  # epsilon, by the mW
     most_active: int
-    budgets: tuple[Budget, ...]
+    link_row: Indices  # [kind, user, bs]: the budget from which a link takes, as in `Budgets`
+    link_load: Reals  # [kind, user, 1]: what it takes
+    capacity: Reals
+    mean_load: Reals  # of the links of each budget
     limits: Reals  # [limit, sender]: a design has limits @ power_mw <= 1
     of_bs: Reals  # [limit, bs]: 1 where a limit is that BS's own, and so is 0 while it is off
     uplink: bool
@@ -48,20 +42,19 @@ class Costs(NamedTuple):
     def shares_bss(self) -> bool:
         return bool(self.bs_cost.any()) or self.most_active < len(self.bs_cost)
 
+    def taken(self, links: Reals) -> Reals:
+        """From each budget."""
+        loads = (self.link_load * links).ravel()
+        return np.bincount(self.link_row.ravel(), loads, len(self.capacity)).astype(float)
+
 
 def costs_of(problem: Problem, aim: Aim, unit: float) -> Costs:
     users, bss = problem.num_users, problem.num_bs
-    loads, budgets = _network.link_loads(problem)[:, None], []
-    if problem.bs_max_load is not None:
-        # An exact fit must stay one, however its loads are summed.
-        cap = np.minimum(_network.bs_capacities(problem), loads.sum()) * (1 + SUM_ROUNDING)
-        budgets.append(Budget(loads, (0,), cap[None], 1 / loads.mean() ** 2))
-    if problem.max_links_per_user is not None:
-        cap = np.minimum(problem.max_links_per_user, bss)[:, None] * 1.0
-        budgets.append(Budget(1.0, (1,), cap, 1.0))
-    if problem.max_links is not None:
-        cap = np.full((1, 1), float(problem.max_links))
-        budgets.append(Budget(1.0, (0, 1), cap, 1 / users))
+    caps = Shared(largest_sizes(problem).astype(float), user_row=np.arange(users))
+    budgets = Budgets.of(problem, [] if problem.max_links_per_user is None else [caps])
+    row, load = budgets.user_row[..., None] + budgets.bs_row[:, None], budgets.amount[..., None]
+    mean_load = np.ones(budgets.rows)
+    mean_load[row] = load.mean(axis=1, keepdims=True)
     limits = PowerLimits(problem)
     rows = limits.rows if limits.real else limits.rows[:-1]
     own = (rows > 0) & (np.count_nonzero(rows, axis=1) == 1)[:, None]
@@ -69,8 +62,12 @@ def costs_of(problem: Problem, aim: Aim, unit: float) -> Costs:
         aim.cost_weight / unit * np.broadcast_to(aim.link_cost, users)[:, None],
         aim.cost_weight / unit * (np.zeros(bss) if aim.bs_cost is None else aim.bs_cost),
         aim.power_weight / unit,
-        min(problem.max_active_bs or bss, bss),
-        tuple(budgets),
+        budgets.max_active_bs,
+        row,
+        load,
+        # No row can take more than all links. An exact fit stays one, however its loads are summed.
+        budgets.capacity.clip(max=bss * load.sum()) * (1 + SUM_ROUNDING),
+        mean_load,
         rows,
         np.zeros((len(rows), bss)) if limits.uplink else 1.0 * own,
         limits.uplink,
@@ -104,7 +101,7 @@ class Prices(NamedTuple):
     copy_price: Reals  # lambda_km
     limit_prices: Reals  # x
     share: Reals  # s_kn
-    budget_prices: tuple[Reals, ...]
+    budget_prices: Reals  # mu
     active_price: float  # of `max_active_bs`
     bs_rule: Reals
     bs_use: Reals  # how far each BS is on, as the last step saw it
@@ -142,11 +139,11 @@ class Prices(NamedTuple):
 
     def by_variable(self) -> Reals:
         """`[user, variable]`: of each copy, and then of each link."""
+        costs = self.costs
+        of_budgets = (costs.link_load * self.budget_prices[costs.link_row]).sum(axis=0)
         # A link to a BS that is ruled off costs as much as the whole design.
-        link_price = self.costs.link_cost + self.share + len(self.share) * (self.bs_rule == BANNED)
-        for budget, price in zip(self.costs.budgets, self.budget_prices, strict=True):
-            link_price += budget.load * price
-        return np.hstack([self.copy_price, link_price])
+        link_price = costs.link_cost + self.share + len(self.share) * (self.bs_rule == BANNED)
+        return np.hstack([self.copy_price, link_price + of_budgets])
 
     def values(self, answers: Answers) -> Reals:
         paid = (answers.point @ self.by_variable()[:, :, None])[..., 0]
@@ -161,7 +158,7 @@ class Prices(NamedTuple):
         parts = [
             *terms,
             *unpaid[(self.bs_rule == FORCED) | (self.bs_rule == FREE) & (unpaid < 0)],
-            *(-(b.cap * p).sum() for b, p in zip(costs.budgets, self.budget_prices, strict=True)),
+            *-self.budget_prices * costs.capacity,
             -self.active_price * costs.most_active,
             *-self.limit_prices[~costs.of_bs.any(axis=1)],
         ]
@@ -181,7 +178,7 @@ class Prices(NamedTuple):
             copy_price=factor * self.copy_price,
             limit_prices=factor * self.limit_prices,
             share=factor * self.share,
-            budget_prices=tuple(factor * each for each in self.budget_prices),
+            budget_prices=factor * self.budget_prices,
             active_price=factor * self.active_price,
         )
 
@@ -199,13 +196,12 @@ class Prices(NamedTuple):
         copies, links = point[:, :users], point[:, users:]
         rate = self.pace / (2 + abs(copies - own) if self.in_logs else copies + own)
         copy_price = _in_range(self.copy_price * np.exp(rate * (copies - own)))
-        budget_prices, link_rate = [], np.zeros_like(links)
-        for budget, price in zip(costs.budgets, self.budget_prices, strict=True):
-            excess = (budget.load * links).sum(axis=budget.axes, keepdims=True) - budget.cap
-            step = _STEP * self.pace * budget.scale * (price * np.mean(budget.load) + _LEAST_PRICE)
-            budget_prices.append(np.maximum(price + step * excess, 0.0))
-            link_rate += 2 * step * budget.load**2
-        prices = self._replace(copy_price=copy_price, budget_prices=tuple(budget_prices))
+        step = _STEP * self.pace * (self.budget_prices + _LEAST_PRICE / costs.mean_load)
+        step /= np.maximum(costs.mean_load, costs.capacity / 2)
+        excess = costs.taken(links) - costs.capacity
+        budget_prices = np.maximum(self.budget_prices + step * excess, 0.0)
+        link_rate = 2 * (step[costs.link_row] * costs.link_load**2).sum(axis=0)
+        prices = self._replace(copy_price=copy_price, budget_prices=budget_prices)
         if costs.shares_bss:
             step = 20 * _STEP * self.pace * (self.share + _LEAST_PRICE / 5)
             prices, link_rate = prices._shared(links, step), link_rate + step
@@ -226,6 +222,12 @@ class Prices(NamedTuple):
             active_price=max(self.active_price + rise * (self.active_price + _LEAST_PRICE), 0.0),
             bs_use=bs_use,
         )
+
+    def aim(self, problem: Problem, dual: Dual, links: Links) -> None:
+        """Give the dual these links, and the noise and the targets of these prices."""
+        dual.links[:], dual.bs_weight[:] = links, self.bs_weight
+        dual.sinr_target[:] = from_db(problem.sinr_db + self.shift_db)
+        dual.max_sinr_target = dual.sinr_target.max()
 
     def following_power(self, mix: Answers) -> "Prices":
         """The step in the limits' prices. They move a downlink's noise, so no value is linear."""
@@ -256,12 +258,10 @@ def first_prices(
     (users, bss), shift_db = links.shape, costs.shifts_db[0]
     prices = Prices(
         *(costs, np.ones(users), False, shift_db, np.zeros((users, users)), limit_prices),
-        *(np.zeros(links.shape), tuple(np.zeros_like(each.cap) for each in costs.budgets), 0.0),
+        *(np.zeros(links.shape), np.zeros_like(costs.capacity), 0.0),
         *(np.full(bss, FREE), np.ones(bss)),
     )
-    dual.links[:], dual.bs_weight[:] = links, prices.bs_weight
-    dual.sinr_target[:] = from_db(problem.sinr_db + shift_db)
-    dual.max_sinr_target = dual.sinr_target.max()
+    prices.aim(problem, dual, links)
     if not run_least_power(dual.memory, math.inf, ROUGH, False)[2] < math.inf:
         return None
     q, user_price, active_price = dual.q.copy(), prices.power_price @ dual.inverse, 0.0

@@ -6,14 +6,7 @@ Nothing in this file has to be accurate, as `certifying.py` proves a bound from 
 from sparsebeam._jit.compiling import subroutine
 from sparsebeam._jit.lanes import WIDTH, block, conj, repeated, root, total
 from sparsebeam.solvers.bounds.relaxed.algebra import factor, inner, solve
-from sparsebeam.solvers.bounds.relaxed.term import (
-    CAP_STIFFNESS,
-    Term,
-    cap_price,
-    error_row,
-    first_antenna,
-    noise_at,
-)
+from sparsebeam.solvers.bounds.relaxed.term import Term, error_row, first_antenna, noise_at
 from sparsebeam.solvers.dual.state import FINEST_GAP, MANY_STEPS, ROUGH
 
 
@@ -33,18 +26,17 @@ def _sum_errors(term: Term, place: int) -> None:
 @subroutine
 def list_active(term: Term) -> None:
     """The BSs with z_n > 0, and their errors."""
-    term.num_active, term.num_links = 0, 0.0
+    term.num_active = 0
     for m in range(term.users):
         term.q[m] = 1.0 / term.point[m]
     for n in range(term.bss):
-        z = term.point[term.users + n]
         if term.num_active == term.most_active:
             term.point[term.users + n] = 0.0
-        elif z > 0:
+        elif term.point[term.users + n] > 0:
             term.active[term.num_active] = n
             if term.has_error:
                 _sum_errors(term, term.num_active)
-            term.num_active, term.num_links = term.num_active + 1, term.num_links + z
+            term.num_active += 1
     dims = term.num_active * term.antennas
     term.in_users_space = (term.has_gram or term.draws > 1) and dims > term.users
     term.order = term.users if term.in_users_space else dims
@@ -231,6 +223,5 @@ def evaluate(term: Term) -> None:
         if not (term.has_error and abs(term.own_y / term.point[k] - 1.0) > tolerance):
             break
     term.value = term.power_price[k] / term.own_y - term.own_price[k] * term.own_y
-    term.value += cap_price(term) ** 2 / (2.0 * CAP_STIFFNESS)
     for i in range(term.users + term.bss):
         term.value += term.price[k, i] * term.point[i]

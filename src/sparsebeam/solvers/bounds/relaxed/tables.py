@@ -6,10 +6,8 @@ from sparsebeam._arrays import Complexes, Reals
 from sparsebeam._jit.lanes import WIDTH
 from sparsebeam._jit.workspace import aligned_zeros, padded
 from sparsebeam.problem import Problem
-from sparsebeam.problem.network import usable_links
 from sparsebeam.problem.views import heard_at, num_views
 from sparsebeam.solvers.bounds.relaxed.term import Term
-from sparsebeam.solvers.budgets import largest_sizes
 from sparsebeam.solvers.dual.elimination import LARGE_DIMS, MOST_UNKNOWNS
 from sparsebeam.solvers.dual.state import MOST_BYTES, ROUGH, ROUNDING
 from sparsebeam.solvers.effort import CALL_WORK
@@ -106,9 +104,6 @@ def new_term(problem: Problem) -> Term:
     )
     term.draws, term.by_stream = problem.num_draws, views > problem.num_draws
     term.has_error, term.has_gram = has_error, has_gram
-    # A cap that leaves a user all its links must not weigh on its points.
-    sizes = largest_sizes(problem)
-    term.most_links[:] = np.where(sizes < usable_links(problem).sum(axis=1), sizes, bss)
     for name, shape in {
         "channel": (bss * views * antennas, 2, users),
         "amplitude": (views * users, bss),

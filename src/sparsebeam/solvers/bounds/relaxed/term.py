@@ -21,8 +21,7 @@ from sparsebeam._jit.workspace import (
     size,
 )
 
-FEW_DRAWS = 12  # enough for what only steers: the first prices; a third of them, the curvature
-CAP_STIFFNESS = 2.0  # of the penalty that holds a point near its cap on links; the bound has none
+STEERING_DRAWS = 4  # enough for what only steers, such as a curvature or a price
 
 
 class Term(Workspace):
@@ -46,7 +45,6 @@ class Term(Workspace):
     root_error = attached(float)  # [stream, (bs, antenna)]: sum_m E_mn, which is diagonal
     noise = attached(float)  # [stream, (bs, antenna)]: Lambda_n, likewise
     has_error = flag()
-    most_links = array(int, "users")
     sinr_target = array(float, "users")
     least_y = array(float, "users")  # a copy goes no lower; the bound does not rest on it
 
@@ -61,7 +59,6 @@ class Term(Workspace):
     point = array(float, "variables")  # t; the user's own entry is the y_k in its channel error
     active = array(int, "most_active")
     num_active = scalar(int)
-    num_links = scalar(float)  # sum_n z_n
     q = array(float, "users")  # 1 / y
     errors = array(complex, "most_order", "antennas")  # sum_m q_m E_mn, of the active BSs
     in_users_space = flag()
@@ -136,12 +133,6 @@ def error_row(term: Term, n: int, a: int) -> int:
 def noise_at(term: Term, n: int, a: int) -> float:
     """Lambda_n, on antenna a."""
     return term.noise[view_of(term, 0), n * term.antennas + a]
-
-
-@subroutine
-def cap_price(term: Term) -> float:
-    """The slope of the penalty on links beyond the cap."""
-    return CAP_STIFFNESS * max(term.num_links - term.most_links[term.user], 0.0)
 
 
 @subroutine

@@ -4,7 +4,7 @@ Each round improves the users' answers that are near the least, and then finds t
 prices that is best against a mix of them.
 """
 
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -23,7 +23,8 @@ class Terms(Protocol):
     """The users' terms of Theorem 5, at one set of prices."""
 
     prices: Prices
-    work: float
+    shortfall: Reals  # how far below its best point each term's last bound is likely to be
+    term: Any  # the kernel's, which counts the work
 
     def reprice(self, prices: Prices) -> None:
         """The points stay, with new values. No bound does."""
@@ -47,15 +48,16 @@ class Terms(Protocol):
 def tune(terms: Terms, prices: Prices, rounds: int, work: float, settings: Settings) -> Reals:
     """One round at least. Leaves the terms at the new prices, and returns each link's use."""
     last: Answers | None = None
-    end, users = terms.work + work, len(prices.unit_q)
+    end, users = terms.term.work + work, len(prices.unit_q)
     terms.reprice(prices)
     for _ in range(rounds):
         answers = terms.answers(settings)
         if last is not None:  # the last mix keeps the prices from swinging back
             answers = Answers(*map(np.hstack, zip(answers, last, strict=True)))
         prices, weights, steps = _best_step(prices, answers)
-        terms.work += steps * _PASSES * (CALL_WORK + answers.point.size)
-        excess = prices.bound(prices.values(last := answers.mixed(weights))[:, 0]) / users
+        terms.term.work += steps * _PASSES * (CALL_WORK + answers.point.size)
+        last = answers.mixed(weights)
+        excess = prices.bound(prices.values(last)[:, 0] - terms.shortfall) / users
         prices = prices.following_power(last)
         if not prices.costs.power_weight:
             # A unit is a neper of one user's SINR, and the targets go to where the bound is 0.
@@ -63,7 +65,7 @@ def tune(terms: Terms, prices: Prices, rounds: int, work: float, settings: Setti
         if not np.isfinite(prices.by_variable().sum() + prices.bs_weight.sum()):
             break
         terms.reprice(prices)
-        if settings.out_of_time() or terms.work > end:
+        if settings.out_of_time() or terms.term.work > end:
             break
     assert last is not None
     return last.point[:, 0, users:]

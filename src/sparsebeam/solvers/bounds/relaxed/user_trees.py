@@ -47,15 +47,7 @@ class UserTrees:
         leaves.point[:, 0, :users], leaves.point[:, 0, users:], leaves.own_y[:, 0] = 1, links, 1
         self._root: Prices | None = None  # at which the tables were filled
         self._top, self._root_noise = np.ones(users), self.term.noise  # the root's y, and Lambda
-        self.splits = False
-
-    @property
-    def work(self) -> float:
-        return self.term.work
-
-    @work.setter
-    def work(self, work: float) -> None:
-        self.term.work = work
+        self.splits, self.shortfall = False, np.zeros(users)
 
     def _root_lag(self) -> Reals:
         """The noise and the targets, over those of the root. It holds where none is below 1."""
@@ -69,9 +61,8 @@ class UserTrees:
         if (lag := self._root_lag()).min() >= 1 and max(lag[-1], lag.mean()) < _STALE:
             return True
         dual, term, leaves, prices = self._dual, self.term, self.leaves, self.prices
-        dual.links[:], dual.bs_weight[:] = usable_links(self._problem), prices.bs_weight
-        dual.sinr_target[:] = from_db(self._problem.sinr_db + prices.shift_db)
-        dual.max_sinr_target, dual.q[:] = dual.sinr_target.max(), prices.unit_q / self._top
+        prices.aim(self._problem, dual, usable_links(self._problem))
+        dual.q[:] = prices.unit_q / self._top
         settings.watch(dual)
         before, warm = dual.work, self._root is not None
         outcome = run_least_power(dual.memory, math.inf, 10 * ROUGH, warm)[0]
@@ -97,13 +88,8 @@ class UserTrees:
 
     def _revalue(self, prices: Prices) -> None:
         """To first order in the noise and the targets."""
-        term, leaves, top, before, self.prices = (
-            self.term,
-            self.leaves,
-            self._top,
-            self.prices,
-            prices,
-        )
+        term, leaves, top = self.term, self.leaves, self._top
+        before, self.prices = self.prices, prices
         term.price[:], term.own_price[:] = prices.by_variable(), top * prices.own_price
         term.price[:, : term.users] *= top
         term.power_price[:] = prices.power_price / top

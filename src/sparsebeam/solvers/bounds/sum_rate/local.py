@@ -16,20 +16,20 @@ from sparsebeam.solution import Solution
 from sparsebeam.solvers.bounds.sum_rate.pairs import branch_on_powers, new_boxes
 from sparsebeam.solvers.bounds.sum_rate.prices import MOST_NODES, Decomposition, OutOfTimeError
 from sparsebeam.solvers.bounds.sum_rate.uplink import Uplink, has_only_powers, powers_of, uplink_of
-from sparsebeam.solvers.dual.state import NONE, SUM_ROUNDING
+from sparsebeam.solvers.dual.state import MOST_BYTES, NONE, SUM_ROUNDING
+from sparsebeam.solvers.effort import ROUND_WORK
 from sparsebeam.solvers.fixed_links.rates.designs import Preference, nats_per_bit
 from sparsebeam.solvers.settings import Settings
 
 _TREE_WORK = 2.2e9  # of all users' nodes at a work of 1; a node costs users x BSs
-_PAIR_WORK, _PAIR_CALLS = 1e8, 20  # likewise, in so many calls; a box costs users^2
-_MOST_OPEN = 4e6  # open boxes times users^2: about 1.5 GB
-_MOST_LEAKS = 2**24  # beyond, the copies of the variances take too much memory
+_PAIR_WORK = 1e8  # likewise; a box costs users^2
+_MOST_OPEN = 4e6  # open boxes times users^2: about 0.8 GB
 
 
 def can_bound(problem: Problem) -> bool:
     if problem.moments is None:
         return has_only_powers(problem)
-    return problem.moments.variance.size <= _MOST_LEAKS
+    return 2 * problem.moments.variance.nbytes <= MOST_BYTES  # It is copied twice.
 
 
 def local_bound(
@@ -164,15 +164,15 @@ def _branched(root: Decomposition, best: _Incumbent, bound: float) -> Iterator[f
 
 def _of_pairs(net: Uplink, best: _Incumbent, work: float) -> Iterator[float]:
     """Prove one ratio of the bound to the best value after another, each nearer to 1."""
-    boxes, left, excess = new_boxes(net), _PAIR_CALLS * work, 1.0
-    at_once = math.ceil(_PAIR_WORK / _PAIR_CALLS / padded(len(net.users)) ** 2)
+    boxes, excess, cost = new_boxes(net), 1.0, padded(len(net.users)) ** 2
+    left, at_once = work * _PAIR_WORK / cost, math.ceil(ROUND_WORK / cost)
     while excess and left > 0:
         excess = excess / 4 if excess > 8 * max(best.gap, SUM_ROUNDING) else 0.0
         boxes.best, boxes.depth, boxes.highest = max(boxes.best, best.value), 1, 0.0
         boxes.low[0], boxes.high[0], boxes.inherited[0] = 0.0, 1.0, math.inf
         while boxes.depth and left > 0:
             ratio = 1 + max(excess, 0.1 * best.gap, 100 * SUM_ROUNDING)
-            left -= branch_on_powers(boxes.memory, ratio, best.enough, at_once) / at_once
+            left -= branch_on_powers(boxes.memory, ratio, best.enough, at_once)
             if boxes.best > best.value:
                 q = boxes.best_q * net.most_q
                 best.offer(q, np.where(q[:, None] > 0, 0, NONE))

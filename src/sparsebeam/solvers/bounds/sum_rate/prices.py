@@ -9,7 +9,8 @@ import numpy as np
 
 from sparsebeam._arrays import Indices, Reals
 from sparsebeam._jit.workspace import padded
-from sparsebeam.solvers.bounds.sum_rate.term import ascend
+from sparsebeam.solvers.bounds.priced.prices import POOL
+from sparsebeam.solvers.bounds.sum_rate.term import Term, ascend
 from sparsebeam.solvers.bounds.sum_rate.tree import Tree, grow
 from sparsebeam.solvers.bounds.sum_rate.uplink import Uplink
 from sparsebeam.solvers.dual.state import NONE, SUM_ROUNDING
@@ -18,7 +19,6 @@ from sparsebeam.solvers.settings import Settings
 # A price is logarithmic between these multiples of a user's typical q. That is the design's, or
 # what would give the user this SINR.
 _DELTA, _LEVEL, _TYPICAL_SINR = 0.07, 10.0, 0.3
-_POOL, _STARTS = 48, 8  # points of a user, and new ones a round
 _STIFFNESS, _EVALUATIONS = 4.0, 12  # of a proximal step
 _SOFTNESS = 0.02  # of the estimate's excess over the design
 MOST_NODES = 2**17
@@ -36,7 +36,6 @@ class Pool(NamedTuple):
     q: Reals
     cluster: Indices
     heard: Reals  # from the other users, at those BSs
-    shortfall: Reals  # from the user's best point, of late
 
 
 class Prices(NamedTuple):
@@ -61,7 +60,7 @@ class Decomposition:
         users, bss = net.signal.shape
         self._own, self._tunes_power = np.arange(users), True
         self._tree = Tree(users=users, bss=padded(bss), most_nodes=MOST_NODES)
-        self._tree.noise[:], self._tree.proportional = 1.0, net.proportional
+        self._tree.proportional, self._tree.splits_links = net.proportional, not net.is_dual
 
         heard = net.noise(power_prices) + net.leak @ q
         gain = net.signal / heard
@@ -119,13 +118,12 @@ class Decomposition:
         off = net.utility((off_q * snr_per_q)[:, None])[:, 0]
         off += prices.of_log.clip(min=0) @ np.log1p(np.minimum(others_q, self.level) / self.delta)
         sizes = np.where(net.sizes < np.count_nonzero(net.signal, axis=1), net.sizes, tree.bss)
-        tree.delta[:], tree.level[:], tree.noise[:bss] = self.delta, self.level, noise
+        tree.delta[:], tree.level[:] = self.delta, self.level
         for k in range(len(most_q)):
             self._poll()
-            tree.user, tree.weight, tree.most_links = k, net.weights[k], sizes[k]
-            tree.signal[:bss], tree.leak[:bss] = net.signal[k], net.leak[k]
-            tree.own_leak[:], tree.leak[:, k] = tree.leak[:, k], 0.0
-            tree.leak_by_user[:], tree.log_price[:] = tree.leak.T, abs(prices.of_log[k])
+            tree.load(k, net.signal[k], net.leak[k], noise)
+            tree.weight, tree.most_links = net.weights[k], sizes[k]
+            tree.log_price[:] = abs(prices.of_log[k])
             tree.link_price[:bss], tree.power_price = link_price[k], power_price[k]
             tree.least_q[:], tree.most_q[:] = self.least_q, others_q
             tree.least_q[k], tree.most_q[k] = max(self.least_q[k], off_q[k]), most_q[k]
@@ -134,11 +132,10 @@ class Decomposition:
     def _ascended(self, starts: Reals) -> tuple[Pool, Reals]:
         values, width = np.zeros(starts.shape[:2]), min(self.net.sizes.max(), self.net.bss.shape[1])
         heard = np.zeros((*values.shape, width))
-        pool = Pool(starts, heard.astype(np.int64), heard, values.copy())
+        pool = Pool(starts, heard.astype(np.int64), heard)
+        memory = self._tree.memory.view(Term.word)
         for k, _ in self._terms():
-            ascend(
-                self._tree.memory.view(np.int64), starts[k], values[k], pool.cluster[k], heard[k]
-            )
+            ascend(memory, starts[k], values[k], pool.cluster[k], heard[k])
         return pool, values
 
     def _model(self) -> Callable[[Prices], tuple[Reals, Gradient]]:
@@ -177,8 +174,8 @@ class Decomposition:
         return self._model()(self._prices(self._roots))[0]
 
     def _explore(self) -> None:
-        """Ascend from old and new points. Keep those that came near the best of late."""
-        pool, own, count = self._pool, self._own, _STARTS
+        """Ascend from old and new points. Keep the best that differ."""
+        pool, own, count = self._pool, self._own, POOL
         values = self._values()
         ranks = (self._random.random((len(own), count)) ** 3 * values.shape[1]).astype(int)
         ranks[:, 0] = 0
@@ -192,13 +189,11 @@ class Decomposition:
         self._best = values.max(axis=1)
         pool = Pool(*(np.concatenate(parts, axis=1) for parts in zip(pool, new, strict=True)))
         shortfall = self._best[:, None] - values
-        old = shortfall[:, :-count]
-        np.minimum(old, 0.2 * old + 0.8 * self._pool.shortfall, out=old)
         twins = abs(new_values[:, :, None] - values[:, None]) < 1e-4 * self._scale / len(own)
-        earlier = np.tri(count, values.shape[1], old.shape[1] - 1, dtype=bool)
+        earlier = np.tri(count, values.shape[1], values.shape[1] - count - 1, dtype=bool)
         shortfall[:, -count:][(twins & earlier).any(axis=2)] = 1e9 * self._scale
-        kept = own[:, None], shortfall.argsort(axis=1)[:, :_POOL]
-        self._pool = Pool(*(part[kept] for part in pool._replace(shortfall=shortfall)))
+        kept = own[:, None], shortfall.argsort(axis=1)[:, : 2 * POOL]
+        self._pool = Pool(*(part[kept] for part in pool))
 
     def _softened(self, values: Reals, excess: float) -> tuple[float, Reals]:
         """The sum of the users' soft maxima, and the chance that each gives each point."""
@@ -241,6 +236,8 @@ class Decomposition:
         self._found, self._best = self._found.copy(), self._best.copy()
         for k, off in self._terms():
             tree.nodes, tree.best, tree.best_q[:] = 0, max(self._best[k], off), self._found[k]
+            tree.least_disturbance[:] = tree.leak @ np.where(self._own == k, 1.0, tree.least_q)
+            tree.most_disturbance[:] = tree.leak @ np.where(self._own == k, 1.0, tree.most_q)
             most, top = min(2 * left // (users - k + 1), MOST_NODES), math.inf
             for end in range(_NODES_AT_ONCE, most + _NODES_AT_ONCE, _NODES_AT_ONCE):
                 if top > tree.best + tolerance / users:
@@ -278,5 +275,5 @@ class Decomposition:
             if self.net.is_dual or (self.net.power_rows @ half.least_q <= 1 + SUM_ROUNDING).all():
                 half.level = np.maximum(self.level, _LEVEL * half.least_q).clip(max=half.most_q)
                 half._tunes_power = not self.net.is_dual
-                half._pool, _ = half._ascended(self._pool.q[:, : 2 * _STARTS].copy())
+                half._pool, _ = half._ascended(self._pool.q.copy())
                 yield half

@@ -1,10 +1,10 @@
 """One user's term of Theorem 7, at a point and by local ascent:
 
     V = max over q and S of  U(s) - sum_{n in S} p_n + sum_{m != k} price_m(q_m) - cost(q_k),
-    s = sum_{n in S} c_n / (v_n + E_n),        E_n = (noise_n + sum_{m != k} q_m leak_nm) / q_k,
     price_m(q) = lambda_m ln(1 + min(q, level_m) / delta_m).
 
-The user's own lambda is what it pays all others, and cost(q) = price_k(q) + `power_price` q.
+s is that of `local_term.py`. The user's own lambda is what it pays all others, and
+cost(q) = price_k(q) + `power_price` q.
 """
 
 import math
@@ -12,44 +12,25 @@ import math
 from sparsebeam._arrays import Indices, Reals
 from sparsebeam._jit.compiling import kernel, subroutine
 from sparsebeam._jit.lanes import WIDTH, block, maximum, minimum, repeated, total
-from sparsebeam._jit.workspace import Memory, Workspace, array, flag, opener, scalar, size
-from sparsebeam.solvers.dual.state import NONE
-from sparsebeam.solvers.fixed_links.rates.keeping import hear
-
-_ASCENT_STEPS = 12
+from sparsebeam._jit.workspace import Memory, array, flag, opener, scalar
+from sparsebeam.solvers.bounds.local_term import LocalTerm, disturb, sum_harm
+from sparsebeam.solvers.dual.state import FEW_STEPS, NONE
 
 
-class Term(Workspace):
-    users = size()
-    bss = size()  # whole blocks; those that fill up have noise and no signal
-
-    user = scalar(int)  # k
+class Term(LocalTerm):
     most_links = scalar(int)
     weight = scalar(float)
     proportional = flag()
-    signal = array(float, "bss")  # c
-    own_leak = array(float, "bss")  # v
-    noise = array(float, "bss")
-    leak = array(float, "bss", "users")  # without the user's own
-    leak_by_user = array(float, "users", "bss")
-
     least_q = array(float, "users")
     most_q = array(float, "users")  # no other user gains from more than its level
     delta = array(float, "users")
     level = array(float, "users")
-    log_price = array(float, "users")  # lambda
-    power_price = scalar(float)
-    link_price = array(float, "bss")  # p
 
     q = array(float, "users")
-    disturbance = array(float, "bss")  # q_k E
-    gain = array(float, "bss")  # c / (v + E)
     worth = array(float, "bss")
     cluster = array(int, "bss")
     cluster_size = scalar(int)
     sinr = scalar(float)
-    beta = array(float, "bss")  # the fall of s with E_n
-    harm = array(float, "users")  # sum_n beta_n leak_nm
 
 
 open_term = opener(Term)
@@ -75,30 +56,25 @@ def price(term: Term, m: int, q: float) -> float:
 
 
 @subroutine
-def sum_harm(term: Term) -> float:
-    """`harm`, from `beta`. Returns sum_n beta_n noise_n."""
-    of_noise = 0.0
+def _scale(term: Term, own_q: float) -> None:
+    """q_k, and then r from q."""
     for j in range(0, term.users, WIDTH):
-        term.harm[block(j)] = repeated(0.0)
-    for n in range(term.bss):
-        if term.beta[n] > 0:
-            of_noise += term.beta[n] * term.noise[n]
-            for j in range(0, term.users, WIDTH):
-                term.harm[block(j)] += term.beta[n] * term.leak[n, block(j)]
-    return of_noise
+        term.r[block(j)] = term.q[block(j)] * (1 / own_q)
+    term.q[term.user], term.r[term.user] = own_q, 1 / own_q
 
 
 @subroutine
-def respond(term: Term, factor: float) -> float:
-    """Each other q_m that maximises price_m(q_m) - factor harm_m q_m. Returns sum harm_m q_m."""
-    own_q, harm = term.q[term.user], repeated(0.0)
+def respond(term: Term, tau: float, own_q: float) -> float:
+    """At this q_k, each other q_m that maximises price_m(q_m) - tau harm . r. Returns harm . r."""
     for j in range(0, term.users, WIDTH):
         m = block(j)
-        free = term.log_price[m] / (factor * term.harm[m]) - term.delta[m]
+        free = term.log_price[m] / (tau / own_q * term.harm[m]) - term.delta[m]
         term.q[m] = maximum(minimum(term.most_q[m], free), term.least_q[m])
-        harm += term.harm[m] * term.q[m]
-    term.q[term.user] = own_q
-    return total(harm)
+    _scale(term, own_q)
+    loss = repeated(0.0)
+    for j in range(0, term.users, WIDTH):
+        loss += term.harm[block(j)] * term.r[block(j)]
+    return total(loss)
 
 
 @subroutine
@@ -118,19 +94,11 @@ def cost(term: Term, q: float) -> float:
 
 
 @subroutine
-def disturb(term: Term, q: Reals, disturbance: Reals) -> None:
-    """noise_n + sum_{m != k} q_m leak_nm."""
-    hear(term.noise, term.leak_by_user, q, disturbance, term.users, term.bss)
-
-
-@subroutine
 def choose_cluster(term: Term, tau: float) -> float:
-    """The S of the largest tau gain_n - p_n at `disturbance`, and its s. Returns sum_S p_n."""
-    own_q, count = term.q[term.user], 0
+    """The S of the largest tau gain_n - p_n, and its s. Returns sum_S p_n."""
+    count = 0
     for j in range(0, term.bss, WIDTH):
-        n = block(j)
-        term.gain[n] = term.signal[n] / (term.own_leak[n] + term.disturbance[n] / own_q)
-        term.worth[n] = tau * term.gain[n] - term.link_price[n]
+        term.worth[block(j)] = tau * term.gain[block(j)] - term.link_price[block(j)]
     for bs in range(term.bss):
         if not term.worth[bs] > 0:
             continue
@@ -159,7 +127,7 @@ def choose_cluster(term: Term, tau: float) -> float:
 
 @subroutine
 def value_at_q(term: Term, tau: float) -> float:
-    """What V maximises, at `q` and its `disturbance`."""
+    """What V maximises, at `q` and its gains."""
     paid = choose_cluster(term, tau)
     return utility(term, term.sinr) - paid + income(term) - cost(term, term.q[term.user])
 
@@ -172,13 +140,14 @@ def _ascent_step(term: Term) -> None:
         term.beta[block(j)] = repeated(0.0)
     for place in range(term.cluster_size):
         n = term.cluster[place]
-        term.beta[n] = term.gain[n] / (term.own_leak[n] + term.disturbance[n] / term.q[k])
-    loss = tau * (sum_harm(term) + respond(term, tau / term.q[k]))  # over q_k
+        term.beta[n] = term.gain[n] / (term.own_leak[n] + term.disturbance[n])
+    sum_harm(term)
+    loss = tau * respond(term, tau, term.q[k]) * term.q[k]  # over q_k
     q = math.sqrt(loss / term.power_price)
     if term.q[k] < term.level[k] or not q > term.level[k]:
         q = math.sqrt(loss / (term.power_price + term.log_price[k] / (term.q[k] + term.delta[k])))
-    term.q[k] = max(q, term.least_q[k]) if q < term.most_q[k] else term.most_q[k]
-    disturb(term, term.q, term.disturbance)
+    _scale(term, max(q, term.least_q[k]) if q < term.most_q[k] else term.most_q[k])
+    disturb(term)
     choose_cluster(term, tau)
 
 
@@ -186,12 +155,14 @@ def _ascent_step(term: Term) -> None:
 def ascend(memory: Memory, points: Reals, values: Reals, clusters: Indices, heard: Reals) -> None:
     """Move each row of `points` towards a local maximum. Write its value, S and disturbances."""
     term = open_term(memory)
+    k = term.user
     for i in range(len(points)):
         for m in range(term.users):
             term.q[m] = max(min(points[i, m], term.most_q[m]), term.least_q[m])
-        disturb(term, term.q, term.disturbance)
+        _scale(term, term.q[k])
+        disturb(term)
         choose_cluster(term, term.weight)
-        for _ in range(_ASCENT_STEPS):
+        for _ in range(2 * FEW_STEPS):
             _ascent_step(term)
         values[i] = value_at_q(term, slope(term, term.sinr))
         for m in range(term.users):
@@ -200,4 +171,4 @@ def ascend(memory: Memory, points: Reals, values: Reals, clusters: Indices, hear
             clusters[i, place], heard[i, place] = NONE, 0.0
         for place in range(term.cluster_size):
             n = clusters[i, place] = term.cluster[place]
-            heard[i, place] = max(term.disturbance[n] - term.noise[n], 0.0)
+            heard[i, place] = max(term.disturbance[n] * term.q[k] - term.leak[n, k], 0.0)

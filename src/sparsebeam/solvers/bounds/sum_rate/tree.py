@@ -4,27 +4,25 @@ import math
 
 from sparsebeam._jit.compiling import kernel, subroutine
 from sparsebeam._jit.lanes import WIDTH, block, maximum, minimum, repeated, total, where_less
-from sparsebeam._jit.workspace import Memory, array, opener, scalar, size
+from sparsebeam._jit.workspace import Memory, array, flag, opener, scalar, size
+from sparsebeam.solvers.bounds.local_term import disturb, sum_harm
 from sparsebeam.solvers.bounds.sum_rate.term import (
     Term,
     cost,
-    disturb,
     income,
     respond,
     slope,
-    sum_harm,
     utility,
     value_at_q,
 )
-from sparsebeam.solvers.dual.state import NONE, SUM_ROUNDING
-
-_MULTIPLIER_STEPS = 3
+from sparsebeam.solvers.dual.state import FEW_STEPS, NONE, SUM_ROUNDING
 
 
 class Tree(Term):
     """A node is its parent's ranges, with the lower or the upper part of the one that it splits."""
 
     most_nodes = size()
+    splits_links = flag()  # In a dual uplink, the same nodes gain far more on the ranges.
     nodes = scalar(int)
     parent = array(int, "most_nodes")  # an odd node is the lower part, and the next the upper
     bound = array(float, "most_nodes")  # -inf once it is split
@@ -35,7 +33,7 @@ class Tree(Term):
     best = scalar(float)  # the highest value that was met
     best_q = array(float, "users")
 
-    least_disturbance = array(float, "bss")
+    least_disturbance = array(float, "bss")  # of q_k E
     most_disturbance = array(float, "bss")
     least_rho = scalar(float)
     most_rho = scalar(float)
@@ -103,7 +101,8 @@ def _relax(tree: Tree, sinr: float, kappa: float) -> float:
         tree.beta[n] = maximum(most - least, 0.0) / maximum(high - low, 1e-6 * high)
         tree.alpha[n] = most + tree.beta[n] * low
         alphas += tree.alpha[n]
-    most_sinr, of_noise = kappa * tree.most_links + total(alphas), sum_harm(tree)
+    most_sinr = kappa * tree.most_links + total(alphas)
+    sum_harm(tree)
 
     middle = math.sqrt(tree.least_rho * tree.most_rho)
     log_price = 0.0 if tree.least_rho < 1 / tree.level[k] else tree.log_price[k]
@@ -111,20 +110,19 @@ def _relax(tree: Tree, sinr: float, kappa: float) -> float:
     paid_there, best, best_rho, best_cost = cost(tree, 1 / middle), -math.inf, middle, 0.0
     for end in range(2):
         rho = tree.least_rho if end else tree.most_rho
-        loss = rho * (of_noise + respond(tree, tau * rho))
+        loss = respond(tree, tau, 1 / rho)
         earned, least_cost = income(tree), paid_there - saving * (rho / middle - 1)
         value = earned - tau * loss - least_cost
         value += SUM_ROUNDING * (earned + tau * loss + paid_there + saving * (rho / middle + 1))
         if not value <= best:
             best, best_rho, best_cost = value if value < math.inf else math.inf, rho, least_cost
-    loss = best_rho * (of_noise + respond(tree, tau * best_rho))
-    tree.q[k], tree.cost_error = 1 / best_rho, cost(tree, 1 / best_rho) - best_cost
-    disturb(tree, tree.q, tree.disturbance)
+    loss, tree.cost_error = respond(tree, tau, 1 / best_rho), cost(tree, 1 / best_rho) - best_cost
+    disturb(tree)
 
     paids = repeated(0.0)
     for j in range(0, tree.bss, WIDTH):
         n = block(j)
-        share = (tree.high[n] - best_rho * tree.disturbance[n]) / (tree.high[n] - tree.low[n])
+        share = (tree.high[n] - tree.disturbance[n]) / (tree.high[n] - tree.low[n])
         tree.share[n] = minimum(maximum(repeated(0.0), share), 1.0)
         paids += tree.link_price[n] * _chosen(tree, j, kappa)
     # The loss is about proportional to 1 / tau, which gives Newton's step.
@@ -168,13 +166,13 @@ def _choose_split(tree: Tree, node: int, sinr: float, kappa: float, excess: floa
 
     What these leave of the bound's `excess` over the value there comes from taking part of a link.
     """
-    tau, rho, relaxed = slope(tree, sinr), 1 / tree.q[tree.user], max(tree.relaxed_sinr, 0.1 * sinr)
+    tau, relaxed = slope(tree, sinr), max(tree.relaxed_sinr, 0.1 * sinr)
     of_tangent = utility(tree, sinr) + tau * (relaxed - sinr) - utility(tree, relaxed)
     worst = 2 * tree.cost_error + of_tangent * min(1.0, tree.most_rho / tree.least_rho - 1)
     tree.split_bs[node], tree.split_at[node] = NONE, math.sqrt(tree.least_rho * tree.most_rho)
     for n in range(tree.bss):
         if tree.beta[n] > 0:
-            E, v = rho * tree.disturbance[n], tree.own_leak[n]
+            E, v = tree.disturbance[n], tree.own_leak[n]
             exact = max(tau * (tree.gain[n] - kappa) - tree.link_price[n], tree.floor[n])
             error = tau * (tree.alpha[n] - tree.beta[n] * E) - exact
             excess -= max(error, 0.0)
@@ -182,7 +180,7 @@ def _choose_split(tree: Tree, node: int, sinr: float, kappa: float, excess: floa
                 worst, tree.split_bs[node] = error, n
                 # Below the point, so that one part has a steep secant and the other a lower top.
                 tree.split_at[node] = math.sqrt((v + tree.low[n]) * (v + E)) - v
-    if excess - tree.cost_error > 2 * worst:
+    if tree.splits_links and excess - tree.cost_error > 2 * worst:
         most = 0.0
         for n in range(tree.bss):
             paid = tree.link_price[n]
@@ -203,7 +201,7 @@ def _bound_node(tree: Tree, node: int, bound: float, sinr: float, kappa: float) 
         tree.split_bs[node], tree.split_at[node] = NONE, 1 / tree.level[tree.user]
         return
     least = math.inf
-    for step in range(_MULTIPLIER_STEPS):
+    for step in range(FEW_STEPS):
         value = _relax(tree, sinr, kappa)
         if value < least or step == 0:
             least, tree.tangent_at[node], tree.kappa[node] = value, sinr, kappa
@@ -226,10 +224,7 @@ def grow(memory: Memory, most_nodes: int, tolerance: float) -> float:
     """Split the highest nodes, until none is `tolerance` above `best`. Returns the bound on V."""
     tree = open_tree(memory)
     if tree.nodes == 0:
-        disturb(tree, tree.least_q, tree.least_disturbance)
-        disturb(tree, tree.most_q, tree.most_disturbance)
-        tree.nodes = 1
-        alone = 0.0
+        tree.nodes, alone = 1, 0.0
         for n in range(tree.bss):
             alone += tree.signal[n] * tree.most_q[tree.user] / tree.least_disturbance[n]
         _bound_node(tree, 0, math.inf, min(alone, 1.0), 0.0)

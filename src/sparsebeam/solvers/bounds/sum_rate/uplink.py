@@ -14,7 +14,8 @@ from sparsebeam._arrays import Indices, Reals
 from sparsebeam.checking.acceptance import FEASIBILITY_TOLERANCE
 from sparsebeam.problem import Problem, network
 from sparsebeam.solution import Solution
-from sparsebeam.solvers.budgets import largest_sizes, shared_budgets
+from sparsebeam.solvers.budgets import Budgets, largest_sizes
+from sparsebeam.solvers.fixed_links.margin.power_limits import PowerLimits
 from sparsebeam.solvers.fixed_links.rates.designs import Preference, carrying_links
 from sparsebeam.units import from_db
 
@@ -62,24 +63,19 @@ def uplink_of(problem: Problem, preference: Preference) -> Uplink:
     usable = carrying_links(problem)
     own = problem.channels[..., 0] if problem.moments is None else problem.moments._own_mean()
     signal = usable * abs(own) ** 2 / from_db(problem.noise_dbm)[:, None]
-    bs_mw = _PASSES * network.bs_power_limits_mw(problem)
-    total_mw = _PASSES * network.power_limit_mw(problem)
     users = np.flatnonzero((preference.weights > 0) & signal.any(axis=1))
     is_downlink, only_powers = problem.direction == "downlink", has_only_powers(problem)
-    most_q = np.minimum(_PASSES * network.user_power_limits_mw(problem)[users], total_mw)
+    rows = PowerLimits(problem).rows / _PASSES
     if only_powers:
         bss = usable[users].argmax(axis=1)[:, None]
         heard = _heard(problem, users, bss[:, 0])
         leak = (heard if is_downlink else heard.T)[:, None]
-        most_q = np.minimum(most_q, bs_mw[bss[:, 0]])
-        rows = np.vstack([(np.arange(len(bs_mw))[:, None] == bss.T) / bs_mw[:, None], bss.T * 0.0])
-        rows[-1] = 1 / total_mw
     else:
         used = np.flatnonzero(signal[users].any(axis=0))
         bss, leak = np.tile(used, (len(users), 1)), _local_leak(problem, users, used, usable)
-        rows = np.full((1, len(users)), 1 / total_mw)
-    if is_dual := is_downlink and not only_powers:
-        rows = np.vstack([np.diag(1 / bs_mw[used]), np.full(len(used), 1 / total_mw)])
+    is_dual = is_downlink and not only_powers
+    rows = rows[:, used if is_dual else bss[:, 0] if is_downlink else users]
+    most_q = np.full(len(users), math.inf) if is_dual else 1 / rows.max(axis=0)
     return Uplink(
         users,
         bss,
@@ -88,7 +84,7 @@ def uplink_of(problem: Problem, preference: Preference) -> Uplink:
         largest_sizes(problem)[users],
         preference.weights[users],
         preference.proportional,
-        np.full(len(users), math.inf) if is_dual else most_q,
+        most_q,
         is_dual,
         rows[rows.any(axis=1) if is_dual else rows @ most_q > 1 + 1e-12],
         *_link_rows(problem, users, bss),
@@ -122,15 +118,10 @@ def _local_leak(problem: Problem, users: Indices, bss: Indices, usable: network.
 
 
 def _link_rows(problem: Problem, users: Indices, bss: Indices) -> tuple[Indices, Reals]:
-    budgets, first, shape = list(shared_budgets(problem)), 0, problem.channels.shape[:2]
-    rows, shares = np.zeros((len(budgets), *bss.shape), int), np.zeros((len(budgets), *bss.shape))
-    for kind, budget in enumerate(budgets):
-        row = np.broadcast_to(np.reshape(budget.user_row, (-1, 1)) + budget.bs_row, shape)
-        row, amount = row[users[:, None], bss], np.broadcast_to(budget.amount, shape[0])[users]
-        capacity = _PASSES * budget.capacity[row]
-        np.divide(amount[:, None], capacity, out=shares[kind], where=capacity > 0)
-        rows[kind], first = first + row, first + len(budget.capacity)
-    return rows, shares
+    budgets = Budgets.of(problem)
+    rows = budgets.user_row[:, users, None] + budgets.bs_row[:, bss]
+    capacity = _PASSES * budgets.capacity[rows]
+    return rows, budgets.amount[:, users, None] / np.where(capacity > 0, capacity, math.inf)
 
 
 def powers_of(net: Uplink, problem: Problem, design: Solution) -> tuple[Reals, Reals]:

@@ -1,70 +1,28 @@
-"""One user's term, at a point and by local descent. With r_m = q_m / q_k and r_k = 1 / q_k, it is
+"""One user's term, at a point and by local descent. With the r and s of `local_term.py`, it is
 
-    the least of  sum_{n in S} p_n  +  power_price / r_k  -  sum_m log_price_m ln r_m
-    over r and S with  sum_{n in S} c_n / (v_n + E_n) >= gamma,        E = leak r.
+    the least of  sum_{n in S} p_n + power_price / r_k - sum_m log_price_m ln r_m  at s >= gamma.
 
-Column k of `leak` is the noise. log_price_m is lambda_km, and log_price_k is Lambda_k less those.
+log_price_m is lambda_km, and log_price_k is Lambda_k less those.
 """
 
 import math
 
 from sparsebeam._arrays import Reals
 from sparsebeam._jit.compiling import kernel, subroutine
-from sparsebeam._jit.lanes import WIDTH, block, minimum, repeated
-from sparsebeam._jit.workspace import Memory, Workspace, array, opener, scalar, size
+from sparsebeam._jit.lanes import WIDTH, block, minimum
+from sparsebeam._jit.workspace import Memory, array, opener, scalar
+from sparsebeam.solvers.bounds.local_term import LocalTerm, disturb, sum_harm
 from sparsebeam.solvers.dual.state import FEW_STEPS, SUM_ROUNDING
 
 
-class Term(Workspace):
-    users = size()
-    bss = size()  # whole blocks; those that fill up have noise and no signal
-    work = scalar(float)
-
-    user = scalar(int)  # k
+class Term(LocalTerm):
     target = scalar(float)  # gamma
-    signal = array(float, "bss")  # c
-    own_leak = array(float, "bss")  # v
-    leak = array(float, "bss", "users")
-    leak_by_user = array(float, "users", "bss")
     least_own_r = scalar(float)
     most_r = array(float, "users")
-    log_price = array(float, "users")
     own_price = scalar(float)  # Lambda_k
-    power_price = scalar(float)
-    link_price = array(float, "bss")  # p
-
-    r = array(float, "users")
-    disturbance = array(float, "bss")  # E
-    gain = array(float, "bss")  # c / (v + E)
-    beta = array(float, "bss")  # what a unit of E_n costs
-    harm = array(float, "users")  # beta leak
 
 
 open_term = opener(Term)
-
-
-@subroutine
-def disturb(term: Term) -> None:
-    """E and the gains, from r."""
-    for j in range(0, term.bss, WIDTH):
-        heard = repeated(0.0)
-        for m in range(term.users):
-            heard += term.r[m] * term.leak_by_user[m, block(j)]
-        term.disturbance[block(j)] = heard
-        term.gain[block(j)] = term.signal[block(j)] / (term.own_leak[block(j)] + heard)
-    term.work += 2.0 * term.bss * term.users
-
-
-@subroutine
-def sum_harm(term: Term) -> None:
-    """`harm`, from `beta`."""
-    for j in range(0, term.users, WIDTH):
-        term.harm[block(j)] = repeated(0.0)
-    for n in range(term.bss):
-        if term.beta[n] > 0:
-            for j in range(0, term.users, WIDTH):
-                term.harm[block(j)] += term.beta[n] * term.leak[n, block(j)]
-    term.work += term.bss * (term.users + 50.0)
 
 
 @subroutine
@@ -140,9 +98,12 @@ def descend(term: Term, links: Reals, i: int, moves_links: bool) -> tuple[float,
         tau = multiplier(term, room)
         if room > 0 and tau < math.inf:
             value = paid + respond(term, tau) - tau * room
-        else:
+        else:  # Quieten the others and, if that has not been enough, take all links.
             for m in range(term.users):
                 term.r[m] /= 4.0
+            term.r[term.user] = max(term.r[term.user], term.least_own_r)
+            for n in range(term.bss if moves_links and step == FEW_STEPS else 0):
+                links[i, n] = term.signal[n] > 0
     return value, tau
 
 

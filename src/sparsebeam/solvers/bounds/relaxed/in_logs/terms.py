@@ -9,7 +9,7 @@ from sparsebeam._jit.workspace import padded
 from sparsebeam.problem import Problem
 from sparsebeam.problem.network import Links, usable_links
 from sparsebeam.solvers.bounds.priced.prices import POOL
-from sparsebeam.solvers.bounds.relaxed.in_logs.term import descend_all
+from sparsebeam.solvers.bounds.relaxed.in_logs.term import Term, descend_all
 from sparsebeam.solvers.bounds.relaxed.in_logs.tree import Tree, prove
 from sparsebeam.solvers.bounds.relaxed.leaves import SOFTNESS
 from sparsebeam.solvers.bounds.relaxed.prices import Answers, Prices
@@ -18,7 +18,7 @@ from sparsebeam.solvers.effort import CALL_WORK, ROUND_WORK
 from sparsebeam.solvers.settings import Settings
 from sparsebeam.units import NEPERS_PER_DB, from_db
 
-_NEARER = 0.7  # the factor on a user's tolerance, from one proof to the next
+_NEARER = 0.7  # about the factor on a tolerance that three times the work can prove
 _MOST_COHERENT = 0.1  # the share of interference that these terms may leave out
 
 
@@ -41,24 +41,15 @@ class LogTerms:
         self._problem, self._variance, (users, bss) = problem, moments.variance, links.shape
         self._per_noise = prices.unit_q / from_db(problem.noise_dbm)
         self._signal = usable_links(problem) * abs(moments._own_mean()) ** 2
-        self._tree = Tree(users=users, bss=padded(bss), most_open=4 * (bss + MOST_STEPS))
-        self._tree.leak[bss:] = 1.0
+        self.term = Tree(users=users, bss=padded(bss), most_open=4 * (bss + MOST_STEPS))
         self._random = np.random.default_rng(0)
         self._r, self._links = np.ones((users, POOL, users)), np.zeros((users, POOL, padded(bss)))
         self._links[..., :bss] = links[:, None]
         self._values, self._tau = np.full((users, POOL), math.inf), np.ones((users, POOL))
         self.reprice(prices)
-        self._tolerance = np.clip(self._own_price / 2, SOFTNESS, 1.0)
-        # The tolerance that can be proved goes as a power of 1 / work, which each `grow` measures.
-        self._last_work, self._power = math.inf, 0.0
-
-    @property
-    def work(self) -> float:
-        return self._tree.work
-
-    @work.setter
-    def work(self, work: float) -> None:
-        self._tree.work = work
+        # Of each user: how far below its best point it is proved, and the work of its last try.
+        self._tolerance, self._spent = np.clip(self._own_price, SOFTNESS, 2.0), np.ones(users)
+        self._last_work, self.shortfall = math.inf, np.zeros(users)
 
     def reprice(self, prices: Prices) -> None:
         self.prices, self._bounds = prices, np.full(len(self._r), -math.inf)
@@ -74,13 +65,10 @@ class LogTerms:
             self._most_q = np.minimum(self._most_q, most_q)
 
     def _load(self, k: int) -> None:
-        tree, (users, bss) = self._tree, self._signal.shape
+        tree, (users, bss) = self.term, self._signal.shape
         leak = self._variance[:, k] * self._per_noise[:, None]
-        tree.signal[:bss], tree.own_leak[:bss] = self._signal[k] * self._per_noise[k], leak[k]
-        leak[k] = self._noise
-        tree.leak[:bss] = leak.T
-        tree.leak_by_user[:] = tree.leak.T
-        tree.user, tree.target, tree.least_own_r = k, self._targets[k], 1 / self._most_q[k]
+        tree.load(k, self._signal[k] * self._per_noise[k], leak.T, self._noise)
+        tree.target, tree.least_own_r = self._targets[k], 1 / self._most_q[k]
         most_own_r = (1 + ROUGH) * (tree.signal[:bss] / self._noise).sum() / self._targets[k]
         tree.most_r[:] = most_own_r * self._most_q
         tree.log_price[:], tree.link_price[:bss] = np.split(self._price[k], [users])
@@ -109,7 +97,7 @@ class LogTerms:
         users, bss = self._signal.shape
         r, links = map(np.hstack, zip((self._r, self._links), self._trials(), strict=True))
         found, sent = np.full((users, 2 * POOL, 2), math.inf), np.zeros(links.shape)
-        memory = self._tree.memory.view(np.int64)  # as a `Term`
+        memory = self.term.memory.view(Term.word)
         for k in range(users):
             if not settings.out_of_time():
                 self._load(k)
@@ -128,7 +116,7 @@ class LogTerms:
     def likely_bounds(self, work: float) -> Reals:
         if not self._fresh:
             self.answers(Settings())
-        factor = min(self._last_work / work, 1.0) ** self._power
+        factor = _NEARER ** math.log(max(work / self._last_work, 1.0), 3)
         return self._values.min(axis=1) - factor * self._tolerance
 
     def bounds(self) -> Reals:
@@ -136,32 +124,35 @@ class LogTerms:
 
     def grow(self, work: float, settings: Settings) -> bool:
         """First a proof for every user, then nearer ones where they gain most for the work."""
-        end, users, before = self.work + work, len(self._r), self._tolerance.sum()
+        end, users, self._last_work = self.term.work + work, len(self._r), work
         if not self._fresh:
             self.answers(settings)
-        spent, tolerance = np.zeros(users), self._tolerance
+        spent, tolerance = self._spent, self._tolerance
+        allowed = work * (spent / spent.sum() + 1 / users) / 2
         for k in np.flatnonzero(self._bounds == -math.inf).tolist():
-            spent[k] = self._prove(k, tolerance[k], work / users, settings)
-            while spent[k] == math.inf and tolerance[k] < users and not settings.out_of_time():
-                tolerance[k] /= _NEARER**2
-                spent[k] = self._prove(k, tolerance[k], work / users, settings)
+            tried = tolerance[k]
+            while tried <= 2 * users and not settings.out_of_time():
+                if self._prove(k, tried, allowed[k], settings):
+                    break
+                tried /= _NEARER
+        # A user's steps get shorter after a failure, and longer while they take little more work.
+        factor = np.where(self._bounds > -math.inf, _NEARER, 1.0)
         while not settings.out_of_time():
-            gains = (tolerance > SOFTNESS) * (self.work + 3 * spent < end) * tolerance / (spent + 1)
-            if not gains[k := int(gains.argmax())] > 0:
+            wanted = (tolerance > SOFTNESS) & (factor < 0.95) & (self.term.work + 3 * spent < end)
+            if not wanted.any():
                 break
-            most = min(end - self.work, 20 * spent[k] + work / users)
-            # While proofs take next to no work, they come nearer in longer steps.
-            factor = _NEARER if 100 * spent[k] > work / users else _NEARER**3
-            spent[k] = self._prove(k, factor * tolerance[k], most, settings)
-        if work > 1.5 * self._last_work:
-            power = math.log(before / tolerance.sum(), work / self._last_work)
-            self._power = min(max(0.8 * power, 0.1), 0.4)
-        self._last_work = work
+            k = int(np.where(wanted, (1 - factor) * tolerance / spent, 0.0).argmax())
+            last, most = spent[k], min(end - self.term.work, 8 * spent[k] + work / users)
+            if not self._prove(k, factor[k] * tolerance[k], most, settings):
+                factor[k] **= 0.5
+            elif spent[k] < 2 * last:
+                factor[k] = max(factor[k] ** 2, _NEARER**3)
+        self.shortfall = tolerance / 2
         return bool(tolerance.mean() < 2 * SOFTNESS)
 
-    def _prove(self, k: int, tolerance: float, work: float, settings: Settings) -> float:
-        """Returns the work that it took; infinite if that was not enough."""
-        tree, best, start = self._tree, self._values[k].argmin(), self.work
+    def _prove(self, k: int, tolerance: float, work: float, settings: Settings) -> bool:
+        """That the term is at most so far below its best point; False if that takes more work."""
+        tree, best, start = self.term, self._values[k].argmin(), self.term.work
         self._load(k)
         links = np.tile(self._links[k, best], (2, 1))
         tree.best_r[:], tree.tau[0], tree.num_open = self._r[k, best], self._tau[k, best], 0
@@ -174,10 +165,11 @@ class LogTerms:
             worst = self._values[k].argmax()
             self._r[k, worst], self._links[k, worst] = tree.best_r, links[0]
             self._values[k, worst] = tree.level + tolerance
+        self._spent[k] = tree.work - start
         if tree.num_open or not going:
-            return math.inf
+            return False
         self._bounds[k], self._tolerance[k] = max(self._bounds[k], tree.level), tolerance
-        return self.work - start
+        return True
 
     def raise_targets(self, deficit: float, settings: Settings) -> None:
         """A point for higher targets meets these with its own q_k lower by as much."""

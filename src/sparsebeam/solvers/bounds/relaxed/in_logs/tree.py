@@ -9,14 +9,8 @@ from sparsebeam._arrays import Reals
 from sparsebeam._jit.compiling import kernel, subroutine
 from sparsebeam._jit.lanes import WIDTH, block, maximum, minimum, repeated, root, total, where_less
 from sparsebeam._jit.workspace import Memory, array, opener, scalar, size
-from sparsebeam.solvers.bounds.relaxed.in_logs.term import (
-    Term,
-    descend,
-    disturb,
-    multiplier,
-    respond,
-    sum_harm,
-)
+from sparsebeam.solvers.bounds.local_term import disturb, sum_harm
+from sparsebeam.solvers.bounds.relaxed.in_logs.term import Term, descend, multiplier, respond
 from sparsebeam.solvers.dual.state import FEW_STEPS, MANY_STEPS, ROUGH, SUM_ROUNDING, TINY
 
 
@@ -146,10 +140,8 @@ def _narrow(tree: Tree, node: int, slack: float) -> bool:
             ratio = tree.leak_by_user[m, n] * (1.0 / max(tree.harm[m], TINY))
             half = root(1.0 + mu * ratio)  # ln(1 + x) >= 4 x / (1 + sqrt(1 + x))^2
             logs += (4.0 * weight) * mu * ratio / ((1.0 + half) * (1.0 + half))
-            spread, most = (
-                spread + ratio * tree.leak_by_user[m, n] * tree.r[m],
-                maximum(most, ratio),
-            )
+            spread += ratio * tree.leak_by_user[m, n] * tree.r[m]
+            most = maximum(most, ratio)
         low = (logs * (1.0 - SUM_ROUNDING) - slack) / mu
         high = (E + root(2.0 * slack * spread) + slack * most) * (1.0 + SUM_ROUNDING)
         tree.low[node, n] = maximum(tree.low[node, n], low)
