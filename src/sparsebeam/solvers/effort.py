@@ -93,6 +93,11 @@ def cost_walks(problem: Problem, share: float = 1.0) -> Walks:
     return Walks(share * work, int(factor * turns / 2), 0)
 
 
+def work_on_bss(problem: Problem, walks: Walks) -> float:
+    """For swaps of BSs whose links count too. A small network has few that are worth a try."""
+    return walks.work * min(problem.num_users * problem.num_bs / (10 * _MOST_TURNS), 1.0)
+
+
 def margin_walks(problem: Problem) -> Walks:
     """A turn takes several solves."""
     return Walks(15 * _WALK_WORK, _MOST_TURNS // 2, 1)

@@ -14,7 +14,7 @@ from sparsebeam._jit.compiling import kernel
 from sparsebeam._jit.workspace import Memory
 from sparsebeam.problem.network import Links
 from sparsebeam.solvers.dual.duality import CONVERGED
-from sparsebeam.solvers.dual.state import open_any_dual
+from sparsebeam.solvers.dual.state import FEW_STEPS, open_any_dual
 from sparsebeam.solvers.fixed_links.design import bound_power
 from sparsebeam.solvers.fixed_links.kernels import run_least_power
 from sparsebeam.solvers.goal import assess, open_goal, priced_limits_mw
@@ -43,6 +43,9 @@ class _State(NamedTuple):
 
 class CostObjective(Objective):
     """Its designs go to the incumbent at the end of a `with` statement."""
+
+    recovery, turns_on_bss = 1.0, FEW_STEPS
+    spare_links = 2  # One weaker link for the one that is lost would often miss the target.
 
     def __init__(self, incumbent: Incumbent, root: Root, settings: Settings) -> None:
         problem, aim = incumbent.problem, incumbent.aim

@@ -43,6 +43,7 @@ class Objective(ABC):
     deepest_loss = 1.5  # of one move of a walk
     recovery = 3.0  # for each changed link: what the descent on other BSs may make up for
     turns_on_bss = 6  # of that descent
+    spare_links = 0  # with which it starts, for a user whose BS has closed
     num_candidates = MOST_CANDIDATES
     drift_per_turn = 0.04
     turn_work = effort.CALL_WORK / 2

@@ -126,7 +126,7 @@ class BsSearch:
         if self._takes_all:
             return objective.settle(self._usable & on, merit + self._bs_cost @ on, near)
         self._search.use_bss(on)
-        links = self._starts.moved_to(near.links, on, self._fills)
+        links = self._starts.moved_to(near.links, on, self._fills, objective.spare_links)
         changes = np.count_nonzero(links != near.links)
         bar = merit + self._charge(links) - objective.recovery * (changes + 1) * near.link_worth
         point = objective.settle(links, bar, near) if changes else near

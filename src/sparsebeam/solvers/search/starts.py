@@ -59,12 +59,14 @@ class Starts:
     def widest(self, caps_bss: bool = True) -> Links:
         return self.filled(np.zeros_like(self._usable), None, caps_bss)
 
-    def moved_to(self, links: Links, on: Links, fills: bool) -> Links:
+    def moved_to(self, links: Links, on: Links, fills: bool, spare: int = 0) -> Links:
         """On these BSs, with every link that fits, or else with another for each that is lost.
 
         A user whose strongest BS has just opened takes it, in place of its weakest if need be.
+        One who loses a link gets so many `spare` ones too.
         """
         caps, kept, sizes = self._budgets.max_size, links & on, links.sum(axis=1)
+        sizes = np.minimum(sizes + spare * (kept.sum(axis=1) < sizes), caps)
         if (opened := on & ~links.any(axis=0)).any():
             takes = opened[np.where(on, self.ranks, self.ranks.size).argmin(axis=1)]
             kept[takes] &= gain_ranks(self._gain[takes], kept[takes]) < caps[takes, None] - 1

@@ -100,10 +100,12 @@ def explore(incumbent: Incumbent, root: Root, settings: Settings, share: float =
         search, cost.is_exact = Search(cost), False
         if (point := cost.settle(incumbent.best.links != 0)) is None:
             return
+        free = has_free_links(problem, incumbent.aim)
         if switches_off(problem, incumbent.aim):
-            search.allow(walks.work)
+            search.allow(walks.work if free else effort.work_on_bss(problem, walks))
             BsSearch(search, Starts(cost)).explore(point)
-        if not has_free_links(problem, incumbent.aim):
+            walks = walks._replace(patience=walks.patience // 4)  # Few BSs are left to choose from.
+        if not free:
             search.explore(cost.best or point, walks)
 
 
