@@ -80,9 +80,10 @@ def is_large(problem: Problem) -> bool:
     return solves * problem.num_draws * users**2 * bss * antennas > _LARGE_WORK
 
 
-def brief_work(problem: Problem) -> float:
-    """Beyond the table of subsets, where the walks cost more too, it is one round."""
-    work = _BRIEF_WORK * coupling_factor(problem) ** 2 if is_tabulated(problem) else ROUND_WORK
+def brief_work(problem: Problem, seeks_proof: bool = True) -> float:
+    """It grows with the walks, which a proof makes needless. Beyond the table it is one round."""
+    factor = coupling_factor(problem)
+    work = _BRIEF_WORK * factor**2 if is_tabulated(problem) else ROUND_WORK * factor**seeks_proof
     return work * problem.num_draws
 
 

@@ -97,7 +97,7 @@ def minimise(
     free = has_free_links(problem, aim)
     proof = BsTree(incumbent, root, settings) if free else Proof(incumbent, root)
     allowed = math.inf if settings.node_limit is None else settings.node_limit - stats["nodes"]
-    brief_nodes = 0 if stays else effort.brief_work(problem) // proof.node_work
+    brief_nodes = 0 if stays else effort.brief_work(problem, work > 0) // proof.node_work
     nodes = max(brief_nodes, _early_work(incumbent, work) / proof.node_work)
     proof.run(min(allowed, nodes), settings)
     if work and not proof.finished and proof.lower_bound > (1 - _SMALL_GAP) * incumbent.value:
