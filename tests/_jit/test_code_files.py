@@ -36,6 +36,36 @@ for together in ([[2], [0.25], [2], [0.25]], [[0.25, 2]]):
         racer.join()
 """
 
+TWO_MODELS = """
+import math, os
+from sparsebeam._jit import compiling
+from sparsebeam._jit.dispatch import by_workspace
+from sparsebeam._jit.workspace import Workspace, opener, scalar
+
+compiling.cache_folder = lambda module: os.environ["FOLDER"]
+
+class Base(Workspace):
+    x = scalar(int)
+
+class One(Base): ...
+class Two(Base): ...
+
+one, two = compiling.subroutine(lambda work: 1), compiling.subroutine(lambda work: 2)
+models = [globals()[name] for name in os.environ["MODELS"].split()]
+# Numba numbers types as it meets them, so each model that runs alone gets the same number.
+number, open_work = by_workspace({One: one, Two: two}), opener(*models, One, Two)
+
+# Too long to be inlined, so that it keeps a symbol of its own.
+exec("def long(memory, x):" + " x = math.sin(x);" * 99 + " return number(open_work(memory)) + x")
+long = compiling.subroutine(long)
+
+@compiling.kernel
+def answer(memory, x):
+    return round(long(memory, long(memory, x) - 1) - 0.1)
+
+print([answer(each().memory, 0.0) for each in models], len(answer.stats.cache_misses))
+"""
+
 
 def double(x):
     return 2 * x
@@ -129,3 +159,10 @@ def test_closures_of_one_function_keep_their_own_code(monkeypatch, tmp_path):
     kernels = [scaling(2), scaling(3), scaling(2)]
     assert [each(1) for each in kernels] == [2, 3, 2]
     assert [bool(each.stats.cache_hits) for each in kernels] == [False, False, True]
+
+
+def test_kernels_of_two_models_from_two_runs_stay_apart(run, tmp_path):
+    (script := tmp_path / "models.py").write_text(TWO_MODELS)
+    code = f"exec(compile(open({str(script)!r}).read(), {str(script)!r}, 'exec'))"
+    runs = [run(code, FOLDER=tmp_path, MODELS=models) for models in ("One", "Two", "One Two")]
+    assert [each.stdout for each in runs] == ["[1] 1\n", "[2] 1\n", "[1, 2] 0\n"], runs

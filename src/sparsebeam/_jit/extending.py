@@ -1,5 +1,6 @@
 """The options of all that is compiled, and how Numba learns a function that only kernels call."""
 
+import hashlib
 import inspect
 from collections.abc import Callable
 from functools import wraps
@@ -40,3 +41,17 @@ def declare(function: Any, signature_of: Callable[..., Any], emit: Callable[...,
 
     type_callable(function)(lambda context: typer)
     lower_builtin(function, types.VarArg(types.Any))(emit)
+
+
+def with_lasting_symbols(context: Any) -> Any:
+    """Numba's target context, whose symbols tell workspaces apart in every process.
+
+    Numba names a workspace's memory by a number that it counts up in each run. Two cached kernels
+    from two runs could so have one symbol, and the first to be loaded would stand in for both.
+    """
+
+    def mangler(name: str, kinds: Any, *, abi_tags: Any = (), uid: Any = None) -> str:
+        tag = hashlib.sha256(" ".join(map(str, kinds)).encode()).hexdigest()[:16]
+        return str(context.mangler(name, kinds, abi_tags=(*abi_tags, f"t{tag}"), uid=uid))
+
+    return context.subtarget(mangler=mangler)

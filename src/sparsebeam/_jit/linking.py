@@ -14,20 +14,21 @@ import numba
 from numba.core.compiler import Compiler
 from numba.extending import overload
 
-from sparsebeam._jit.extending import OPTIONS, declare
+from sparsebeam._jit.extending import OPTIONS, declare, with_lasting_symbols
 
 
 def link_into_callers(function: Callable[..., Any]) -> None:
     _offer_shortcut(function, shortcut_works)
 
     # This is `register_jitable`, with a condition.
-    @overload(function, jit_options=OPTIONS, strict=False)
+    @overload(function, jit_options=OPTIONS | {"pipeline_class": kernel_pipeline}, strict=False)
     def _ordinary(*arguments: Any, **keywords: Any) -> Any:
         return None if shortcut_works() else function
 
 
-def kernel_pipeline(*arguments: Any) -> Any:
+def kernel_pipeline(typing_context: Any, context: Any, *others: Any) -> Any:
     """Numba's compiler for one kernel, with the same savings if they can be had."""
+    arguments = typing_context, with_lasting_symbols(context), *others
     if shortcut_works():
         from sparsebeam._jit.translation import LeanCompiler
 

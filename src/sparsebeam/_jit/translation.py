@@ -11,7 +11,7 @@ from numba.core import codegen, compiler, cpu, lowering, registry
 from numba.core.compiler_machinery import register_pass
 from numba.core.typed_passes import NativeLowering
 
-from sparsebeam._jit.extending import FASTMATH, OPTIONS
+from sparsebeam._jit.extending import FASTMATH, OPTIONS, with_lasting_symbols
 
 # Passes for closures and array expressions, which subroutines do not have.
 _NEEDLESS = ("inline_closure_likes", "nopython_rewrites", "with_lifting", "inline_overloads")
@@ -119,7 +119,7 @@ class Translation:
         library = _UnoptimisedLibrary(target.target_context.codegen(), function.__name__)
         self._result = compiler.compile_extra(
             _RememberingTypes(target.typing_context),
-            target.target_context,
+            with_lasting_symbols(target.target_context),
             function,
             arguments,
             None,
