@@ -25,7 +25,8 @@ pytest: .venv-dev/ready
 # Without Octave or DeepMIMO their tests would be skipped, so either stops it here.
 check: has-octave .venv-check/ready
 	.venv-check/bin/python -c "import deepmimo.datasets.dataset"
-	NUMBA_BOUNDSCHECK=1 .venv-check/bin/pytest -q -rfEs
+	NUMBA_BOUNDSCHECK=1 .venv-check/bin/sparsebeam compile
+	NUMBA_BOUNDSCHECK=1 .venv-check/bin/pytest -q -rfEs -n 2 --dist worksteal
 	.venv-check/bin/python -m benchmarks --quick
 
 has-octave:

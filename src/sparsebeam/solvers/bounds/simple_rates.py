@@ -143,17 +143,19 @@ def _mean_log_det(
     sums: list[Any] = [0.0] * 3
     step = 1 + MODEST_BYTES // (8 * channels[0].nbytes)
     for start in range(0, len(channels), step):
-        parts = _log_det(channels[start : start + step, order] * amplitudes[..., None], w)
+        g = channels[start : start + step, order]
+        g *= amplitudes[..., None]
+        parts = _log_det(g, w, by_bs=problem.bs_max_power_dbm is not None)
         sums = [whole + part for whole, part in zip(sums, parts, strict=True)]
         settings.show_life()
     return [each / len(channels) for each in sums]
 
 
-def _log_det(g: Complexes, w: Reals) -> tuple[float, Reals, Reals]:
+def _log_det(g: Complexes, w: Reals, by_bs: bool) -> tuple[float, Reals, Reals]:
     """f = sum_k w_k ln(1 + SINR_k), where user k hears only those before it, summed over draws.
 
     `g` is `[draw, user, bs, antenna]` at unit powers and noise. It also returns the slopes of f in
-    each user's ln(power), rounded up, and in each BS's -ln(noise).
+    each user's ln(power), rounded up, and if `by_bs` in each BS's -ln(noise).
     """
     draws, users, bss, antennas = g.shape
     rows, own = g.reshape(draws, users, -1), np.arange(users)
@@ -165,7 +167,9 @@ def _log_det(g: Complexes, w: Reals) -> tuple[float, Reals, Reals]:
     inverse = np.asarray(np.linalg.inv(factor), dtype=np.complex128)
     value = 2 * np.log(factor[:, own, own].real).sum(axis=0) @ w
     slopes = draws * w * (1 + rounding) - w @ squared(inverse).sum(axis=0)
-    heard = (w @ squared(inverse @ rows).sum(axis=0)).reshape(bss, antennas).sum(axis=1)
+    heard = np.ones(bss)
+    if by_bs:
+        heard = (w @ squared(inverse @ rows).sum(axis=0)).reshape(bss, antennas).sum(axis=1)
     # The tangent subtracts the slopes, and with them what they were rounded up by.
     return float(value + 3 * draws * rounding * w.sum()), slopes, heard
 

@@ -175,7 +175,8 @@ def _improve(
     bounds: bool = True,
 ) -> None:
     budgets, queries = objective.budgets, Queries(objective.problem, objective.dual, not work)
-    if not objective.limits.priced:
+    # On each draw they prove nothing, and the descent finds about as much far sooner.
+    if not objective.limits.priced and (work or not on_each_draw(objective.problem)):
         follow_best_clusters(objective, queries, settings.sparing(0.3))
     objective.keep_to(settings.sparing(0.5))
     if objective.is_finished:
