@@ -34,6 +34,7 @@ has-octave:
 		{ echo "make check needs Octave: install it, as with apt-get install octave" >&2; exit 1; }
 
 bench: .venv-bench/ready
+	.venv-bench/bin/sparsebeam compile
 	.venv-bench/bin/python -m benchmarks
 
 EXTRAS_dev = [dev]

@@ -112,9 +112,17 @@ def test_an_archive_member_that_lost_its_name(true, tmp_path, refused):
     refused(path, "gamma", var="H")
 
 
-def test_a_crash_in_scipy_is_survived(true, tmp_path, refused):
+def test_a_crash_of_the_reader_is_survived(true):
+    with pytest.raises(sb.InputError, match="its reader crashed"):
+        isolation.isolated(0, os.abort)
+    assert sb.load_channels(FILES / "H_v6.mat").shape == true.shape
+
+
+@pytest.mark.parametrize("imaginary", [False, True])
+def test_a_data_type_that_scipy_would_look_up_unchecked(true, tmp_path, refused, imaginary):
     data = bytearray((FILES / "H_v6.mat").read_bytes())
-    data[185] = 16  # The values get a data type that SciPy looks up without checking.
+    data[place := 184 + imaginary * (8 + 8 * true.size) + 1] = 16
+    assert data[place - 1] == 9  # doubles
     (path := tmp_path / "a.mat").write_bytes(data)
     refused(path, "damaged")
     assert_array_equal(sb.load_channels(FILES / "H_v6.mat"), true)

@@ -20,6 +20,7 @@ from sparsebeam.io.wording import damaged, shown
 
 # From MathWorks' "MAT-File Format": data types, array classes and array flags.
 _MATRIX, _COMPRESSED = 14, 15
+_DATA_TYPES = {*range(1, 8), 9, 12, 13, _MATRIX, 16, 17, 18}
 _CELL, _STRUCT, _CHAR, _SPARSE, _OPAQUE = 1, 2, 4, 5, 17
 _NUMERIC = range(6, 16)
 _LOGICAL, _COMPLEX = 0x200, 0x800
@@ -56,7 +57,20 @@ def _variable_starts(stream: IO[bytes], order: str, file_bytes: int) -> Iterator
         if kind not in (_MATRIX, _COMPRESSED):
             raise damaged("a variable's header is not where it should be")
         start = stream.read(min(count, 8192))
+        if kind == _MATRIX:  # A compressed one has a checksum.
+            _check_data_types(stream, order, position - count, position)
         yield zlib.decompressobj().decompress(start, 4096)[8:] if kind == _COMPRESSED else start
+
+
+def _check_data_types(stream: IO[bytes], order: str, position: int, end: int) -> None:
+    """SciPy looks each up unchecked, and a wrong one can give wrong numbers."""
+    while position + 8 <= end:
+        stream.seek(position)
+        tag, count = struct.unpack(order + "II", stream.read(8))
+        if tag & 0xFFFF not in _DATA_TYPES:
+            raise damaged("a variable has an unknown type of data")
+        # A short element holds its data in `count`, and a matrix holds further elements.
+        position += 8 if tag >> 16 or tag == _MATRIX else 8 + count + -count % 8
 
 
 def _describe(start: bytes, order: str) -> tuple[str, int, Shape]:
