@@ -18,7 +18,7 @@ from sparsebeam.problem import network as _network
 from sparsebeam.problem.limits import LIMITS, Usage, with_trait
 from sparsebeam.problem.network import Links
 from sparsebeam.problem.power_model import PowerDrawn, PowerModel, checked_model
-from sparsebeam.solution import Solution, rates_of
+from sparsebeam.solution import Solution, links_of, rates_of
 from sparsebeam.solution.given import Design, checked_parts, choice_in
 from sparsebeam.units import to_db
 
@@ -107,6 +107,17 @@ def evaluate(
     """
     check_problem(problem, needs_targets=False, chooses_rates=True)
     beams, sent_mw = _beams_and_powers(problem, beamformers, user_power_mw)
+    return evaluation_of(problem, beams, sent_mw, rates, model)
+
+
+def evaluation_of(
+    problem: Problem,
+    beams: Complexes,
+    sent_mw: Reals | None,
+    rates: ArrayLike | None = None,
+    model: PowerModel | None = None,
+) -> Evaluation:
+    """For arrays of the right shapes, such as a solver's own."""
     with np.errstate(all="ignore"):
         if problem.direction == "uplink":
             margin_db, sinr_db, powers_mw = _measure_uplink(problem, beams, sent_mw)
@@ -114,7 +125,8 @@ def evaluate(
             power_mw, link_mw = float(usage.power_mw.sum()), None
         else:
             margin_db, power_mw, _, sinr_db = measuring.measure_design(problem, beams)
-            usage, link_mw = acceptance.usage_of(problem, beams, None), mean_link_power(beams)
+            link_mw = mean_link_power(beams)
+            usage = Usage(links_of(beams), problem.link_load, link_mw.sum(axis=0))
             powers_mw = link_mw.sum(axis=1)
         violations = _missed_targets(problem, sinr_db)
         # Users who can meet their targets at no power are not said to break a limit on it too.

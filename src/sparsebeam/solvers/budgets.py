@@ -113,7 +113,7 @@ class Budgets(Workspace):
         return not (self.kinds or self.limits_bss)
 
     def count(self, links: Links) -> Self:
-        _count(self.own_memory, links)
+        _count(self.own_memory, links if links.flags.carray else links.copy())  # one kernel for all
         return self
 
     def filled(self, links: Links, order: Indices, sizes: Indices | None, caps_bss: bool) -> Links:

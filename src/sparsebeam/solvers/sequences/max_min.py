@@ -198,7 +198,11 @@ def _improve(
         quick.bound_by_cooperation(objective, settings.sparing(0.3))
     objective.keep_to(settings)
     best = objective.best
-    if best and explores and (not budgets.has_only_sizes or on_each_draw(objective.problem)):
+    # Under caps on clusters alone, the fixed point or the prices on links have done a walk's work.
+    # The prices, though, are tuned on a few draws only.
+    sampled = work > 0 and objective.limits.priced and objective.problem.num_draws > 1
+    is_open = sampled or on_each_draw(objective.problem) or not budgets.has_only_sizes
+    if best and explores and is_open:
         if bss:
             search.allow(walks.work / 3)
             bss.explore(best)

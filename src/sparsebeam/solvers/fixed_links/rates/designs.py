@@ -8,10 +8,9 @@ from numpy.typing import NDArray
 
 from sparsebeam._arrays import Complexes, Reals
 from sparsebeam.checking.acceptance import precoding_of
-from sparsebeam.checking.violations import evaluate, in_words
+from sparsebeam.checking.violations import evaluation_of, in_words
 from sparsebeam.problem import Problem
 from sparsebeam.problem import network as _network
-from sparsebeam.problem.checks import all_finite, frozen
 from sparsebeam.problem.network import Links
 from sparsebeam.problem.power_model import PowerModel
 from sparsebeam.solution import Fairness, Solution
@@ -56,9 +55,11 @@ def checked_rates(
 ) -> Solution:
     """The design, if it passes the check. Without `bs_max_rate` it carries what its SINRs allow."""
     carried = None if problem.bs_max_rate is None else rates
-    if not all_finite(frozen(beams)):
+    if problem.num_draws == 1:  # Frozen ones would need a kernel of their own.
+        beams = beams.copy()
+    found = evaluation_of(problem, beams, user_power_mw, carried)
+    if not (found.sinr_db < math.inf).all():
         return without_design("unknown", "", "rounding spoils the beamformers")
-    found = evaluate(problem, beams, user_power_mw=user_power_mw, rates=carried)
     if not found.feasible:
         reason = f"rounding spoils the design: {in_words(found.violations)}"
         return without_design("unknown", "", reason)
