@@ -4,6 +4,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
@@ -89,12 +90,12 @@ class Starts:
         ranks = gain_ranks(self._gain, links)
         return self._fill_in_turn(np.where(links, ranks, ranks.size), links)
 
-    def try_rules(self) -> list[tuple[Point, Links]]:
+    def try_rules(self, most: int | None = None) -> list[tuple[Point, Links]]:
         """Each user's strongest BSs and each BS's strongest users, at each count that may win; DCC.
 
         Returns the points that were not ruled out, each with its links, the best first.
         """
-        for levels in self._rules():
+        for levels in islice(self._rules(), most):
             self.scan(levels)
             if self._settled and self._objective.settings.out_of_time():
                 break

@@ -162,7 +162,9 @@ class Reserve:
             self._search()
             short = settings.seconds_left() < _OVERTAKING * (solving_clock_s() - started_s)
             if short and incumbent.best is not None and not settings.out_of_time():
-                repair(incumbent, root, incumbent.best.links, settings)
+                self._descend(incumbent.best.links != 0)
+                if not settings.out_of_time():
+                    repair(incumbent, root, incumbent.best.links, settings)
 
     def if_out_of_time(self) -> Candidate | None:
         """None while there is time, so that a call that is not cut short repeats."""
@@ -182,16 +184,29 @@ class Reserve:
         with CostObjective(incumbent, root, settings.with_grace()) as cost:
             cost.is_exact, cost.dual.wants_shares = not effort.is_large(incumbent.problem), True
             cost.beat_incumbent()
-            (starts := Starts(cost)).try_rules()
-            cost.keep_to(settings)
-            if not settings.out_of_time() and (point := cost.best or cost.settle(starts.widest())):
-                _thin(cost, point)
+            starts = Starts(cost)
+            # Thinned, the first rule spares the others their large clusters, which take long.
+            for rules in (1, None):
+                cost.keep_to(settings.with_grace())
+                before = cost.best
+                starts.try_rules(rules)
+                cost.keep_to(settings)
+                if not settings.out_of_time() and (cost.best is not before or before is None):
+                    _thin(cost, cost.best or cost.settle(starts.widest()))
+
+    def _descend(self, links: Links) -> None:
+        """A turn takes one link from each user at most, but may let thinning take several more."""
+        with CostObjective(self._incumbent, self._root, self._settings) as cost:
+            cost.is_exact, cost.dual.wants_shares = False, True
+            search, last, point = Search(cost), None, cost.settle(links)
+            while point is not last and not search.is_over:
+                last, point = point, _thin(cost, search.descend(point, 1), _THINNED / 4)
 
 
-def _thin(cost: CostObjective, point: Point) -> None:
+def _thin(cost: CostObjective, point: Point | None, share: float = _THINNED) -> Point | None:
     """Drop ever smaller batches of links while that pays. Such large clusters are slow to score."""
-    dual, share = cost.dual, _THINNED
-    while not cost.settings.out_of_time():
+    dual = cost.dual
+    while point is not None and not cost.settings.out_of_time():
         link_mw = cost.user_prices(point)[:, None] * dual.bs_share
         spare = np.flatnonzero(point.links & (link_mw < link_mw.max(axis=1, keepdims=True)))
         # A link of little power may still cancel much, where its BS hears much.
@@ -204,5 +219,6 @@ def _thin(cost: CostObjective, point: Point) -> None:
             thinner = cost.settle(links, bar, point)
             share /= 1 if thinner else 2
         if thinner is None:
-            return
+            break
         point = thinner
+    return point
