@@ -50,4 +50,4 @@ def test_the_readme_and_the_users_manual_stay_short():
     words = {page.name: len(read(page).split()) for page in PAGES}
     assert words["README.md"] <= 790
     del words["theory.md"], words["development.md"]
-    assert sum(words.values()) - words["performance.md"] <= 18_850
+    assert sum(words.values()) <= 21_136
