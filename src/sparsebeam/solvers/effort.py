@@ -94,8 +94,10 @@ def cost_walks(problem: Problem, share: float = 1.0) -> Walks:
     return Walks(share * work, int(factor * turns / 2), 0)
 
 
-def work_on_bss(problem: Problem, walks: Walks) -> float:
-    """For swaps of BSs whose links count too. A small network has few that are worth a try."""
+def work_on_bss(problem: Problem, walks: Walks, has_free_links: bool) -> float:
+    """For swaps of BSs. Where links count too, a small network has few that are worth a try."""
+    if has_free_links:
+        return 4 * walks.work
     return walks.work * min(problem.num_users * problem.num_bs / (10 * _MOST_TURNS), 1.0)
 
 

@@ -148,7 +148,7 @@ def test_twelve_pairs_are_proved_optimal():
 def test_a_tree_of_pairs_that_is_too_deep_keeps_its_bound(monkeypatch):
     problem, boxes = pairs_problem(6), pairs.Boxes
     design = sb.max_sum_rate(problem, method="search")
-    monkeypatch.setattr(pairs, "Boxes", lambda users, most_depth: boxes(users=users, most_depth=2))
+    monkeypatch.setattr(pairs, "Boxes", lambda **sizes: boxes(**sizes | {"most_depth": 2}))
     assert 1.001 * design.utility < bound_of(problem, design) < math.inf
 
 

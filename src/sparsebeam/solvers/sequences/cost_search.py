@@ -102,7 +102,7 @@ def explore(incumbent: Incumbent, root: Root, settings: Settings, share: float =
             return
         free = has_free_links(problem, incumbent.aim)
         if switches_off(problem, incumbent.aim):
-            search.allow(4 * walks.work if free else effort.work_on_bss(problem, walks))
+            search.allow(effort.work_on_bss(problem, walks, free))
             BsSearch(search, Starts(cost)).explore(point)
             walks = walks._replace(patience=walks.patience // 4)  # Few BSs are left to choose from.
         if not free:

@@ -96,7 +96,8 @@ def over_all_links(
         _from_every_start(objective, starts, is_open)
     objective.keep_to(settings.with_grace())
     objective.polish(best)
-    if settings.out_of_time():  # A few sweeps misjudge some rules, and no move has made up for it.
+    # A few sweeps misjudge some rules, and no move has made up for it.
+    if settings.out_of_time() and not objective.settings.out_of_time():
         for links in starts.of_rules(every_count=False):
             if not objective.settings.out_of_time():
                 _as_rule(objective, links)

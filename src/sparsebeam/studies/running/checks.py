@@ -42,9 +42,8 @@ def check_study(study: Study) -> None:
     (stopped := Event()).set()
     for call, problem, model, source in requests.values():
         warm_up(call, problem.limits, model, question)
-        if (
-            None not in source.counts and not call.is_scheme
-        ):  # It may refuse a network of this size.
+        # It may refuse a network of this size.
+        if None not in source.counts and not call.is_scheme:
             _try_solving(problem, call, stopped, question)
 
 

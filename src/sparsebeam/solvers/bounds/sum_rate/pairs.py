@@ -10,14 +10,17 @@ import numpy as np
 
 from sparsebeam._jit.compiling import kernel, subroutine
 from sparsebeam._jit.lanes import WIDTH, block, repeated, total
-from sparsebeam._jit.workspace import Memory, Workspace, array, opener, scalar, size
+from sparsebeam._jit.workspace import Memory, Workspace, array, opener, padded, scalar, size
 from sparsebeam.solvers.bounds.sum_rate.uplink import Uplink
 from sparsebeam.solvers.dual.state import SUM_ROUNDING
+from sparsebeam.solvers.fixed_links.rates.keeping import hear
 
 
 class Boxes(Workspace):
     users = size()
+    lanes = size()  # whole blocks; those that fill up need noise too, as it is divided by
     most_depth = size()
+    noise = array(float, "lanes")
     weight = array(float, "users")
     signal = array(float, "users")  # c
     leak = array(float, "users", "users")  # F, by sender
@@ -42,20 +45,12 @@ open_boxes = opener(Boxes)
 
 
 def new_boxes(net: Uplink) -> Boxes:
-    boxes = Boxes(users=len(net.users), most_depth=64 * len(net.users))
+    users = len(net.users)
+    boxes = Boxes(users=users, lanes=padded(users), most_depth=64 * users)
+    boxes.noise[:] = 1.0
     boxes.weight[:], boxes.signal[:] = net.weights, net.signal[:, 0] * net.most_q
-    boxes.leak[:], boxes.order[:] = (net.leak[:, 0] * net.most_q).T, np.arange(len(net.users))
+    boxes.leak[:], boxes.order[:] = (net.leak[:, 0] * net.most_q).T, np.arange(users)
     return boxes
-
-
-@subroutine
-def _hear(boxes: Boxes) -> None:
-    """I = 1 + F q."""
-    for j in range(0, boxes.users, WIDTH):
-        heard = repeated(1.0)
-        for m in range(boxes.users):
-            heard += boxes.q[m] * boxes.leak[m, block(j)]
-        boxes.heard[block(j)] = heard
 
 
 @subroutine
@@ -63,7 +58,7 @@ def _bound_box(boxes: Boxes, d: int) -> float:
     """Lemma 10: the sum of the maxima of w ln(1 + q c / I(low)) - price (q - low), found at `q`."""
     for m in range(boxes.users):
         boxes.q[m] = boxes.low[d, m]
-    _hear(boxes)
+    hear(boxes.noise, boxes.leak, boxes.q, boxes.heard, boxes.users, boxes.users)
     for j in range(0, boxes.users, WIDTH):
         boxes.least_heard[block(j)] = boxes.heard[block(j)]
     bound = 0.0
@@ -88,7 +83,7 @@ def _bound_box(boxes: Boxes, d: int) -> float:
 @subroutine
 def _try_point(boxes: Boxes) -> None:
     """The sum rate at `q`, which may be the best."""
-    _hear(boxes)
+    hear(boxes.noise, boxes.leak, boxes.q, boxes.heard, boxes.users, boxes.users)
     value = 0.0
     for k in range(boxes.users):
         if boxes.q[k]:
