@@ -34,11 +34,11 @@ def full_cooperation(problem: Problem) -> Solution:
     return _least_power(without_link_budgets(problem), _network.usable_links(problem))
 
 
-def design_on(problem: Problem, links: Links) -> Solution:
+def design_on(problem: Problem, links: Links, explain: bool = True) -> Solution:
     """The design of least power. Its status, and its reason if there is none, are of the links."""
     if reason := why_not_allowed(problem, links):
         return without_design("infeasible", "", reason)
-    if (design := _least_power(problem, links)).beamformers is None:
+    if (design := _least_power(problem, links, explain)).beamformers is None:
         return without_design(design.status, "", f"its links give no design: {design.reason}")
     return design
 
@@ -73,7 +73,7 @@ def result(
     return without_design("unknown", method, design.reason, heuristic_bound(problem, full))
 
 
-def _least_power(problem: Problem, links: Links) -> Solution:
+def _least_power(problem: Problem, links: Links, explain: bool = True) -> Solution:
     dual = borrowed_dual(problem)
     dual.links[:] = links
-    return solve_links(problem, dual)
+    return solve_links(problem, dual, explain)

@@ -69,11 +69,11 @@ class _Sizes:
         self._turns = Rules(problem, settings).strongest()
         self.largest = int(self.links(problem.num_bs).sum(axis=1).max(initial=1))
 
-    def design(self, size: int) -> Solution:
+    def design(self, size: int, explain: bool = True) -> Solution:
         is_full = (self.links(size) == _network.usable_links(self._problem)).all()
         if is_full and self._full.beamformers is not None:
             return self._full
-        return design_on(self._problem, self.links(size))
+        return design_on(self._problem, self.links(size), explain)
 
     def best(self, settings: Settings) -> tuple[int, Solution]:
         """With the size, the links' cost rises and the power falls.
@@ -86,7 +86,7 @@ class _Sizes:
             low, high, least_mw = gaps.pop()
             if high - low > 1 and self._may_beat(best, low + 1, least_mw):
                 size = min(2 * low + 1, (low + high) // 2)  # Small sizes are quick, and often best.
-                if is_better(design := self.design(size), best):
+                if is_better(design := self.design(size, explain=False), best):
                     best_size, best = size, design
                 gaps += [(size, high, least_mw), (low, size, _least_mw(design, least_mw))]
                 bound = heuristic_bound(self._problem, self._full)

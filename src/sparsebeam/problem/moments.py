@@ -1,6 +1,6 @@
 """Local precoding as the links' choice sees it: two moments of what users hear of fixed beams."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -138,7 +138,7 @@ class Moments:
         own = self._own_mean()
         return own.real**2 + own.imag**2 + np.einsum("kkn->kn", self._variance)
 
-    def _of_users(self, rows: Sequence[int]) -> "Moments":
+    def _of_users(self, rows: Indices) -> "Moments":
         """These users, in rising order, and their streams."""
         if len(rows) == len(self._variance):
             return self

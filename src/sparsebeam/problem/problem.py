@@ -1,7 +1,6 @@
 """The network, its SINR targets and its limits, in the user's units."""
 
 import inspect
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -197,9 +196,9 @@ class Problem:
     def _few_draws(self) -> "Problem":
         """They are spread out, as neighbouring subcarriers are alike."""
         spread = np.linspace(0, self.num_draws, FEW_DRAWS, endpoint=False).astype(int)
-        few = _with_draws(self, _checks.frozen(self.channels[spread]))
-        vars(few)["_given_mean_gain"] = self.mean_gain  # so that the rules give the same links
-        return few
+        # With the mean gains of all draws, the rules give the same links.
+        channels = _checks.frozen(self.channels[spread])
+        return _part_of(self, channels, _given_mean_gain=self.mean_gain)
 
     def replace(self, **changes: Any) -> "Problem":
         """A copy with some keywords changed; None lifts a limit. New targets replace the old."""
@@ -266,15 +265,16 @@ def check_problem(problem: Any, needs_targets: bool = True, chooses_rates: bool 
 
 
 def only_users(problem: Problem, users: Iterable[int]) -> Problem:
-    rows, keywords = sorted(users), problem._arguments()
+    rows = np.sort([*users])
     by_user = [name for name in problem.limits if LIMITS[name].axes[:1] == ("user",)]
-    by_user += ["sinr_db", "rate", "noise_dbm", "mean_gain", "pilot_assignment"]
-    changes = {name: keywords[name][rows] for name in by_user if keywords.get(name) is not None}
-    if problem.csi_error_cov is not None:
-        changes["csi_error_cov"] = _covariances.Checked(changes["csi_error_cov"])
+    by_user += ["sinr_db", "rate", "noise_dbm", "_given_mean_gain", "pilot_assignment"]
+    given = {name: value for name in by_user if (value := getattr(problem, name)) is not None}
+    fields = {name: _checks.frozen(value[rows]) for name, value in given.items()}
     if problem.moments is not None:
-        return problem.replace(channels=problem.moments._of_users(rows), **changes)
-    return problem.replace(channels=problem.channels.take(rows, -3), **changes)
+        return _part_of(
+            problem, moments := problem.moments._of_users(rows), moments=moments, **fields
+        )
+    return _part_of(problem, _checks.frozen(problem.channels.take(rows, -3)), **fields)
 
 
 def only_bss(problem: Problem, bss: NDArray[np.intp]) -> Problem:
@@ -300,7 +300,7 @@ def on_each_draw(problem: Problem) -> bool:
 
 def one_draw(problem: Problem, draw: int) -> Problem:
     """That draw alone, with no axis of draws."""
-    return _with_draws(problem, problem.channels[draw])
+    return _part_of(problem, problem.channels[draw])
 
 
 def few_draws(problem: Problem) -> Problem | None:
@@ -310,11 +310,11 @@ def few_draws(problem: Problem) -> Problem | None:
     return problem._few_draws
 
 
-def _with_draws(problem: Problem, channels: NDArray[np.complex128]) -> Problem:
-    """Some of its own, which are not checked again."""
+def _part_of(problem: Problem, channels: Any, **fields: Any) -> Problem:
+    """With some of its own draws or users, which are not checked again."""
     part = object.__new__(Problem)
     num_draws = len(channels) if channels.ndim == 4 else 1
-    vars(part).update(vars(problem), channels=channels, num_draws=num_draws)
+    vars(part).update(vars(problem), channels=channels, num_draws=num_draws, **fields)
     for name in ("mean_gain", "_channel_gain", "_few_draws"):
         vars(part).pop(name, None)
     return part
@@ -322,10 +322,10 @@ def _with_draws(problem: Problem, channels: NDArray[np.complex128]) -> Problem:
 
 def mean_link_power(blocks: NDArray[np.complex128]) -> NDArray[np.float64]:
     """`[user, bs]`: |block|^2 of channels or beamformers, as a mean over any draws."""
-    parts = blocks.reshape(-1, math.prod(blocks.shape[-3:]))
-    parts = np.ascontiguousarray(parts, dtype=np.complex128).view(np.float64)
-    power = np.einsum("di,di->i", parts, parts).reshape(*blocks.shape[-3:-1], -1)
-    return np.einsum("kna->kn", power) / len(parts)
+    parts = np.ascontiguousarray(blocks, dtype=np.complex128).view(np.float64)
+    if parts.ndim == 3:
+        return np.vecdot(parts, parts)
+    return np.einsum("kna->kn", np.einsum("dkna,dkna->kna", parts, parts)) / len(parts)
 
 
 def every_draw(problem: Problem) -> list[Problem]:

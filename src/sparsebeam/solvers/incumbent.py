@@ -1,7 +1,6 @@
 """What one minimisation aims at, and the best topologies that it has met."""
 
 import math
-from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -85,8 +84,9 @@ def _keeps_designs(problem: Problem) -> bool:
     return has_long_steps(problem) and problem.num_draws == 1
 
 
-def _new_goal(problem: Problem, more: Sequence[Shared], keeps_design: bool) -> Goal:
-    users, bss, antennas = problem.channels.shape[-3:]
+def _new_goal(problem: Problem, caps_cost: bool, keeps_design: bool) -> Goal:
+    """A cap on the cost is the last budget."""
+    (users, bss, antennas), more = problem.channels.shape[-3:], [Shared(np.zeros(1))] * caps_cost
     goal = Goal.of(problem, more, kept_users=users * keeps_design, parts=2 * bss * antennas)
     goal.keeps_design, goal.best = keeps_design, math.inf
     for field, value in _network.goal_values(problem).items():
@@ -104,8 +104,8 @@ def _new_goal(problem: Problem, more: Sequence[Shared], keeps_design: bool) -> G
 
 
 @lru_cache(maxsize=16)
-def _unlimited_goal(users: int, bss: int) -> Goal:
-    return _new_goal(Problem(np.ones((users, bss, 1)), 0.0, 0.0), (), False)
+def _unlimited_goal(users: int, bss: int, caps_cost: bool) -> Goal:
+    return _new_goal(Problem(np.ones((users, bss, 1)), 0.0, 0.0), caps_cost, False)
 
 
 class Incumbent:
@@ -118,17 +118,17 @@ class Incumbent:
 
     def new_goal(self) -> Goal:
         """The aim and the limits for one thread's kernels, with nothing to beat yet."""
-        problem, aim = self.problem, self.aim
+        problem, aim, caps_cost = self.problem, self.aim, self.aim.cost_cap < math.inf
         if self._goal is None:
-            capped = [Shared(np.array([aim.cost_cap]), aim.link_cost)] * (aim.cost_cap < math.inf)
-            keeps_design = _keeps_designs(problem)
-            if problem.limits or capped or keeps_design:
-                self._goal = _new_goal(problem, capped, keeps_design)
+            if (keeps_design := _keeps_designs(problem)) or problem.limits:
+                self._goal = _new_goal(problem, caps_cost, keeps_design)
             else:
-                self._goal = _unlimited_goal(problem.num_users, problem.num_bs)
+                self._goal = _unlimited_goal(problem.num_users, problem.num_bs, caps_cost)
         # To copy one is quicker than to set its fields, which shows in a small solve.
         goal = self._goal.copy()
         goal.cost_weight, goal.power_weight, goal.link_cost[:], goal.cost_cap, bs_cost = aim
+        if caps_cost:
+            goal.amount[-1], goal.capacity[-1] = aim.link_cost, aim.cost_cap
         if bs_cost is not None:
             goal.bs_cost[:] = bs_cost
         if problem.limits and switches_off(problem, aim):

@@ -123,7 +123,8 @@ class CostObjective(Objective):
         if not self.eases_targets:
             if self._weight == (final := self._goal.power_weight):
                 return None
-            return self._weighed(point, max(self._weight * _WEIGHT_STEP, final))
+            may_drop = np.count_nonzero(point.links) > len(point.links)
+            return self._weighed(point, max(self._weight * _WEIGHT_STEP * may_drop, final))
         share = self._target_share
         self._ease(min(1.0, share * self._target_step))
         if harder := self.settle(point.links, -2 * self._weight * point.state.power_mw, point):

@@ -38,7 +38,7 @@ def descend(incumbent: Incumbent, root: Root, settings: Settings) -> None:
         return
     with CostObjective(incumbent, root, settings) as cost:
         search, starts, point = Search(cost, priced=True), Starts(cost), None
-        if not free:
+        if not free and problem.num_bs > _FIRST_SIZE + 1:
             point = search.descend(cost.start(starts.strongest(_FIRST_SIZE), afresh=True))
         if point is None and not search.is_over:
             point = search.descend(cost.start(starts.strongest(problem.num_bs), afresh=not free))

@@ -15,6 +15,8 @@ from sparsebeam.solvers.incumbent import Incumbent, Root
 from sparsebeam.solvers.models.table import new_dual
 from sparsebeam.solvers.settings import Settings
 
+_ROUNDS = 2
+
 
 class _Open(NamedTuple):
     bound: float
@@ -63,7 +65,7 @@ class BsTree:
             for rule in (BANNED, FORCED):
                 node.memory[:] = parent.node
                 node.rule[parent.bs] = rule
-                self._bound_node(FEW_STEPS)
+                self._bound_node(_ROUNDS)
                 self.nodes += 1
             if settings.reporter is not None:
                 settings.report("branching", self._incumbent.value, self.lower_bound)
