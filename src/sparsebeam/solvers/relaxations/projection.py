@@ -10,6 +10,7 @@ import numpy as np
 
 from sparsebeam._arrays import Complexes, Reals
 from sparsebeam._jit.compiling import subroutine
+from sparsebeam._jit.lanes import WIDTH, block
 from sparsebeam._jit.workspace import Memory, complex_table
 from sparsebeam.solvers.dual.state import MANY_STEPS, MOST_BACKTRACKS, NEGLIGIBLE, SUM_ROUNDING
 from sparsebeam.solvers.relaxations.projection_dual import (
@@ -135,14 +136,14 @@ def _eliminate(system: Reals, rows: int) -> None:
             if abs(system[i, j]) > abs(system[pivot, j]):
                 pivot = i
         inverse = 1.0 / system[pivot, j]
-        for column in range(j, rows + 1):
-            entry = system[pivot, column]
-            system[pivot, column] = system[j, column]
-            system[j, column] = entry * inverse
+        for column in range(j - j % WIDTH, rows + 1, WIDTH):
+            entries = system[pivot, block(column)]
+            system[pivot, block(column)] = system[j, block(column)]
+            system[j, block(column)] = entries * inverse
         for i in range(j + 1, rows):
             multiple = system[i, j]
-            for column in range(j + 1, rows + 1):
-                system[i, column] -= multiple * system[j, column]
+            for column in range(j - j % WIDTH, rows + 1, WIDTH):
+                system[i, block(column)] -= multiple * system[j, block(column)]
     for j in range(rows - 1, 0, -1):
         for i in range(j):
             system[i, rows] -= system[i, j] * system[j, rows]
