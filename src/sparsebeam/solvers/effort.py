@@ -97,7 +97,7 @@ def cost_walks(problem: Problem, share: float = 1.0) -> Walks:
 def work_on_bss(problem: Problem, walks: Walks, has_free_links: bool) -> float:
     """For swaps of BSs. Where links count too, a small network has few that are worth a try."""
     if has_free_links:
-        return 4 * walks.work
+        return 2.2 * walks.work
     return walks.work * min(problem.num_users * problem.num_bs / (10 * _MOST_TURNS), 1.0)
 
 

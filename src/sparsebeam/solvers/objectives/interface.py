@@ -107,10 +107,6 @@ class Objective(ABC):
         """A first point on any links. It may be for an eased problem, which `tighten` undoes."""
         return self.settle(links)
 
-    def resumed(self, point: Point, overdraws: bool) -> Point | None:
-        """An earlier point, ready for a walk that may, or may not, overdraw the budgets."""
-        return point
-
     def tighten(self, point: Point) -> Point | None:
         """The same links, a step nearer to the true problem; None once there, or on failure."""
         return None

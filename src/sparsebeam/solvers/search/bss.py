@@ -96,23 +96,23 @@ class BsSearch:
         order = np.argsort(self._worth(point, on) - self._bs_cost, kind="stable")
         costs = (self._bs_cost > 0) | self._objective.pays_for_bss
         for n in order[(on & costs)[order]].tolist():
-            if better := self._toggled(point, n, merit):
+            if better := self._toggled(point, on, n, merit):
                 return better
         off = order[(~on & self._usable.any(axis=0))[order]][::-1].tolist()
         for n in off[: None if self._takes_all else int(on.sum()) + _TRIED]:
-            if not (wider := self._toggled(point, n, -math.inf)) or not wider.links[:, n].any():
+            wider = self._toggled(point, on, n, -math.inf)
+            if not wider or not (used := bss_of(wider.links))[n]:
                 continue
-            used = bss_of(wider.links)
-            if used.sum() <= self._most_active and self._merit(wider) > merit:
+            if np.count_nonzero(used) <= self._most_active and self._merit(wider) > merit:
                 return wider
             order = np.argsort(self._worth(wider, used, False) - self._bs_cost)
             for other in order[(used & on)[order]][:_TRIED].tolist():
-                if better := self._toggled(wider, other, merit):
+                if better := self._toggled(wider, used, other, merit):
                     return better
         return None
 
-    def _toggled(self, point: Point, n: int, merit: float) -> Point | None:
-        on = bss_of(point.links)
+    def _toggled(self, point: Point, on: Links, n: int, merit: float) -> Point | None:
+        on = on.copy()
         on[n] = not on[n]
         if self._tried.get(key := on.tobytes(), math.inf) <= merit or self._search.is_over:
             return None
@@ -124,7 +124,7 @@ class BsSearch:
         objective = self._objective
         objective.work += effort.CALL_WORK * (1 if self._takes_all else 3)
         if self._takes_all:
-            return objective.settle(self._usable & on, merit + self._bs_cost @ on, near)
+            return objective.settle(self._usable & on, merit + self._bs_cost.dot(on), near)
         self._search.use_bss(on)
         links = self._starts.moved_to(near.links, on, self._fills, objective.spare_links)
         changes = np.count_nonzero(links != near.links)

@@ -89,10 +89,10 @@ class Search:
         while done < count and objective.work < end:
             self.priced = self._shared and objective.has_fixed_point and done % 2 == 1
             self.allow((end - objective.work) / (count - done if count < math.inf else 1))
-            if self.is_over or not (here := objective.resumed(point, self.priced)):
+            if self.is_over:
                 break
-            self._begin(here, uphill=True)
-            if (done < 2 and count < math.inf) or (here := self._kicked(here)):
+            self._begin(point, uphill=True)
+            if here := point if done < 2 and count < math.inf else self._kicked(point):
                 found = self._walk(here, walks.patience)
                 point = found if found.score > point.score else point
             done, objective.work = done + 1, objective.work + objective.turn_work

@@ -95,7 +95,7 @@ class Starts:
 
         Returns the points that were not ruled out, each with its links, the best first.
         """
-        for levels in islice(self._rules(), most):
+        for levels in islice(self._levels(), most):
             self.scan(levels)
             if self._settled and self._objective.settings.out_of_time():
                 break
@@ -105,7 +105,7 @@ class Starts:
         """Those of every rule, at every count or only at its highest."""
         found = [
             levels <= count
-            for levels in self._rules()
+            for levels in self._levels()
             for count in np.unique(levels[levels < levels.size])[0 if every_count else -1 :]
         ]
         return list({links.tobytes(): links for links in found}.values())
@@ -118,8 +118,12 @@ class Starts:
         order = random.permutation(np.flatnonzero(self._usable & wanted))
         return self._budgets.filled(np.zeros_like(wanted), order, None, True)
 
-    def _rules(self) -> Iterator[Indices]:
-        """For each, the count from which it has a link; vast for the links that do not fit."""
+    @cached_property
+    def _rules(self) -> Rules:
+        return Rules(self._objective.problem, self._objective.settings, quick=True)
+
+    def _levels(self) -> Iterator[Indices]:
+        """For each rule, the count from which it has a link; vast for the links that do not fit."""
         problem, budgets, usable = self._objective.problem, self._budgets, self._usable
         gain, never = problem.mean_gain, usable.size
         # A given `mean_gain`, or an error, can rank the links otherwise than the channels do.
@@ -128,13 +132,12 @@ class Starts:
             links = usable & (ranks < budgets.max_size[:, None])
             links = links if budgets.count(links).fit else self._fill_in_turn(ranks)
             yield np.where(links, ranks, never)
-        rules = Rules(problem, self._objective.settings, quick=True)
-        if not budgets.has_only_sizes and not rules.fits(rules.usable):
+        if not budgets.has_only_sizes and not (rules := self._rules).fits(rules.usable):
             yield np.where(rules.matching(), 0, never)
             yield rules.strongest()
             yield np.where(rules.kept(gain_share_links(gain, USUAL_SHARE, usable)), 0, never)
         by_bs = gain_ranks(gain, usable, axis=0)
-        if budgets.kinds:
+        if budgets.kinds or budgets.count(usable).fit:
             links = self._fill_in_turn(by_bs)
         else:  # Only as far as it is the plain rule.
             lasts = range(len(usable))
@@ -143,7 +146,7 @@ class Starts:
         yield np.where(links, by_bs, never)
         if problem.pilot_assignment is not None:
             links = dcc_links(gain * usable, problem.pilot_assignment) & usable
-            yield np.where(rules.kept(links), 0, never)
+            yield np.where(self._rules.kept(links), 0, never)
 
     def scan(self, levels: Indices) -> None:
         """With the count, both the cost and the value rise.

@@ -23,7 +23,7 @@ from sparsebeam.solvers.search.starts import Starts
 from sparsebeam.solvers.settings import Settings
 from sparsebeam.units import to_db
 
-_FIRST_SIZE = 3
+_FIRST_SIZE = 3  # or one less, if that meets the targets
 _WORTH_A_CHANGE = 0.15  # in links' worth: a start keeps its links where a move gains less
 _THINNED = 0.3  # of the links beyond one a user, in one step
 _OVERTAKING = 12  # times the reserve's time: about when the usual descent overtakes one from it
@@ -39,9 +39,11 @@ def descend(incumbent: Incumbent, root: Root, settings: Settings) -> None:
     with CostObjective(incumbent, root, settings) as cost:
         search, starts, point = Search(cost, priced=True), Starts(cost), None
         if not free and problem.num_bs > _FIRST_SIZE + 1:
-            point = search.descend(cost.start(starts.strongest(_FIRST_SIZE), afresh=True))
+            cost.is_exact = False
+            point = cost.settle(starts.strongest(_FIRST_SIZE - 1))
+            point = search.descend(point or cost.start(starts.strongest(_FIRST_SIZE)))
         if point is None and not search.is_over:
-            point = search.descend(cost.start(starts.strongest(problem.num_bs), afresh=not free))
+            point = search.descend(cost.start(starts.strongest(problem.num_bs)))
         _fit_and_switch(search, starts, point, switching)
 
 
@@ -70,10 +72,10 @@ def _fit_and_switch(search: Search, starts: Starts, point: Point | None, switchi
     if point is not None and not switching and cost.best is None and cost.budgets.kinds:
         search.priced = True
         search.allow(work)
-        search.walk(cost.resumed(point, True) or point, 2 * DESCENT_TURNS, until_design=True)
+        search.walk(point, 2 * DESCENT_TURNS, until_design=True)
         search.priced = False
         search.allow(work)
-        search.descend(cost.best and cost.resumed(cost.best, False))
+        search.descend(cost.best)
     if switching:
         point = (bss := BsSearch(search, starts)).close_gradually(point)
         search.allow(2 * work)
@@ -97,8 +99,8 @@ def explore(incumbent: Incumbent, root: Root, settings: Settings, share: float =
     if incumbent.best is None:
         return
     with CostObjective(incumbent, root, settings) as cost:
-        search, cost.is_exact = Search(cost), False
-        if (point := cost.settle(incumbent.best.links != 0)) is None:
+        search = Search(cost)
+        if (point := cost.start(incumbent.best.links != 0)) is None or cost.eases_targets:
             return
         free = has_free_links(problem, incumbent.aim)
         if switches_off(problem, incumbent.aim):
@@ -216,7 +218,8 @@ def _thin(cost: CostObjective, point: Point | None, share: float = _THINNED) -> 
             links = point.links.copy()
             links.flat[weakest_first[: math.ceil(share * len(spare))]] = False
             bar = point.score + cost.budgets.count(links).cost * cost.budgets.cost_weight
-            thinner = cost.settle(links, bar, point)
+            if (thinner := cost.settle(links, bar, point)) and thinner.state.excess:
+                thinner = None
             share /= 1 if thinner else 2
         if thinner is None:
             break

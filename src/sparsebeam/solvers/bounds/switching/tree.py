@@ -15,7 +15,7 @@ from sparsebeam.solvers.incumbent import Incumbent, Root
 from sparsebeam.solvers.models.table import new_dual
 from sparsebeam.solvers.settings import Settings
 
-_ROUNDS = 2
+_ROUNDS = 2  # of a node; a third spares fewer nodes than it costs
 
 
 class _Open(NamedTuple):

@@ -1,8 +1,8 @@
-"""The walk by itself, without the tree that would make up for it on a small network."""
+"""The walk, where no tree makes up for it."""
 
 import numpy as np
 import pytest
-from support import case_network
+from support import assert_valid_design, case_network
 
 import sparsebeam as sb
 from sparsebeam.problem import network as _network
@@ -40,3 +40,34 @@ def test_the_rules_take_each_user_to_its_own_cap():
     incumbent = Incumbent(problem, weighted_aim(problem))
     cost_search.try_rules(incumbent, solve_root(problem, ""), Settings())
     assert np.array_equal(incumbent.best.links.sum(axis=1), sizes)
+
+
+def _least_power_limits(problem):
+    """Each kind of limit on power, a little above what full cooperation needs of it."""
+    uplink, full = problem.replace(direction="uplink"), sb.min_power(problem)
+    users_dbm = 10 * np.log10(sb.min_power(uplink).user_power_mw)
+    return {
+        "users": uplink.replace(user_max_power_dbm=users_dbm + 3),
+        "total": problem.replace(max_power_dbm=full.power_dbm + 2),
+        "bss": problem.replace(bs_max_power_dbm=10 * np.log10(full.bs_power_mw.max()) - 0.5),
+    }
+
+
+@pytest.mark.parametrize(
+    ("name", "sinr_db", "limit", "fewest_links"),
+    [
+        ("rates_7x4x16_0", 7, "users", 46),
+        ("rates_7x4x16_1", 5, "users", 29),
+        ("rates_7x4x16_1", 7, "users", 35),
+        ("rates_7x4x16_1", 5, "total", 27),
+        ("rates_7x4x16_0", 5, "bss", 48),
+    ],
+)
+def test_finds_the_fewest_links_where_only_a_limit_on_power_needs_more(
+    name, sinr_db, limit, fewest_links
+):
+    """`exact` proves these counts. Under limits per BS, it finds no lower one."""
+    problem = _least_power_limits(case_network(name, sinr_db, 1e-3))[limit]
+    solution = sb.solve(problem, "search")
+    assert_valid_design(problem, solution)
+    assert solution.num_links <= fewest_links + 1
