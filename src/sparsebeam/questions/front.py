@@ -14,7 +14,7 @@ from sparsebeam.problem import network as _network
 from sparsebeam.problem.network import Links
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.bounds.exact.tree_search import TreeSearch
-from sparsebeam.solvers.effort import AUTO_WORK, brief_work
+from sparsebeam.solvers.effort import AUTO_WORK, SHORT_WALKS, brief_work
 from sparsebeam.solvers.fixed_links.compression import front_compressed
 from sparsebeam.solvers.incumbent import Aim, Candidate, Incumbent, Root
 from sparsebeam.solvers.large_kernels import expect_search
@@ -27,7 +27,6 @@ from sparsebeam.solvers.verdict import relabelled
 
 METHOD = "pareto-front"
 _FRONT_WORK = 20 * AUTO_WORK
-_WALK_SHARE = 0.3  # of the walks of `solve`, for each point
 # Weights to seed the front at, as the links per user that full cooperation's power is worth.
 _SEED_POWER_SHARES = (1.0, 0.1, 0.01, 0.3, 3.0, 10.0)
 
@@ -103,7 +102,7 @@ def _searched_tree(incumbent: Incumbent, root: Root, work: float, settings: Sett
     tree.run(min(nodes, brief_work(incumbent.problem) / tree.node_work), settings)
     if not tree.finished and incumbent.best is not None:
         repair(incumbent, root, incumbent.best.links != 0, settings)
-        explore(incumbent, root, settings, _WALK_SHARE)
+        explore(incumbent, root, settings, SHORT_WALKS)
     tree.run(nodes, settings)
     return tree
 

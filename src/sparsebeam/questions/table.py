@@ -119,7 +119,7 @@ class Question(NamedTuple):
 
     def solver(
         self, problem: Any, method: Any, options: Mapping[str, Any], spelled: Spelling = str
-    ) -> Callable[..., "Solution"]:
+    ) -> "partial[Solution]":
         """Its function with these arguments, or the error that they would raise on any channels.
 
         `options` are its own, the method's, `start` and those of `EFFORT`. If the module has a

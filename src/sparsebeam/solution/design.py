@@ -35,7 +35,7 @@ def links_of(beamformers: NDArray[np.complex128]) -> NDArray[np.bool_]:
     if beamformers.ndim == 4:  # The bits of all draws together are much quicker to test.
         bits = np.ascontiguousarray(beamformers, dtype=np.complex128).view(np.uint64)
         return np.any(np.bitwise_or.reduce(bits, axis=0) << 1, axis=2)  # without the sign
-    return np.any(beamformers, axis=2)
+    return np.logical_or.reduce(beamformers, axis=2)
 
 
 class _StreamPowers:

@@ -6,12 +6,13 @@ Work counts multiplications, roughly, so that a result repeats on any machine an
 import math
 from typing import NamedTuple
 
-from sparsebeam.problem import Problem, few_draws, on_each_draw
+from sparsebeam.problem import FEW_DRAWS, Problem, few_draws, on_each_draw
 from sparsebeam.problem.limits import with_trait
 from sparsebeam.solvers.clusters.regression import visit_work
 from sparsebeam.solvers.clusters.subsets import MOST_TABULATED_BSS
 from sparsebeam.solvers.dual.state import FEW_STEPS, Dual
 from sparsebeam.solvers.models.table import model_of
+from sparsebeam.solvers.settings import UNDER_BS_LIMITS
 
 AUTO_WORK = 6e8  # for branching
 TRIAL_WORK = AUTO_WORK / 10  # the same, where any design will do
@@ -21,9 +22,9 @@ CALL_WORK = 1e5  # what Python adds to a call
 SOLVE_FACTOR = 4.0  # on the work of a solve: its small systems are slow for their size
 AUTO_WALKS = 4  # series where `search` takes one, for the sum rate, where no tree makes up for them
 _WALK_WORK = 2e8
+SHORT_WALKS = 0.2  # of the usual work, from each of many starts
 _MOST_TURNS = 130
-_MOST_PAID_DRAWS = 16
-_UNDER_BS_LIMITS = 5  # times the effort, as they couple the users' choices
+FIRST_SIZE = 3  # of the clusters from which a descent begins
 _FEW_LINKS = 40
 _LARGE_WORK = 1.5e6
 _HELD_ENTRIES = 5e6  # of the channels; a search on all draws takes some 100 bytes for each
@@ -46,7 +47,7 @@ class Walks(NamedTuple):
 
 def paid_draws(problem: Problem) -> int:
     """Effort grows with the draws only so far."""
-    return min(problem.num_draws, _MOST_PAID_DRAWS)
+    return min(problem.num_draws, FEW_DRAWS)
 
 
 def sample_of(problem: Problem, work: float = 0.0) -> Problem | None:
@@ -65,7 +66,7 @@ def has_quick_bound(problem: Problem) -> bool:
 
 
 def coupling_factor(problem: Problem) -> int:
-    return _UNDER_BS_LIMITS if with_trait("couples_users", problem.limits) else 1
+    return UNDER_BS_LIMITS if with_trait("couples_users", problem.limits) else 1
 
 
 def is_tiny(problem: Problem) -> bool:
@@ -76,7 +77,7 @@ def is_tiny(problem: Problem) -> bool:
 def is_large(problem: Problem) -> bool:
     """Whether the rules, if they began only at the deadline, could outlast the grace."""
     users, bss, antennas = problem.channels.shape[-3:]
-    solves = 1 if problem.bs_max_power_dbm is None else _UNDER_BS_LIMITS**2
+    solves = 1 if problem.bs_max_power_dbm is None else UNDER_BS_LIMITS**2
     return solves * problem.num_draws * users**2 * bss * antennas > _LARGE_WORK
 
 

@@ -13,13 +13,13 @@ from sparsebeam.solvers.watchdog import Interruptible, Watchdog
 GRACE_S = 0.4
 # Multiplications in one evaluation of I(q), at worst, from which a solve can outlast the grace.
 _LONG_STEP_WORK = 1e7
-_SOLVES_UNDER_BS_LIMITS = 10
+UNDER_BS_LIMITS = 5  # times the effort, as they couple the users' choices; squared, of a solve
 
 
 def has_long_steps(problem: Problem) -> bool:
     """Whether the clock cannot wait until a kernel returns."""
     users, bss, antennas = problem.channels.shape[-3:]
-    solves = 1 if problem.bs_max_power_dbm is None else _SOLVES_UNDER_BS_LIMITS
+    solves = 1 if problem.bs_max_power_dbm is None else UNDER_BS_LIMITS**2
     return solves * problem.num_draws * users * ((bss * antennas) ** 3 + users**2) > _LONG_STEP_WORK
 
 

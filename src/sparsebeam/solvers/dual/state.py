@@ -23,6 +23,7 @@ TINY = 1e-60  # between it and its inverse, squares and products stay within a d
 # has to; and a line search.
 FEW_STEPS, MANY_STEPS, MOST_STEPS, MOST_BACKTRACKS = 3, 20, 80, 6
 MODEST_BYTES, MOST_BYTES = 2**24, 2**28  # which any machine can spare; which a search may take
+BARELY_ON = 0.02  # the least degree z of a BS, at which one that is off shows its worth
 NONE = -1  # in place of an index, such as a user or a BS
 
 

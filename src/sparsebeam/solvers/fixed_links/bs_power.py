@@ -18,7 +18,6 @@ from sparsebeam.solvers.fixed_links.kernels import exceeds_limits, power_respons
 from sparsebeam.solvers.models.table import model_of
 
 _TOLERANCE = 2e-8
-_LARGEST_PRICE = 1e14
 
 
 class _Point(NamedTuple):
@@ -62,7 +61,7 @@ def meet_bs_limits(problem: Problem, dual: Dual, cap_mw: float) -> tuple[int, fl
         direction = _newton_direction(problem, dual, point, limits_mw)
         for length in 0.5 ** np.arange(30):
             dual.bs_weight[:] = (point.bs_weight * np.exp(length * direction)).clip(
-                1.0, _LARGEST_PRICE
+                1.0, 1 / ROUNDING
             )
             _, lower, upper = run_least_power(dual.memory, math.inf, FINEST_GAP, True)
             trial = point_here(lower, upper)

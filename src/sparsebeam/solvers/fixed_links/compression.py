@@ -10,6 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sparsebeam._arrays import Complexes
+from sparsebeam._jit.lanes import WIDTH
 from sparsebeam.checking.acceptance import NUMERICAL_TROUBLE, checked_design, reaches
 from sparsebeam.problem import Problem
 from sparsebeam.solution import Solution, Status
@@ -18,12 +19,10 @@ from sparsebeam.solvers.fixed_links.design import bound_power
 from sparsebeam.solvers.models.table import borrowed_dual
 from sparsebeam.solvers.verdict import relabelled
 
-_FEW_ANTENNAS = 8  # one block of lanes, below which nothing is saved
-
 
 def solve_compressed(problem: Problem, run: Callable[[Problem], Solution]) -> Solution:
     """`run(problem)`, for a `run` that does not depend on the basis of a BS's antennas."""
-    if problem.channels.shape[-1] <= _FEW_ANTENNAS:
+    if problem.channels.shape[-1] <= WIDTH:  # Within one block of lanes, nothing is saved.
         return run(problem)
     return front_compressed(problem, lambda each: [run(each)])[0]
 
@@ -32,7 +31,7 @@ def front_compressed(problem: Problem, run: Callable[[Problem], list[Solution]])
     """The same for several designs. Where rounding spoils one, the problem is run as it is."""
     users, _, antennas = problem.channels.shape[-3:]
     # A beam outside the span of the channels can still dodge an error that has a covariance.
-    if antennas <= max(users, _FEW_ANTENNAS) or problem.csi_error_cov is not None:
+    if antennas <= max(users, WIDTH) or problem.csi_error_cov is not None:
         return run(problem)
     smaller, bases = compress(problem)
     results = [_expanded(problem, bases, result) for result in run(smaller)]

@@ -12,7 +12,7 @@ from sparsebeam.problem import network as _network
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.dual import duality
 from sparsebeam.solvers.dual.elimination import LARGE_DIMS
-from sparsebeam.solvers.dual.state import Dual
+from sparsebeam.solvers.dual.state import SUM_ROUNDING, Dual
 from sparsebeam.solvers.fixed_links import diagnosis
 from sparsebeam.solvers.fixed_links.bs_power import meet_bs_limits
 from sparsebeam.solvers.fixed_links.kernels import run_least_power
@@ -22,7 +22,7 @@ from sparsebeam.solvers.verdict import OUT_OF_TIME, without_design
 METHOD = "min-power"
 _COMPLEX = np.dtype(np.complex128)  # To look it up shows in a small solve.
 # Near the edge of feasibility the gap is many times the margin, and takes a second go.
-_FIRST_MARGIN, _FINE_MARGIN, _WANTED_GAP = 1e-8, 1e-11, 1e-7
+_FIRST_MARGIN, _WANTED_GAP = 1e-8, 1e-7
 
 
 def solve_links(problem: Problem, dual: Dual, explain: bool = True) -> Solution:
@@ -56,7 +56,7 @@ def bound_power(problem: Problem, dual: Dual, cap_mw: float = math.inf) -> tuple
         warm = is_large and _take_head_start(problem, dual)
         result = run_least_power(dual.memory, cap_mw, _FIRST_MARGIN, warm)
         if result[0] == duality.CONVERGED and result[2] > result[1] * (1 + _WANTED_GAP):
-            result = run_least_power(dual.memory, cap_mw, _FINE_MARGIN, True)
+            result = run_least_power(dual.memory, cap_mw, SUM_ROUNDING, True)
     else:
         result = meet_bs_limits(problem, dual, cap_mw)
     undecided = result[0] == duality.TROUBLE and not dual.interrupted
@@ -70,7 +70,7 @@ def _meet_user_limits(problem: Problem, dual: Dual, cap_mw: float) -> tuple[int,
     """In the uplink q* is the design, and least for every user at once: it fits, or none does."""
     limits_mw = _network.user_power_limits_mw(problem) * (1 + 1e-9)
     cap_mw, warm = min(cap_mw, limits_mw.sum()), _take_head_start(problem, dual)
-    outcome, least_mw, power_mw = run_least_power(dual.memory, cap_mw, _FINE_MARGIN, warm)
+    outcome, least_mw, power_mw = run_least_power(dual.memory, cap_mw, SUM_ROUNDING, warm)
     if outcome == duality.CONVERGED and (dual.interference > limits_mw).any():
         return duality.ABOVE_CAP, math.inf, math.inf
     if power_mw < math.inf and (dual.next_q > limits_mw * (1 + _WANTED_GAP)).any():

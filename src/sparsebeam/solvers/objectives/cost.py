@@ -27,7 +27,7 @@ from sparsebeam.solvers.fixed_links.kernels import run_least_power
 from sparsebeam.solvers.goal import assess, open_goal, priced_limits_mw
 from sparsebeam.solvers.incumbent import Incumbent, Root
 from sparsebeam.solvers.models.table import watched_dual
-from sparsebeam.solvers.objectives.interface import Objective, Point
+from sparsebeam.solvers.objectives.interface import FIRST_PRICE, Objective, Point
 from sparsebeam.solvers.search.choosing import Choice
 from sparsebeam.solvers.search.moves import Moves
 from sparsebeam.solvers.settings import Settings
@@ -35,7 +35,6 @@ from sparsebeam.solvers.settings import Settings
 _MARGIN = 0.02  # of Newton's method; the power is right to about its square
 _LEAST_WEIGHT = 1e-9  # beside full cooperation's power, this only breaks ties between equal links
 _TARGET_STEP = 1.26
-_EXCESS_PRICE = 0.3  # at first, in the cost of one link for every user
 _NEARLY_MET = 1.2  # of a limit per BS: further prices may yet bring such a design within it
 
 
@@ -66,7 +65,7 @@ class CostObjective(Objective):
         self._most_q, self._has_bs_limits = goal.user_limit_mw, goal.has_power_limits
         if self._has_bs_limits:
             goal.bs_limit_mw[:] *= 1 + 1e-7  # as far as `bound_power` meets them
-        self._first_price = _EXCESS_PRICE * goal.users * (unit_cost or self._weight * root.power_mw)
+        self._first_price = FIRST_PRICE * goal.users * (unit_cost or self._weight * root.power_mw)
         self._excess_price = self._first_price
         self.is_exact = True  # on links that are settled afresh; otherwise the power is rough
 

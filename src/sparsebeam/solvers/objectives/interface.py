@@ -17,6 +17,9 @@ from sparsebeam.solvers.search.choosing import Choice
 from sparsebeam.solvers.search.moves import Moves, score_moves
 from sparsebeam.solvers.settings import Settings
 
+# In links' worth: of a link beyond a budget, or of a neper beyond a limit on each user's power.
+FIRST_PRICE = 0.3
+
 
 class Point(NamedTuple):
     """Settled links. Higher is better."""

@@ -8,10 +8,10 @@ from sparsebeam._arrays import Reals
 from sparsebeam.problem.network import Links
 from sparsebeam.solvers.dual.state import TINY, Dual
 from sparsebeam.solvers.fixed_links.rates.allocator import Allocator
+from sparsebeam.solvers.search.users import TRIED_USERS
 
 MOST_USERS = 8  # in a set that is built up; larger ones are reached by switching users off
-_WITHIN_REACH = 0.8
-_SETS = 4  # that are returned; the square of it is kept at each size
+WITHIN_REACH = 0.8  # of the best value: more sweeps, or the next step, may make up for so much
 # Thinning reckons with a share of the rates on all links, and lets a BS's last user overhang.
 _SHARES_AND_OVERHANGS = (1.0, 0.7), (0.6, 0.7), (1.0, 0.1)
 
@@ -36,14 +36,16 @@ def few_users(allocator: Allocator, links: Links, most: int, value: float) -> li
         sinr = larger * factor * strength / (terms.noise + factor * (larger @ leak))
         values = np.nan_to_num(np.log1p(sinr)) @ terms.weight
         rise, top = values.max() - top, values.max()
-        if top + (MOST_USERS - 1 - size) * max(rise, 0.0) < _WITHIN_REACH * value:
+        if top + (MOST_USERS - 1 - size) * max(rise, 0.0) < WITHIN_REACH * value:
             break
         # The same set is met in several orders, and then has the same value.
-        best = np.unique(-values.round(9), return_index=True)[1][: _SETS**2]
+        best = np.unique(-values.round(9), return_index=True)[1][: TRIED_USERS**2]
         sets = larger[best]
         found += zip(values[best], sets, strict=True)
     found.sort(key=lambda each: -each[0])
-    return [links & on[:, None] for rough, on in found[:_SETS] if rough > _WITHIN_REACH * value]
+    return [
+        links & on[:, None] for rough, on in found[:TRIED_USERS] if rough > WITHIN_REACH * value
+    ]
 
 
 def signal_parts(dual: Dual) -> Reals:

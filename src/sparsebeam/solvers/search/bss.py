@@ -11,12 +11,12 @@ import numpy as np
 from sparsebeam._arrays import Reals
 from sparsebeam.problem.network import Links
 from sparsebeam.solvers import effort
+from sparsebeam.solvers.dual.state import BARELY_ON
 from sparsebeam.solvers.fixed_links.kernels import turn_beams
 from sparsebeam.solvers.objectives.interface import Point
 from sparsebeam.solvers.search.search import Search
 from sparsebeam.solvers.search.starts import Starts
 
-_BARELY_ON = 0.02  # it divides the BS's Lambda
 _CLOSING_SHARE = 0.15  # of the active BSs, in one step of the start
 _TRIED = 6  # BSs that may close for one that has opened
 
@@ -143,7 +143,7 @@ class BsSearch:
 
     def _worth(self, point: Point, on: Links, also_off: bool = True) -> Reals:
         """Lambda_n times BS n's power, over its degree of being on."""
-        dual, degree = self._objective.dual, np.where(on, 1.0, _BARELY_ON)
+        dual, degree = self._objective.dual, np.where(on, 1.0, BARELY_ON)
         price, weights = self._objective.user_prices(point), dual.bs_weight.copy()
         if self._takes_all and not also_off:
             return weights * (price @ dual.bs_share)

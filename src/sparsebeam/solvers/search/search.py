@@ -4,7 +4,7 @@ import math
 
 from sparsebeam.problem.network import Links
 from sparsebeam.solvers.effort import DESCENT_WORK, Walks
-from sparsebeam.solvers.objectives.interface import Objective, Point
+from sparsebeam.solvers.objectives.interface import FIRST_PRICE, Objective, Point
 from sparsebeam.solvers.search.choosing import (
     LONGEST_CHAIN,
     TENURE,
@@ -17,8 +17,6 @@ from sparsebeam.solvers.search.choosing import (
 from sparsebeam.solvers.search.moves import new_moves
 
 DESCENT_TURNS = 100  # Prices that follow the limits can go round in circles.
-_FIRST_PRICE = 0.3  # of a link beyond a budget, in links' worth
-_DEEPER_IN_BUDGETS = 6  # There the way from one good design to the next leads further down.
 
 
 class Search:
@@ -121,11 +119,10 @@ class Search:
 
     def _walk(self, point: Point, patience: int, until_design: bool = False) -> Point:
         objective, best, level, waited = self.objective, point, point.score, 0
-        depth = objective.deepest_loss * (_DEEPER_IN_BUDGETS if self._shared else 1)
         while waited < patience and not (self.is_over or (until_design and objective.best)):
             links, chains, exchanges, bar = self._choose(point, 1, -math.inf)
             if chains + exchanges:
-                trial = self._try(links, bar - depth * point.link_worth, point)
+                trial = self._try(links, bar - objective.deepest_loss * point.link_worth, point)
                 if trial and trial.links is not links and (trial.links == point.links).all():
                     trial = None  # The user that went on has gone off again.
                 if chains:
@@ -152,7 +149,7 @@ class Search:
     def _begin(self, point: Point | None, uphill: bool) -> None:
         budgets, self._uphill = self.objective.budgets, uphill
         if point is not None and self._shared:
-            budgets.price[:] = _FIRST_PRICE * point.link_worth / budgets.amount.max()
+            budgets.price[:] = FIRST_PRICE * point.link_worth / budgets.amount.max()
         self.objective.settings.watch(self._moves)
         self._lift_tabus()
         self._set_mode()

@@ -10,7 +10,7 @@ import numpy as np
 from sparsebeam.problem.network import Links
 from sparsebeam.solvers.objectives.interface import Objective, Point
 
-_TRIED = 4  # of the users that may go off, of those that may go on, and of the rivals of each
+TRIED_USERS = 4  # of those that may go off, those that may go on, each one's rivals, and whole sets
 
 
 def switch_users(objective: Objective, point: Point, clusters: Links, work: float) -> Point:
@@ -47,8 +47,8 @@ def _switches(
         yield tuple(np.flatnonzero(faded))
     leaving = np.flatnonzero(free & served & ~faded)
     by_gain = np.argsort(-(clusters * dual.link_gain).sum(axis=1))
-    joining = by_gain[(free & ~served)[by_gain]][: 2 * _TRIED].tolist()
-    weakest = leaving[np.argsort((price * dual.interference)[leaving])[:_TRIED]].tolist()
-    rivals = leaving[np.argsort(-harm[leaving], axis=0)[:_TRIED]].tolist()
+    joining = by_gain[(free & ~served)[by_gain]][: 2 * TRIED_USERS].tolist()
+    weakest = leaving[np.argsort((price * dual.interference)[leaving])[:TRIED_USERS]].tolist()
+    rivals = leaving[np.argsort(-harm[leaving], axis=0)[:TRIED_USERS]].tolist()
     yield from ((k,) for k in weakest + joining)
     yield from ((k, by_user[k]) for by_user in rivals for k in joining)

@@ -23,7 +23,6 @@ from sparsebeam.solvers.search.starts import Starts
 from sparsebeam.solvers.settings import Settings
 from sparsebeam.units import to_db
 
-_FIRST_SIZE = 3  # or one less, if that meets the targets
 _WORTH_A_CHANGE = 0.15  # in links' worth: a start keeps its links where a move gains less
 _THINNED = 0.3  # of the links beyond one a user, in one step
 _OVERTAKING = 12  # times the reserve's time: about when the usual descent overtakes one from it
@@ -38,10 +37,10 @@ def descend(incumbent: Incumbent, root: Root, settings: Settings) -> None:
         return
     with CostObjective(incumbent, root, settings) as cost:
         search, starts, point = Search(cost, priced=True), Starts(cost), None
-        if not free and problem.num_bs > _FIRST_SIZE + 1:
-            cost.is_exact = False
-            point = cost.settle(starts.strongest(_FIRST_SIZE - 1))
-            point = search.descend(point or cost.start(starts.strongest(_FIRST_SIZE)))
+        if not free and problem.num_bs > effort.FIRST_SIZE + 1:
+            cost.is_exact = False  # Fewer links are quicker, where they meet the targets.
+            point = cost.settle(starts.strongest(effort.FIRST_SIZE - 1))
+            point = search.descend(point or cost.start(starts.strongest(effort.FIRST_SIZE)))
         if point is None and not search.is_over:
             point = search.descend(cost.start(starts.strongest(problem.num_bs)))
         _fit_and_switch(search, starts, point, switching)

@@ -7,14 +7,11 @@ from sparsebeam.solvers import effort
 from sparsebeam.solvers.dual.state import FEW_STEPS, MANY_STEPS
 from sparsebeam.solvers.objectives.interface import Point
 from sparsebeam.solvers.objectives.rate import RateObjective
-from sparsebeam.solvers.objectives.rate_starts import signal_parts
+from sparsebeam.solvers.objectives.rate_starts import WITHIN_REACH, signal_parts
 from sparsebeam.solvers.search.bss import BsSearch, bss_of
 from sparsebeam.solvers.search.search import Search
 from sparsebeam.solvers.search.starts import Starts
 from sparsebeam.solvers.search.users import switch_users
-
-_FIRST_SIZE = 4  # Smaller clusters leave out the BSs between users, which can serve several.
-_NEAR = 0.92  # of the best value: more sweeps, or the next step, may make up for so much
 
 
 def switch_bss(objective: RateObjective, starts: Starts, first: Point, explores: int) -> None:
@@ -25,7 +22,7 @@ def switch_bss(objective: RateObjective, starts: Starts, first: Point, explores:
         search.allow(walks.work / 2)
         _each_bs_alone(objective, search, starts)
     if explores and not objective.settings.out_of_time():
-        sizes = objective.budgets.max_size.clip(max=_FIRST_SIZE)
+        sizes = objective.budgets.max_size.clip(max=effort.FIRST_SIZE)
         first = objective.settle(starts.filled(np.zeros_like(first.links), sizes, False)) or first
     closed = _closed(objective, search, starts, first)
     if objective.budgets.limits_bss:
@@ -54,7 +51,7 @@ def _each_bs_alone(objective: RateObjective, search: Search, starts: Starts) -> 
         if search.is_over or 0 < value < objective.best_score / 2:
             break
         links = starts.fitted(usable & (np.arange(usable.shape[1]) == n))
-        point = objective.polish(objective.settle(links, _NEAR * value), nearly=True)
+        point = objective.polish(objective.settle(links, WITHIN_REACH * value), nearly=True)
         if point and point.value > value:
             best = point, links
     if best:
@@ -67,7 +64,7 @@ def _closed(objective: RateObjective, search: Search, starts: Starts, point: Poi
     It goes on through a small loss, and takes longer steps while it is far below the best design.
     """
     best, dual, needed = point, objective.dual, np.zeros(objective.dual.bss, dtype=bool)
-    while point.value > _NEAR * best.value and needed.sum() < FEW_STEPS:
+    while point.value > WITHIN_REACH * best.value and needed.sum() < FEW_STEPS:
         on = bss_of(point.links)
         if on.sum() <= 1 + needed.sum() or objective.settings.out_of_time():
             break

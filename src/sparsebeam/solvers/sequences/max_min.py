@@ -27,7 +27,6 @@ from sparsebeam.solvers.search.starts import Starts
 from sparsebeam.solvers.sequences.trials import Trials, close_gap
 from sparsebeam.solvers.settings import Settings
 
-_MOST_BRANCHINGS, _TABULATED_FACTOR = 200, 10
 _FEW_TOPOLOGIES = 1e6
 _POLISHING_SHARE = 0.15  # of a time limit
 _OVER_A_RULE = 1.5  # times the grace of a rule alone, whose margin must be reached at any limit
@@ -160,9 +159,7 @@ def _mix_clusters(objective: MarginObjective, others: list[Links | None]) -> Non
 def _branch(objective: MarginObjective, trials: Trials, settings: Settings, work: float) -> None:
     assert objective.best is not None
     bracket, work = objective.bracket, _branching_work(objective, trials, work)
-    for _ in range(_MOST_BRANCHINGS if work else 0):
-        if not (bracket.goes_on(settings) and trials.branch(settings, work)):
-            break
+    while work and bracket.goes_on(settings) and trials.branch(settings, work):
         _polish(objective, objective.best.state, settings.with_grace())
 
 
@@ -234,11 +231,13 @@ def _polish(objective: MarginObjective, known: LinkMargin, settings: Settings) -
 
 def _branching_work(objective: MarginObjective, trials: Trials, work: float) -> float:
     """Beyond the table of subsets, the prices on links bound better than a tree does."""
-    if effort.is_tabulated(trials.problem):
-        return _TABULATED_FACTOR * work
     budgets = objective.budgets
     choices = zip(budgets.usable.sum(axis=1), budgets.max_size, strict=True)
     topologies = sum(math.log(math.comb(int(count), int(size))) for count, size in choices)
-    if work == math.inf or topologies < math.log(_FEW_TOPOLOGIES):
+    if (
+        work == math.inf
+        or effort.is_tabulated(trials.problem)
+        or topologies < math.log(_FEW_TOPOLOGIES)
+    ):
         return work
     return 0.0 if objective.limits.priced and budgets.has_only_sizes else work

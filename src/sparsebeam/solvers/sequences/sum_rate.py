@@ -26,7 +26,6 @@ from sparsebeam.solvers.settings import Settings
 from sparsebeam.solvers.verdict import without_design
 
 _BEST_STARTS = 3
-_MOST_USERS = 0.6
 
 
 def on_links(
@@ -84,9 +83,8 @@ def over_all_links(
     if (best := objective.best) is None:
         return better(floor, None)
     objective.keep_to(settings)
-    # With all links and most users served, interference leaves little else to choose.
-    all_fit = objective.is_monotone and objective.budgets.count(usable).fit
-    is_open = not (all_fit and _serves_most(objective))
+    # Where all links fit, only the users were left to choose.
+    is_open = not (objective.is_monotone and objective.budgets.count(usable).fit)
     if objective.pays_for_bss:
         switch_bss(objective, starts, best, explores)
     elif is_open:
@@ -223,10 +221,6 @@ def _with_best_users(objective: RateObjective, point: Point, links: Links) -> Po
     """Under a backhaul, the walk chooses the users better."""
     share = 0.4 if objective.is_monotone else 0.05
     return switch_users(objective, point, links, share * _walks(objective).work)
-
-
-def _serves_most(objective: RateObjective) -> bool:
-    return objective.best is not None and objective.best.links.any(axis=1).mean() > _MOST_USERS
 
 
 def _walks(objective: RateObjective) -> effort.Walks:

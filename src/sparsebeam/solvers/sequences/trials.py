@@ -12,6 +12,7 @@ from sparsebeam.problem.limits import with_trait
 from sparsebeam.problem.network import Links
 from sparsebeam.solution import Solution
 from sparsebeam.solvers.bounds.max_min.quick import ALLOWANCE
+from sparsebeam.solvers.fixed_links import LONGEST_STEP
 from sparsebeam.solvers.fixed_links.margin.bracket import Bracket
 from sparsebeam.solvers.fixed_links.margin.newton import FINEST_DB
 from sparsebeam.solvers.fixed_links.margin.shifts import RESOLUTION_DB, all_targets_move, shifted
@@ -21,17 +22,16 @@ from sparsebeam.solvers.search.starts import Starts
 from sparsebeam.solvers.sequences.feasibility import any_design
 from sparsebeam.solvers.sequences.minimising import minimise, solve_root
 from sparsebeam.solvers.settings import Settings
-from sparsebeam.units import to_db
+from sparsebeam.units import NEPERS_PER_DB, to_db
 
 _JUST_ABOVE_DB = 0.9 * RESOLUTION_DB
-_FIRST_STRIDE_DB = 8.0
 
 
 def close_gap(bracket: Bracket, links: Links, settings: Settings) -> float:
     """Where Newton's method has left a gap: stride up, then bisect. Returns a proved bound."""
     fixed = without_link_budgets(bracket.problem).replace(allowed_links=links)
     proved_db, failed_db = math.inf, bracket.missed_db
-    stride_db = _JUST_ABOVE_DB if bracket.design is not None else _FIRST_STRIDE_DB
+    stride_db = _JUST_ABOVE_DB if bracket.design is not None else LONGEST_STEP / NEPERS_PER_DB
     while failed_db - bracket.met_db > 0.95 * RESOLUTION_DB and failed_db > bracket.lowest_db:
         if not bracket.goes_on(settings):
             break

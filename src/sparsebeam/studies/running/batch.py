@@ -6,7 +6,7 @@ Where its draws share their links, a whole layout takes the place of a draw, her
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import chain, groupby
 from typing import Any
 
@@ -90,6 +90,7 @@ class _Solver:
     def __init__(self, study: Study) -> None:
         self.columns, self._holds_out = study.columns, study.hold_out > 0
         self.tracebacks: dict[str, str] = {}
+        self._solvers: dict[int, partial[Any]] = {}  # by the call
 
     def rows(self, layout: Any, point: Point, known: list[bool]) -> list[Row]:
         """`layout` is one of `layouts_of`."""
@@ -119,9 +120,11 @@ class _Solver:
     def _of_method(
         self, layout: Any, problem: Problem, held_out: Problem | None, call: Call
     ) -> Row:
-        solve = self.columns.question.solver(problem, call.method, call.options)
+        if (solve := self._solvers.get(id(call))) is None:  # It checks each problem itself too.
+            first = self.columns.question.solver(problem, call.method, call.options)
+            solve = self._solvers[id(call)] = partial(first.func, **first.keywords)
         started_s = solving_clock_s()
-        solution = solve(seed=layout.seed)
+        solution = solve(problem, seed=layout.seed)
         time_s = solving_clock_s() - started_s
         row = _row(solution.status, solution.reason, layout)
         row |= {"lower_bound": solution.lower_bound, "time_s": time_s}

@@ -8,14 +8,13 @@ from sparsebeam.solvers.bounds.relaxed.bound import RelaxedBound, can_relax, rou
 from sparsebeam.solvers.bounds.relaxed.prices import Costs, Prices, costs_of
 from sparsebeam.solvers.budgets import Budgets
 from sparsebeam.solvers.dual.state import TINY
-from sparsebeam.solvers.effort import sample_of
+from sparsebeam.solvers.effort import SHORT_WALKS, sample_of
 from sparsebeam.solvers.goal import PRUNING_TOLERANCE
 from sparsebeam.solvers.incumbent import Incumbent, Root
 from sparsebeam.solvers.sequences.cost_search import explore, repair, search_on_sample
 from sparsebeam.solvers.settings import Settings
 
-_LEAST_USES = (0.15, 0.35)
-_WALK_SHARE = 0.15
+_LEAST_USE = 0.25  # of a link that is kept
 
 
 def can_bound_cost(incumbent: Incumbent) -> bool:
@@ -54,19 +53,17 @@ class CostBound(RelaxedBound):
         self._settings.report("branching", self._incumbent.value, max(self.lower_bound, 0.0))
 
     def _search_near(self, link_use: Reals, bs_use: Reals) -> None:
-        """Round each link's use at a few levels, and start the search there."""
+        """Round each link's use, and start the search there."""
         incumbent, root, settings = self._incumbent, self._root, self._settings.unreported()
-        budgets = Budgets.of(self._problem)
-        for least in _LEAST_USES[: 1 if self._problem.num_draws > 1 else None]:
-            links = rounded(budgets, link_use, least)
-            # Where BSs cost, the search from them soon forgets the links.
-            key = (links.any(axis=0) if self._terms.prices.costs.shares_bss else links).tobytes()
-            if settings.out_of_time() or key in self._tried:
-                continue
-            self._tried.add(key)
-            if sample := sample_of(self._problem, 1.0):
-                return search_on_sample(incumbent, root, sample, settings, links)
-            repair(near := Incumbent(self._problem, incumbent.aim), root, links, settings)
-            if near.best is not None:
-                explore(near, root, settings, _WALK_SHARE)
-                incumbent.offer(near.best)
+        links = rounded(Budgets.of(self._problem), link_use, _LEAST_USE)
+        # Where BSs cost, the search from them soon forgets the links.
+        key = (links.any(axis=0) if self._terms.prices.costs.shares_bss else links).tobytes()
+        if key in self._tried:
+            return
+        self._tried.add(key)
+        if sample := sample_of(self._problem, 1.0):
+            return search_on_sample(incumbent, root, sample, settings, links)
+        repair(near := Incumbent(self._problem, incumbent.aim), root, links, settings)
+        if near.best is not None:
+            explore(near, root, settings, SHORT_WALKS)
+            incumbent.offer(near.best)

@@ -23,7 +23,6 @@ from sparsebeam.solvers.settings import Settings
 
 _TREE_WORK = 2.2e9  # of all users' nodes at a work of 1; a node costs users x BSs
 _PAIR_WORK = 1e8  # likewise; a box costs users^2
-_MOST_OPEN = 4e6  # open boxes times users^2: about 0.8 GB
 
 
 def can_bound(problem: Problem) -> bool:
@@ -139,7 +138,7 @@ def _branched(root: Decomposition, best: _Incumbent, bound: float) -> Iterator[f
     """Split the box of the highest bound, while the users' copies of q are to blame for it."""
     order = itertools.count(1)
     boxes, closed = [(-bound, 0, root)], -math.inf
-    while 0 < len(boxes) * len(root.delta) ** 2 < _MOST_OPEN:
+    while 0 < len(boxes) * root.nbytes < MOST_BYTES:
         bound, box = -boxes[0][0], heapq.heappop(boxes)[2]
         yield max(bound, closed)
         q, clusters, agreed = box.agreed()

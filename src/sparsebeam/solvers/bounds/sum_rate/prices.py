@@ -14,6 +14,7 @@ from sparsebeam.solvers.bounds.sum_rate.term import Term, ascend
 from sparsebeam.solvers.bounds.sum_rate.tree import Tree, grow
 from sparsebeam.solvers.bounds.sum_rate.uplink import Uplink
 from sparsebeam.solvers.dual.state import NONE, SUM_ROUNDING
+from sparsebeam.solvers.effort import ROUND_WORK
 from sparsebeam.solvers.settings import Settings
 
 # A price is logarithmic between these multiples of a user's typical q. That is the design's, or
@@ -22,7 +23,6 @@ _DELTA, _LEVEL, _TYPICAL_SINR = 0.07, 10.0, 0.3
 _STIFFNESS, _EVALUATIONS = 4.0, 12  # of a proximal step
 _SOFTNESS = 0.02  # of the estimate's excess over the design
 MOST_NODES = 2**17
-_NODES_AT_ONCE = 1024
 _OFF = 1e-8  # of its SINR, or of 1: at an SNR below that, a user is a case of its own
 
 
@@ -93,6 +93,11 @@ class Decomposition:
     def estimate(self) -> float:
         """The bound, if the best points that were met are the best that there are."""
         return float(self._best.sum()) + self._prices(self._roots).of_capacities
+
+    @property
+    def nbytes(self) -> int:
+        """Of what a copy does not share."""
+        return self._roots.nbytes + sum(part.nbytes for part in self._pool)
 
     def _prices(self, roots: Reals) -> Prices:
         users, squares = len(self._own), roots**2
@@ -234,12 +239,13 @@ class Decomposition:
         tree, users = self._tree, len(self._own)
         terms, left = [self._prices(self._roots).of_capacities], nodes * users
         self._found, self._best = self._found.copy(), self._best.copy()
+        at_once = math.ceil(ROUND_WORK / (users * tree.bss))
         for k, off in self._terms():
             tree.nodes, tree.best, tree.best_q[:] = 0, max(self._best[k], off), self._found[k]
             tree.least_disturbance[:] = tree.leak @ np.where(self._own == k, 1.0, tree.least_q)
             tree.most_disturbance[:] = tree.leak @ np.where(self._own == k, 1.0, tree.most_q)
             most, top = min(2 * left // (users - k + 1), MOST_NODES), math.inf
-            for end in range(_NODES_AT_ONCE, most + _NODES_AT_ONCE, _NODES_AT_ONCE):
+            for end in range(at_once, most + at_once, at_once):
                 if top > tree.best + tolerance / users:
                     self._poll()
                     top = grow(tree.memory, min(end, most), tolerance / users)

@@ -14,12 +14,11 @@ from sparsebeam._jit.workspace import Memory, Workspace, array, flag, opener, sc
 from sparsebeam.solvers.clusters.rules import BANNED, FORCED, FREE
 from sparsebeam.solvers.dual.duality import ABOVE_CAP, CONVERGED, TROUBLE, next_bs_weight
 from sparsebeam.solvers.dual.interface import find_least_power
-from sparsebeam.solvers.dual.state import NONE, ROUGH, SUM_ROUNDING, Dual
+from sparsebeam.solvers.dual.state import BARELY_ON, NONE, ROUGH, SUM_ROUNDING, Dual
 from sparsebeam.solvers.goal import PRUNING_TOLERANCE, Goal, open_goal, price_users
 from sparsebeam.solvers.models.table import open_dual
 
 PRUNED, DECIDED = range(-2, 0)  # what `relax` returns in place of a BS to split on
-_LEAST_SHARE = 0.02
 _BY_WORTH, _BY_LIMIT, _BY_NET_COST, _BY_REDUCED_COST, _BY_COST, _ORDERS = range(6)
 
 
@@ -283,4 +282,4 @@ def _next_share(goal: Goal, node: BsNode, cut: Cut, n: int, count_price_mw: floa
     # The square root never overshoots; a power of 3/4 gets there sooner.
     ratio = math.sqrt(cut.worth_mw[n] / price_mw)
     share = node.share[n] * ratio * math.sqrt(ratio)
-    return min(share, 1.0) if share > _LEAST_SHARE else _LEAST_SHARE
+    return min(share, 1.0) if share > BARELY_ON else BARELY_ON
