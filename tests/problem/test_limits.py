@@ -13,8 +13,8 @@ from sparsebeam.conic import min_power_socp
 from sparsebeam.methods.table import METHODS
 from sparsebeam.problem import only_users, without_link_budgets
 from sparsebeam.problem.checks import limit_value
-from sparsebeam.problem.keywords import LimitKeywords
 from sparsebeam.problem.limits import LIMITS, examples
+from sparsebeam.problem.problem import LimitKeywords
 from sparsebeam.studies.running.checks import trial_channels
 
 EXAMPLES = examples(name for name, limit in LIMITS.items() if limit.direction != "uplink")

@@ -12,7 +12,8 @@ from support import DATA
 
 import sparsebeam as sb
 from sparsebeam.problem.limits import LIMITS, examples
-from sparsebeam.questions.table import COLUMNS, OPTIONS, QUESTIONS
+from sparsebeam.questions.table import COLUMNS, OPTIONS, QUESTIONS, Column
+from sparsebeam.solution.answers import OWN_FIELDS
 
 each_question = pytest.mark.parametrize("question", QUESTIONS.values(), ids=list(QUESTIONS))
 
@@ -71,3 +72,15 @@ def test_opening_results_loads_no_numba():
     )
     run = subprocess.run([sys.executable, "-c", code, folder], capture_output=True, text=True)
     assert run.stdout == "True False\n", run.stderr
+
+
+def test_a_question_may_be_bounded_from_below():
+    columns = Column("peak_mw"), Column("peak_lower_bound_mw")
+    question = QUESTIONS["admit"]._replace(columns=columns, bounded="peak_mw")
+    assert question.bound == "peak_lower_bound_mw"
+    assert QUESTIONS["max-min"].bound == "margin_upper_bound_db" and not QUESTIONS["admit"].bound
+
+
+def test_a_solution_keeps_the_fields_of_a_further_question(monkeypatch):
+    monkeypatch.setitem(OWN_FIELDS, "peak_mw", float)
+    assert sb.Solution("unknown", "", peak_mw=2.0).peak_mw == 2.0

@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, TypedDict
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from sparsebeam.errors import InputError
 from sparsebeam.problem import checks as _checks
@@ -13,23 +13,6 @@ from sparsebeam.problem import covariances as _covariances
 from sparsebeam.problem.limits import LIMITS, SINR_DB_RANGE
 from sparsebeam.problem.moments import Moments
 from sparsebeam.units import rates_of, to_db
-
-
-class LimitKeywords(TypedDict, total=False):
-    max_power_dbm: float | None
-    bs_max_power_dbm: ArrayLike | None
-    link_load: ArrayLike | None
-    bs_max_load: ArrayLike | None
-    allowed_links: ArrayLike | None
-    csi_error_var: ArrayLike | None
-    bs_cost: ArrayLike | None
-    link_weight: float | None
-    max_active_bs: int | None
-    max_links_per_user: ArrayLike | None
-    max_links: int | None
-    user_max_power_dbm: ArrayLike | None
-    csi_error_cov: ArrayLike | None
-    bs_max_rate: ArrayLike | None
 
 
 def of_moments(moments: Moments, conjugate: bool, antennas: Any) -> dict[str, Any]:

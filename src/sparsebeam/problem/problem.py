@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Unpack
+from typing import Any, TypedDict, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -28,6 +28,23 @@ from sparsebeam.units import from_db
 _LEAST_DB, _MOST_DB = SINR_DB_RANGE
 _LEAST_DBM, _MOST_DBM = DBM_RANGE
 FEW_DRAWS = 16
+
+
+class LimitKeywords(TypedDict, total=False):
+    max_power_dbm: float | None
+    bs_max_power_dbm: ArrayLike | None
+    link_load: ArrayLike | None
+    bs_max_load: ArrayLike | None
+    allowed_links: ArrayLike | None
+    csi_error_var: ArrayLike | None
+    bs_cost: ArrayLike | None
+    link_weight: float | None
+    max_active_bs: int | None
+    max_links_per_user: ArrayLike | None
+    max_links: int | None
+    user_max_power_dbm: ArrayLike | None
+    csi_error_cov: ArrayLike | None
+    bs_max_rate: ArrayLike | None
 
 
 class _Shared(dict[str, Any]):
@@ -128,7 +145,7 @@ class Problem:
         direction: Direction = "downlink",
         mean_gain: ArrayLike | None = None,
         pilot_assignment: ArrayLike | None = None,
-        **limits: Unpack[_keywords.LimitKeywords],
+        **limits: Unpack[LimitKeywords],
     ) -> None:
         state = self.__dict__
         if conjugate is not False:

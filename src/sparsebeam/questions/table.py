@@ -84,9 +84,8 @@ class Question(NamedTuple):
 
     @property
     def bound(self) -> str:
-        """The column of that bound, if any."""
-        stem, decibels, _ = self.bounded.partition("_db")
-        return stem and f"{stem}_upper_bound{decibels}"
+        """The column of that bound, from above or from below, if any."""
+        return next((column.name for column in self.columns if "_bound" in column.name), "")
 
     @property
     def serves_all(self) -> bool:

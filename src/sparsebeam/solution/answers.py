@@ -51,8 +51,8 @@ def with_defaults(said: dict[str, Any]) -> dict[str, Any]:
     """A question's own fields, with an infinite bound where it has proved none."""
     if "margin_db" in said:
         return {"margin_upper_bound_db": math.inf} | said
-    if "utility" not in said:
-        return {}
+    if "utility" not in said:  # Earlier pickles give a fairness whatever their question.
+        return {name: value for name, value in said.items() if name != "fairness"}
     said = {"fairness": "sum", "utility_upper_bound": math.inf, **said}
     needs_weights = said["fairness"] == "proportional" and said["utility_upper_bound"] < math.inf
     if needs_weights and not said.get("weight_sum", 0) > 0:

@@ -114,9 +114,9 @@ class Objective(ABC):
         """The same links, a step nearer to the true problem; None once there, or on failure."""
         return None
 
-    @abstractmethod
     def _report(self) -> None:
         """Tell the caller's `progress` of the best so far."""
+        self.settings.report("choosing links")
 
     @abstractmethod
     def _settle(

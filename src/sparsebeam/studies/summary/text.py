@@ -170,7 +170,9 @@ def _shares(points: list[list[Any]], store: Store) -> Columns:
     if bound := store.question.bound:
         heading = store.question.bounded.removesuffix("_db"), "bound"
         columns[heading] = [number(row[bound], 2) for row in rows]
-        columns["", "gap"] = [percent(row["gap"]) for row in rows]
+        columns["", "gap"] = [
+            "<0.01%" if 0 < row["gap"] < 1e-4 else percent(row["gap"]) for row in rows
+        ]
     columns["no", "design"] = [percent(row["no_design"]) for row in rows]
     columns["", "proved"] = [percent(row["proved"]) for row in rows]
     if not all(map(_same_outage, points)):
