@@ -9,6 +9,7 @@ from support import (
     DATA,
     MODELS,
     assert_valid_design,
+    case_network,
     case_problem,
     cases,
     random_model_problem,
@@ -142,3 +143,11 @@ def test_the_walks_pay_where_every_bs_is_full(monkeypatch):
 def test_a_margin_without_a_proof_comes_with_a_warning():
     with pytest.warns(RuntimeWarning, match="has no proof: the margin is between"):
         sb.max_sinr_margin(cell_free(16, 4, 8, bs_max_power_dbm=23, max_links_per_user=4))
+
+
+def test_an_interrupted_solve_leaves_prices_that_are_numbers():
+    problem = case_network("random_4x2x6_0", 0, max_power_dbm=20, max_active_bs=3)
+    objective = MarginObjective(Bracket(problem, Settings()), Settings())
+    point = objective.settle(np.ones((6, 4), dtype=bool))
+    objective.dual.q[:], objective.dual.interrupted = 1.0, True
+    assert np.isfinite(objective.user_prices(point)).all()

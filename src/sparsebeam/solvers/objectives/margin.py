@@ -110,7 +110,7 @@ class MarginObjective(Objective):
                 price = dual.inverse.sum(axis=0)
             self._per_db = NEPERS_PER_DB * (price @ dual.interference)
             self._signal = price * dual.sinr_target
-            return price / self._per_db
+            return np.nan_to_num(price / self._per_db, posinf=0.0, neginf=0.0)  # if interrupted
 
     @np.errstate(all="ignore")
     def predict(self, point: Point, moves: Moves) -> None:

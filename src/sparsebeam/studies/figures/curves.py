@@ -60,10 +60,10 @@ def least_bound(ax: Axes, summary: DataFrame, x: str, y: str, columns: Columns) 
 
 
 def with_bound_on(y: str, rows: DataFrame, columns: Columns) -> tuple[str, DataFrame]:
-    """The column of the bound on `y`, and the lines of a summary or of the rows that have one."""
+    """The column of the upper bound on `y`, and the lines of a summary or rows that have one."""
     aim = columns.question.headed_columns[0].name
     bounded = columns.question.bounded if y == aim else y
-    if (bound := columns.bounds.get(bounded, "")) not in rows:
+    if (bound := columns.bounds.get(bounded, "")) not in rows or "upper" not in bound:
         return "", rows[:0]
     # Weights and logarithms make it a bound on something else, and may differ between methods.
     is_plain = np.isclose(rows[columns.question.bounded], rows[aim], rtol=1e-9, atol=0)
