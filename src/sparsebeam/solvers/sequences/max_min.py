@@ -27,6 +27,7 @@ from sparsebeam.solvers.search.starts import Starts
 from sparsebeam.solvers.sequences.trials import Trials, close_gap
 from sparsebeam.solvers.settings import Settings
 
+_TABULATED_FACTOR = 10  # In crowded networks that tree finds far better designs than the walks.
 _FEW_TOPOLOGIES = 1e6
 _POLISHING_SHARE = 0.15  # of a time limit
 _OVER_A_RULE = 1.5  # times the grace of a rule alone, whose margin must be reached at any limit
@@ -231,13 +232,11 @@ def _polish(objective: MarginObjective, known: LinkMargin, settings: Settings) -
 
 def _branching_work(objective: MarginObjective, trials: Trials, work: float) -> float:
     """Beyond the table of subsets, the prices on links bound better than a tree does."""
+    if effort.is_tabulated(trials.problem):
+        return _TABULATED_FACTOR * work
     budgets = objective.budgets
     choices = zip(budgets.usable.sum(axis=1), budgets.max_size, strict=True)
     topologies = sum(math.log(math.comb(int(count), int(size))) for count, size in choices)
-    if (
-        work == math.inf
-        or effort.is_tabulated(trials.problem)
-        or topologies < math.log(_FEW_TOPOLOGIES)
-    ):
+    if work == math.inf or topologies < math.log(_FEW_TOPOLOGIES):
         return work
     return 0.0 if objective.limits.priced and budgets.has_only_sizes else work
