@@ -14,11 +14,11 @@ from sparsebeam.problem import checks as _checks
 from sparsebeam.problem import network as _network
 from sparsebeam.problem.network import link_amplitudes
 from sparsebeam.solution import Solution
-from sparsebeam.solvers.dual.state import MOST_STEPS
+from sparsebeam.solvers.dual.state import MANY_STEPS, MOST_STEPS
 from sparsebeam.solvers.relaxations import smoothing
 from sparsebeam.solvers.relaxations.projection import new_projector
 from sparsebeam.solvers.relaxations.smoothing import Ascent
-from sparsebeam.solvers.settings import Settings
+from sparsebeam.solvers.settings import ROUND_WORK, Settings
 from sparsebeam.solvers.topologies import TopologyWalk
 from sparsebeam.units import from_db
 
@@ -28,8 +28,6 @@ METHOD = "smoothed-l0"
 Stepper = Callable[[Reals, Reals], int]
 
 _MOST_THETAS = 100_000
-# The clock is read after about this many operations, counting one Newton step per projection.
-_WORK_BETWEEN_CLOCKS = 1_000_000
 _SHARE_OF_STEP_3 = 0.5  # of a time limit; on a large network it takes a dozen long solves
 
 
@@ -91,8 +89,8 @@ def smoothed_l0(
     else:
         space = new_projector(_network.normalised_channels(problem) * unit, targets, beams)
         stepper = partial(smoothing.ascend, ascent, space.memory)
-        work = problem.num_users * (problem.num_users**2 + beams.size)
-        batch = min(1 + _WORK_BETWEEN_CLOCKS // work, MOST_STEPS)
+        work = MANY_STEPS * problem.num_users * (problem.num_users**2 + beams.size)  # of a step
+        batch = min(1 + int(ROUND_WORK / work), MOST_STEPS)
         ascending.watch(space)
     history = _ascend(ascent, stepper, batch, rho, ascending)
 

@@ -12,7 +12,7 @@ from sparsebeam.solvers.clusters.regression import visit_work
 from sparsebeam.solvers.clusters.subsets import MOST_TABULATED_BSS
 from sparsebeam.solvers.dual.state import FEW_STEPS, Dual
 from sparsebeam.solvers.models.table import model_of
-from sparsebeam.solvers.settings import UNDER_BS_LIMITS
+from sparsebeam.solvers.settings import ROUND_WORK, UNDER_BS_LIMITS
 
 AUTO_WORK = 6e8  # for branching
 TRIAL_WORK = AUTO_WORK / 10  # the same, where any design will do
@@ -30,7 +30,6 @@ _LARGE_WORK = 1.5e6
 _HELD_ENTRIES = 5e6  # of the channels; a search on all draws takes some 100 bytes for each
 
 # The bounds.
-ROUND_WORK = 2e7  # of one worker or one user, before the others get theirs
 WORKERS = 8  # of a tree, whatever the number of threads
 HEAD_START = 3e8  # of the plain tree over the priced one
 LEADERS_SHARE = 15.0  # the work of the tree that looks nearer to its end, over the other's

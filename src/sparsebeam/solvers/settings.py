@@ -11,6 +11,7 @@ from sparsebeam.solvers.watchdog import Interruptible, Watchdog
 
 # Past the end, for the steps that make a result worth having.
 GRACE_S = 0.4
+ROUND_WORK = 2e7  # multiplications between two looks at the clock, or at the other workers
 # Multiplications in one evaluation of I(q), at worst, from which a solve can outlast the grace.
 _LONG_STEP_WORK = 1e7
 UNDER_BS_LIMITS = 5  # times the effort, as they couple the users' choices; squared, of a solve

@@ -23,7 +23,7 @@ from sparsebeam.solvers.models.table import new_dual
 def large(action, *arguments, **keywords):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(loading, "MODEST_BYTES", 0)
-        patch.setattr(by_blocks, "_TASK_WORK", 1)
+        patch.setattr(by_blocks, "ROUND_WORK", 1)
         return action(*arguments, **keywords)
 
 

@@ -11,19 +11,13 @@ import math
 from sparsebeam.checking.acceptance import reaches
 from sparsebeam.solvers.bounds.exact.tree_search import TreeSearch
 from sparsebeam.solvers.bounds.priced.tree import PricedTree, can_price
-from sparsebeam.solvers.effort import (
-    HEAD_START,
-    LAST_SHARE,
-    LEADERS_SHARE,
-    ROUND_WORK,
-    is_tabulated,
-)
+from sparsebeam.solvers.effort import HEAD_START, LAST_SHARE, LEADERS_SHARE, is_tabulated
 from sparsebeam.solvers.incumbent import Incumbent, Root
-from sparsebeam.solvers.settings import Settings
+from sparsebeam.solvers.settings import ROUND_WORK, Settings
 
-# Gaps of the plain tree. With the shared table it is likely to close the first. Without it, the
-# searches for clusters are cut off at the second.
-_REACHABLE_GAP, _WIDE_GAP = 0.3, 0.5
+# A gap of the plain tree. With the shared table it is likely to close a smaller one. Without it,
+# the searches for clusters are cut off at a larger one.
+_REACHABLE_GAP = 0.3
 
 
 class Proof:
@@ -55,7 +49,7 @@ class Proof:
     @property
     def promising(self) -> bool:
         """Whether more work is likely to narrow the gap by much."""
-        return self._tabulated or self._gap(self._plain.lower_bound) < _WIDE_GAP
+        return self._tabulated or self._gap(self._plain.lower_bound) < _REACHABLE_GAP
 
     @property
     def has_exact_terms(self) -> bool:

@@ -5,10 +5,10 @@ depends on the clock or on the number of threads, except where a time limit ends
 """
 
 from sparsebeam.solvers.bounds.exact.worker import Worker
-from sparsebeam.solvers.effort import ROUND_WORK, WORKERS
+from sparsebeam.solvers.effort import WORKERS
 from sparsebeam.solvers.incumbent import Incumbent, Root
 from sparsebeam.solvers.parallel import task_runner
-from sparsebeam.solvers.settings import Settings
+from sparsebeam.solvers.settings import ROUND_WORK, Settings
 
 
 class TreeSearch:

@@ -21,9 +21,9 @@ from sparsebeam.solvers.bounds.relaxed.prices import Answers, Prices
 from sparsebeam.solvers.bounds.relaxed.tables import fill_tables, new_term
 from sparsebeam.solvers.dual.duality import CONVERGED
 from sparsebeam.solvers.dual.state import MOST_BYTES, ROUGH, TINY, Dual
-from sparsebeam.solvers.effort import CALL_WORK, ROUND_WORK
+from sparsebeam.solvers.effort import CALL_WORK
 from sparsebeam.solvers.fixed_links.kernels import run_least_power
-from sparsebeam.solvers.settings import Settings
+from sparsebeam.solvers.settings import ROUND_WORK, Settings
 from sparsebeam.units import NEPERS_PER_DB, from_db
 
 _STALE = 1.2  # a root that is so much too low is found again

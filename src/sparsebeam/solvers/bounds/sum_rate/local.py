@@ -17,9 +17,8 @@ from sparsebeam.solvers.bounds.sum_rate.pairs import branch_on_powers, new_boxes
 from sparsebeam.solvers.bounds.sum_rate.prices import MOST_NODES, Decomposition, OutOfTimeError
 from sparsebeam.solvers.bounds.sum_rate.uplink import Uplink, has_only_powers, powers_of, uplink_of
 from sparsebeam.solvers.dual.state import MOST_BYTES, NONE, SUM_ROUNDING
-from sparsebeam.solvers.effort import ROUND_WORK
 from sparsebeam.solvers.fixed_links.rates.designs import Preference, nats_per_bit
-from sparsebeam.solvers.settings import Settings
+from sparsebeam.solvers.settings import ROUND_WORK, Settings
 
 _TREE_WORK = 2.2e9  # of all users' nodes at a work of 1; a node costs users x BSs
 _PAIR_WORK = 1e8  # likewise; a box costs users^2

@@ -14,8 +14,7 @@ from sparsebeam.solvers.bounds.sum_rate.term import Term, ascend
 from sparsebeam.solvers.bounds.sum_rate.tree import Tree, grow
 from sparsebeam.solvers.bounds.sum_rate.uplink import Uplink
 from sparsebeam.solvers.dual.state import NONE, SUM_ROUNDING
-from sparsebeam.solvers.effort import ROUND_WORK
-from sparsebeam.solvers.settings import Settings
+from sparsebeam.solvers.settings import ROUND_WORK, Settings
 
 # A price is logarithmic between these multiples of a user's typical q. That is the design's, or
 # what would give the user this SINR.

@@ -31,7 +31,6 @@ class Effort(NamedTuple):
 
 TRIAL, START = Effort(3, 1e-3), Effort(10, 2e-3)
 POLISH, PATIENT = Effort(60, 2e-6, 1e-6), Effort(400, 1e-5, 1e-6)
-_AMPLIFIERS_SHARE = 0.2  # of the other power drawn, in a typical design
 
 
 class Allocator:
@@ -85,11 +84,7 @@ class Allocator:
         point.power_price[:] = weights.sum() * each / (len(limits_mw) - 1) / limits_mw
         point.power_price[-1] = weights.sum() * total / limits_mw[-1]
         if terms.uplink:
-            total_mw = limits_mw[-1]
-            if (model := self.preference.model) is not None:  # It comes down only slowly.
-                idle_w = model._score(links, 0.0, 0 * weights)["drawn_w"]
-                total_mw = min(total_mw, _AMPLIFIERS_SHARE * idle_w / terms.w_per_mw)
-            point.strength[:] = np.minimum(limits_mw[:-1], total_mw / len(weights))
+            point.strength[:] = np.minimum(limits_mw[:-1], limits_mw[-1] / len(weights))
         else:
             point.price[:] = weights
 

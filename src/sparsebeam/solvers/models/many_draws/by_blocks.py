@@ -19,10 +19,9 @@ from sparsebeam.solvers.dual.state import ROUNDING, Dual
 from sparsebeam.solvers.models.many_draws.blocks import Block, receive
 from sparsebeam.solvers.models.many_draws.state import ManyDraws
 from sparsebeam.solvers.parallel import task_runner
-from sparsebeam.solvers.settings import running
+from sparsebeam.solvers.settings import ROUND_WORK, running
 from sparsebeam.units import from_db
 
-_TASK_WORK = 3e7  # multiplications between two looks at the clock
 _GOOD_ENOUGH = 1e-9  # of I(q): it is not worth the slower arithmetic of single draws to do better
 
 
@@ -129,7 +128,7 @@ class ByBlocks:
         problem, settings = self._problem, running()
         users, bss, antennas = problem.channels.shape[1:]
         work = _work(receivers.clusters[0], antennas) + users * bss * antennas
-        step = WIDTH * math.ceil(_TASK_WORK / (WIDTH * work))
+        step = WIDTH * math.ceil(ROUND_WORK / (WIDTH * work))
         while len(self._works) < min(settings.threads, math.ceil(problem.num_draws / step)):
             self._works.append(_new_block(problem))
 

@@ -14,8 +14,8 @@ from sparsebeam.solvers.bounds.relaxed.in_logs.tree import Tree, prove
 from sparsebeam.solvers.bounds.relaxed.leaves import SOFTNESS
 from sparsebeam.solvers.bounds.relaxed.prices import Answers, Prices
 from sparsebeam.solvers.dual.state import MOST_STEPS, ROUGH, SUM_ROUNDING, TINY
-from sparsebeam.solvers.effort import CALL_WORK, ROUND_WORK
-from sparsebeam.solvers.settings import Settings
+from sparsebeam.solvers.effort import CALL_WORK
+from sparsebeam.solvers.settings import ROUND_WORK, Settings
 from sparsebeam.units import NEPERS_PER_DB, from_db
 
 _NEARER = 0.7  # about the factor on a tolerance that three times the work can prove
