@@ -15,7 +15,7 @@ from sparsebeam.solvers.search.moves import ALL, Moves, open_moves
 
 LONGEST_CHAIN = 3
 TENURE = 6  # the most further turns for which a move stays tabu
-_PRICE_RISE, _PRICE_FALL = 1.1, 0.97  # Faster prices overshoot, and push users back and forth.
+_PRICE_STEP = 1.1  # Faster prices overshoot, and push users back and forth.
 _ANY = -ALL  # the tabu lists have a column for each BS n at n + _ANY, and so for NONE and ALL
 
 
@@ -289,10 +289,15 @@ def make_tabu(moves_memory: Memory, choice_memory: Memory, taken: bool, turns: i
 
 @kernel
 def move_prices(budgets_memory: Memory, links: Links) -> bool:
-    """Make a row dearer while these links overdraw it, else cheaper. Returns whether any is."""
+    """Make a row dearer while these links overdraw it. Returns whether any is.
+
+    Only once all fit do they get cheaper, or the rows would take turns at being overdrawn.
+    """
     budgets = open_budgets(budgets_memory)
     count_links(budgets, links)
     for row in range(budgets.rows):
-        factor = _PRICE_RISE if budgets.used[row] > budgets.capacity[row] else _PRICE_FALL
-        budgets.price[row] = min(factor * budgets.price[row], 1e200)
+        if not budgets.overdrawn:
+            budgets.price[row] /= _PRICE_STEP
+        elif budgets.used[row] > budgets.capacity[row]:
+            budgets.price[row] = min(_PRICE_STEP * budgets.price[row], 1e200)
     return budgets.overdrawn
