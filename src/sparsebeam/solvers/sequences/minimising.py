@@ -113,6 +113,11 @@ def minimise(
         rule = incumbent.best
         if rule is not descended and rule is not None and not (stays or settings.out_of_time()):
             cost_search.repair(incumbent, root, rule.links != 0, settings)
+        for more in range(effort.AUTO_WALKS if work and aim.cost_weight else 0):
+            if incumbent.best is None:  # Within tight budgets, a walk's luck decides.
+                cost_search.descend(
+                    incumbent, root, settings._replace(seed=settings.seed + more + 1)
+                )
         if incumbent.best is None and last_resort is not None:
             bound = last_resort(incumbent)
         if not stays:  # The narrower the gap, the less a walk can gain.
