@@ -77,10 +77,11 @@ def _start(dual: Dual, goal: Goal, clusters: Clusters, node: Node, tree: Tree) -
 
 @subroutine
 def _far_above_cheapest(goal: Goal, node: Node, tree: Tree, k: int) -> bool:
-    """Under a cap on all links h_k stays large, and J_k on all allowed ones is nearly as good."""
-    capped = goal.max_links < goal.users * goal.bss or goal.cost_cap < math.inf
+    """Under a joint cap or cost, h_k stays large, and J_k on all allowed links is about as good."""
+    together = goal.max_links < goal.users * goal.bss or goal.cost_cap < math.inf
+    together |= goal.switches_off
     cheapest = max(tree.cheapest_size[k], node.min_size[k])
-    return capped and not tree.is_tabulated and node.max_size[k] > cheapest + 2
+    return together and not tree.is_tabulated and node.max_size[k] > cheapest + 2
 
 
 @subroutine
