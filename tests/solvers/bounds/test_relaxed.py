@@ -81,7 +81,7 @@ def test_max_min_prices_a_load_that_users_share(direction, monkeypatch):
 def test_a_stop_at_any_moment_leaves_the_bound_on_the_margin_valid(precoding):
     problem = textbook(precoding, sinr_db=0, max_active_bs=5, bs_max_power_dbm=20)
     reached_db = sb.max_min_sinr(problem, 0.2, method="search").margin_db
-    for checks in (5, 40, 200, 700):
+    for checks in (*range(20), 40, 200, 700):  # the first, all through the root
         asked = itertools.count()
 
         class Hurried(Settings):

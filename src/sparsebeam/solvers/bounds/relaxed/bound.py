@@ -202,5 +202,5 @@ def _tune_on_few_draws(trees: UserTrees, work: float, settings: Settings) -> boo
     if draws > _TUNING_DRAWS:
         tune(trees, trees.prices, 2 * ROUNDS, work / 4, settings)
     term.draws = draws
-    round_work = term.work / trees.prices.rounds * draws / _TUNING_DRAWS
-    return draws <= _TUNING_DRAWS or round_work < work / 6
+    rounds = max(trees.prices.rounds, 1)  # Time may have run out before the first.
+    return draws <= _TUNING_DRAWS or term.work / rounds * draws / _TUNING_DRAWS < work / 6
