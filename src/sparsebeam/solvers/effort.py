@@ -17,7 +17,7 @@ from sparsebeam.solvers.settings import ROUND_WORK, UNDER_BS_LIMITS
 AUTO_WORK = 6e8  # for branching
 TRIAL_WORK = AUTO_WORK / 10  # the same, where any design will do
 _BRIEF_WORK = AUTO_WORK / 400  # the same, before the walks, with the table of subsets
-DESCENT_WORK = 2e11  # which only the largest networks reach
+DESCENT_WORK = 2e11  # of max-min, which only the largest networks reach
 CALL_WORK = 1e5  # what Python adds to a call
 SOLVE_FACTOR = 4.0  # on the work of a solve: its small systems are slow for their size
 AUTO_WALKS = 4  # series where `search` takes one: for the sum rate, and for a first design

@@ -3,7 +3,7 @@
 import math
 
 from sparsebeam.problem.network import Links
-from sparsebeam.solvers.effort import DESCENT_WORK, Walks
+from sparsebeam.solvers.effort import Walks
 from sparsebeam.solvers.objectives.interface import FIRST_PRICE, Objective, Point
 from sparsebeam.solvers.search.choosing import (
     LONGEST_CHAIN,
@@ -43,7 +43,7 @@ class Search:
         self._wants_all_links = objective.is_monotone and budgets.has_free_links
         self._scored: Point | None = None
         self._batch, self._uphill, self._overdrawn = 0, False, False
-        self.allow(DESCENT_WORK)
+        self.allow(math.inf)  # A descent that ends while the targets are eased has no design.
 
     @property
     def is_over(self) -> bool:

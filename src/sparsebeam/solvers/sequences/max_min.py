@@ -180,6 +180,7 @@ def _improve(
     if objective.is_finished:
         return
     search, walks = Search(objective), effort.margin_walks(objective.problem)
+    search.allow(effort.DESCENT_WORK)
     if bss := budgets.limits_bss and BsSearch(search, starts):
         point = objective.settle(starts.widest(caps_bss=False), near=objective.best)
         bss.close_gradually(point if explores else objective.best)

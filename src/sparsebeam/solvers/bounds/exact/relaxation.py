@@ -20,6 +20,7 @@ from sparsebeam.solvers.dual.duality import (
 )
 from sparsebeam.solvers.dual.interface import arrange, evaluate, prepare
 from sparsebeam.solvers.dual.state import FEW_STEPS, MANY_STEPS, NONE, Dual
+from sparsebeam.solvers.effort import HEAD_START
 from sparsebeam.solvers.goal import Goal, assess, price_users, priced_limits_mw
 
 # A larger cluster's receiver is dear to compute, so its q stays fixed while it is worth few links.
@@ -77,11 +78,14 @@ def _start(dual: Dual, goal: Goal, clusters: Clusters, node: Node, tree: Tree) -
 
 @subroutine
 def _far_above_cheapest(goal: Goal, node: Node, tree: Tree, k: int) -> bool:
-    """Under a joint cap or cost, h_k stays large, and J_k on all allowed links is about as good."""
-    together = goal.max_links < goal.users * goal.bss or goal.cost_cap < math.inf
-    together |= goal.switches_off
+    """Then J_k on all allowed links is about as good, and spares the search for a large cluster.
+
+    That pays where a joint cap or cost keeps h_k large, and where nodes are dear.
+    """
+    pays = goal.max_links < goal.users * goal.bss or goal.cost_cap < math.inf
+    pays |= goal.switches_off or tree.node_work > HEAD_START
     cheapest = max(tree.cheapest_size[k], node.min_size[k])
-    return together and not tree.is_tabulated and node.max_size[k] > cheapest + 2
+    return pays and not tree.is_tabulated and node.max_size[k] > cheapest + 2
 
 
 @subroutine

@@ -127,4 +127,4 @@ def take_step(term: Term) -> bool:
         evaluate(term)
         if term.value < value or term.interrupted:
             break
-    return term.value < value - ROUGH * (term.draws > 1)
+    return term.value < value
