@@ -43,9 +43,14 @@ def can_relax(problem: Problem) -> bool:
     return not on_each_draw(problem) and fits_tables(problem)
 
 
-def rounded(budgets: Budgets, link_use: Reals, least: float) -> Links:
-    """The links of more than that use, while they fit: each user's first, and then by their use."""
-    use = (link_use + (link_use == link_use.max(axis=1, keepdims=True))) * budgets.usable
+def rounded(budgets: Budgets, link_use: Reals, bs_use: Reals, least: float) -> Links:
+    """The links of more than that use, while they fit: each user's first, and then by their use.
+
+    It leaves on only the BSs most in use, as many as may be.
+    """
+    budgets.bs_on[:] = on = (-bs_use).argsort().argsort() < budgets.max_active_bs
+    use = link_use * on
+    use = (use + (use == use.max(axis=1, keepdims=True))) * budgets.usable
     order = np.argsort(-use, axis=None)[: np.count_nonzero(use > least)]
     return budgets.filled(np.zeros(use.shape, dtype=bool), order, None, False)
 

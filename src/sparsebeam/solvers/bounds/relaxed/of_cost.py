@@ -55,7 +55,7 @@ class CostBound(RelaxedBound):
     def _search_near(self, link_use: Reals, bs_use: Reals) -> None:
         """Round each link's use, and start the search there."""
         incumbent, root, settings = self._incumbent, self._root, self._settings.unreported()
-        links = rounded(Budgets.of(self._problem), link_use, _LEAST_USE)
+        links = rounded(Budgets.of(self._problem), link_use, bs_use, _LEAST_USE)
         # Where BSs cost, the search from them soon forgets the links.
         key = (links.any(axis=0) if self._terms.prices.costs.shares_bss else links).tobytes()
         if key in self._tried:

@@ -83,8 +83,7 @@ class MarginBound(RelaxedBound):
         """On the BSs most in use, the links most in use; then descend."""
         objective, search = self._objective, Search(self._objective)
         budgets, work = objective.budgets, effort.margin_walks(self._problem).work
-        search.use_bss(on := (-bs_use).argsort().argsort() < budgets.max_active_bs)
-        links = self._starts.filled(rounded(budgets, link_use * on, ROUGH))
+        links = self._starts.filled(rounded(budgets, link_use, bs_use, ROUGH))
         if not self._starts.leaves_out_any(links):
             search.allow(work / 3)
             point = search.descend(objective.settle(links, near=objective.best))

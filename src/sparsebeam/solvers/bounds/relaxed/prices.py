@@ -195,7 +195,7 @@ class Prices(NamedTuple):
         costs, users = self.costs, len(own)
         copies, links = point[:, :users], point[:, users:]
         rate = self.pace / (2 + abs(copies - own) if self.in_logs else copies + own)
-        copy_price = _in_range(self.copy_price * np.exp(rate * (copies - own)))
+        copy_price = _in_range(self.copy_price * np.exp(rate * (copies - own)), own.clip(1.0))
         step = _STEP * self.pace * (self.budget_prices + _LEAST_PRICE / costs.mean_load)
         step /= np.maximum(costs.mean_load, costs.capacity / 2)
         excess = costs.taken(links) - costs.capacity
@@ -203,7 +203,8 @@ class Prices(NamedTuple):
         link_rate = 2 * (step[costs.link_row] * costs.link_load**2).sum(axis=0)
         prices = self._replace(copy_price=copy_price, budget_prices=budget_prices)
         if costs.shares_bss:
-            step = 20 * _STEP * self.pace * (self.share + _LEAST_PRICE / 5)
+            factor, least = (3.0, _LEAST_PRICE / 5) if self.in_logs else (1.0, 2 * _LEAST_PRICE)
+            step = factor * self.pace * (self.share + least)
             prices, link_rate = prices._shared(links, step), link_rate + step
         return prices, np.hstack([copy_price * rate, link_rate])
 
@@ -246,9 +247,9 @@ class Prices(NamedTuple):
         return self._replace(limit_prices=prices, rounds=self.rounds + 1)
 
 
-def _in_range(copy_price: Reals) -> Reals:
-    """No user pays for its own y."""
-    return copy_price.clip(NEGLIGIBLE, 1 / NEGLIGIBLE) * (1 - np.eye(len(copy_price)))
+def _in_range(copy_price: Reals, own: Reals | float = 1.0) -> Reals:
+    """No user pays for its own y. That can be vast, where the design has closed its nearest BS."""
+    return copy_price.clip(NEGLIGIBLE / own, 1 / NEGLIGIBLE) * (1 - np.eye(len(copy_price)))
 
 
 def first_prices(
@@ -264,11 +265,13 @@ def first_prices(
     prices.aim(problem, dual, links)
     if not run_least_power(dual.memory, math.inf, ROUGH, False)[2] < math.inf:
         return None
-    q, user_price, active_price = dual.q.copy(), prices.power_price @ dual.inverse, 0.0
+    q, user_price = dual.q.copy(), prices.power_price @ dual.inverse
     if not costs.power_weight:
         scale = users / (user_price @ q)
         prices, user_price = prices.scaled(scale), scale * user_price
-        active_price = (costs.most_active < bss) * users / costs.most_active / 2
+    # A price rises slowly from 0, so a cap that binds begins at half of each BS's part of it all.
+    binds = costs.most_active < bss and costs.most_active <= links.any(axis=0).sum()
+    active_price = binds * users / costs.most_active / 2
     interest = dual.link_gain * q[:, None]
     return prices._replace(
         unit_q=q,
