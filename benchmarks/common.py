@@ -15,7 +15,7 @@ from sparsebeam.scenarios import CELL_FREE_NOISE_DBM, PAPER_NOISE_DBM, Scenario
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "data" / "cases"
 WEIGHTS = (0.001, 0.1, 0.5)
-SEED = 2026  # no constant of the solvers was tuned on it
+SEED = 2026
 
 Rows = Iterator[tuple[str, ...]]
 

@@ -195,6 +195,26 @@ def cell_free(sinr_db, weight, **limits):
     return sb.Problem(channels, sinr_db, CELL_FREE_NOISE_DBM, weight, **limits)
 
 
+@pytest.mark.parametrize(
+    ("layout", "limit", "most_gap"),
+    [(4, {"bs_cost": 5}, 0.03), (12, {"max_active_bs": 8}, 0.22)],
+)
+def test_its_prices_follow_a_design_that_closes_bss(layout, limit, most_gap):
+    """In the first, a user's q is 76,000 times that with all BSs. In the second, the cap binds."""
+    network = Scenario.cell_free(num_bs=36, antennas=4, num_users=16).draw(2026, layout)
+    problem = sb.Problem(network.channels, 10, CELL_FREE_NOISE_DBM, 0.01, **limit)
+    assert 0 <= sb.solve(problem).gap < most_gap
+
+
+def test_on_many_draws_its_leaves_are_settled_to_the_end():
+    for layout in range(3):
+        network = Scenario.textbook(num_bs=16, num_users=8).draw(layout)
+        csi = Estimation(network.covariance, pilots=4)
+        problem = csi.problem("central", draws=24, rate=3.5, power_weight=0.01)
+        design = sb.solve(problem, "search")
+        assert 0.994 < relaxed_cost(problem, design, 1e10).lower_bound / design.objective <= 1
+
+
 @pytest.mark.parametrize("problem", [cell_free(22, 0.1), cell_free(10, 0.01, bs_cost=5)])
 def test_auto_narrows_the_gap_that_the_trees_leave(problem, monkeypatch):
     monkeypatch.setattr(effort, "_MOST_VISITS", 200)  # cuts the searches off, as in a large network

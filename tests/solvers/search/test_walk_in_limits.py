@@ -7,6 +7,7 @@ from support import assert_valid_design, case_network
 import sparsebeam as sb
 from sparsebeam.problem import network as _network
 from sparsebeam.solvers.incumbent import Aim, Incumbent
+from sparsebeam.solvers.objectives.cost import CostObjective
 from sparsebeam.solvers.sequences import cost_search
 from sparsebeam.solvers.sequences.least_cost import weighted_aim
 from sparsebeam.solvers.sequences.minimising import solve_root
@@ -32,6 +33,21 @@ def test_repairs_links_that_overload_the_backhaul():
     incumbent = Incumbent(problem, Aim(0.0, 1.0, 1.0))
     cost_search.repair(incumbent, solve_root(problem, ""), np.ones((6, 4), dtype=bool), Settings())
     assert incumbent.checked_design(Settings()).links.sum(axis=0).max() <= 3
+
+
+def test_a_descent_reaches_the_true_targets_whatever_its_steps_cost(monkeypatch):
+    """As on a network of hundreds of users."""
+    problem, settle = case_network("random_19x4x48"), CostObjective._settle
+    incumbents = [Incumbent(problem, weighted_aim(problem)) for _ in range(2)]
+
+    def dearly(cost, *arguments):
+        cost.work += 1e11
+        return settle(cost, *arguments)
+
+    for incumbent in incumbents:
+        cost_search.descend(incumbent, solve_root(problem, ""), Settings())
+        monkeypatch.setattr(CostObjective, "_settle", dearly)
+    assert incumbents[1].value == incumbents[0].value < np.inf
 
 
 def test_the_rules_take_each_user_to_its_own_cap():
