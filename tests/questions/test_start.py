@@ -147,3 +147,18 @@ def test_as_gains_drift_it_changes_fewer_links_than_a_fresh_search():
     changes = [np.diff([each.links for each in run], axis=0).sum() for run in (kept, fresh)]
     assert changes[0] <= changes[1] / 2 and changes[1] > 0
     assert np.mean([a.objective / b.objective for a, b in zip(kept, fresh, strict=True)]) < 1.01
+
+
+def test_a_start_that_misses_the_targets_keeps_its_bss_where_they_cost():
+    changed = []
+    for layout in range(1, 4):
+        covariance = Scenario.textbook(num_bs=36, num_users=16).draw(5, layout).covariance
+        problem = Estimation(covariance, pilots=8).problem(
+            "mr", rate=1, power_weight=0.01, bs_cost=5, direction="uplink", user_max_power_dbm=20
+        )
+        on = sb.solve(problem, "search").links.any(axis=0)
+        start = (gain := problem.mean_gain * on) == gain.max(axis=1, keepdims=True)
+        assert sb.solve(problem, start).links is None
+        assert_valid_design(problem, found := sb.solve(problem, "search", start=start))
+        changed.append((found.links.any(axis=0) != on).sum())
+    assert sum(changed) <= 2

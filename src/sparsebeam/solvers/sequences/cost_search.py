@@ -60,8 +60,11 @@ def repair(
             cost.tolerance = _WORTH_A_CHANGE
         point = cost.settle(start := starts.repaired(start))
         cost.keep_to(settings if cost.best else settings.with_grace())
-        if switching and cost.best:
-            search.use_bss(bss_of(start))
+        if switching:  # A descent ignores what BSs cost, so it keeps to these if they can do.
+            search.use_bss(on := bss_of(start))
+            if cost.best is None:
+                cost.settle(starts.filled(start))
+            search.use_bss(on if cost.best else True)
         _fit_and_switch(search, starts, search.descend(point or cost.start(start)), switching)
 
 
