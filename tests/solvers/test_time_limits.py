@@ -135,6 +135,17 @@ def test_thinning_improves_on_the_rules():
     assert incumbent.value < 0.95 * of_rules
 
 
+def test_the_first_rule_ends_at_its_first_design():
+    problem = case_network("random_19x4x48")
+    incumbent, root = Incumbent(problem, weighted_aim(problem)), solve_root(problem, "")
+    with CostObjective(incumbent, root, Settings()) as cost:
+        (starts := Starts(cost)).try_first_rule()
+    rules = (sb.solve(problem, "strongest", size=size) for size in (1, 3, 7, 13))
+    first = next(each for each in rules if each.links is not None)
+    ((_, links),) = starts.points
+    assert np.array_equal(links, first.links) and first.num_links > problem.num_users
+
+
 def test_the_kernels_design_is_returned_with_no_time_to_solve_again(as_if_large):
     problem, stop = case_network("random_7x4x16"), threading.Event()
     incumbent = Incumbent(problem, weighted_aim(problem))

@@ -4,7 +4,6 @@ import math
 from bisect import bisect_left
 from collections.abc import Iterator
 from functools import cached_property
-from itertools import islice
 
 import numpy as np
 
@@ -90,16 +89,20 @@ class Starts:
         ranks = gain_ranks(self._gain, links)
         return self._fill_in_turn(np.where(links, ranks, ranks.size), links)
 
-    def try_rules(self, most: int | None = None) -> list[tuple[Point, Links]]:
+    def try_rules(self) -> list[tuple[Point, Links]]:
         """Each user's strongest BSs and each BS's strongest users, at each count that may win; DCC.
 
         Returns the points that were not ruled out, each with its links, the best first.
         """
-        for levels in islice(self._levels(), most):
+        for levels in self._levels():
             self.scan(levels)
             if self._settled and self._objective.settings.out_of_time():
                 break
         return self.points
+
+    def try_first_rule(self) -> None:
+        """Each user's strongest BSs, in the steps of the method `strongest`, until one is best."""
+        self.scan(next(self._levels()), until_best=True)
 
     def of_rules(self, every_count: bool = True) -> list[Links]:
         """Those of every rule, at every count or only at its highest."""
@@ -148,7 +151,7 @@ class Starts:
             links = dcc_links(gain * usable, problem.pilot_assignment) & usable
             yield np.where(self._rules.kept(links), 0, never)
 
-    def scan(self, levels: Indices) -> None:
+    def scan(self, levels: Indices, until_best: bool = False) -> None:
         """With the count, both the cost and the value rise.
 
         So no count between two others beats the cost just above the one and the value of the other.
@@ -167,7 +170,7 @@ class Starts:
             bar = objective.best_score + budgets.cost_weight * cost
             if high - low == 1 or most_value <= bar:
                 continue
-            grown = max(low + 1, round(_GROWTH * low))
+            grown = 2 * low + 1 if until_best else max(low + 1, round(_GROWTH * low))
             if not objective.is_monotone:
                 count = min(grown, top)
             else:  # Small counts are quick, and often best.
@@ -175,6 +178,8 @@ class Starts:
             links = levels <= first.clip(count - 1)
             before, to_the_end = objective.best_score, count == top and not objective.proves_bar
             point = self.settle(links, -math.inf if to_the_end else bar)
+            if until_best and objective.best_score > before:
+                return
             gaps.append((count, high, most_value))
             if objective.is_monotone:
                 gaps.append((low, count, point.value if point else -math.inf))

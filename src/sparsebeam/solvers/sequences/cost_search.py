@@ -190,10 +190,10 @@ class Reserve:
             cost.beat_incumbent()
             starts = Starts(cost)
             # Thinned, the first rule spares the others their large clusters, which take long.
-            for rules in (1, None):
+            for try_some in (starts.try_first_rule, starts.try_rules):
                 cost.keep_to(settings.with_grace())
                 before = cost.best
-                starts.try_rules(rules)
+                try_some()
                 cost.keep_to(settings)
                 if not settings.out_of_time() and (cost.best is not before or before is None):
                     _thin(cost, cost.best or cost.settle(starts.widest()))
