@@ -22,7 +22,8 @@ def switch_bss(objective: RateObjective, starts: Starts, first: Point, explores:
         search.allow(walks.work / 2)
         _each_bs_alone(objective, search, starts)
     if explores and not objective.settings.out_of_time():
-        sizes = objective.budgets.max_size.clip(max=effort.FIRST_SIZE)
+        # Smaller clusters leave out the BSs between users, which can serve several.
+        sizes = objective.budgets.max_size.clip(max=effort.FIRST_SIZE + 1)
         first = objective.settle(starts.filled(np.zeros_like(first.links), sizes, False)) or first
     closed = _closed(objective, search, starts, first)
     if objective.budgets.limits_bss:
