@@ -61,10 +61,11 @@ def repair(
         point = cost.settle(start := starts.repaired(start))
         cost.keep_to(settings if cost.best else settings.with_grace())
         if switching:  # A descent ignores what BSs cost, so it keeps to these if they can do.
-            search.use_bss(on := bss_of(start))
+            search.use_bss(bss_of(start))
             if cost.best is None:
                 cost.settle(starts.filled(start))
-            search.use_bss(on if cost.best else True)
+            if cost.best is None:
+                search.use_bss(True)
         _fit_and_switch(search, starts, search.descend(point or cost.start(start)), switching)
 
 
